@@ -1,0 +1,50 @@
+import type { Query } from "./queries/index.ts";
+
+export const columnKinds = ["number", "time", "text", "boolean", "id", "empty"] as const;
+
+export interface ColumnInfo {
+  readonly name: string;
+  readonly kind: (typeof columnKinds)[number];
+}
+
+/** The unit of cohorts, blocks and neighbors. A node's own files form one shard, named after the node. */
+export interface ShardInfo {
+  readonly id: string;
+  /** A hash of the content, so that a shard is recognized on whichever node it turns up. */
+  readonly fingerprint: string;
+  readonly columns: readonly ColumnInfo[];
+}
+
+/** Whose rows a sum counts, as sorted shard ids. */
+export interface Cohort {
+  readonly live: readonly string[];
+  /** Lost shards whose last accepted summary answered for them. */
+  readonly standIns: readonly string[];
+  /** Shards that took part earlier and are left out. */
+  readonly dropped: readonly string[];
+}
+
+export interface Sum {
+  /** Laid out as `replyLayout(query)` says. It does not depend on the order in which replies came. */
+  readonly total: Float64Array;
+  readonly cohort: Cohort;
+  /** Names this sum for `accept`. */
+  readonly round: number;
+}
+
+/** All that training knows of the nodes. In-process shards, sockets and secure aggregation each carry it out. */
+export interface Federation {
+  /** The shards that a sum would ask now. */
+  shards(): Promise<readonly ShardInfo[]>;
+  /** One sum at a time. A GaussipError with code `numerical` leaves the federation usable. */
+  sum(query: Query): Promise<Sum>;
+  /** The latest `summary` sum was taken at an accepted step, not at a probe, so its replies may stand in. */
+  accept(round: number): Promise<void>;
+}
+
+/** All that the network knows of a node's rows. */
+export interface ShardHost {
+  readonly shards: readonly ShardInfo[];
+  /** Computes off the event loop. Fails with a GaussipError, of which only `publicMessage` may leave the node. */
+  answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array>;
+}
