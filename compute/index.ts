@@ -1,0 +1,19 @@
+export { withTemporaries } from "./arena.ts";
+export { type Backend, backend } from "./backend.ts";
+export { buildAddon } from "./build-addon.ts";
+export { Matrix } from "./matrix.ts";
+export { BackendError } from "./operations.ts";
+export { addScaledRows, dot, innerProduct, type MultiplyOptions, multiply, rowDots } from "./products.ts";
+export { addRadialGradient, nearestRows, type Profile, type RadialOutputs, type RadialSpec, radial } from "./radial.ts";
+export { serveTasks } from "./serve-tasks.ts";
+export { ThreadPool } from "./thread-pool.ts";
+export {
+  cholesky,
+  invertLower,
+  NotPositiveDefiniteError,
+  packLower,
+  solveLower,
+  solveUpper,
+  triangleLength,
+  unpackSymmetric,
+} from "./triangular.ts";
