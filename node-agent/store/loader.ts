@@ -1,0 +1,107 @@
+import { assert, GaussipError } from "../../shared/errors.ts";
+import { type ColumnRequest, type Table, TableError } from "../../table/index.ts";
+import type { LoadedRows } from "./loaded-rows.ts";
+import { RowWriter } from "./row-writer.ts";
+import { Storage, type StoreOptions } from "./storage.ts";
+
+/** Rethrows a table's complaint as the error that the rest of the program knows. */
+export function asInputError(error: unknown): never {
+  if (!(error instanceof TableError)) throw error;
+  throw new GaussipError("input", error.message, { publicMessage: error.publicMessage, cause: error });
+}
+
+/** The column whose value says which shard a row belongs to. */
+export type Split = Required<Pick<ColumnRequest, "name" | "levels">>;
+
+interface Load {
+  readonly key: string;
+  readonly storage: Storage;
+  readonly abort: AbortController;
+  /** One for each shard. */
+  readonly rows: Promise<LoadedRows[]>;
+  /** Callers that have not given up on it. */
+  callers: number;
+}
+
+/** Parses a table once for all the shards that it is split into, and keeps the rows of the latest requests. */
+export class Loader {
+  private readonly table: Table;
+  private readonly options: StoreOptions;
+  private readonly split?: Split;
+  private latest?: Load;
+  private openShards: number;
+
+  constructor(table: Table, options: StoreOptions, split?: Split) {
+    this.table = table;
+    this.options = options;
+    this.split = split;
+    this.openShards = split?.levels.length ?? 1;
+  }
+
+  /** A signal ends its caller's wait, and the parse too once nobody else waits for it. */
+  async load(requests: readonly ColumnRequest[], signal?: AbortSignal): Promise<LoadedRows[]> {
+    assert(this.openShards > 0, "an open shard");
+    signal?.throwIfAborted();
+    const key = JSON.stringify(requests.map(({ name, levels, time }) => [name, levels, time]));
+    const load =
+      this.latest?.key === key && !this.latest.abort.signal.aborted ? this.latest : this.start(key, requests);
+    load.callers++;
+    return new Promise((resolve, reject) => {
+      const giveUp = () => {
+        if (--load.callers === 0) load.abort.abort(signal?.reason);
+        reject(signal?.reason);
+      };
+      signal?.addEventListener("abort", giveUp, { once: true });
+      load.rows.then(resolve, reject).finally(() => signal?.removeEventListener("abort", giveUp));
+    });
+  }
+
+  /** Each shard calls it once. The last one frees the rows. */
+  async close(): Promise<void> {
+    if (--this.openShards > 0) return;
+    this.latest?.abort.abort(new GaussipError("system", "The shard was closed while its rows were being read."));
+    await retire(this.latest);
+    this.latest = undefined;
+  }
+
+  private start(key: string, requests: readonly ColumnRequest[]): Load {
+    const [storage, abort] = [new Storage(this.options), new AbortController()];
+    const rows = retire(this.latest)
+      .then(() => this.parse(requests, storage, abort.signal))
+      .catch((error) => {
+        // Marks the load as spent, so that the next caller tries again.
+        abort.abort(error);
+        storage.release();
+        return asInputError(error);
+      });
+    this.latest = { key, storage, abort, rows, callers: 0 };
+    return this.latest;
+  }
+
+  private async parse(
+    requests: readonly ColumnRequest[],
+    storage: Storage,
+    signal: AbortSignal,
+  ): Promise<LoadedRows[]> {
+    const { split } = this;
+    const width = requests.length;
+    const columns = split ? [...requests, split] : requests;
+    const writers = Array.from({ length: split?.levels.length ?? 1 }, () => new RowWriter(storage, width));
+    for await (const { rows, values } of this.table.read(columns)) {
+      signal.throwIfAborted();
+      for (let row = 0, offset = 0; row < rows; row++, offset += columns.length) {
+        const shard = split ? values[offset + width] : 0;
+        if (shard >= 0) writers[shard].add(values, offset);
+        else writers[0].leaveOut();
+      }
+      for (const writer of writers) await writer.flush();
+    }
+    return writers.map((writer) => writer.finish());
+  }
+}
+
+/** Frees a load's rows once nothing writes to them. */
+async function retire(load?: Load): Promise<void> {
+  await load?.rows.catch(() => {});
+  load?.storage.release();
+}

@@ -1,0 +1,45 @@
+import { formatTime } from "./time.ts";
+
+/** A time that a typed format marks as one, in seconds since 1970 UTC. A Date would drop microseconds. */
+export interface Instant {
+  readonly seconds: number;
+}
+
+export type Cell = string | number | boolean | Instant | null;
+
+/** Why a cell cannot be read. Both parts are free of the cell's content. */
+export interface Problem {
+  /** Completes "the cell …". */
+  readonly fault: string;
+  readonly fix: string;
+}
+
+/** Turns a value from JSON, a decoder or a caller's array into a cell. */
+export function toCell(value: unknown): Cell {
+  if (typeof value === "number" || typeof value === "string" || typeof value === "boolean") return value;
+  if (value === null || value === undefined) return null;
+  if (typeof value === "bigint") return Number(value);
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : { seconds: value.getTime() / 1000 };
+  return JSON.stringify(value, (_, part) => (typeof part === "bigint" ? Number(part) : part)) ?? null;
+}
+
+/** The cell as text, without the spaces and NULs that pad it. */
+export function cellText(cell: Cell): string {
+  if (typeof cell === "string") return (cell.includes("\0") ? cell.replaceAll("\0", "") : cell).trim();
+  if (cell === null || Number.isNaN(cell)) return "";
+  return typeof cell === "object" ? formatTime(cell.seconds) : String(cell);
+}
+
+// "Na", "None" and "-" are fair names for a category, so text has the shorter list, and its case counts.
+const missingText = new Set(["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N"]);
+const missingValue = /^(|na|n\/a|n\.a\.|#n\/a|#na|<na>|[-+]?nan|nat|null|none|nil|missing|\\n|[-–—]+|[.?])$/i;
+
+export const isMissingText = (text: string): boolean => missingText.has(text);
+
+/** Whether the text stands for a missing number, time or boolean. */
+export const isMissingValue = (text: string): boolean => missingValue.test(text);
+
+export function parseBoolean(text: string): number | undefined {
+  if (/^(true|yes)$/i.test(text)) return 1;
+  return /^(false|no)$/i.test(text) ? 0 : undefined;
+}

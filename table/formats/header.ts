@@ -1,0 +1,184 @@
+import { type Cell, cellText, isMissingValue } from "../cells/cell.ts";
+import { contentOf, prevailingContent } from "../cells/profile.ts";
+import { isGarbled, undecodable } from "../cells/readers.ts";
+import { quote, TableError } from "../errors.ts";
+import type { TableOptions } from "../types.ts";
+
+export interface Row {
+  readonly line: number;
+  readonly cells: readonly Cell[];
+}
+
+/** Where the table lies among the titles, comments and units of a text file or a worksheet. */
+export interface Layout {
+  /** As the header spells them, blanks included. */
+  readonly names: readonly string[];
+  /** Rows up to and including this line are no data. */
+  readonly lastHeaderLine: number;
+  /** Lines that were passed over and are neither blank nor comments. */
+  readonly titleLines: readonly number[];
+  readonly unitLines: readonly number[];
+}
+
+/** The header must lie within this many rows, comments aside. */
+export const LAYOUT_ROWS = 200;
+
+const textsOf = (row: Row): string[] => row.cells.map(cellText);
+const isValue = (cell: Cell = null): boolean => !["text", "empty"].includes(contentOf(cell));
+const isWord = (cell: Cell = null): boolean => contentOf(cell) === "text";
+
+/** The number of cells, without the blank ones at the end. */
+export const filledWidth = (cells: readonly Cell[]): number => cells.findLastIndex((cell) => cellText(cell) !== "") + 1;
+
+/** Blank rows, comments, Markdown fences and DOS's end mark. "#1,2,3" in a table of three columns is data. */
+export function isFiller({ cells }: Row, width: number): boolean {
+  const first = cellText(cells[0] ?? null);
+  if (first.startsWith("#")) return cells.length < width || filledWidth(cells) > width || /^#+(\s|$)/.test(first);
+  return first === "" ? filledWidth(cells) === 0 : (first.startsWith("```") || first === "\x1a") && cells.length === 1;
+}
+
+export const repeatsHeader = ({ cells }: Row, names: readonly string[]): boolean =>
+  names.every((name, column) => name === cellText(cells[column] ?? null));
+
+/** Whether the row has a cell for every name, and nothing beyond. */
+export const fitsHeader = (cells: readonly Cell[], width: number): boolean =>
+  cells.length === width || (cells.length > width && filledWidth(cells) <= width);
+
+const totalLabel = /^((grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計):?$/i;
+
+/** Whether a file's last row sums up the others. A label that other rows bear too is a category. */
+export function isTotalsRow(last: Row, others: readonly Row[]): boolean {
+  const labelOf = (row: Row) => textsOf(row).find((text) => text !== "") ?? "";
+  const label = labelOf(last);
+  return totalLabel.test(label) && !others.some((row) => row.line !== last.line && labelOf(row) === label);
+}
+
+function commonWidth(rows: readonly Row[]): number {
+  const counts = new Map<number, number>();
+  let best = 0;
+  for (const { cells } of rows) {
+    counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
+    if ((counts.get(cells.length) ?? 0) >= (counts.get(best) ?? 0)) best = cells.length;
+  }
+  return best;
+}
+
+/** The columns that hold numbers, times or booleans further down. Words in them mark a row as no data. */
+function valueColumns(rows: readonly Row[], width: number): number[] {
+  const lower = rows.slice(Math.floor(rows.length / 2)).slice(-20);
+  return Array.from({ length: width }, (_, column) => column).filter(
+    (column) => !["text", "empty"].includes(prevailingContent(lower.map(({ cells }) => cells[column] ?? null))),
+  );
+}
+
+function isData({ cells }: Row, columns: readonly number[]): boolean {
+  const values = columns.filter((column) => isValue(cells[column])).length;
+  return values > columns.filter((column) => isWord(cells[column])).length && cells.length > (columns.at(-1) ?? 0);
+}
+
+/** Of the rows above the data, the first with the most distinct names: titles and group names have fewer. */
+function likeliestHeader(rows: readonly Row[], width: number): Row | undefined {
+  const score = ({ cells }: Row) => {
+    const names = new Set(
+      cells
+        .filter((cell) => !isValue(cell))
+        .map(cellText)
+        .filter(Boolean),
+    ).size;
+    return Math.abs(filledWidth(cells) - width) <= 1 || cells.length === width ? width + Math.min(names, width) : 0;
+  };
+  const scores = rows.map(score);
+  const best = Math.max(0, ...scores);
+  return best > 0 ? rows[scores.indexOf(best)] : rows.at(-1);
+}
+
+/** A header in a comment, as NumPy's savetxt writes it. */
+function commentedHeader(rows: readonly Row[], firstData: Row, width: number): Row | undefined {
+  const comment = rows.findLast((row) => row.line < firstData.line && cellText(row.cells[0] ?? null).startsWith("#"));
+  if (!comment) return undefined;
+  const texts = textsOf(comment);
+  const bare = [texts[0].replace(/^#+\s*/, ""), ...texts.slice(1)];
+  // A lone "#" is a column of its own only if the row is too short without it.
+  const cells = bare[0] === "" ? texts.slice(texts.length > width ? 1 : 0) : bare;
+  return cells.length === width && !cells.some(isValue) ? { line: comment.line, cells } : undefined;
+}
+
+function findHeader(all: readonly Row[], rows: readonly Row[], width: number, columns: number[]): Row | undefined {
+  if (columns.length === 0) return rows.find((row) => 2 * textsOf(row).filter(Boolean).length > width) ?? rows[0];
+  const start = Math.max(
+    0,
+    rows.findIndex((row) => isData(row, columns)),
+  );
+  const above = likeliestHeader(rows.slice(0, start), width);
+  const commented = commentedHeader(all, rows[0], width);
+  // Below a header in a comment, a first row that is wordy or short is a faulty row of data.
+  if (commented && !(above && columns.every((column) => !isValue(above.cells[column])))) return commented;
+  // Names may be numbers, as in "wavelength,400,410", if a word shows that the row is no data.
+  return above ?? (columns.some((column) => isWord(rows[0].cells[column])) ? rows[0] : undefined);
+}
+
+/** One stray word under the header is a fault to report. A row of units has no value at all, and looks the part. */
+function isUnitsRow(row: Row, columns: readonly number[]): boolean {
+  const texts = textsOf(row);
+  if (row.cells.some(isValue) || columns.length === 0) return false;
+  const units = columns.map((column) => texts[column] ?? "").filter((text) => text === "-" || !isMissingValue(text));
+  if (units.length === 0) return false;
+  const nothingElse = texts.every((text, column) => columns.includes(column) || isMissingValue(text));
+  const words = units.filter((text) => text !== "-");
+  const marked = words.length > 0 && words.every((text) => /^[[(].*[\])]$|^[%°]/.test(text));
+  return marked || words.length > 1 || (nothingElse && texts.length > 1);
+}
+
+/** Undefined when no row looks like a header. */
+export function findLayout(all: readonly Row[], { headerLine, columnNames }: TableOptions): Layout | undefined {
+  const below = all.filter((row) => row.line > (headerLine ?? 0));
+  const width = commonWidth(below.filter((row) => !isFiller(row, Infinity)).slice(0, LAYOUT_ROWS));
+  const rows = below.filter((row) => !isFiller(row, width)).slice(0, LAYOUT_ROWS);
+  if (columnNames && !headerLine) return { names: columnNames, lastHeaderLine: 0, titleLines: [], unitLines: [] };
+
+  const columns = valueColumns(rows, width);
+  const header = headerLine ? all.find((row) => row.line === headerLine) : findHeader(all, rows, width, columns);
+  if (!header) return undefined;
+  const body = rows.filter((row) => row.line > header.line);
+  const unitRows = body.slice(0, 3).findIndex((row) => !isUnitsRow(row, columns));
+  const unitLines = body.slice(0, Math.max(0, unitRows)).map((row) => row.line);
+  const data = body.slice(unitLines.length);
+  const names = textsOf(header);
+  // R's write.table gives its row numbers no cell in the header.
+  const numbered = data.length > 2 && data.every((row, index) => cellText(row.cells[0]) === String(index + 1));
+  if (numbered && names.length === width - 1 && filledWidth(data[0].cells) === width) names.unshift("");
+  const used = Math.max(filledWidth(names), ...data.map((row) => filledWidth(row.cells)));
+  return {
+    names: columnNames ?? names.slice(0, used),
+    lastHeaderLine: unitLines.at(-1) ?? header.line,
+    titleLines: rows.filter((row) => row.line < header.line).map((row) => row.line),
+    unitLines,
+  };
+}
+
+export function noHeaderError(file: string, isEmpty: boolean): TableError {
+  if (isEmpty) return new TableError(`${file} is empty: it has not even a header.`);
+  return new TableError(
+    `${file} seems to have no header. Name its columns with --column-names, or point to them with --header-line.`,
+  );
+}
+
+/** Checks the names, fills in blank ones, and tells the user what was passed over. */
+export function adoptLayout(layout: Layout, file: string, unit: string, options: TableOptions): string[] {
+  const names = layout.names.map((name, index) => name.replace(/\s+/g, " ").normalize("NFC") || `column ${index + 1}`);
+  if (!options.encoding && names.some(isGarbled)) {
+    throw new TableError(`The header of ${file} ${undecodable.fault}. ${undecodable.fix}`);
+  }
+  const repeated = names.find((name, index) => names.indexOf(name) < index);
+  if (repeated !== undefined) {
+    const say = (name: string) =>
+      `${file} has two columns named ${name}. Rename one, or give all names with --column-names and --header-line.`;
+    throw new TableError(say(quote(repeated)), { publicMessage: say("alike") });
+  }
+  const span = (lines: readonly number[]) =>
+    lines.length === 1 ? `${unit} ${lines[0]}` : `${unit}s ${lines[0]} to ${lines.at(-1)}`;
+  const { titleLines, unitLines } = layout;
+  if (titleLines.length > 0) options.onNotice?.(`${file}: passed over ${span(titleLines)}, above the header.`);
+  if (unitLines.length > 0) options.onNotice?.(`${file}: passed over ${span(unitLines)}, as units.`);
+  return names;
+}

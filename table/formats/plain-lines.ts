@@ -1,0 +1,128 @@
+import type { BatchBuilder } from "../batch-builder.ts";
+import type { ColumnReader } from "../cells/readers.ts";
+import { scanDecimal } from "./decimal.ts";
+import { CR, LF, type Lines, QUOTE, SPACE, TAB } from "./text-window.ts";
+
+const DECLINED = -1;
+
+interface ColumnPlan {
+  readonly readers: readonly { readonly slot: number; readonly reader: ColumnReader }[];
+  /** The slot that takes a plain number straight from the bytes, or −1. */
+  readonly numberSlot: number;
+  readonly mark: number;
+  readonly missing: readonly number[];
+}
+
+function planColumn(builder: BatchBuilder, column: number, delimiter: string): ColumnPlan {
+  const readers = builder.plan.slots.flatMap((origin, slot) =>
+    "column" in origin && origin.column === column ? [{ slot, reader: origin.reader }] : [],
+  );
+  const plain = readers.length === 1 ? readers[0].reader.plain : undefined;
+  const mark = plain?.mark && plain.mark !== delimiter ? plain.mark.charCodeAt(0) : -1;
+  return { readers, numberSlot: plain ? readers[0].slot : -1, mark, missing: plain?.missing ?? [] };
+}
+
+/**
+ * The fast path: reads ordinary lines from their bytes, making no string for a number or an unused cell.
+ * It reports no errors. At a line that is in any way unusual it stops, and leaves that line to the full parser.
+ */
+export class PlainLines {
+  private readonly builder: BatchBuilder;
+  private readonly columns: readonly ColumnPlan[];
+  private readonly constants: readonly { readonly slot: number; readonly value: number }[];
+  private readonly delimiter: number;
+  /** By byte: whether it ends a cell, and whether a row of data may start with it. */
+  private readonly endsCell = new Uint8Array(256);
+  private readonly startsData = new Uint8Array(256).fill(1, SPACE + 1);
+  private readonly firstName: Buffer;
+
+  constructor(builder: BatchBuilder, names: readonly string[], delimiter: string) {
+    this.builder = builder;
+    this.columns = names.map((_, column) => planColumn(builder, column, delimiter));
+    this.constants = builder.plan.slots.flatMap((origin, slot) =>
+      "constant" in origin ? [{ slot, value: origin.reader.read(origin.constant) as number }] : [],
+    );
+    this.delimiter = delimiter.charCodeAt(0);
+    this.firstName = Buffer.from(names[0]);
+    for (const byte of [LF, CR, this.delimiter, delimiter === " " ? TAB : LF]) this.endsCell[byte] = 1;
+    for (const byte of Buffer.from(`#\`"${delimiter}`)) this.startsData[byte] = 0;
+  }
+
+  /** Whether the builder wants nothing but what this class can give it. */
+  static serves({ plan }: BatchBuilder): boolean {
+    return (
+      !plan.kept && plan.slots.every((slot) => "column" in slot || typeof slot.reader.read(slot.constant) === "number")
+    );
+  }
+
+  /** Adds lines that start before `limit`, up to the first unusual one. */
+  read(lines: Lines, limit: number): void {
+    const { builder, constants } = this;
+    while (lines.at < limit) {
+      const end = this.looksLikeData(lines.bytes, lines.at) ? this.readLine(lines.bytes, lines.at) : DECLINED;
+      if (end === DECLINED) return;
+      for (const { slot, value } of constants) builder.values[builder.offset + slot] = value;
+      builder.commit(lines.line);
+      lines.passLineEnd(end);
+    }
+  }
+
+  /** False for what may be a blank row, a comment or the header over again. */
+  private looksLikeData(bytes: Buffer, start: number): boolean {
+    let at = this.skipBlanks(bytes, start);
+    if (bytes[at] === QUOTE) at++;
+    const { firstName } = this;
+    let same = 0;
+    while (same < firstName.length && bytes[at + same] === firstName[same]) same++;
+    if (same > 0 && same === firstName.length) return false;
+    return this.startsData[bytes[at]] === 1;
+  }
+
+  /** Returns the position of the line's end. */
+  private readLine(bytes: Buffer, start: number): number {
+    const { columns, delimiter, endsCell } = this;
+    const { values, offset } = this.builder;
+    let at = start;
+    for (let index = 0; index < columns.length; index++) {
+      if (index > 0 && bytes[at++] !== delimiter) return DECLINED;
+      if (bytes[at] <= SPACE) at = this.skipBlanks(bytes, at);
+      const column = columns[index];
+      const { numberSlot, missing } = column;
+      const end = numberSlot < 0 ? DECLINED : scanDecimal(bytes, at, column.mark, values, offset + numberSlot);
+      if (end === DECLINED || endsCell[bytes[end]] === 0) {
+        at = this.readCell(bytes, at, column);
+        if (at === DECLINED) return DECLINED;
+      } else {
+        if (missing.length > 0 && missing.includes(values[offset + numberSlot]))
+          values[offset + numberSlot] = Number.NaN;
+        at = end;
+      }
+    }
+    while (bytes[at] === delimiter) at++;
+    return bytes[at] === LF || bytes[at] === CR ? at : DECLINED;
+  }
+
+  /** Any cell without a quote or a line end inside it. Returns the position after it. */
+  private readCell(bytes: Buffer, start: number, { readers }: ColumnPlan): number {
+    const { endsCell, builder } = this;
+    const quotes = bytes[start] === QUOTE ? 1 : 0;
+    let end = start + quotes;
+    if (quotes) while (bytes[end] !== QUOTE && bytes[end] !== LF && bytes[end] !== CR) end++;
+    else while (endsCell[bytes[end]] === 0) end++;
+    if (quotes ? bytes[end] !== QUOTE || endsCell[bytes[end + 1]] === 0 : end === start && this.delimiter === SPACE) {
+      return DECLINED;
+    }
+    for (const { slot, reader } of readers) {
+      const value = reader.read(bytes.toString("utf8", start + quotes, end));
+      if (typeof value !== "number") return DECLINED;
+      builder.values[builder.offset + slot] = value;
+    }
+    return end + quotes;
+  }
+
+  private skipBlanks(bytes: Buffer, start: number): number {
+    let at = start;
+    while (bytes[at] === SPACE || (bytes[at] === TAB && this.delimiter === SPACE)) at++;
+    return at;
+  }
+}

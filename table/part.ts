@@ -1,0 +1,100 @@
+import { setImmediate } from "node:timers/promises";
+import { BatchBuilder, type Origin } from "./batch-builder.ts";
+import type { Cell } from "./cells/cell.ts";
+import { missingCodesFor } from "./cells/missing.ts";
+import { type Profile, profileColumns } from "./cells/profile.ts";
+import { readerFor } from "./cells/readers.ts";
+import { orderShownBy } from "./cells/time.ts";
+import { quote, TableError } from "./errors.ts";
+import type { SampledSheet, Sheet } from "./formats/sheet.ts";
+import { findColumn, matchColumns } from "./names.ts";
+import type { Batch, Column, ColumnRequest, DateOrder, TableOptions, TextRequest } from "./types.ts";
+
+export type Request = ColumnRequest | TextRequest;
+
+/** One file of a table: its own columns and then the constant ones, with what is known of how to read each. */
+export class Part {
+  readonly names: readonly string[];
+  private readonly sheet: Sheet;
+  private readonly constants: readonly Cell[];
+  private readonly profiles: Profile[];
+  private readonly trustText: boolean;
+
+  constructor({ sheet, sample, delimiter }: SampledSheet, options: TableOptions) {
+    const set = Object.entries(options.set ?? {});
+    const clash = set.find(([name]) => matchColumns(sheet.columns, name).length > 0);
+    if (clash) throw new TableError(`${sheet.name} has a column ${quote(clash[0])} already, so --set cannot add it.`);
+    this.sheet = sheet;
+    this.names = [...sheet.columns, ...set.map(([name]) => name)];
+    this.constants = set.map(([, value]) => value);
+    this.trustText = sheet.unit !== "line" || options.encoding !== undefined;
+
+    const missing = missingCodesFor(this.names, options.missing ?? [], sheet.name);
+    const samples = this.names.map((name, column) => {
+      const origin = this.originOf(column);
+      const cells = "constant" in origin ? [origin.constant] : sample.map((row) => row[column] ?? null);
+      return { name, cells, missing: missing[column] };
+    });
+    // A constant is typed on the command line, so the file's way of writing numbers does not apply to it.
+    const constants = profileColumns(samples.slice(sheet.columns.length), { dateOrder: options.dateOrder });
+    this.profiles = [
+      ...profileColumns(samples.slice(0, sheet.columns.length), options, delimiter),
+      ...constants.map((profile) => ({ ...profile, isId: false })),
+    ];
+  }
+
+  get columns(): Column[] {
+    return this.profiles.map(({ isId, content }, column) => ({
+      name: this.names[column],
+      kind: isId ? "id" : content,
+    }));
+  }
+
+  find(name: string): number {
+    return findColumn(this.names, name, this.sheet.name);
+  }
+
+  /** `keptNames` are the columns whose cells each batch carries as text. */
+  async *read(requests: readonly Request[], keptNames?: readonly string[]): AsyncGenerator<Batch> {
+    const { sheet, trustText } = this;
+    const slots = [];
+    for (const request of requests) {
+      const column = this.find(request.name);
+      if (!("encode" in request) && !request.levels) await this.settleDateOrder(column);
+      const reader = readerFor(request, this.profiles[column], trustText);
+      slots.push({ ...this.originOf(column), name: this.names[column], reader });
+    }
+    const kept = keptNames?.map((name) => {
+      const [column] = matchColumns(this.names, name);
+      return { name, ...(column === undefined ? { constant: null } : this.originOf(column)) };
+    });
+    const builder = new BatchBuilder({
+      slots,
+      kept,
+      trustText,
+      locate: (line) => `${sheet.name}, ${sheet.unit} ${line}`,
+    });
+    for await (const _ of sheet.fill(builder)) {
+      const batch = builder.take();
+      if (batch.rows > 0) yield batch;
+      await setImmediate();
+    }
+  }
+
+  private originOf(column: number): Origin {
+    const own = this.sheet.columns.length;
+    return column < own ? { column } : { constant: this.constants[column - own] };
+  }
+
+  /** Looks on through the file for a day above 12. If there is none, reading the column is an error. */
+  private async settleDateOrder(column: number): Promise<void> {
+    if (this.profiles[column].dateOrder !== "open") return;
+    let dateOrder: DateOrder | undefined;
+    const encode = (text: string) => {
+      dateOrder ??= orderShownBy(text);
+      return 0;
+    };
+    for await (const _ of this.read([{ name: this.names[column], encode }])) if (dateOrder) break;
+    this.profiles[column] = { ...this.profiles[column], dateOrder };
+  }
+}

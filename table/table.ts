@@ -1,0 +1,113 @@
+import { createHash } from "node:crypto";
+import { quote, TableError } from "./errors.ts";
+import { type ColumnArrays, openArrays } from "./formats/arrays.ts";
+import { openSheet } from "./formats/detect.ts";
+import { matchColumns } from "./names.ts";
+import { Part, type Request } from "./part.ts";
+import { expandPaths } from "./paths.ts";
+import { openSource, type Source, storedChunks } from "./source.ts";
+import { type Column, type ColumnKind, dateOrders, type FileTable, type Table, type TableOptions } from "./types.ts";
+
+/** Where files disagree on a column, the earlier kind wins, and reading finds the cells that do not fit it. */
+const kindPrecedence: readonly ColumnKind[] = ["time", "number", "text", "boolean", "id", "empty"];
+
+function mergeColumns(parts: readonly Part[]): Column[] {
+  const merged: Column[] = [];
+  for (const part of parts) {
+    const earlier = merged.map(({ name }) => name);
+    for (const { name, kind } of part.columns) {
+      const [index] = matchColumns(earlier, name);
+      if (index === undefined) merged.push({ name, kind });
+      else if (kindPrecedence.indexOf(kind) < kindPrecedence.indexOf(merged[index].kind)) {
+        merged[index] = { name: earlier[index], kind };
+      }
+    }
+  }
+  return merged;
+}
+
+function joinParts(parts: readonly Part[]): Table {
+  const columns = mergeColumns(parts);
+  const names = columns.map(({ name }) => name);
+  const typed = (request: Request): Request => {
+    const isTime = columns[matchColumns(names, request.name)[0]]?.kind === "time";
+    return "encode" in request ? request : { ...request, time: request.time ?? isTime };
+  };
+  return {
+    columns,
+    async *read(requests, { keepCells = false } = {}) {
+      // A column that the last file lacks is reported before the first file is parsed.
+      for (const part of parts) for (const { name } of requests) part.find(name);
+      for (const part of parts) yield* part.read(requests.map(typed), keepCells ? names : undefined);
+    },
+  };
+}
+
+function checkOptions({ delimiter, decimal, dateOrder, headerLine }: TableOptions): void {
+  const demand = (holds: boolean, message: string) => {
+    if (!holds) throw new TableError(message);
+  };
+  demand(
+    /^[\t !#-*,/:-@[-`{-~]$/.test(delimiter ?? ","),
+    "The delimiter must be a tab, a space or one punctuation mark.",
+  );
+  demand([undefined, "point", "comma"].includes(decimal), 'The decimal mark must be "point" or "comma".');
+  demand(dateOrders.includes(dateOrder ?? "dmy"), `The date order must be one of ${dateOrders.join(", ")}.`);
+  demand(
+    Number.isInteger(headerLine ?? 1) && (headerLine ?? 1) > 0,
+    "The header line must be a whole number from 1 up.",
+  );
+}
+
+async function fingerprintOf(sources: readonly Source[], options: TableOptions): Promise<string> {
+  const { missing = [], set = {}, dateOrder, decimal, headerLine, columnNames, sheet } = options;
+  const meaning = [
+    missing.toSorted(),
+    Object.entries(set).map(String).sort(),
+    dateOrder,
+    decimal,
+    headerLine,
+    columnNames,
+    sheet,
+  ];
+  const hash = createHash("sha256").update(JSON.stringify([meaning, sources.map(({ size }) => size)]));
+  for (const source of sources) for await (const chunk of storedChunks(source, 2 ** 20)) hash.update(chunk);
+  return hash.digest("hex");
+}
+
+/** Opens files, folders, globs or "-" as one table, with columns matched by name. Only the first rows are read. */
+export async function openTable(paths: string | readonly string[], options: TableOptions = {}): Promise<FileTable> {
+  checkOptions(options);
+  // A file may be read several times, and is worth each notice once.
+  const told = new Set<string>();
+  const onNotice = (message: string) => {
+    if (!told.has(message)) options.onNotice?.(message);
+    told.add(message);
+  };
+  const sources: Source[] = [];
+  const parts: Part[] = [];
+  for (const path of await expandPaths(paths)) {
+    const source = await openSource(path);
+    sources.push(source);
+    parts.push(new Part(await openSheet(source, { ...options, onNotice }), options));
+  }
+  return { ...joinParts(parts), fingerprint: () => fingerprintOf(sources, options) };
+}
+
+/** A table over arrays of equal length, which errors call `name`. */
+export function tableFromColumns(name: string, arrays: ColumnArrays): Table {
+  return joinParts([new Part(openArrays(name, arrays), {})]);
+}
+
+/** The values of a column as text, sorted, without the missing ones. */
+export async function distinctValues(table: Table, column: string, limit: number): Promise<string[]> {
+  const values = new Set<string>();
+  const encode = (text: string) => {
+    if (values.add(text).size <= limit) return 0;
+    throw new TableError(
+      `The column ${quote(column)} has more than ${limit} distinct values: too many for categories.`,
+    );
+  };
+  for await (const _ of table.read([{ name: column, encode }]));
+  return [...values].sort();
+}

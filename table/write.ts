@@ -1,0 +1,92 @@
+import { randomUUID } from "node:crypto";
+import { constants, rmSync } from "node:fs";
+import { access, type FileHandle, open, realpath, rename, rm, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { fileError, TableError } from "./errors.ts";
+
+type Content = Uint8Array | string | AsyncIterable<Uint8Array | string>;
+
+const draftFor = (target: string): string => join(dirname(target), `.gaussip-${randomUUID()}.tmp`);
+
+/** Runs a call to the system, and names the user's path if it fails. */
+const writing = <T>(path: string, call: Promise<T>): Promise<T> =>
+  call.catch((cause) => Promise.reject(fileError("write", path, cause)));
+
+/** What stands at `path`, with links followed so that they stay links. */
+async function inspectTarget(path: string) {
+  if (path === "") throw new TableError("The name of the file to write is empty.");
+  const existing = await stat(path).catch(() => undefined);
+  if (existing?.isDirectory() || /[/\\]$/.test(path)) throw fileError("write", path, { code: "EISDIR" });
+  if (existing) await writing(path, access(path, constants.W_OK));
+  const isDevice = existing !== undefined && !existing.isFile();
+  return { existing, isDevice, target: existing && !isDevice ? await realpath(path) : path };
+}
+
+async function pour(handle: FileHandle, content: Content, path: string): Promise<void> {
+  const chunks = typeof content === "string" || content instanceof Uint8Array ? [content] : content;
+  for await (const chunk of chunks) await writing(path, handle.writeFile(chunk));
+}
+
+const drafts = new Set<string>();
+const removeDrafts = () => {
+  for (const draft of drafts) rmSync(draft, { force: true });
+};
+
+/**
+ * Leaves either the whole new file or whatever was there before. A replaced file keeps its permissions unless
+ * `mode` is given. A device or a pipe, such as /dev/stdout, is simply written to.
+ */
+export async function writeFileAtomically(
+  path: string,
+  content: Content,
+  options: { mode?: number } = {},
+): Promise<void> {
+  const { existing, isDevice, target } = await inspectTarget(path);
+  if (isDevice) {
+    const device = await writing(path, open(path, "w"));
+    return pour(device, content, path).finally(() => device.close());
+  }
+  const draft = draftFor(target);
+  const mode = options.mode ?? existing?.mode;
+  const handle = await writing(path, open(draft, "wx", mode));
+  if (drafts.add(draft).size === 1) process.on("exit", removeDrafts);
+  try {
+    await pour(handle, content, path);
+    await writing(path, handle.sync());
+    await writing(path, handle.close());
+    await writing(path, rename(draft, target));
+  } finally {
+    await handle.close();
+    await rm(draft, { force: true });
+    drafts.delete(draft);
+    if (drafts.size === 0) process.off("exit", removeDrafts);
+  }
+}
+
+/** Fails as `writeFileAtomically` would, so that a long computation need not end in a bad path. Changes nothing. */
+export async function checkWritable(path: string): Promise<void> {
+  const { isDevice, target } = await inspectTarget(path);
+  if (isDevice) return;
+  const draft = draftFor(target);
+  await (await writing(path, open(draft, "wx"))).close();
+  await rm(draft);
+}
+
+const needsCare = /^[\s=+\-@＝＋－＠]|[",;\t\r\n]|\s$/;
+const formulaStart = /^\s*[=+\-@＝＋－＠]/;
+const signedNumber = /^[-+][\d.,]*(e[-+]?\d+)?%?$/i;
+
+function csvCell(cell: string | number): string {
+  if (typeof cell === "number") return Number.isNaN(cell) ? "" : String(cell);
+  if (!needsCare.test(cell)) return cell;
+  // Spreadsheets take a leading apostrophe to mean text.
+  const text = formulaStart.test(cell) && !signedNumber.test(cell) ? `'${cell}` : cell;
+  return /[",;\t\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** CSV with LF after every row. NaN is an empty cell, and no text can become a spreadsheet formula. */
+export function csvLines(rows: readonly (readonly (string | number)[])[]): string {
+  let text = "";
+  for (const row of rows) text += `${row.map(csvCell).join(",")}\n`;
+  return text;
+}
