@@ -33,3 +33,16 @@ export const inputError = (message: string): GaussipError => new GaussipError("i
 export function assert(condition: unknown, expectation: string): asserts condition {
   if (!condition) throw new Error(`Internal error: expected ${expectation}`);
 }
+
+/** Gives back its class to a failure that crossed from another thread, or came from a folder that cannot import ours. */
+export function reviveError(error: unknown): unknown {
+  if (error instanceof GaussipError || !(error instanceof Error)) return error;
+  if (!["GaussipError", "TableError", "BackendError"].includes(error.name)) return error;
+  const { code, publicMessage } = error as Partial<GaussipError>;
+  const known = errorCodes.find((candidate) => candidate === code);
+  return new GaussipError(known ?? "input", error.message, { publicMessage, cause: error.cause });
+}
+
+export function rethrowRevived(error: unknown): never {
+  throw reviveError(error);
+}

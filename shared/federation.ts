@@ -38,8 +38,8 @@ export interface Federation {
   shards(): Promise<readonly ShardInfo[]>;
   /** One sum at a time. A GaussipError with code `numerical` leaves the federation usable. */
   sum(query: Query): Promise<Sum>;
-  /** The latest `summary` sum was taken at an accepted step, not at a probe, so its replies may stand in. */
-  accept(round: number): Promise<void>;
+  /** The latest `summary` sum was taken at an accepted step, so its replies may stand in. Absent where none can. */
+  accept?(round: number): Promise<void>;
 }
 
 /** All that the network knows of a node's rows. */

@@ -1,22 +1,46 @@
 import { z } from "zod";
+import { type ColumnRequest, trainingColumns } from "../frame.ts";
+import { numericalError, numerically } from "../numerical.ts";
+import { type Part, Rows, type StoredRows } from "../rows.ts";
+import { allFinite } from "../schemas.ts";
+import { cells, cellsSchema } from "./cells.ts";
+import { gradient, gradientSchema } from "./gradient.ts";
+import type { QueryKind } from "./kind.ts";
 import { type Layout, layoutLength } from "./layout.ts";
+import { moments, momentsSchema } from "./moments.ts";
+import { summary, summarySchema } from "./summary.ts";
 
-/** Plain data: strings, numbers, booleans, arrays, objects and Float64Arrays. */
-export const querySchema = z.discriminatedUnion("kind", [
-  z.strictObject({ kind: z.literal("moments"), columns: z.array(z.string()), center: z.instanceof(Float64Array) }),
-]);
+/** Plain data that says all there is to say, so that a node keeps no state between queries. */
+export const querySchema = z.discriminatedUnion("kind", [momentsSchema, cellsSchema, summarySchema, gradientSchema]);
 export type Query = z.infer<typeof querySchema>;
 
-export function replyLayout(query: Query): Layout {
-  return [
-    { name: "rows", length: 1 },
-    { name: "sums", length: query.columns.length },
-  ];
-}
+const kinds: { [Q in Query as Q["kind"]]: QueryKind<Q> } = { moments, cells, summary, gradient };
+const kindOf = (query: Query): QueryKind<Query> => kinds[query.kind];
+
+export const replyLayout = (query: Query): Layout => kindOf(query).layout(query);
+
+export const columnsRead = (query: Query): ColumnRequest[] => trainingColumns(kindOf(query).scope(query).frame);
+
+export const fractionRead = (query: Query): number => kindOf(query).scope(query).fraction;
 
 /** Why a reply, or a total of replies, cannot be an answer to the query. */
 export function faultInReply(query: Query, reply: Float64Array): string | undefined {
   const length = layoutLength(replyLayout(query));
   if (reply.length !== length) return `it holds ${reply.length} numbers, not ${length}`;
-  return reply.every(Number.isFinite) ? undefined : "it holds a number that is not finite";
+  return allFinite(reply) ? kindOf(query).fault(query, reply) : "it holds a number that is not finite";
+}
+
+/** `stored` holds the columns that `columnsRead` names. */
+export function answerQuery(query: Query, stored: StoredRows, part: Part): Float64Array {
+  const kind = kindOf(query);
+  const { frame, fraction } = kind.scope(query);
+  return checkedAnswer(query, () => kind.answer(query, new Rows(stored, part, frame, fraction)));
+}
+
+/** An honest answer that fails its own check is a breakdown of the arithmetic, which must not pass for a bad node. */
+export function checkedAnswer(query: Query, answer: () => Float64Array): Float64Array {
+  const reply = numerically(answer);
+  const fault = faultInReply(query, reply);
+  if (fault) throw numericalError(`The ${query.kind} is unusable (${fault})`);
+  return reply;
 }

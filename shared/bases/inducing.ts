@@ -1,0 +1,69 @@
+import { z } from "zod";
+import { cholesky, innerProduct, invertLower, Matrix, multiply, withTemporaries } from "../../compute/index.ts";
+import type { Kernel } from "../kernels/kernel.ts";
+import { limits } from "../limits.ts";
+import type { Gradient } from "../parameters.ts";
+import { vectorSchema } from "../schemas.ts";
+import { sum } from "../vectors.ts";
+import type { Basis } from "./basis.ts";
+
+export const inducingSchema = z.strictObject({
+  kind: z.literal("inducing"),
+  size: z.int().min(1).max(limits.inducingPoints),
+  /** Z in centered coordinates, row-major [M, D]. */
+  points: vectorSchema,
+  jitter: z.number().nonnegative(),
+});
+export type InducingSpec = z.infer<typeof inducingSchema>;
+
+export const pointsOf = ({ points, size }: InducingSpec): Matrix => Matrix.of(points, size, points.length / size);
+
+/** u = f(Z), with K_uu = k(Z, Z) + jitter · mean(diag) · I. */
+export function inducingBasis(spec: InducingSpec, kernel: Kernel): Basis {
+  const { size, jitter } = spec;
+  const points = pointsOf(spec);
+  const pointGradient = (gradient: Gradient) => Matrix.of(gradient.basis, size, points.cols);
+
+  const { whitener, largestRowSum } = withTemporaries(() => {
+    const covariance = Matrix.temporary(size, size);
+    kernel.cross(points, points, covariance);
+    covariance.addToDiagonal((jitter * covariance.trace()) / size);
+    return { whitener: invertLower(cholesky(covariance)), largestRowSum: infinityNorm(covariance) };
+  });
+
+  return {
+    size,
+    whitener,
+    cross: (x, out) => kernel.cross(x, points, out),
+    linearize(x, out) {
+      const pull = kernel.linearize(x, points, out);
+      return (weight, gradient) => pull(weight, gradient.kernel, pointGradient(gradient));
+    },
+    addWhiteningGradient: (weight, gradient) =>
+      withTemporaries(() => {
+        // ∂F/∂K_uu = −½ L⁻ᵀ (Aᵀ ∂F/∂A) L⁻¹, as F sees A only through A Aᵀ.
+        const covarianceWeight = congruence(whitener.t, weight, "upper").scale(-0.5);
+        covarianceWeight.addToDiagonal((jitter * covarianceWeight.trace()) / size);
+        const gradientZ = Matrix.temporary(size, points.cols).fill(0);
+        kernel.linearize(points, points, Matrix.temporary(size, size))(covarianceWeight, gradient.kernel, gradientZ);
+        pointGradient(gradient).addScaled(gradientZ, 2); // Z is both of the kernel's arguments
+      }),
+    // ε ‖K_uf K_fu‖ ‖L⁻¹‖² / σ², where K_uf K_fu ≈ (N/M) K_uu² because Z is spread like the rows.
+    rawSumError: (rows, noise) =>
+      (Number.EPSILON * (rows / size) * largestRowSum ** 2 * innerProduct(whitener, whitener)) / noise,
+  };
+}
+
+/** factor · symmetric · factorᵀ for a triangular factor, as a temporary. */
+export function congruence(factor: Matrix, symmetric: Matrix, triangle: "lower" | "upper"): Matrix {
+  const { rows } = factor;
+  const half = multiply(factor, symmetric, { a: triangle, into: Matrix.temporary(rows, rows) });
+  const b = triangle === "lower" ? "upper" : "lower";
+  return multiply(half, factor.t, { b, only: "lower", into: Matrix.temporary(rows, rows) }).mirrorLower();
+}
+
+function infinityNorm(matrix: Matrix): number {
+  let largest = 0;
+  for (let i = 0; i < matrix.rows; i++) largest = Math.max(largest, Math.abs(sum(matrix.row(i))));
+  return largest;
+}

@@ -1,0 +1,56 @@
+import { innerProduct, Matrix, multiply, rowDots } from "../../compute/index.ts";
+import { coordinatesOf, type KernelFamily } from "./kernel.ts";
+
+/** k = Σ_d variance_d (a_d − origin_d)(b_d − origin_d) */
+export const linear: KernelFamily = {
+  parameters: [
+    {
+      name: "variance",
+      perInput: true,
+      range: [1e-8, 1e6],
+      start: (around, input) => around.variance / (around.inputCount * input.scale ** 2),
+    },
+    { name: "origin", perInput: true, unit: "position", start: (_around, input) => input.center[0] },
+  ],
+  create({ variance, origin }, inputs) {
+    const coordinates = coordinatesOf(inputs);
+
+    /** u = √variance (x − origin), so that k = uᵀu′. */
+    function embed(x: Matrix): Matrix {
+      const u = Matrix.temporary(x.rows, coordinates.length);
+      coordinates.forEach(({ column, input }, d) => {
+        const shift = inputs[input].center[0] - origin[input];
+        for (let i = 0; i < x.rows; i++) u.set(i, d, Math.sqrt(variance[input]) * (x.get(i, column) + shift));
+      });
+      return u;
+    }
+    const columnOf = (matrix: Matrix, d: number) => matrix.block(0, d, matrix.rows, 1);
+
+    return {
+      parameterCount: inputs.length,
+      cross: (a, b, out) => void multiply(embed(a), embed(b).t, { into: out }),
+      linearize(a, b, out) {
+        const [ua, ub] = [embed(a), embed(b)];
+        multiply(ua, ub.t, { into: out });
+        return (weight, gradient, gradientB) => {
+          const gradientUb = multiply(weight.t, ua);
+          coordinates.forEach(({ column, input }, d) => {
+            gradient[input] += innerProduct(columnOf(gradientUb, d), columnOf(ub, d));
+            columnOf(gradientB, column).addScaled(columnOf(gradientUb, d), Math.sqrt(variance[input]));
+          });
+        };
+      },
+      diagonal(x) {
+        const [u, out] = [embed(x), new Float64Array(x.rows)];
+        rowDots(u, u, out);
+        return out;
+      },
+      addDiagonalGradient(x, weight, gradient) {
+        const u = embed(x);
+        coordinates.forEach(({ input }, d) => {
+          for (let i = 0; i < x.rows; i++) gradient[input] += weight[i] * u.get(i, d) ** 2;
+        });
+      },
+    };
+  },
+};

@@ -1,0 +1,44 @@
+import { addRadialGradient, innerProduct, Matrix, type Profile, radial } from "../../compute/index.ts";
+import { sum } from "../vectors.ts";
+import type { Kernel } from "./kernel.ts";
+
+/** A map u(x) into a space where the kernel depends on distance alone. */
+export interface Embedding {
+  readonly parameterCount: number;
+  embed(x: Matrix): Matrix;
+  /** Carries ∂F/∂u back to the embedding's log parameters and, if asked, to x. */
+  pull(x: Matrix, u: Matrix, gradientU: Matrix, gradient: Float64Array, gradientX?: Matrix): void;
+}
+
+export interface RadialShape {
+  readonly profile: Profile;
+  readonly variance: number;
+  readonly shape?: number;
+}
+
+/** k(a, b) = variance · f(‖u(a) − u(b)‖²), with θ = (variance, the embedding's, the shape if any). */
+export function radialKernel(form: RadialShape, embedding: Embedding): Kernel {
+  const hasShape = form.shape !== undefined;
+  const shapeIndex = 1 + embedding.parameterCount;
+  return {
+    parameterCount: shapeIndex + Number(hasShape),
+    cross: (a, b, out) => radial(form, embedding.embed(a), embedding.embed(b), { out }),
+    linearize(a, b, out) {
+      const [ua, ub] = [embedding.embed(a), embedding.embed(b)];
+      const slope = Matrix.temporary(a.rows, b.rows);
+      const shapeSlope = hasShape ? Matrix.temporary(a.rows, b.rows) : undefined;
+      radial(form, ua, ub, { out, slope, shapeSlope });
+      return (weight, gradient, gradientB) => {
+        const [gradientUa, gradientUb] = [ua, ub].map((u) => Matrix.temporary(u.rows, u.cols).fill(0));
+        gradient[0] += addRadialGradient(ua, ub, { weight, slope, value: out }, gradientUa, gradientUb);
+        embedding.pull(a, ua, gradientUa, gradient.subarray(1));
+        embedding.pull(b, ub, gradientUb, gradient.subarray(1), gradientB);
+        if (shapeSlope) gradient[shapeIndex] += innerProduct(weight, shapeSlope);
+      };
+    },
+    diagonal: (x) => new Float64Array(x.rows).fill(form.variance),
+    addDiagonalGradient(_x, weight, gradient) {
+      gradient[0] += form.variance * sum(weight);
+    },
+  };
+}

@@ -1,0 +1,9 @@
+/** What one job may ask for. Memory and messages grow with the square of the first two. */
+export const limits = {
+  inducingPoints: 8192,
+  blockRows: 8192,
+  /** Input columns, counting each level of a category as one. */
+  coordinates: 2048,
+  kernelTerms: 32,
+  nameLength: 256,
+} as const;

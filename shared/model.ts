@@ -1,0 +1,37 @@
+import { z } from "zod";
+import { decodeContainer, encodeContainer, type Format } from "./container.ts";
+import { jobSchema } from "./job.ts";
+import { vectorSchema } from "./schemas.ts";
+import { specSchema } from "./spec.ts";
+import { packedSummaryLength } from "./summary.ts";
+
+const shardIds = z.array(z.string()).readonly();
+const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, dropped: shardIds });
+
+/** The objective after each step, and the rows that the step used. */
+const curveSchema = z.array(z.strictObject({ objective: z.number(), rows: z.int().nonnegative() })).readonly();
+export type Curve = z.infer<typeof curveSchema>;
+
+/** A fitted model: the process, and the total summary from which its posterior follows. It holds no row. */
+export const modelSchema = z
+  .strictObject({
+    job: jobSchema,
+    spec: specSchema,
+    summary: vectorSchema,
+    training: z.strictObject({
+      objective: z.number(),
+      rows: z.int().nonnegative(),
+      converged: z.boolean(),
+      cohort: cohortSchema,
+      curve: curveSchema,
+    }),
+  })
+  .refine(({ spec, summary }) => summary.length === packedSummaryLength(spec), "the summary does not match the basis");
+export type ModelData = z.infer<typeof modelSchema>;
+
+const format: Format<ModelData> = { magic: "GAUSSIPm", noun: "model", version: 1, schema: modelSchema };
+
+export const encodeModel = (model: ModelData): Uint8Array => encodeContainer(format, model);
+
+export const decodeModel = (bytes: Uint8Array, source = "The model"): ModelData =>
+  decodeContainer(format, bytes, source);

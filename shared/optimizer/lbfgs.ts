@@ -1,0 +1,95 @@
+import { dot } from "../../compute/index.ts";
+import { addScaled } from "../vectors.ts";
+import { searchLine } from "./line-search.ts";
+
+/** The loss at one place. Where it or its gradient cannot be had, undefined makes the search back off. */
+export interface Probe {
+  readonly value: number;
+  gradient(): Promise<Float64Array | undefined>;
+}
+
+export interface Point<P extends Probe> {
+  readonly position: Float64Array;
+  readonly probe: P;
+  readonly gradient: Float64Array;
+}
+
+/** A step and the change of gradient over it. */
+export interface Secant {
+  readonly step: Float64Array;
+  readonly change: Float64Array;
+}
+
+export interface Problem<P extends Probe> {
+  probe(position: Float64Array): Promise<P | undefined>;
+  /** Equal bounds fix a parameter. */
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** Each parameter's inverse curvature, up to one common factor. */
+  readonly metric: Float64Array;
+  /** How far each parameter may move in one step. */
+  readonly stride: Float64Array;
+}
+
+const memoryLength = 30;
+
+/** One step of projected L-BFGS. Undefined if no direction leads down. All its state is in the arguments. */
+export async function lbfgsStep<P extends Probe>(
+  problem: Problem<P>,
+  at: Point<P>,
+  memory: readonly Secant[],
+): Promise<{ point: Point<P>; memory: Secant[] } | undefined> {
+  const { lower, upper, stride } = problem;
+  const isBlocked = (i: number, move: number) => (move < 0 ? at.position[i] <= lower[i] : at.position[i] >= upper[i]);
+  const free = at.gradient.map((slope, i) => Number(!isBlocked(i, -slope)));
+  const direction = descend(at.gradient, memory, problem.metric, free).map((move, i) =>
+    isBlocked(i, move) ? 0 : move,
+  );
+  const slope = dot(direction, at.gradient);
+  const longest = direction.reduce((least, move, i) => Math.min(least, stride[i] / Math.abs(move)), Infinity);
+
+  async function probeAt(length: number) {
+    const position = at.position.map((x, i) => Math.min(upper[i], Math.max(lower[i], x + length * direction[i])));
+    const probe = await problem.probe(position);
+    if (!probe) return undefined;
+    const moving = direction.map((move, i) => (position[i] > lower[i] && position[i] < upper[i] ? move : 0));
+    const slope = async () => {
+      const gradient = await probe.gradient();
+      return gradient && { slope: dot(moving, gradient), payload: { position, probe, gradient } };
+    };
+    return { value: probe.value, slope };
+  }
+
+  const isWorthTrying = -slope > Number.EPSILON * Math.abs(at.probe.value);
+  const point = isWorthTrying ? await searchLine(probeAt, { value: at.probe.value, slope }, longest) : undefined;
+  if (!point) return memory.length > 0 ? lbfgsStep(problem, at, []) : undefined;
+  const secant = {
+    step: addScaled(point.position.slice(), at.position, -1),
+    change: addScaled(point.gradient.slice(), at.gradient, -1),
+  };
+  return { point, memory: [...memory, secant].slice(-memoryLength) };
+}
+
+/** −H·gradient by the two-loop recursion, within the free parameters. */
+function descend(gradient: Float64Array, memory: readonly Secant[], metric: Float64Array, free: Float64Array) {
+  const allFree = free.every(Boolean);
+  const masked = (vector: Float64Array) => (allFree ? vector : vector.map((value, i) => value * free[i]));
+  const secants = memory
+    .map(({ step, change }) => ({ step: masked(step), change: masked(change) }))
+    .map((secant) => ({ ...secant, curvature: dot(secant.step, secant.change) }))
+    .filter(({ curvature }) => curvature > 0);
+
+  const direction = masked(gradient).map((slope) => -slope);
+  const shares = secants.toReversed().map(({ step, change, curvature }) => {
+    const share = dot(step, direction) / curvature;
+    addScaled(direction, change, -share);
+    return share;
+  });
+  const last = secants.at(-1);
+  const factor = last ? last.curvature / last.change.reduce((total, y, i) => total + y * y * metric[i], 0) : 1;
+  for (let i = 0; i < direction.length; i++) direction[i] *= factor * metric[i];
+  secants.forEach(({ step, change, curvature }, k) => {
+    addScaled(direction, step, shares[secants.length - 1 - k] - dot(change, direction) / curvature);
+  });
+  return direction;
+}

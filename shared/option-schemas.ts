@@ -1,0 +1,33 @@
+import { z } from "zod";
+import { offerChoices } from "./suggest.ts";
+
+// Schemas for users' options. Each message completes a sentence that starts with the option's flag.
+
+export const flagOf = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+
+const shown = (value: unknown) => (typeof value === "string" ? JSON.stringify(value) : String(value));
+
+export const number = (wanted: string, accepts: (value: number) => boolean) =>
+  z.preprocess(
+    (value) => (typeof value === "string" && /\d/.test(value) && !Number.isNaN(Number(value)) ? Number(value) : value),
+    z.custom<number>((value) => typeof value === "number" && Number.isFinite(value) && accepts(value), {
+      error: ({ input }) => `must be ${wanted}, not ${shown(input)}`,
+    }),
+  );
+
+export const whole = (least: number, most: number) =>
+  number(
+    `a whole number from ${least}${most < Number.MAX_SAFE_INTEGER ? ` to ${most}` : " up"}`,
+    (value) => Number.isInteger(value) && value >= least && value <= most,
+  );
+
+export const choice = <const Name extends string>(names: readonly Name[]) =>
+  z.enum(names, {
+    error: ({ input }) => `cannot be ${shown(input)}. ${offerChoices(String(input), names).slice(0, -1)}`,
+  });
+
+export const list = <Item extends z.ZodType>(item: Item, most: number) =>
+  z.preprocess(
+    (value) => (typeof value === "string" ? value.split(",").flatMap((part) => part.trim() || []) : value),
+    z.array(item, "must be a list such as a,b").max(most, `may list ${most} at most`),
+  );

@@ -1,0 +1,71 @@
+import { cholesky, dot, invertLower, Matrix, multiply } from "../compute/index.ts";
+import type { Adjoint } from "./residuals/residual.ts";
+import type { Summary } from "./summary.ts";
+import { sumOfLogs } from "./vectors.ts";
+
+/** Whitened features are N(w, B⁻¹) given the mean's coefficients β, where B = I + T_AA and β is the GLS estimate. */
+export interface Posterior {
+  /** The bound or log evidence at the estimate of β, in nats. */
+  readonly objective: number;
+  /** v = (w, β, −1), [W]. */
+  readonly coefficients: Float64Array;
+  /** Lower triangular C with CᵀC = B⁻¹, [M, M]. */
+  readonly inverseRoot: Matrix;
+  /** R with RᵀR = cov β, [P, P]. */
+  readonly meanRoot: Matrix;
+  /** B⁻¹ T_AH, [M, P]: what the features would make of each mean column. */
+  readonly meanInFeatures: Matrix;
+}
+
+export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, size: number): Posterior {
+  const others = gram.rows - size; // the P mean columns and y
+  const means = others - 1;
+  const root = cholesky(gram.block(0, 0, size, size).clone().addToDiagonal(1));
+  const inverseRoot = invertLower(root);
+
+  // With the features integrated out, what remains of [H y] is the Schur complement [H y]ᵀ (Λ + A Aᵀ)⁻¹ [H y].
+  const projected = multiply(inverseRoot, gram.block(0, size, size, others), { a: "lower" });
+  const before = gram.block(size, size, others, others);
+  const schur = multiply(projected.t, projected, { into: before.clone(), alpha: -1, accumulate: true });
+  const meanRoot = inverseRootOfIndependentColumns(schur.block(0, 0, means, means), before.diagonal());
+  const explained = multiply(meanRoot, schur.block(0, means, means, 1));
+  const tail = Float64Array.of(...multiply(meanRoot.t, explained).toArray(), -1);
+
+  const inFeatures = multiply(inverseRoot.t, projected, { a: "upper" });
+  const coefficients = new Float64Array(gram.rows);
+  coefficients.set(multiply(inFeatures, Matrix.column(tail), { alpha: -1 }).toArray());
+  coefficients.set(tail, size);
+
+  const quadratic = schur.get(means, means) - dot(explained.toArray(), explained.toArray());
+  const logDeterminants = logDeterminant + 2 * sumOfLogs(root.diagonal());
+  return {
+    objective: -0.5 * (rows * Math.log(2 * Math.PI) + logDeterminants + quadratic + trace),
+    coefficients,
+    inverseRoot,
+    meanRoot,
+    meanInFeatures: inFeatures.block(0, 0, size, means),
+  };
+}
+
+export function adjointOf({ inverseRoot, coefficients }: Posterior): Adjoint {
+  const covariance = multiply(inverseRoot.t, inverseRoot, { a: "upper", b: "lower", only: "lower" }).mirrorLower();
+  return { covariance, coefficients };
+}
+
+/**
+ * Gram–Schmidt under the inner product `gram`. A column that earlier ones explain, to within the rounding of its
+ * original `size`, keeps a zero row and so a zero coefficient.
+ */
+function inverseRootOfIndependentColumns(gram: Matrix, sizes: Float64Array): Matrix {
+  const count = gram.rows;
+  const root = Matrix.zeros(count, count);
+  for (let j = 0; j < count; j++) {
+    const overlaps = multiply(root, gram.block(0, j, count, 1));
+    const pivot = gram.get(j, j) - dot(overlaps.toArray(), overlaps.toArray());
+    if (!(pivot > 1e-13 * sizes[j])) continue;
+    const row = multiply(overlaps.t, root, { alpha: -1 });
+    row.set(0, j, 1);
+    root.block(j, 0, 1, count).copyFrom(row.scale(1 / Math.sqrt(pivot)));
+  }
+  return root;
+}

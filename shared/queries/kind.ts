@@ -1,0 +1,19 @@
+import type { Frame } from "../frame.ts";
+import type { Rows } from "../rows.ts";
+import type { Layout } from "./layout.ts";
+
+/** One thing that a node can be asked. The answers of any two sets of rows add up to the answer of both. */
+export interface QueryKind<Query> {
+  /** Which columns it reads, and what share of the rows. */
+  scope(query: Query): { readonly frame: Frame; readonly fraction: number };
+  layout(query: Query): Layout;
+  /** What is wrong with a reply of the right length whose numbers are finite. */
+  fault(query: Query, reply: Float64Array): string | undefined;
+  answer(query: Query, rows: Rows): Float64Array;
+}
+
+export const faultInCounts = (counts: Float64Array): string | undefined =>
+  counts.every((count) => Number.isSafeInteger(count) && count >= 0) ? undefined : "a row count is not a count";
+
+export const faultInSquares = (squares: Float64Array): string | undefined =>
+  squares.every((square) => square >= 0) ? undefined : "a sum of squares is negative";

@@ -1,0 +1,55 @@
+import type { Matrix } from "../../compute/index.ts";
+import type { Basis } from "../bases/basis.ts";
+import type { Kernel } from "../kernels/kernel.ts";
+import type { Gradient } from "../parameters.ts";
+import type { Rows, Tile } from "../rows.ts";
+
+/** A tile as the summary sees it. */
+export interface Design {
+  readonly x: Matrix; // [n, D]
+  /** Φ = [A H y], [n, W]. On the raw path K_fu stands in A's place. */
+  readonly columns: Matrix;
+  /** The first M of the columns. */
+  readonly features: Matrix;
+  readonly noise: Float64Array; // [n]
+}
+
+/** ∂F/∂T = −½ E, where E = B⁻¹ ⊕ 0 + v vᵀ. */
+export interface Adjoint {
+  readonly covariance: Matrix; // B⁻¹, [M, M]
+  /** v = (w, mean coefficients, −1), [W], so that Φ v is each row's error. */
+  readonly coefficients: Float64Array;
+}
+
+export interface TileGradient {
+  readonly cross: Matrix; // ∂F/∂K_fu, [n, M]
+  readonly logNoise: Float64Array; // ∂F/∂log noiseᵢ, [n]
+}
+
+/** One walk over some rows. What Λ owes to the kernel directly goes straight into the gradient. */
+export interface GradientPass {
+  /** `cross` is K_fu, whether or not the design is whitened. */
+  add(design: Design, cross: Matrix): TileGradient;
+  finish(): void;
+}
+
+/** Λ: the covariance that the features leave unexplained. It joins no two tiles. */
+export interface Residual {
+  /** Whether Λ depends on A, so that tiles must be whitened before they are summed. */
+  readonly needsWhitening: boolean;
+  /** Whether the objective pays −½ Σ (kᵢᵢ − aᵢᵀaᵢ) / noiseᵢ, which makes it a lower bound. */
+  readonly paysTrace: boolean;
+  tiles(rows: Rows): Iterable<Tile>;
+  /** Φ ← Λ^(−½) Φ. Returns log|Λ|. */
+  decorrelate(design: Design): number;
+  /** Does the O(M³) work that all passes under one adjoint share. */
+  differentiate(adjoint: Adjoint, whiten: boolean): (gradient: Gradient) => GradientPass;
+}
+
+export interface Prior {
+  readonly kernel: Kernel;
+  readonly basis: Basis;
+}
+
+/** Tall enough to repay packing an [M, M] operand, short enough to stay in cache. */
+export const tileHeight = 512;

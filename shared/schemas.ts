@@ -1,0 +1,17 @@
+import { z } from "zod";
+import { limits } from "./limits.ts";
+
+export const nameSchema = z.string().min(1).max(limits.nameLength);
+
+export const vectorSchema = z.custom<Float64Array>(
+  (value) => value instanceof Float64Array && allFinite(value),
+  "expected an array of finite numbers",
+);
+
+/** The share of each shard's rows that a query covers. */
+export const fractionSchema = z.number().positive().max(1);
+
+export function allFinite(values: Float64Array): boolean {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false;
+  return true;
+}

@@ -1,0 +1,51 @@
+import type { Job } from "./job.ts";
+import { inputsOf, type KernelSpec, reachOfCoordinates, slotsOf } from "./kernels/spec.ts";
+import { parametersOf, partsOf } from "./parameters.ts";
+import type { Spec } from "./spec.ts";
+
+/** The least noise variance that learning may reach, as a share of the target's. Below it, B loses its digits. */
+export const noiseFloor = 1e-6;
+
+/** Bounds about the typical values, widened to hold what was given. What is fixed has equal bounds. */
+export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
+  const lower = partsOf(start, parametersOf(start));
+  const upper = partsOf(start, parametersOf(start));
+  if (!fix.includes("kernel")) {
+    slotsOf(typical).forEach(({ parameter: { range = [1, 1] }, value }, slot) => {
+      lower.kernel[slot] = Math.min(lower.kernel[slot] - Math.log(100), Math.log(value * range[0]));
+      upper.kernel[slot] = Math.max(upper.kernel[slot] + Math.log(100), Math.log(value * range[1]));
+    });
+  }
+  if (!fix.includes("noise")) {
+    const variance = start.frame.target.scale ** 2;
+    lower.likelihood[0] = Math.min(lower.likelihood[0], Math.log(noiseFloor * variance));
+    upper.likelihood[0] = Math.max(upper.likelihood[0], Math.log(100 * variance));
+  }
+  if (!fix.includes("inducing")) {
+    lower.basis.fill(-Infinity);
+    upper.basis.fill(Infinity);
+  }
+  return { lower: lower.all, upper: upper.all };
+}
+
+/**
+ * The preconditioner for the objective per row. A log parameter acts on all rows. An inducing point acts on one
+ * M-th of them, over a lengthscale, so its inverse curvature goes as M ℓ².
+ */
+export function metricOf(spec: Spec): { metric: Float64Array; stride: Float64Array } {
+  const { frame, basis } = spec;
+  const unit = partsOf(spec);
+  slotsOf(spec.kernel).forEach(({ term, parameter, index, value }, slot) => {
+    unit.kernel[slot] = parameter.logStep?.(value, inputsOf(term, frame)[index]) ?? 1;
+  });
+  unit.likelihood.fill(1);
+  const reach = reachOfCoordinates(spec.kernel, frame);
+  unit.basis.set(unit.basis.map((_, i) => reach[i % reach.length]));
+
+  const metric = partsOf(
+    spec,
+    unit.all.map((length) => length ** 2),
+  );
+  metric.basis.set(metric.basis.map((square) => 0.1 * basis.size * square));
+  return { metric: metric.all, stride: unit.all.map((length) => 2 * length) };
+}

@@ -1,0 +1,26 @@
+import { z } from "zod";
+import { inducingSchema } from "./bases/inducing.ts";
+import { dimension, frameSchema } from "./frame.ts";
+import { kernelFitsFrame, kernelSpecSchema } from "./kernels/spec.ts";
+import { gaussianSchema } from "./likelihoods/gaussian.ts";
+import { limits } from "./limits.ts";
+import { meanColumnCount, meanKinds } from "./mean.ts";
+import { methodNames } from "./methods.ts";
+
+/** One Gaussian process as plain data: all that a node needs in order to summarize its rows. */
+export const specSchema = z
+  .strictObject({
+    frame: frameSchema,
+    mean: z.enum(meanKinds),
+    kernel: kernelSpecSchema,
+    basis: inducingSchema,
+    method: z.enum(methodNames),
+    blockSize: z.int().min(1).max(limits.blockRows),
+    likelihood: gaussianSchema,
+  })
+  .refine(({ kernel, frame }) => kernelFitsFrame(kernel, frame), "the kernel's values do not match its inputs")
+  .refine(({ basis, frame }) => basis.points.length === basis.size * dimension(frame), "Z is not M points of D inputs");
+export type Spec = z.infer<typeof specSchema>;
+
+/** W: the columns of Φ = [A H y]. */
+export const summaryWidth = ({ basis, mean, frame }: Spec): number => basis.size + meanColumnCount(mean, frame) + 1;

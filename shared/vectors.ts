@@ -1,0 +1,24 @@
+export function sum(values: ArrayLike<number>): number {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total;
+}
+
+export function sumOfLogs(values: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += Math.log(values[i]);
+  return total;
+}
+
+/** into += factor · values */
+export function addScaled(into: Float64Array, values: Float64Array, factor = 1): Float64Array {
+  for (let i = 0; i < into.length; i++) into[i] += factor * values[i];
+  return into;
+}
+
+/** start, start + 1, …, end − 1 */
+export function indices(start: number, end: number): Int32Array {
+  const range = new Int32Array(end - start);
+  for (let i = 0; i < range.length; i++) range[i] = start + i;
+  return range;
+}
