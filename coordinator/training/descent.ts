@@ -1,0 +1,152 @@
+import type { Federation } from "../../shared/federation.ts";
+import type { Job } from "../../shared/job.ts";
+import type { Curve } from "../../shared/model.ts";
+import { unlessNumerical } from "../../shared/numerical.ts";
+import { lbfgsStep, type Point, type Probe } from "../../shared/optimizer/lbfgs.ts";
+import { parametersOf, withParameters } from "../../shared/parameters.ts";
+import { boundsOf, metricOf } from "../../shared/search-space.ts";
+import type { Progress } from "./checkpoint.ts";
+import { assertSameCohort, CohortChanged, type Evaluation, type Evaluator } from "./evaluator.ts";
+import type { Plan } from "./plan.ts";
+import { defaultMostSteps, hasLevelled, sampleFractions } from "./schedule.ts";
+
+/** The loss is −F per row, so that curvature learned on one sample or cohort carries over to the next. */
+interface LossProbe extends Probe {
+  readonly evaluation: Evaluation;
+}
+
+const asLoss = (evaluation: Evaluation, gradient: Float64Array) => gradient.map((slope) => -slope / evaluation.rows);
+
+export interface Place {
+  readonly progress: Progress;
+  readonly curve: Curve;
+}
+
+export const startingPlace = (plan: Plan): Place => ({
+  progress: { parameters: parametersOf(plan.start), memory: [], stage: 0, stageStart: 0 },
+  curve: [],
+});
+
+/** L-BFGS over growing samples, one cohort to a step. */
+export class Descent {
+  readonly #plan: Plan;
+  readonly #evaluator: Evaluator;
+  readonly #federation: Federation;
+  readonly #bounds: ReturnType<typeof boundsOf>;
+  readonly #fractions: readonly number[];
+  readonly mostSteps: number;
+  place: Place;
+  converged = false;
+  /** The place's evaluation, unless the sample or the cohort has changed since. */
+  #point: Point<LossProbe> | undefined;
+  #latest: Evaluation | undefined;
+
+  constructor(job: Job, plan: Plan, place: Place, evaluator: Evaluator, federation: Federation) {
+    this.#plan = plan;
+    this.#evaluator = evaluator;
+    this.#federation = federation;
+    this.#bounds = boundsOf(plan.start, plan.typical, job.fix);
+    this.#fractions = sampleFractions(plan.rows, plan.start.basis.size);
+    this.mostSteps = job.steps ?? defaultMostSteps;
+    this.place = place;
+  }
+
+  /** Takes one step and returns its evaluation, or undefined when there is no step left to take. */
+  async step(): Promise<Evaluation | undefined> {
+    while (!this.converged && this.place.curve.length < this.mostSteps) {
+      try {
+        const evaluation = this.#isStageOver() ? undefined : await this.#stepWithinStage();
+        if (evaluation) return evaluation;
+        this.#nextStage();
+      } catch (error) {
+        if (!(error instanceof CohortChanged)) throw error;
+        this.#point = undefined;
+      }
+    }
+    return undefined;
+  }
+
+  /** All rows at the place reached, with tiles whitened, so that no model depends on the path that training took. */
+  async finish(): Promise<Evaluation> {
+    const last = this.#point?.probe.evaluation;
+    if (last?.whitenedTiles && this.#fraction === 1) return last;
+    return this.#evaluator.evaluate(this.#specAt(this.place.progress.parameters), { whitenTiles: true });
+  }
+
+  get #fraction(): number {
+    return this.#fractions[this.place.progress.stage] ?? 1;
+  }
+
+  #specAt(parameters: Float64Array) {
+    return withParameters(this.#plan.start, parameters);
+  }
+
+  #isStageOver(): boolean {
+    const { curve, progress } = this.place;
+    const { lower, upper } = this.#bounds;
+    if (lower.every((bound, i) => bound === upper[i])) return true;
+    // A sample takes half of the steps that were left at most, so that the last ones see all rows.
+    const allowed = this.#fraction < 1 ? Math.floor((this.mostSteps - progress.stageStart) / 2) : Infinity;
+    return curve.length - progress.stageStart >= allowed || hasLevelled(curve.slice(progress.stageStart));
+  }
+
+  #nextStage(): void {
+    const { curve, progress } = this.place;
+    this.converged = this.#fraction === 1;
+    if (this.converged) return;
+    this.place = { curve, progress: { ...progress, stage: progress.stage + 1, stageStart: curve.length } };
+    this.#point = undefined;
+  }
+
+  async #stepWithinStage(): Promise<Evaluation | undefined> {
+    this.#point ??= await this.#restart();
+    const from = this.#point.probe.evaluation;
+    const probe = async (position: Float64Array) => {
+      const evaluation = await unlessNumerical(this.#evaluate(position));
+      if (evaluation) assertSameCohort(from.sum.cohort, evaluation.sum.cohort);
+      return evaluation && this.#probeOf(evaluation);
+    };
+    const { curve, progress } = this.place;
+    const taken = await lbfgsStep({ probe, ...this.#bounds, ...metricOf(from.spec) }, this.#point, progress.memory);
+    if (!taken) return undefined;
+
+    const { evaluation } = taken.point.probe;
+    this.#point = taken.point;
+    this.place = {
+      progress: { ...progress, parameters: taken.point.position, memory: taken.memory },
+      curve: [...curve, { objective: evaluation.objective, rows: evaluation.rows }],
+    };
+    await this.#accept(evaluation);
+    return evaluation;
+  }
+
+  async #restart(): Promise<Point<LossProbe>> {
+    const position = this.place.progress.parameters;
+    if (this.#fraction < 1 && this.#federation.accept) {
+      // A node lost while steps use a sample must still leave all its rows behind.
+      const whole = await this.#evaluator.evaluate(this.#specAt(position));
+      await this.#federation.accept(whole.sum.round);
+    }
+    const evaluation = await this.#evaluate(position);
+    await this.#accept(evaluation);
+    return { position, probe: this.#probeOf(evaluation), gradient: asLoss(evaluation, await evaluation.gradient()) };
+  }
+
+  async #evaluate(position: Float64Array): Promise<Evaluation> {
+    this.#latest = undefined;
+    this.#latest = await this.#evaluator.evaluate(this.#specAt(position), { fraction: this.#fraction });
+    return this.#latest;
+  }
+
+  #probeOf(evaluation: Evaluation): LossProbe {
+    return {
+      evaluation,
+      value: -evaluation.objective / evaluation.rows,
+      gradient: () => unlessNumerical(evaluation.gradient().then((gradient) => asLoss(evaluation, gradient))),
+    };
+  }
+
+  async #accept(evaluation: Evaluation): Promise<void> {
+    if (this.#fraction === 1 && evaluation === this.#latest) await this.#federation.accept?.(evaluation.sum.round);
+  }
+}

@@ -1,0 +1,46 @@
+import type { Federation, ShardHost, Sum } from "../../shared/federation.ts";
+import { type Query, replyLayout } from "../../shared/queries/index.ts";
+import { layoutLength } from "../../shared/queries/layout.ts";
+import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
+
+/** Shards in this process. It adds replies just as a networked coordinator does, and so trains the same model. */
+export class LocalFederation implements Federation {
+  readonly #host: ShardHost;
+  readonly #width: number;
+  #round = 0;
+  /** The numbers that would cross a network, in bytes. */
+  readonly traffic = { bytesUp: 0, bytesDown: 0 };
+
+  /** `width`: how many shards are asked at once, which bounds the replies held. */
+  constructor(host: ShardHost, width: number) {
+    this.#host = host;
+    this.#width = width;
+  }
+
+  async shards() {
+    return this.#host.shards;
+  }
+
+  async sum(query: Query): Promise<Sum> {
+    const live = this.#host.shards.map(({ id }) => id).sort();
+    const total = new ReproducibleSum(layoutLength(replyLayout(query)));
+    const waiting = live.values();
+    const drain = async () => {
+      for (const id of waiting) {
+        const reply = await this.#host.answer(id, query);
+        total.add(reply);
+        this.traffic.bytesUp += reply.byteLength;
+        this.traffic.bytesDown += payloadBytes(query);
+      }
+    };
+    await Promise.all(Array.from({ length: this.#width }, drain));
+    return { total: total.total(), cohort: { live, standIns: [], dropped: [] }, round: ++this.#round };
+  }
+}
+
+function payloadBytes(value: unknown): number {
+  if (value instanceof Float64Array) return value.byteLength;
+  if (typeof value === "number") return 8;
+  if (typeof value !== "object" || value === null) return 0;
+  return Object.values(value).reduce((total: number, item) => total + payloadBytes(item), 0);
+}

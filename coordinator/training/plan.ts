@@ -1,0 +1,66 @@
+import { isDeepStrictEqual } from "node:util";
+import { z } from "zod";
+import type { Federation } from "../../shared/federation.ts";
+import { dimension } from "../../shared/frame.ts";
+import type { Job } from "../../shared/job.ts";
+import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
+import { unlessNumerical } from "../../shared/numerical.ts";
+import { type Spec, specSchema } from "../../shared/spec.ts";
+import { chooseColumns } from "./columns.ts";
+import { Evaluator } from "./evaluator.ts";
+import type { Notify } from "./events.ts";
+import { gatherScaling } from "./scaling.ts";
+import { sampleFractions } from "./schedule.ts";
+import { startKernel } from "./start-kernel.ts";
+import { startPoints } from "./start-points.ts";
+
+/** What is settled before the first step, and never changes after. */
+export const planSchema = z.strictObject({
+  start: specSchema,
+  /** The kernel that the data's scales suggest, about which the bounds lie. */
+  typical: kernelSpecSchema,
+  rows: z.int().positive(),
+});
+export type Plan = z.infer<typeof planSchema>;
+
+export async function makePlan(job: Job, federation: Federation, notify: Notify): Promise<Plan> {
+  const columns = chooseColumns(job, await federation.shards(), notify);
+  const scaling = await gatherScaling(federation, columns, job.mean, notify);
+  const { frame, rows } = scaling;
+  const kernelAt = (zoom: number) =>
+    startKernel({ expression: job.kernel, inputs: columns.inputs.map(({ name }) => name), frame, zoom });
+  const { typical } = kernelAt(1);
+  const points = await startPoints(job, federation, scaling, notify);
+
+  const candidates = zooms(points.rows, dimension(frame)).map(
+    (zoom): Spec => ({
+      frame,
+      mean: job.mean,
+      kernel: kernelAt(zoom).kernel,
+      basis: { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter },
+      method: job.method,
+      blockSize: job.blockSize,
+      likelihood: { kind: "gaussian", noise: job.noise ?? 0.1 * frame.target.scale ** 2 },
+    }),
+  );
+  const [fraction] = sampleFractions(rows, points.rows);
+  return { start: await likeliest(candidates, new Evaluator(federation, rows), fraction), typical, rows };
+}
+
+/** From a long lengthscale, fine structure looks like noise; so try each scale down to the spacing of Z. */
+function zooms(size: number, dimensions: number): number[] {
+  const spacing = 3.5 / size ** (1 / dimensions); // in standard deviations
+  const tried = [1];
+  for (let zoom = 1 / 3; 0.5 * zoom * Math.sqrt(dimensions) > spacing; zoom /= 3) tried.push(zoom);
+  return tried;
+}
+
+async function likeliest(candidates: readonly Spec[], evaluator: Evaluator, fraction: number): Promise<Spec> {
+  if (isDeepStrictEqual(candidates[0], candidates.at(-1))) return candidates[0];
+  let best = { spec: candidates[0], perRow: -Infinity };
+  for (const spec of candidates) {
+    const found = await unlessNumerical(evaluator.evaluate(spec, { fraction }));
+    if (found && found.objective / found.rows > best.perRow) best = { spec, perRow: found.objective / found.rows };
+  }
+  return best.spec;
+}

@@ -1,0 +1,74 @@
+import { inputError } from "../../shared/errors.ts";
+import { type Frame, type PlacedInput, placeInputs } from "../../shared/frame.ts";
+import { parseKernel, type WrittenTerm } from "../../shared/kernels/expression.ts";
+import { families } from "../../shared/kernels/families.ts";
+import type { Parameter, Surroundings } from "../../shared/kernels/kernel.ts";
+import { type KernelSpec, mapLeaves, type Term, type Tree } from "../../shared/kernels/spec.ts";
+import { columnKey, parseDuration, parseTime } from "../../table/index.ts";
+
+export interface KernelStart {
+  readonly expression: string;
+  /** The job's inputs in order, those since set aside included, so that listed values keep their places. */
+  readonly inputs: readonly string[];
+  readonly frame: Frame;
+  /** Shortens every lengthscale that is not given. */
+  readonly zoom: number;
+}
+
+/** The kernel with the values given and the rest drawn from the data, and the same with all drawn from the data. */
+export function startKernel(start: KernelStart): { kernel: KernelSpec; typical: KernelSpec } {
+  function bind(tree: Tree<WrittenTerm>, variance: number, zoom: number): KernelSpec {
+    if (!("operator" in tree)) return bindTerm(tree, start, variance, zoom);
+    const { operator, operands } = tree;
+    if (operator === "*")
+      return { operator, operands: operands.map((it, i) => bind(it, i === 0 ? variance : 1, zoom)) };
+    // Terms of a sum that started alike would stay alike, so each starts finer than the one before it.
+    return { operator, operands: operands.map((it, i) => bind(it, variance / operands.length, zoom / 3 ** i)) };
+  }
+  const written = parseKernel(start.expression);
+  const variance = start.frame.target.scale ** 2;
+  const ungiven = mapLeaves(written, (term): WrittenTerm => ({ ...term, given: {} }));
+  return { kernel: bind(written, variance, start.zoom), typical: bind(ungiven, variance, 1) };
+}
+
+function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zoom: number): Term {
+  const { family, columns, given } = written;
+  const { parameters } = families[family];
+  const named = !parameters.some(({ perInput }) => perInput) ? [] : columns.length > 0 ? columns : start.inputs;
+  if (new Set(named.map(columnKey)).size < named.length) throw inputError(`${family} names a column twice. Keep one.`);
+  const placed = [...placeInputs(start.frame).values()];
+  const inputs = named.flatMap((name, place) => {
+    const input = placed.find((candidate) => columnKey(candidate.name) === columnKey(name));
+    return input ? [{ input, place }] : [];
+  });
+  // Standardized rows lie about √(2D) apart.
+  const around: Surroundings = { variance, reach: 0.5 * zoom * Math.sqrt(inputs.length), inputCount: inputs.length };
+
+  function values(parameter: Parameter): number[] {
+    const texts = given[parameter.name];
+    const wanted = parameter.perInput ? named.length : 1;
+    if (texts && texts.length !== 1 && texts.length !== wanted) {
+      const fix = wanted > 1 ? `Give one, or one for each of ${named.join(", ")}.` : "Give one.";
+      throw inputError(`${family} has ${texts.length} values for ${parameter.name}. ${fix}`);
+    }
+    const value = (place: number, input: PlacedInput) =>
+      texts ? readValue(texts[place % texts.length], parameter, input, family) : parameter.start(around, input);
+    return parameter.perInput ? inputs.map(({ input, place }) => value(place, input)) : [value(0, placed[0])];
+  }
+
+  return {
+    family,
+    inputs: inputs.map(({ input }) => input.name),
+    values: Object.fromEntries(parameters.map((parameter) => [parameter.name, values(parameter)])),
+  };
+}
+
+function readValue(text: string, { name, unit, range }: Parameter, input: PlacedInput, family: string): number {
+  const isTime = unit !== undefined && input.kind === "time";
+  const asTime = !isTime ? undefined : unit === "span" ? parseDuration(text) : parseTime(text);
+  const value = Number.isNaN(Number(text)) ? asTime : Number(text);
+  if (value !== undefined && Number.isFinite(value) && (value > 0 || !range)) return value;
+  const wanted = `a number${range ? " above 0" : ""}${!isTime ? "" : unit === "span" ? ", or a duration such as 6h" : ", or a date"}`;
+  const hint = unit && !isTime && parseDuration(text) ? ` "${input.name}" holds plain numbers, not times.` : "";
+  throw inputError(`${family}'s ${name} must be ${wanted}, not "${text}".${hint}`);
+}

@@ -1,0 +1,44 @@
+import { Matrix } from "../../compute/index.ts";
+import { inputError } from "../../shared/errors.ts";
+import type { Federation } from "../../shared/federation.ts";
+import { encodeInputs, type Frame, inputColumns } from "../../shared/frame.ts";
+import { inducingCount, type Job } from "../../shared/job.ts";
+import { kMeans } from "../../shared/kmeans.ts";
+import { seededRandom } from "../../shared/random.ts";
+import { indices } from "../../shared/vectors.ts";
+import { columnKey } from "../../table/index.ts";
+import type { Notify } from "./events.ts";
+import type { Scaling } from "./scaling.ts";
+
+/** Beyond this, more rows no longer improve the start. */
+const mostRowsClustered = 200_000;
+
+/** Z in centered coordinates, [M, D]: the job's own table, or else k-means. */
+export async function startPoints(
+  job: Job,
+  federation: Pick<Federation, "sum">,
+  { frame, rows }: Scaling,
+  notify: Notify,
+): Promise<Matrix> {
+  const count = inducingCount(job);
+  if (typeof job.inducing !== "number") return givenPoints(job.inducing, count, frame);
+
+  const cluster = (fraction: number) => kMeans(federation, { frame, fraction, count, random: seededRandom(job.seed) });
+  const fraction = Math.min(1, mostRowsClustered / rows);
+  let points = await cluster(fraction);
+  if (points.rows < count && fraction < 1) points = await cluster(1);
+  if (points.rows < count) {
+    notify(`The rows lie at only ${points.rows} distinct inputs, so M is lowered from ${count} to ${points.rows}.`);
+  }
+  return points;
+}
+
+function givenPoints(table: Record<string, number[]>, count: number, frame: Frame): Matrix {
+  const columns = inputColumns(frame).map(({ name }) => {
+    const column = Object.entries(table).find(([other]) => columnKey(other) === columnKey(name))?.[1];
+    if (column?.length === count) return column;
+    throw inputError(`The table of inducing points needs a column "${name}" with a number in every row.`);
+  });
+  const values = Matrix.of(Float64Array.from(columns.flat()), columns.length, count).t.toArray();
+  return encodeInputs(frame, { values, width: columns.length }, indices(0, count));
+}

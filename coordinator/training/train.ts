@@ -1,0 +1,68 @@
+import { on } from "node:events";
+import { createRequire } from "node:module";
+import { Worker } from "node:worker_threads";
+import { GaussipError } from "../../shared/errors.ts";
+import type { Federation } from "../../shared/federation.ts";
+import type { Job } from "../../shared/job.ts";
+import { isNumerical } from "../../shared/numerical.ts";
+import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
+import type { TrainerOptions, Training } from "./trainer.ts";
+
+export interface TrainOptions extends Omit<TrainerOptions, "clock"> {
+  readonly signal?: AbortSignal;
+  /** When the fit began, as `Date.now` gives it. Default: now. */
+  readonly startedAt?: number;
+}
+
+/** Trains in a thread of its own, so that the O(M³) work never holds up this one's sockets and timers. */
+export async function train(job: Job, federation: Federation, options: TrainOptions = {}): Promise<Training> {
+  const { signal, resume, onEvent, onCheckpoint, startedAt = Date.now() } = options;
+  signal?.throwIfAborted();
+  const workerData: Assignment = { job, resume, accepts: !!federation.accept, checkpoints: !!onCheckpoint, startedAt };
+  const file = createRequire(import.meta.url).resolve("#built/coordinator/training/trainer-thread.js");
+  const worker = new Worker(file, { workerData, execArgv: [] });
+
+  async function carryOut(call: Call): Promise<unknown> {
+    switch (call.kind) {
+      case "shards":
+        return federation.shards();
+      case "sum":
+        return federation.sum(call.query);
+      case "accept":
+        return federation.accept?.(call.round);
+      case "checkpoint":
+        return onCheckpoint?.(call.checkpoint);
+    }
+  }
+
+  /** The trainer can recover from a numerical failure alone. Any other ends the training here, as it is. */
+  const respond = (call: Call): Promise<Response> =>
+    carryOut(call).then(
+      (value) => ({ kind: "returned", value }),
+      (error) =>
+        isNumerical(error) ? { kind: "failed", code: error.code, message: error.message } : Promise.reject(error),
+    );
+
+  try {
+    for await (const [message] of on(worker, "message", { signal }) as AsyncIterable<[TrainerMessage]>) {
+      if (message.kind === "finished") return message.training;
+      if (message.kind === "failed") throw new GaussipError(message.code, message.message);
+      if (message.kind === "event") onEvent?.(message.event);
+      else worker.postMessage(await abortable(respond(message), signal));
+    }
+    throw new Error("The trainer's thread ended without a model");
+  } catch (error) {
+    throw signal?.aborted ? signal.reason : error;
+  } finally {
+    await worker.terminate();
+  }
+}
+
+function abortable<Result>(work: Promise<Result>, signal: AbortSignal | undefined): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener("abort", abort, { once: true });
+    work.then(resolve, reject).finally(() => signal?.removeEventListener("abort", abort));
+  });
+}

@@ -1,0 +1,71 @@
+import type { Federation } from "../../shared/federation.ts";
+import { inducingCount, type Job } from "../../shared/job.ts";
+import type { ModelData } from "../../shared/model.ts";
+import { adviceOn } from "./advice.ts";
+import type { Checkpoint, Counts } from "./checkpoint.ts";
+import { Descent, startingPlace } from "./descent.ts";
+import { type Evaluation, Evaluator } from "./evaluator.ts";
+import type { TrainingEvent } from "./events.ts";
+import { makePlan } from "./plan.ts";
+
+export interface TrainerOptions {
+  readonly resume?: Checkpoint;
+  readonly onEvent?: (event: TrainingEvent) => void;
+  /** Called after every step, and awaited before the step is announced. */
+  readonly onCheckpoint?: (checkpoint: Checkpoint) => Promise<void>;
+  /** Seconds since the fit began. */
+  readonly clock: () => number;
+}
+
+export interface Training extends Counts {
+  readonly model: ModelData;
+}
+
+/** The whole of training, against any federation. It computes on the calling thread; `train` gives it its own. */
+export async function runTrainer(job: Job, nodes: Federation, options: TrainerOptions): Promise<Training> {
+  const { resume, onEvent, onCheckpoint, clock } = options;
+  const notify = (message: string) => onEvent?.({ event: "notice", message });
+  let rounds = resume?.counts.rounds ?? 0;
+  const federation: Federation = {
+    shards: () => nodes.shards(),
+    accept: nodes.accept?.bind(nodes),
+    sum(query) {
+      rounds++;
+      return nodes.sum(query);
+    },
+  };
+
+  const plan = resume?.plan ?? (await makePlan(job, federation, notify));
+  const evaluator = new Evaluator(federation, plan.rows);
+  Object.assign(evaluator.counts, resume?.counts);
+  const place = resume ? { progress: resume.progress, curve: resume.model.training.curve } : startingPlace(plan);
+  const descent = new Descent(job, plan, place, evaluator, federation);
+  const counts = () => ({ ...evaluator.counts, rounds });
+  const modelAt = ({ spec, sum, objective, rows }: Evaluation): ModelData => ({
+    job: { ...job, inducing: inducingCount(job) },
+    spec,
+    summary: sum.total,
+    training: { objective, rows, converged: descent.converged, cohort: sum.cohort, curve: descent.place.curve },
+  });
+
+  const { frame, basis } = plan.start;
+  onEvent?.({
+    event: "start",
+    target: frame.target.name,
+    inputs: frame.inputs.map(({ name }) => name),
+    rows: plan.rows,
+    shards: (await federation.shards()).length,
+    inducing: basis.size,
+    mostSteps: descent.mostSteps,
+  });
+  for (let reached = await descent.step(); reached; reached = await descent.step()) {
+    const { progress, curve } = descent.place;
+    const step = curve.length;
+    await onCheckpoint?.({ step, plan, progress, counts: counts(), model: modelAt(reached) });
+    const { objective, rows } = reached;
+    onEvent?.({ event: "step", step, objective, rows, evaluations: counts().evaluations, seconds: clock() });
+  }
+  const last = await descent.finish();
+  adviceOn(job, last, descent.converged).forEach(notify);
+  return { model: modelAt(last), ...counts() };
+}

@@ -1,0 +1,8 @@
+import { serveTasks } from "../compute/index.ts";
+import { answerQuery } from "../shared/queries/index.ts";
+import type { AnswerTask } from "./host.ts";
+import { readRows } from "./store/loaded-rows.ts";
+
+serveTasks(({ query, loaded, part }: AnswerTask) =>
+  answerQuery(query, { ...loaded, read: (start, end) => readRows(loaded, start, end) }, part),
+);

@@ -1,0 +1,51 @@
+import { createRequire } from "node:module";
+import { availableParallelism } from "node:os";
+import { ThreadPool } from "../compute/index.ts";
+import { GaussipError, rethrowRevived } from "../shared/errors.ts";
+import type { ShardHost, ShardInfo } from "../shared/federation.ts";
+import { columnsRead, fractionRead, type Query } from "../shared/queries/index.ts";
+import type { Part } from "../shared/rows.ts";
+import { addScaled } from "../shared/vectors.ts";
+import type { Shard } from "./store/index.ts";
+import type { LoadedRows } from "./store/loaded-rows.ts";
+
+export interface AnswerTask {
+  readonly query: Query;
+  readonly loaded: LoadedRows;
+  readonly part: Part;
+}
+
+/** Fewer rows than this do not repay a second thread's O(M³) preparation. */
+const leastRowsPerPart = 1024;
+
+/** Answers queries from shards in this process, on worker threads that share their rows. It owns the shards. */
+export class LocalHost implements ShardHost {
+  readonly #shards: Map<string, Shard>;
+  readonly #pool: ThreadPool<AnswerTask, Float64Array>;
+
+  constructor(shards: readonly Shard[], { threads = availableParallelism() }: { readonly threads?: number } = {}) {
+    this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
+    this.#pool = new ThreadPool(createRequire(import.meta.url).resolve("#built/node-agent/answer-thread.js"), threads);
+  }
+
+  get shards(): ShardInfo[] {
+    return [...this.#shards.values()].map(({ info }) => info);
+  }
+
+  async answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array> {
+    const shard = this.#shards.get(shardId);
+    if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
+    const loaded = await shard.load(columnsRead(query), signal);
+    // The cut depends on the shard and the thread count alone, so that the sum is the same wherever it is taken.
+    const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / leastRowsPerPart);
+    const count = Math.max(1, Math.min(this.#pool.threads, worthwhile));
+    const tasks = Array.from({ length: count }, (_, index) => ({ query, loaded, part: { index, count } }));
+    const answers = await Promise.all(tasks.map((task) => this.#pool.run(task, { signal }))).catch(rethrowRevived);
+    return answers.reduce((total, answer) => addScaled(total, answer));
+  }
+
+  async close(): Promise<void> {
+    await this.#pool.close();
+    await Promise.all([...this.#shards.values()].map((shard) => shard.close()));
+  }
+}
