@@ -1,0 +1,24 @@
+import { Command } from "commander";
+import { loadModel } from "../library/model.ts";
+import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";
+import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
+import { formatCount, formatNumber } from "./text.ts";
+
+export function evaluateCommand(): Command {
+  const command = new Command("evaluate")
+    .description("score a model on rows that it has not seen")
+    .argument("<model>")
+    .argument("<file>", "rows with the model's inputs and target")
+    .addHelpText("after", "\nExample:\n  gaussip evaluate rain.gp test.csv --json");
+  addTableOptions(addOutputOptions(command));
+
+  return command.action(async (path: string, file: string, flags: OutputFlags & TableFlags) => {
+    const model = await loadModel(path);
+    const scores = await running(flags, (run) => model.evaluate(file, { ...run, ...tableOptionsFrom(flags) }));
+    const shown = Object.entries(scores).map(([name, value]) => [
+      name,
+      (name === "rows" ? formatCount : formatNumber)(value),
+    ]);
+    printResult(flags, scores, shown);
+  });
+}

@@ -1,0 +1,33 @@
+import { Command } from "commander";
+import { dataOf, loadModel } from "../library/model.ts";
+import { outlineOf } from "../shared/description.ts";
+import { formatKernel } from "../shared/kernels/format.ts";
+import { addOutputOptions, type OutputFlags, printResult } from "./output.ts";
+import { formatCount, formatNumber, plural } from "./text.ts";
+
+export function inspectCommand(): Command {
+  const command = new Command("inspect")
+    .description("show what a model has learned; with --json, all that is needed to predict elsewhere")
+    .argument("<model>")
+    .addHelpText("after", "\nExample:\n  gaussip inspect rain.gp --json > rain.json");
+  addOutputOptions(command, { threads: false });
+
+  return command.action(async (path: string, flags: OutputFlags) => {
+    const model = await loadModel(path);
+    if (flags.json) return printResult(flags, model.inspect(), []);
+    const outline = outlineOf(dataOf(model));
+    const { cohort, mean } = outline;
+    const nodes = { nodes: cohort.live, "stood in for": cohort.standIns, dropped: cohort.dropped };
+    printResult(flags, outline, [
+      ["target", outline.target],
+      ["inputs", outline.inputs.map(({ name }) => name).join(", ")],
+      ["method", `${outline.method}, ${plural(outline.inducing.length, "inducing point")}`],
+      ["kernel", formatKernel(outline.kernelTerms, formatNumber)],
+      ["noise", formatNumber(outline.noise)],
+      ["mean", [mean.kind, ...mean.coefficients.map(formatNumber)].join(" ")],
+      ["rows", formatCount(outline.rows)],
+      ...Object.entries(nodes).flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
+      ["objective", `${outline.objective.toFixed(2)} after ${plural(outline.steps, "step")}`],
+    ]);
+  });
+}

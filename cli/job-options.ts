@@ -1,0 +1,73 @@
+import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { type Command, Option } from "commander";
+import { inputError } from "../shared/errors.ts";
+import { type JobOptions, jobKeys } from "../shared/job.ts";
+import { methodNames } from "../shared/methods.ts";
+import { flagOf } from "../shared/option-schemas.ts";
+import { offerChoices } from "../shared/suggest.ts";
+import { reasonFor } from "../table/index.ts";
+
+/** Values stay text here, so that flags, files and the library are checked in one place: the job's schema. */
+const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
+  target: ["<column>", "the column to predict"],
+  inputs: ["<a,b,...>", "the input columns (default: every other usable one)"],
+  kernel: ["<expression>", 'such as "matern32(lon, lat) + periodic(day, period=365.25)" (default: matern52)'],
+  mean: ["<kind>", "zero, constant or linear (default: constant)"],
+  noise: ["<variance>", "the starting noise variance (default: from the data)"],
+  method: ["<name>", `${methodNames.join(", ")} (default: vfe)`],
+  blockSize: ["<rows>", "the most rows in a PITC block (default: 256)"],
+  inducing: ["<M|file>", "how many inducing points, or a table of them (default: 256)"],
+  steps: ["<n>", "the most optimizer steps; 0 keeps every given value (default: until converged)"],
+  fix: ["<parts>", "what is not learned: any of kernel, noise, inducing"],
+  jitter: ["<fraction>", "added to K_uu's diagonal, as a fraction of its mean (default: 1e-6)"],
+  seed: ["<n>", "for the start of the inducing points (default: 0)"],
+};
+
+export type JobFlags = Partial<JobOptions> & { readonly config?: string; readonly threads?: number };
+
+export function addJobOptions(command: Command): Command {
+  const add = (flags: string, meaning: string) => command.addOption(new Option(flags, meaning).helpGroup("The job:"));
+  for (const [key, [value, meaning]] of Object.entries(help)) add(`${flagOf(key)} ${value}`, meaning);
+  return add("--config <file>", "YAML or JSON with these options as keys; a flag wins over it");
+}
+
+const configKeys = [...jobKeys, "threads"];
+
+/** The config file's options, overridden by the flags. */
+export async function jobOptionsFrom(flags: JobFlags): Promise<JobOptions & { readonly threads?: number }> {
+  const given = Object.entries(flags).filter(([key, value]) => configKeys.includes(key) && value !== undefined);
+  const options = {
+    ...(flags.config === undefined ? {} : await readConfig(flags.config)),
+    ...Object.fromEntries(given),
+  };
+  return options as unknown as JobOptions;
+}
+
+async function readConfig(path: string): Promise<Record<string, unknown>> {
+  const { parse } = await import("yaml");
+  let content: unknown;
+  try {
+    content = parse(decode(await readFile(path)), { logLevel: "error" }) ?? {};
+  } catch (error) {
+    throw inputError(`Cannot read ${path}: ${reasonFor(error).split(":\n")[0]}.`);
+  }
+  if (typeof content !== "object" || Array.isArray(content)) {
+    throw inputError(`${path} must hold job options, one to a line, such as "target: price".`);
+  }
+  const config: Record<string, unknown> = {};
+  for (const [written, value] of Object.entries(content as object)) {
+    const key = configKeys.find((known) => known.toLowerCase() === written.toLowerCase().replace(/[-_]/g, ""));
+    if (!key) throw inputError(`${path} has the unknown option "${written}". ${offerChoices(written, configKeys)}`);
+    config[key] = value ?? undefined;
+  }
+  const besideConfig = typeof config.inducing === "string" && resolve(dirname(path), config.inducing);
+  return besideConfig && existsSync(besideConfig) ? { ...config, inducing: besideConfig } : config;
+}
+
+/** UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes. */
+function decode(bytes: Buffer): string {
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+}

@@ -1,0 +1,29 @@
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { buildAddonCommand } from "./build-addon.ts";
+import { evaluateCommand } from "./evaluate.ts";
+import { fitCommand } from "./fit.ts";
+import { inspectCommand } from "./inspect.ts";
+import { predictCommand } from "./predict.ts";
+
+const commands: Record<string, (() => Command)[]> = {
+  "Fit:": [fitCommand],
+  "Use a model:": [predictCommand, evaluateCommand, inspectCommand],
+  "Set up:": [buildAddonCommand],
+};
+
+/** Usage errors are thrown and not printed, so that `main` reports every failure in one way. */
+export function createProgram(): Command {
+  const { description, version } = createRequire(import.meta.url)("gaussip/package.json");
+  const program = new Command("gaussip").description(description).version(version).helpCommand(false);
+  program.exitOverride().configureOutput({ outputError: () => {} });
+  const inherit = (command: Command, parent: Command): Command => {
+    command.copyInheritedSettings(parent);
+    for (const child of command.commands) inherit(child, command);
+    return command;
+  };
+  for (const [heading, group] of Object.entries(commands)) {
+    for (const create of group) program.addCommand(inherit(create(), program).helpGroup(heading));
+  }
+  return program;
+}

@@ -1,0 +1,18 @@
+import type { TrainingEvent } from "../coordinator/training/index.ts";
+
+/** Progress and warnings. `--log json` prints these, one to a line. */
+export type GaussipEvent = TrainingEvent;
+
+/** What every long call takes. */
+export interface RunOptions {
+  readonly onEvent?: (event: GaussipEvent) => void;
+  /** Aborting rejects the call with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** How many threads compute. Default: all cores. */
+  readonly threads?: number;
+}
+
+export const notifier =
+  ({ onEvent }: RunOptions) =>
+  (message: string): void =>
+    onEvent?.({ event: "notice", message });
