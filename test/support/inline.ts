@@ -1,0 +1,71 @@
+// The product's own mathematics and trainer on the test's thread, for the many small cases.
+import { Evaluator } from "../../coordinator/training/evaluator.ts";
+import { LocalFederation } from "../../coordinator/training/local-federation.ts";
+import { makePlan } from "../../coordinator/training/plan.ts";
+import { runTrainer } from "../../coordinator/training/trainer.ts";
+import { encodeInputs, inputColumns } from "../../shared/frame.ts";
+import { parseJob } from "../../shared/job.ts";
+import { parametersOf, withParameters } from "../../shared/parameters.ts";
+import { Predictor } from "../../shared/predictor.ts";
+import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";
+import { metricOf } from "../../shared/search-space.ts";
+import { addScaled, indices } from "../../shared/vectors.ts";
+import { range } from "./data.ts";
+
+function cellsOf(columns, requests) {
+  const rows = Object.values(columns)[0].length;
+  const width = requests.length;
+  const values = new Float64Array(rows * width);
+  requests.forEach(({ name }, d) => {
+    for (let row = 0; row < rows; row++) values[row * width + d] = columns[name][row];
+  });
+  return { rows, width, values };
+}
+
+export function answerInline(columns, query, { parts = 1, segmentRows = 2 ** 18 } = {}) {
+  const { rows, width, values } = cellsOf(columns, columnsRead(querySchema.parse(query)));
+  const read = (start, end) => values.subarray(start * width, end * width);
+  const stored = { rows, width, segmentRows, missing: range(width).fill(0), read };
+  return range(parts)
+    .map((index) => answerQuery(query, stored, { index, count: parts }))
+    .reduce((total, answer) => addScaled(total, answer));
+}
+
+/** `shards`: a list of columns by name. */
+export const inlineFederation = (shards, options = {}) =>
+  new LocalFederation(
+    {
+      shards: shards.map((columns, index) => ({
+        id: `${index}`,
+        fingerprint: `${index}`,
+        columns: Object.keys(columns).map((name) => ({ name, kind: "number" })),
+      })),
+      answer: async (id, query) => answerInline(shards[id], query, options),
+    },
+    1,
+  );
+
+export async function prepare(shards, options, federation = inlineFederation(shards)) {
+  const plan = await makePlan(parseJob({ target: "y", ...options }), federation, () => {});
+  return { spec: plan.start, evaluator: new Evaluator(federation, plan.rows) };
+}
+
+export const trainInline = (federation, options, trainerOptions = {}) =>
+  runTrainer(parseJob({ target: "y", ...options }), federation, { clock: () => 0, ...trainerOptions });
+
+export function latentAt({ spec, summary }, columns) {
+  const cells = cellsOf(columns, inputColumns(spec.frame));
+  return new Predictor(spec, summary).latent(encodeInputs(spec.frame, cells, indices(0, cells.rows)));
+}
+
+/** The analytic gradient and central differences, both in each parameter's natural unit. */
+export async function gradientBothWays(evaluator, spec, options = {}) {
+  const center = parametersOf(spec);
+  const units = metricOf(spec).stride;
+  const at = async (i, step) =>
+    (await evaluator.evaluate(withParameters(spec, center.with(i, center[i] + step * units[i])), options)).objective;
+  const numeric = [];
+  for (const i of center.keys()) numeric.push(((await at(i, 1e-6)) - (await at(i, -1e-6))) / 2e-6);
+  const analytic = await (await evaluator.evaluate(spec, options)).gradient();
+  return { analytic: analytic.map((slope, i) => slope * units[i]), numeric };
+}
