@@ -26,11 +26,9 @@ async function expand(path: string): Promise<string[]> {
   // A file that exists wins over a pattern: "data (2) [old].csv" is a name.
   const found = await stat(path).catch((error: NodeJS.ErrnoException) => error);
   if (!(found instanceof Error)) return found.isDirectory() ? tablesIn(path) : [path];
-  if (/[*?[{]/.test(path)) {
-    const files = await matches(path.replaceAll(sep, "/"));
-    if (files.length === 0) throw new TableError(`No file matches ${path}.`);
-    return files;
-  }
+  const files = /[*?[{]/.test(path) ? await matches(path.replaceAll(sep, "/")) : [];
+  if (files.length > 0) return files;
+  if (/[*?]/.test(path)) throw new TableError(`No file matches ${path}.`);
   const neighbors = found.code === "ENOENT" ? await readdir(dirname(path)).catch(() => []) : [];
   throw new TableError(fileError("read", path, found).message + suggest(basename(path), neighbors), { cause: found });
 }

@@ -18,7 +18,8 @@ export interface Problem {
 export function toCell(value: unknown): Cell {
   if (typeof value === "number" || typeof value === "string" || typeof value === "boolean") return value;
   if (value === null || value === undefined) return null;
-  if (typeof value === "bigint") return Number(value);
+  // Beyond 2⁵³, labels that differ would round to one number.
+  if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : { seconds: value.getTime() / 1000 };
   return JSON.stringify(value, (_, part) => (typeof part === "bigint" ? Number(part) : part)) ?? null;
 }

@@ -2,20 +2,10 @@ import type { BatchBuilder } from "../batch-builder.ts";
 import { TableError } from "../errors.ts";
 import type { Source } from "../source.ts";
 import type { TableOptions } from "../types.ts";
-import {
-  adoptLayout,
-  filledWidth,
-  findLayout,
-  fitsHeader,
-  isFiller,
-  isTotalsRow,
-  LAYOUT_ROWS,
-  type Layout,
-  noHeaderError,
-  repeatsHeader,
-} from "./header.ts";
+import { adoptLayout, findLayout, LAYOUT_ROWS, type Layout, noHeaderError } from "./header.ts";
 import { PlainLines } from "./plain-lines.ts";
 import { RecordReader, type TextRecord } from "./records.ts";
+import { filledWidth, fitsHeader, isFiller, isTotalsRow, repeatsHeader } from "./rows.ts";
 import { type SampledSheet, type Sheet, sampleRowsFor } from "./sheet.ts";
 import { type Head, Lines, TextWindow } from "./text-window.ts";
 

@@ -22,6 +22,8 @@ const refused: readonly (readonly [RegExp, string])[] = [
 /** Opens a file in the format that its content shows. Its name has no say. */
 export async function openSheet(source: Source, options: TableOptions): Promise<SampledSheet> {
   const magic = (await firstBytes(source)).toString("hex");
+  if (magic.startsWith("50415231")) return (await import("./binary/parquet.ts")).openParquet(source);
+  if (magic.startsWith("504b0304")) return (await import("./binary/xlsx.ts")).openXlsx(source, options);
   const refusal = refused.find(([pattern]) => pattern.test(magic));
   if (refusal) throw new TableError(`${source.name} ${refusal[1]}.`);
 

@@ -3,11 +3,7 @@ import { contentOf, prevailingContent } from "../cells/profile.ts";
 import { isGarbled, undecodable } from "../cells/readers.ts";
 import { quote, TableError } from "../errors.ts";
 import type { TableOptions } from "../types.ts";
-
-export interface Row {
-  readonly line: number;
-  readonly cells: readonly Cell[];
-}
+import { filledWidth, isFiller, type Row, textsOf } from "./rows.ts";
 
 /** Where the table lies among the titles, comments and units of a text file or a worksheet. */
 export interface Layout {
@@ -23,35 +19,8 @@ export interface Layout {
 /** The header must lie within this many rows, comments aside. */
 export const LAYOUT_ROWS = 200;
 
-const textsOf = (row: Row): string[] => row.cells.map(cellText);
 const isValue = (cell: Cell = null): boolean => !["text", "empty"].includes(contentOf(cell));
 const isWord = (cell: Cell = null): boolean => contentOf(cell) === "text";
-
-/** The number of cells, without the blank ones at the end. */
-export const filledWidth = (cells: readonly Cell[]): number => cells.findLastIndex((cell) => cellText(cell) !== "") + 1;
-
-/** Blank rows, comments, Markdown fences and DOS's end mark. "#1,2,3" in a table of three columns is data. */
-export function isFiller({ cells }: Row, width: number): boolean {
-  const first = cellText(cells[0] ?? null);
-  if (first.startsWith("#")) return cells.length < width || filledWidth(cells) > width || /^#+(\s|$)/.test(first);
-  return first === "" ? filledWidth(cells) === 0 : (first.startsWith("```") || first === "\x1a") && cells.length === 1;
-}
-
-export const repeatsHeader = ({ cells }: Row, names: readonly string[]): boolean =>
-  names.every((name, column) => name === cellText(cells[column] ?? null));
-
-/** Whether the row has a cell for every name, and nothing beyond. */
-export const fitsHeader = (cells: readonly Cell[], width: number): boolean =>
-  cells.length === width || (cells.length > width && filledWidth(cells) <= width);
-
-const totalLabel = /^((grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計):?$/i;
-
-/** Whether a file's last row sums up the others. A label that other rows bear too is a category. */
-export function isTotalsRow(last: Row, others: readonly Row[]): boolean {
-  const labelOf = (row: Row) => textsOf(row).find((text) => text !== "") ?? "";
-  const label = labelOf(last);
-  return totalLabel.test(label) && !others.some((row) => row.line !== last.line && labelOf(row) === label);
-}
 
 function commonWidth(rows: readonly Row[]): number {
   const counts = new Map<number, number>();

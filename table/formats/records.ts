@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import type Papa from "papaparse";
-import type { Row } from "./header.ts";
+import type { Row } from "./rows.ts";
 import { CR, HASH, LF, type Lines, QUOTE, SPACE, TAB } from "./text-window.ts";
 
 export interface TextRecord extends Row {

@@ -1,0 +1,80 @@
+import type { AsyncBuffer, DecodedArray, ParquetParsers } from "hyparquet";
+import { type Cell, type Instant, toCell } from "../../cells/cell.ts";
+import { readAt } from "../../source.ts";
+import { batchRowsFor } from "../sheet.ts";
+import type { DecoderFile } from "./decoder-thread.ts";
+
+/** A stretch of one column. Typed arrays cross between threads many times faster than arrays of cells. */
+export type Stretch =
+  | { readonly kind: "numbers" | "times"; readonly values: Float64Array }
+  | { readonly kind: "cells"; readonly values: readonly Cell[] };
+
+export interface Block {
+  readonly rows: number;
+  readonly stretches: readonly Stretch[];
+}
+
+class Timestamp implements Instant {
+  readonly seconds: number;
+
+  constructor(ticks: bigint, perSecond: bigint) {
+    this.seconds = Number(ticks / perSecond) + Number(ticks % perSecond) / Number(perSecond);
+  }
+}
+
+const timestamps = (perSecond: bigint) => (ticks: bigint) => new Timestamp(ticks, perSecond);
+const parsers: Partial<ParquetParsers> = {
+  timestampFromMilliseconds: timestamps(1000n),
+  timestampFromMicroseconds: timestamps(1_000_000n),
+  timestampFromNanoseconds: timestamps(1_000_000_000n),
+};
+
+function bufferOver({ descriptor, size }: DecoderFile): AsyncBuffer {
+  return {
+    byteLength: size,
+    slice: async (start, end = size) => (await readAt(descriptor, start, Math.min(end, size))).buffer,
+  };
+}
+
+function stretchOf(data: DecodedArray, start: number, end: number): Stretch {
+  const cells: Cell[] = [];
+  const values = new Float64Array(end - start);
+  let [numbers, times, nulls] = [0, 0, 0];
+  for (let row = start; row < end; row++) {
+    const value: unknown = data[row];
+    const cell = value instanceof Timestamp ? value : toCell(value);
+    cells.push(cell);
+    if (cell === null) nulls++;
+    else if (typeof cell === "number") numbers++;
+    else if (typeof cell === "object") times++;
+    values[row - start] = typeof cell === "number" ? cell : ((cell as Partial<Instant> | null)?.seconds ?? Number.NaN);
+  }
+  if (numbers + nulls === cells.length) return { kind: "numbers", values };
+  return times + nulls === cells.length ? { kind: "times", values } : { kind: "cells", values: cells };
+}
+
+export async function* parquetColumns(file: DecoderFile, _: undefined): AsyncGenerator<string> {
+  const { parquetMetadataAsync, parquetSchema } = await import("hyparquet");
+  for (const { element } of parquetSchema(await parquetMetadataAsync(bufferOver(file))).children) yield element.name;
+}
+
+/** The first `rowLimit` rows of some columns. One row group is in memory at a time. */
+export async function* parquetBlocks(
+  file: DecoderFile,
+  { columns, rowLimit }: { columns: string[]; rowLimit: number },
+): AsyncGenerator<Block> {
+  const [{ parquetScan }, { compressors }] = await Promise.all([import("hyparquet"), import("hyparquet-compressors")]);
+  const scan = await parquetScan({ file: bufferOver(file), columns, compressors, parsers });
+  const blockRows = batchRowsFor(columns.length);
+  for (const range of scan.ranges.filter(({ rowStart }) => rowStart < rowLimit)) {
+    const [rowStart, rowEnd] = [range.rowStart, Math.min(range.rowEnd, rowLimit)];
+    const data: DecodedArray[] = [];
+    for (const column of columns) data.push(await scan.readColumn({ column, rowStart, rowEnd }));
+    if (data.some(({ length }) => length !== rowEnd - rowStart))
+      throw new Error("a column has the wrong number of rows");
+    for (let start = 0; start < rowEnd - rowStart; start += blockRows) {
+      const end = Math.min(start + blockRows, rowEnd - rowStart);
+      yield { rows: end - start, stretches: data.map((column) => stretchOf(column, start, end)) };
+    }
+  }
+}
