@@ -1,13 +1,16 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { buildAddonCommand } from "./build-addon.ts";
+import { coordinatorCommand } from "./coordinator.ts";
 import { evaluateCommand } from "./evaluate.ts";
 import { fitCommand } from "./fit.ts";
 import { inspectCommand } from "./inspect.ts";
+import { nodeCommand } from "./node.ts";
 import { predictCommand } from "./predict.ts";
+import { relayCommand } from "./relay.ts";
 
 const commands: Record<string, (() => Command)[]> = {
-  "Fit:": [fitCommand],
+  "Fit:": [fitCommand, coordinatorCommand, nodeCommand, relayCommand],
   "Use a model:": [predictCommand, evaluateCommand, inspectCommand],
   "Set up:": [buildAddonCommand],
 };

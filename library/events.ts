@@ -1,7 +1,8 @@
 import type { TrainingEvent } from "../coordinator/training/index.ts";
+import type { Notice } from "../protocol/notices.ts";
 
 /** Progress and warnings. `--log json` prints these, one to a line. */
-export type GaussipEvent = TrainingEvent;
+export type GaussipEvent = TrainingEvent | Notice;
 
 /** What every long call takes. */
 export interface RunOptions {

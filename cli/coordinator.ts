@@ -1,0 +1,32 @@
+import { Command } from "commander";
+import { addJobOptions, type JobFlags, jobOptionsFrom } from "./job-options.ts";
+import {
+  addNetworkOptions,
+  addPolicyOptions,
+  type NetworkFlags,
+  type PolicyFlags,
+  withoutReplies,
+} from "./network-options.ts";
+import { addOutputOptions, type OutputFlags, printFit, running } from "./output.ts";
+
+type Flags = JobFlags & OutputFlags & NetworkFlags & PolicyFlags & { out: string };
+
+export function coordinatorCommand(): Command {
+  const command = new Command("coordinator")
+    .description("wait for nodes, train on their rows, and write the model")
+    .option("--listen <url>", "where nodes join; port 0 picks a free one", "ws://127.0.0.1:7400")
+    .requiredOption("--nodes <n>", "how many nodes to wait for")
+    .option("--join <urls...>", "members to contact, where they do not know this address")
+    .option("--out <file>", "where the model goes", "model.gp")
+    .addHelpText("after", "\nExample:\n  gaussip coordinator --nodes 2 --target rain --state run --out rain.gp");
+  addNetworkOptions(addPolicyOptions(addJobOptions(addOutputOptions(command))));
+
+  return command.action(async (flags: Flags) => {
+    const { startCoordinator } = await import("../library/coordinator.ts");
+    const job = await jobOptionsFrom(flags);
+    const result = await running(flags, async (run) => {
+      return (await startCoordinator({ ...flags, ...withoutReplies(run), ...job })).finished;
+    });
+    printFit(flags, result, flags.out);
+  });
+}

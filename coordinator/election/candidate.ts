@@ -1,0 +1,173 @@
+import { type Effects, type Machine, notify, type PeerEvent, send } from "../../protocol/machine.ts";
+import { nameOf, randomToken } from "../../protocol/member.ts";
+import type { Charter, MessageOf, Proposal } from "../../protocol/messages.ts";
+import { listNames } from "../../protocol/notices.ts";
+import type { Peer } from "../../protocol/peer.ts";
+import type { ReignEvent } from "../../protocol/reign.ts";
+import type { Dossier } from "./dossier.ts";
+import { rank, succession } from "./rank.ts";
+
+/** What a member that was given the job's options needs to found a fit. */
+export type Draft = Pick<Charter, "job" | "jobDigest" | "policy">;
+
+export interface Victory {
+  readonly kind: "won";
+  readonly term: number;
+  readonly charter: Charter;
+  readonly proposal: Proposal | undefined;
+}
+
+export type CandidateEvent = { readonly kind: "stand"; readonly standing: boolean };
+export type CandidateEffect = ReignEvent | Victory;
+
+interface Campaign {
+  readonly term: number;
+  readonly charter: Charter;
+  /** The charter that was held when it began. With none, the campaign founds its own. */
+  readonly held: Charter | undefined;
+  readonly binding: boolean;
+  readonly votes: Map<string, Proposal | undefined>;
+  readonly untilMs: number;
+  askedMs: number;
+}
+
+/** Each member in the succession gives the one before it this long. */
+const staggerPeriods = 1.5;
+const campaignPeriods = 3;
+
+export const majorityOf = (count: number): number => Math.floor(count / 2) + 1;
+
+type View = Pick<Peer, "table" | "reign" | "tuning" | "random">;
+
+/** Stands for office when there is no live leader and its turn has come: first in a trial vote, then in a binding one. */
+export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
+  private readonly view: View;
+  private readonly dossier: Pick<Dossier, "charter">;
+  private readonly draft: Draft | undefined;
+  private standing = false;
+  private campaign: Campaign | undefined;
+  private turnMs: number | undefined;
+  private told = "";
+
+  constructor(view: View, dossier: Candidate["dossier"], draft: Draft | undefined) {
+    this.view = view;
+    this.dossier = dossier;
+    this.draft = draft;
+  }
+
+  *step(event: PeerEvent | CandidateEvent, nowMs: number): Effects<CandidateEffect> {
+    const vote = event.kind === "received" && event.message.kind === "vote" ? event.message : undefined;
+    if (event.kind === "stand") this.standing = event.standing;
+    else if (event.kind !== "tick" && event.kind !== "memberChanged" && event.kind !== "reignChanged" && !vote) return;
+
+    const { table, reign } = this.view;
+    if (!this.standing || !table.ownsName || reign.liveLeader !== undefined) {
+      this.campaign = undefined;
+      this.turnMs = undefined;
+    } else if (!this.campaign) yield* this.awaitTurn(event.kind === "tick", nowMs);
+    else if (!this.isCurrent(this.campaign, nowMs)) yield* this.concede(this.campaign, nowMs);
+    else if (vote && event.kind === "received") yield* this.count(this.campaign, event.from, vote, nowMs);
+    else yield* this.canvass(this.campaign, nowMs);
+  }
+
+  private *awaitTurn(maySpeak: boolean, nowMs: number): Effects<CandidateEffect> {
+    const { reign, tuning } = this.view;
+    const held = this.dossier.charter;
+    const missing = held ? 0 : (this.draft?.policy.nodes ?? Number.POSITIVE_INFINITY) - this.nodeNames().length;
+    if (missing > 0) {
+      this.turnMs = undefined;
+      if (this.draft && maySpeak) yield* this.tell(`Waiting for ${missing} more node${missing === 1 ? "" : "s"}.`);
+      return;
+    }
+    if (this.turnMs !== undefined && nowMs < this.turnMs) return;
+    const term = reign.term + 1;
+    const charter = held ?? (this.draft && this.found(this.draft, term));
+    if (!charter) return;
+    this.turnMs ??= nowMs + this.place(charter) * staggerPeriods * tuning.periodMs;
+    if (nowMs >= this.turnMs) yield* this.canvass(this.open({ term, charter, held, binding: false }, nowMs), nowMs);
+  }
+
+  /** The voters are the electable nodes. A dedicated coordinator joins them where that makes their number odd. */
+  private found(draft: Draft, term: number): Charter {
+    const { table, random } = this.view;
+    const ranked = rank([table.self, ...table.live()]);
+    const namesOf = (role: string) => [
+      ...new Set(ranked.flatMap((each) => (each.role === role ? nameOf(each.id) : []))),
+    ];
+    const nodes = namesOf("node");
+    const voters = nodes.length % 2 === 0 ? [...namesOf("coordinator").slice(0, 1), ...nodes] : nodes;
+    return { ...draft, id: randomToken(random), term, founders: this.nodeNames(), voters };
+  }
+
+  private nodeNames(): string[] {
+    const { table } = this.view;
+    return [
+      ...new Set([table.self, ...table.live()].flatMap(({ id, role }) => (role === "node" ? nameOf(id) : []))),
+    ].sort();
+  }
+
+  private place({ voters }: Charter): number {
+    const { table } = this.view;
+    return succession([table.self, ...table.live()], voters).indexOf(table.self);
+  }
+
+  private open(plan: Pick<Campaign, "term" | "charter" | "held" | "binding">, nowMs: number): Campaign {
+    const untilMs = nowMs + campaignPeriods * this.view.tuning.periodMs;
+    this.campaign = { ...plan, votes: new Map(), untilMs, askedMs: Number.NEGATIVE_INFINITY };
+    return this.campaign;
+  }
+
+  private isCurrent({ term, binding, held, untilMs }: Campaign, nowMs: number): boolean {
+    return nowMs < untilMs && held === this.dossier.charter && this.view.reign.term <= (binding ? term : term - 1);
+  }
+
+  private *canvass(campaign: Campaign, nowMs: number): Effects<CandidateEffect> {
+    const { term, binding, charter, held, votes } = campaign;
+    if (nowMs - campaign.askedMs < this.view.tuning.retryMs) return;
+    campaign.askedMs = nowMs;
+    const undecided = liveIdsOf(
+      this.view,
+      charter.voters.filter((name) => !votes.has(name)),
+    );
+    yield send(undecided, { kind: "canvass", term, binding, charter: held?.term, jobDigest: charter.jobDigest });
+  }
+
+  private *count(campaign: Campaign, from: string, vote: MessageOf<"vote">, nowMs: number): Effects<CandidateEffect> {
+    const { term, binding, charter, held, votes } = campaign;
+    if (vote.term !== term || vote.binding !== binding || !charter.voters.includes(nameOf(from))) return;
+    votes.set(nameOf(from), vote.proposal?.charter === charter.id ? vote.proposal : undefined);
+    // Two founders may count different voters, whose majorities need not meet. So founding takes them all.
+    if (votes.size < (held ? majorityOf(charter.voters.length) : charter.voters.length)) return;
+    if (!binding) {
+      this.open({ ...campaign, binding: true }, nowMs);
+      // The canvass follows on `reignChanged`, by when the banner shows the new term.
+      return yield { kind: "proclaim", term };
+    }
+    this.standing = false;
+    this.campaign = undefined;
+    this.turnMs = undefined;
+    this.told = "";
+    const [proposal] = [...votes.values()].flatMap((each) => each ?? []).sort((a, b) => b.term - a.term);
+    yield { kind: "won", term, charter, proposal };
+  }
+
+  private *concede({ charter, votes, untilMs }: Campaign, nowMs: number): Effects {
+    const { tuning, random } = this.view;
+    this.campaign = undefined;
+    this.turnMs = nowMs + (this.place(charter) + random()) * staggerPeriods * tuning.periodMs;
+    const silent = charter.voters.filter((name) => !votes.has(name));
+    if (nowMs >= untilMs)
+      yield* this.tell(`Waiting for enough voters to elect a coordinator; missing: ${listNames(silent)}.`);
+  }
+
+  private *tell(message: string): Effects {
+    if (message !== this.told) yield notify({ event: "waiting", message });
+    this.told = message;
+  }
+}
+
+/** The live members, this one included, that bear these names. */
+export function liveIdsOf({ table }: Pick<Peer, "table">, names: readonly string[]): string[] {
+  const wanted = new Set(names);
+  return [table.self, ...table.live()].flatMap(({ id }) => (wanted.has(nameOf(id)) ? id : []));
+}

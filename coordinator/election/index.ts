@@ -1,0 +1,177 @@
+import { nameOf } from "../../protocol/member.ts";
+import { type Charter, charterSchema, type SavedCheckpoint, savedCheckpointSchema } from "../../protocol/messages.ts";
+import type { Peer } from "../../protocol/peer.ts";
+import { getRecord, putRecord } from "../../protocol/records.ts";
+import type { Shelf } from "../../protocol/shelf.ts";
+import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
+import { Candidate, type CandidateEffect, type CandidateEvent, type Draft, type Victory } from "./candidate.ts";
+import { Dossier, type DossierEffect, type DossierEvent } from "./dossier.ts";
+import { Proposer, type ProposerEvent } from "./proposer.ts";
+import { type Ballot, ballotSchema, Voter, type VoterEffect } from "./voter.ts";
+
+export interface ElectionStorage {
+  readonly ballots: Shelf;
+  /** For the charter and the checkpoint, where a restart is to resume. */
+  readonly state: Shelf | undefined;
+}
+
+export interface Remembered {
+  readonly ballot: Ballot;
+  readonly charter: Charter | undefined;
+  readonly checkpoint: SavedCheckpoint | undefined;
+}
+
+export async function remember({ ballots, state }: ElectionStorage, draft: Draft | undefined): Promise<Remembered> {
+  const charter = state && (await getRecord(state, "charter", charterSchema));
+  if (charter && draft && charter.jobDigest !== draft.jobDigest) {
+    throw inputError(
+      "The --state folder belongs to another job. Give that job's options to resume it, or another folder.",
+    );
+  }
+  const checkpoint = state && (await getRecord(state, "checkpoint", savedCheckpointSchema));
+  return { ballot: (await getRecord(ballots, "ballot", ballotSchema)) ?? { term: 0 }, charter, checkpoint };
+}
+
+/** Leadership by majority vote, with the charter and checkpoints spread by gossip. */
+export class Election implements Leadership, CheckpointStore {
+  private readonly peer: Peer;
+  private readonly state: Shelf | undefined;
+  private readonly draft: Draft | undefined;
+  private readonly dossier: Dossier;
+  private readonly proposer: Proposer;
+  private readonly file: (event: DossierEvent) => void;
+  private readonly stand: (event: CandidateEvent) => void;
+  private readonly propose: (event: ProposerEvent) => void;
+  private victory: Victory | undefined;
+
+  constructor(
+    peer: Peer,
+    storage: ElectionStorage,
+    { ballot, charter, checkpoint }: Remembered,
+    draft: Draft | undefined,
+  ) {
+    this.peer = peer;
+    this.state = storage.state;
+    this.draft = draft;
+    this.dossier = new Dossier(peer, draft?.jobDigest);
+    this.proposer = new Proposer(peer);
+    this.file = peer.add<DossierEvent, DossierEffect>(this.dossier, {
+      charter: (copy) => this.store("charter", copy.charter),
+      checkpoint: (copy) => this.store("checkpoint", copy.checkpoint),
+    });
+    peer.add<never, VoterEffect>(new Voter(peer, this.dossier, ballot), {
+      store: async ({ ballot, reply }) => {
+        // Where nobody else could be elected and nothing is resumed, a vote for oneself need leave no file.
+        if (this.state || reply.to[0] !== peer.table.self.id || peer.table.live().some(({ electable }) => electable)) {
+          await putRecord(storage.ballots, "ballot", ballot);
+        }
+        peer.send(reply.to, reply.message);
+      },
+    });
+    this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.dossier, draft), {
+      proclaim: peer.proclaim,
+      won: (victory) => {
+        this.victory = victory;
+      },
+    });
+    this.propose = peer.add<ProposerEvent, never>(this.proposer, {});
+
+    const terms = [ballot, ballot.proposal, charter, checkpoint?.stamp].map((each) => each?.term ?? 0);
+    peer.proclaim({ kind: "proclaim", term: Math.max(...terms) });
+    if (charter) this.file({ kind: "charter", charter });
+    if (checkpoint) this.file({ kind: "checkpoint", checkpoint });
+  }
+
+  get outlivesMember(): boolean {
+    const self = nameOf(this.peer.table.self.id);
+    return this.state !== undefined || (this.dossier.charter?.voters.some((name) => name !== self) ?? false);
+  }
+
+  get held(): SavedCheckpoint | undefined {
+    return this.dossier.checkpoint;
+  }
+
+  async acquire(signal: AbortSignal): Promise<Tenure> {
+    const { peer } = this;
+    for (;;) {
+      this.victory = undefined;
+      this.stand({ kind: "stand", standing: true });
+      try {
+        await peer.until(() => this.victory !== undefined, { signal });
+      } finally {
+        this.stand({ kind: "stand", standing: false });
+      }
+      const tenure = await this.takeOffice(signal);
+      if (tenure) return tenure;
+    }
+  }
+
+  async latest({ charter, signal }: Tenure): Promise<SavedCheckpoint | undefined> {
+    const { peer, dossier } = this;
+    const timeoutMs = silenceMs(peer.tuning) + copyPauseMs(peer.tuning, this.held?.training.length ?? 0);
+    await peer.until(() => !dossier.isBehind, { timeoutMs, signal });
+    return this.held?.charter === charter.id ? this.held : undefined;
+  }
+
+  async save(checkpoint: SavedCheckpoint): Promise<void> {
+    this.file({ kind: "checkpoint", checkpoint });
+    if (this.held === checkpoint) await this.store("checkpoint", checkpoint);
+  }
+
+  private async store(key: string, record: Charter | SavedCheckpoint): Promise<void> {
+    if (this.state) await putRecord(this.state, key, record);
+  }
+
+  /** Undefined if the term is already over. */
+  private async takeOffice(outer: AbortSignal): Promise<Tenure | undefined> {
+    const { peer, victory } = this;
+    if (!victory) return undefined;
+    const { term, charter, proposal } = victory;
+    if (charter !== this.dossier.charter) {
+      this.file({ kind: "charter", charter });
+      await this.store("charter", charter);
+    }
+    peer.proclaim({ kind: "proclaim", term, leader: peer.table.self.id });
+    if (!peer.reign.leads(term)) return undefined;
+    // Gossip would bring the news too, but more slowly.
+    const linked = peer.table.neighbors().filter(({ id, electable }) => electable || peer.table.contacts.has(id));
+    peer.send(
+      linked.flatMap(({ id, electable }) => (electable ? id : [])),
+      { kind: "charter", charter },
+    );
+    peer.send(
+      linked.flatMap(({ id, electable }) => (electable ? [] : id)),
+      { kind: "banner" },
+    );
+
+    const over = new AbortController();
+    const deposed = new GaussipError("network", `Term ${term} is over.`);
+    peer
+      .until(() => !peer.reign.leads(term))
+      .then(
+        () => over.abort(deposed),
+        (reason) => over.abort(reason),
+      );
+    const signal = AbortSignal.any([outer, over.signal]);
+    return {
+      term,
+      charter,
+      signal,
+      outcome: proposal?.outcome,
+      commit: (outcome) => this.commit(victory, outcome, signal),
+    };
+  }
+
+  private async commit({ term, charter }: Victory, outcome: Uint8Array, signal: AbortSignal): Promise<void> {
+    const { peer } = this;
+    if (charter.voters.every((name) => name === nameOf(peer.table.self.id))) return;
+    const proposal = { charter: charter.id, term, outcome };
+    this.propose({ kind: "propose", charter, message: { kind: "propose", proposal } });
+    const { minNodes } = this.draft?.policy ?? charter.policy;
+    if (await peer.until(() => this.proposer.isCarried(minNodes), { timeoutMs: peer.tuning.patienceMs, signal }))
+      return;
+    throw new GaussipError("network", "Training is done, but too few voters could be reached to agree on the model.");
+  }
+}

@@ -1,0 +1,63 @@
+import { z } from "zod";
+import { type Effects, type Machine, type PeerEvent, type Send, send } from "../../protocol/machine.ts";
+import { peerIdSchema } from "../../protocol/member.ts";
+import { count, type MessageOf, proposalSchema } from "../../protocol/messages.ts";
+import type { Peer } from "../../protocol/peer.ts";
+import type { Dossier } from "./dossier.ts";
+
+/** What a voter must remember through a crash. */
+export const ballotSchema = z.strictObject({
+  /** The latest term in which it voted, and for whom. */
+  term: count,
+  votedFor: peerIdSchema.optional(),
+  proposal: proposalSchema.optional(),
+});
+export type Ballot = z.infer<typeof ballotSchema>;
+
+/** The reply goes out only once the ballot is on disk. */
+export type VoterEffect = { readonly kind: "store"; readonly ballot: Ballot; readonly reply: Send };
+
+/**
+ * Votes once a term, so no term has two leaders. It also holds the last outcome proposed, and hands it over with its
+ * vote, so all leaders announce the same one: this is the acceptor of single-decree Paxos.
+ */
+export class Voter implements Machine<never, VoterEffect> {
+  private readonly view: Pick<Peer, "table" | "reign">;
+  private readonly dossier: Pick<Dossier, "charter">;
+  private ballot: Ballot;
+
+  /** The reign must already have reached the ballot's terms. */
+  constructor(view: Voter["view"], dossier: Voter["dossier"], ballot: Ballot) {
+    this.view = view;
+    this.dossier = dossier;
+    this.ballot = ballot;
+  }
+
+  *step(event: PeerEvent): Effects<VoterEffect> {
+    if (event.kind !== "received") return;
+    const { from, message } = event;
+    const { reign } = this.view;
+    if (message.kind === "canvass") {
+      const { term, binding } = message;
+      if (!this.favors(from, message)) return yield send(from, { kind: "banner" });
+      if (!binding) return yield send(from, { kind: "vote", term, binding });
+      this.ballot = { ...this.ballot, term, votedFor: from };
+      const reply = send(from, { kind: "vote", term, binding, proposal: this.ballot.proposal });
+      yield { kind: "store", ballot: this.ballot, reply };
+    } else if (message.kind === "propose" && message.proposal.term === reign.term && from === reign.leader) {
+      this.ballot = { ...this.ballot, proposal: message.proposal };
+      yield { kind: "store", ballot: this.ballot, reply: send(from, { kind: "stored", term: reign.term }) };
+    }
+  }
+
+  private favors(candidate: string, { term, binding, charter, jobDigest }: MessageOf<"canvass">): boolean {
+    const { table, reign } = this.view;
+    const held = this.dossier.charter;
+    // A job is founded once. The banner on the refusal leads the candidate to the charter that it lacks.
+    const outdated = held && (charter === undefined ? jobDigest === held.jobDigest : charter < held.term);
+    if (outdated || !table.ownsName) return false;
+    // A trial vote binds nobody and raises no term, so a member that is merely cut off cannot unseat a live leader.
+    if (!binding) return term > reign.term && (reign.liveLeader ?? candidate) === candidate;
+    return term === reign.term && (this.ballot.term < term || this.ballot.votedFor === candidate);
+  }
+}

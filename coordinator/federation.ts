@@ -1,0 +1,110 @@
+import type { Failure, OfferedShard, Stamp } from "../protocol/messages.ts";
+import { listNames } from "../protocol/notices.ts";
+import type { Summing } from "../protocol/rounds/summing.ts";
+import type { Summaries } from "../protocol/summaries/exchange.ts";
+import { GaussipError } from "../shared/errors.ts";
+import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
+import { fractionRead, type Query } from "../shared/queries/index.ts";
+import { Muster, type MusterParts } from "./muster.ts";
+import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
+
+export interface FederationParts extends MusterParts {
+  readonly term: number;
+  readonly lineage: string;
+  readonly summing: Summing;
+  readonly summaries: Summaries;
+  readonly answerAsStandIn: AnswerAsStandIn;
+}
+
+/** The nodes as one leader sees them for one term. It holds the policy on loss; `summing` does the sums. */
+export class NetworkFederation implements Federation {
+  private readonly parts: FederationParts;
+  private readonly muster: Muster;
+  private readonly standIns: StandIns | undefined;
+  private rounds = 0;
+  private accepted: Stamp | undefined;
+  private lastCohort = "";
+
+  constructor(parts: FederationParts) {
+    const { peer, summaries, lineage, answerAsStandIn, policy } = parts;
+    this.parts = parts;
+    this.muster = new Muster(parts);
+    if (policy.onLoss === "stand-in") this.standIns = new StandIns(peer, summaries, lineage, answerAsStandIn);
+  }
+
+  shards(): Promise<readonly ShardInfo[]> {
+    return this.muster.call();
+  }
+
+  async sum(query: Query): Promise<Sum> {
+    const { term, lineage, policy, summing, roster, signal } = this.parts;
+    const mayStandIn = this.standIns && query.kind === "summary" && fractionRead(query) === 1;
+    for (;;) {
+      const asked = await this.muster.call();
+      const round = ++this.rounds;
+      const request = {
+        round: { term, number: round },
+        query,
+        cohort: asked.map(({ id }) => id),
+        timeoutMs: policy.roundTimeoutMs,
+        keep: mayStandIn ? { lineage, replicas: policy.replicas } : undefined,
+        accepted: this.accepted,
+      };
+      const { sum, counted, failures } = await summing.sum(request, signal);
+      const ids = new Set(counted);
+      const live = asked.filter(({ id }) => ids.has(id));
+      if (!this.suffices(live, asked, failures)) continue;
+
+      const lost = roster.enroll(live).map(({ id }) => id);
+      const standIns = (await this.standIns?.add(lost, query, sum, signal)) ?? [];
+      const dropped = lost.filter((id) => !standIns.includes(id)).sort();
+      const cohort = { live: live.map(({ id }) => id), standIns, dropped };
+      this.report(cohort, live);
+      return { total: sum.total(), cohort, round };
+    }
+  }
+
+  async accept(round: number): Promise<void> {
+    this.accepted = { term: this.parts.term, number: round };
+    await this.parts.summaries.store.accept(this.accepted);
+  }
+
+  /** False if the round must be run again when more nodes are here. Throws if waiting would not help. */
+  private suffices(
+    live: readonly OfferedShard[],
+    asked: readonly OfferedShard[],
+    failures: readonly Failure[],
+  ): boolean {
+    const { peer, roster, tellChildren } = this.parts;
+    const ordered = failures.toSorted((a, b) => (a.shards[0] < b.shards[0] ? -1 : 1));
+    for (const { shards, cause, message } of ordered) {
+      if (cause === "input" || cause === "refused") {
+        // A newcomer's mistake is its own, and must not cost the others their fit.
+        if (asked.some((shard) => shards.includes(shard.id) && roster.knows(shard)))
+          throw new GaussipError(cause, message);
+        for (const shard of shards) tellChildren({ kind: "refuse", shard, code: cause, message });
+      }
+      if (cause !== "numerical" && cause !== "gone") peer.warn(message);
+    }
+    const breakdown = ordered.find(({ cause }) => cause === "numerical");
+    if (breakdown) throw new GaussipError("numerical", breakdown.message);
+
+    const shortfall = this.muster.shortfall(live);
+    const lasting = ordered.find(({ cause }) => cause === "late" || cause === "invalid");
+    if (shortfall === undefined || !lasting) return shortfall === undefined;
+    const code = lasting.cause === "late" ? "network" : "protocol";
+    throw new GaussipError(code, `${lasting.message} The fit cannot go on: ${shortfall}.`);
+  }
+
+  private report(cohort: Cohort, live: readonly OfferedShard[]): void {
+    const { peer } = this.parts;
+    const key = JSON.stringify(cohort);
+    if (key === this.lastCohort) return;
+    this.lastCohort = key;
+    peer.notice({ event: "cohort", ...cohort });
+    const copies = new Map<string, number>();
+    for (const { fingerprint } of live) copies.set(fingerprint, (copies.get(fingerprint) ?? 0) + 1);
+    const alike = live.flatMap(({ id, fingerprint }) => (fingerprint && copies.get(fingerprint) !== 1 ? id : []));
+    if (alike.length > 0) peer.warn(`${listNames(alike)} hold identical files, and each copy counts.`);
+  }
+}

@@ -1,0 +1,55 @@
+import { randomToken } from "../protocol/member.ts";
+import type { Policy } from "../protocol/messages.ts";
+import type { Federation } from "../shared/federation.ts";
+import { type FederationParts, NetworkFederation } from "./federation.ts";
+import type { CheckpointStore, Leadership, Tenure } from "./leadership.ts";
+import { Roster } from "./roster.ts";
+
+export interface TrainerOptions {
+  readonly signal: AbortSignal;
+  readonly resume: Uint8Array | undefined;
+  readonly onCheckpoint: (checkpoint: Uint8Array) => Promise<void>;
+}
+
+/** Runs a job to its outcome. Job, checkpoints and outcome are bytes that the network only carries. */
+export type Trainer = (job: Uint8Array, federation: Federation, options: TrainerOptions) => Promise<Uint8Array>;
+
+export interface LeaderParts extends Omit<FederationParts, "term" | "lineage" | "roster" | "policy" | "signal"> {
+  readonly leadership: Leadership;
+  readonly checkpoints: CheckpointStore;
+  readonly train: Trainer;
+  /** This member's own, which wins over the charter's. */
+  readonly policy: Policy | undefined;
+}
+
+/** Trains whenever this member is the leader, and resolves with the outcome once it has committed one. */
+export async function lead(parts: LeaderParts, signal: AbortSignal): Promise<Uint8Array> {
+  for (;;) {
+    const tenure = await parts.leadership.acquire(signal);
+    try {
+      const outcome = tenure.outcome ?? (await trainDuring(tenure, parts));
+      await tenure.commit(outcome);
+      return outcome;
+    } catch (error) {
+      if (signal.aborted || !tenure.signal.aborted) throw error;
+    }
+  }
+}
+
+async function trainDuring(tenure: Tenure, parts: LeaderParts): Promise<Uint8Array> {
+  const { term, charter, signal } = tenure;
+  const saved = await parts.checkpoints.latest(tenure);
+  const lineage = saved?.lineage ?? randomToken(parts.peer.random);
+  const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(charter.founders);
+  const policy = parts.policy ?? charter.policy;
+  const federation = new NetworkFederation({ ...parts, term, lineage, roster, policy, signal });
+  let number = 0;
+  return parts.train(charter.job, federation, {
+    signal,
+    resume: saved?.training,
+    onCheckpoint: (training) => {
+      const stamp = { term, number: number++ };
+      return parts.checkpoints.save({ charter: charter.id, stamp, lineage, roster: roster.records, training });
+    },
+  });
+}

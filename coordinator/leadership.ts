@@ -1,0 +1,29 @@
+import type { Charter, SavedCheckpoint } from "../protocol/messages.ts";
+
+/** One member's time as the leader. */
+export interface Tenure {
+  readonly term: number;
+  readonly charter: Charter;
+  /** Aborts when another term begins. */
+  readonly signal: AbortSignal;
+  /** A finished fit that an earlier leader may already have announced. This leader must announce the same. */
+  readonly outcome: Uint8Array | undefined;
+  /** Resolves when no later leader can announce any other outcome. */
+  commit(outcome: Uint8Array): Promise<void>;
+}
+
+/** A way to choose the leader. It proclaims each term to the peer, whose banners fence off the earlier ones. */
+export interface Leadership {
+  /** Stands for office, and resolves if this member wins. */
+  acquire(signal: AbortSignal): Promise<Tenure>;
+  /** Whether the fit can go on after this member stops, through a successor or a restart. */
+  readonly outlivesMember: boolean;
+}
+
+export interface CheckpointStore {
+  /** The newest checkpoint that this member has made or seen. */
+  readonly held: SavedCheckpoint | undefined;
+  /** The newest that can be had, for a leader to resume from. */
+  latest(tenure: Tenure): Promise<SavedCheckpoint | undefined>;
+  save(checkpoint: SavedCheckpoint): Promise<void>;
+}

@@ -1,0 +1,110 @@
+import { isLive, nameOf } from "../protocol/member.ts";
+import type { OfferedShard, Policy, ShardRecord } from "../protocol/messages.ts";
+import { listNames } from "../protocol/notices.ts";
+import type { Peer } from "../protocol/peer.ts";
+import type { Children, ChildrenEvent } from "../protocol/rounds/children.ts";
+import { silenceMs } from "../protocol/tuning.ts";
+import { GaussipError, inputError } from "../shared/errors.ts";
+import type { Roster } from "./roster.ts";
+
+export interface MusterParts {
+  readonly peer: Peer;
+  readonly children: Children;
+  readonly tellChildren: (event: ChildrenEvent) => void;
+  readonly roster: Roster;
+  readonly policy: Policy;
+  readonly signal: AbortSignal;
+}
+
+const nodesOf = (shards: readonly { node: string }[]): string[] => [...new Set(shards.map(({ node }) => node))].sort();
+
+/** Decides whether the shards at hand are enough to go on with, and waits until they are. */
+export class Muster {
+  private readonly parts: MusterParts;
+  private assembled = false;
+
+  constructor(parts: MusterParts) {
+    this.parts = parts;
+  }
+
+  /** The shards to ask, sorted by id. */
+  async call(): Promise<OfferedShard[]> {
+    if (!this.assembled) await this.assemble();
+    await this.waitOut((present) => this.shortfall(present));
+    return this.present();
+  }
+
+  /** Why a sum of these shards will not do. Throws if the policy is to fail. */
+  shortfall(present: readonly OfferedShard[]): string | undefined {
+    const { roster, policy } = this.parts;
+    const absent = policy.onLoss === "wait" || policy.onLoss === "fail" ? nodesOf(roster.absent(present)) : [];
+    if (absent.length === 0) return this.belowQuorum(present);
+    if (policy.onLoss === "wait") return `${listNames(absent)} must return (--on-loss wait)`;
+    throw new GaussipError("network", `Lost ${listNames(absent)}, which ends the fit (--on-loss fail).`);
+  }
+
+  private belowQuorum(present: readonly OfferedShard[]): string | undefined {
+    const { roster, policy } = this.parts;
+    const here = nodesOf(present).length;
+    if (here >= policy.minNodes) return undefined;
+    const absent = nodesOf(roster.absent(present));
+    const missing = absent.length > 0 ? `; missing: ${listNames(absent)}` : "";
+    return `${policy.minNodes} nodes are needed (--min-nodes) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
+  }
+
+  /** A new leader gives the whole roster time to find it, so that taking over does not itself change the cohort. */
+  private async assemble(): Promise<void> {
+    const { peer, roster, signal } = this.parts;
+    const recorded = new Set(roster.records.map(({ fingerprint }) => fingerprint));
+    await this.waitOut((present) =>
+      this.belowQuorum(present.filter((shard) => roster.knows(shard) || recorded.has(shard.fingerprint))),
+    );
+    const awaited = () => this.awaited(roster.absent(this.present()));
+    for (let left = awaited(); left > 0; left = awaited()) {
+      if (!(await peer.until(() => awaited() !== left, { timeoutMs: silenceMs(peer.tuning), signal }))) break;
+    }
+    this.present();
+    this.assembled = true;
+  }
+
+  /** How many of these are on nodes that are not known to be gone. */
+  private awaited(absent: readonly ShardRecord[]): number {
+    const { table } = this.parts.peer;
+    const live = new Map([[nameOf(table.self.id), true]]);
+    for (const { member, status } of table.entries.values()) {
+      live.set(nameOf(member.id), isLive(status) || (live.get(nameOf(member.id)) ?? false));
+    }
+    return absent.filter(({ node }) => live.get(node) ?? true).length;
+  }
+
+  private async waitOut(obstacle: (present: readonly OfferedShard[]) => string | undefined): Promise<void> {
+    const { peer, children, signal } = this.parts;
+    const startedMs = peer.now();
+    let told: string | undefined;
+    for (let reason = obstacle(this.present()); reason !== undefined; reason = obstacle(this.present())) {
+      const leftMs = startedMs + peer.tuning.patienceMs - peer.now();
+      if (leftMs <= 0) {
+        throw new GaussipError("network", `Gave up after ${peer.tuning.patienceMs / 1000} s (--patience): ${reason}.`);
+      }
+      const { sources } = children;
+      // Most waits are over within a period, and are not worth a word.
+      const timeoutMs = reason === told ? leftMs : Math.min(leftMs, peer.tuning.periodMs);
+      if ((await peer.until(() => children.sources !== sources, { timeoutMs, signal })) || reason === told) continue;
+      told = reason;
+      peer.notice({ event: "waiting", message: `Waiting: ${reason}.` });
+    }
+  }
+
+  private present(): OfferedShard[] {
+    const { peer, children, tellChildren, roster } = this.parts;
+    const offered = [...children.sources.values()].map(({ shard }) => shard);
+    for (const { id } of offered.filter((shard) => roster.hasChanged(shard))) {
+      const fault = `The rows of ${id} are not those that this fit began with. Restore its files, or`;
+      if (!this.assembled) throw inputError(`${fault} start afresh with another --state.`);
+      const message = `${fault} join under a new --name.`;
+      peer.warn(message);
+      tellChildren({ kind: "refuse", shard: id, code: "input", message });
+    }
+    return offered.filter((shard) => !roster.hasChanged(shard)).sort((a, b) => (a.id < b.id ? -1 : 1));
+  }
+}

@@ -1,0 +1,31 @@
+import { nameOf } from "../protocol/member.ts";
+import type { Peer } from "../protocol/peer.ts";
+import { respond } from "../protocol/rounds/responder.ts";
+import type { PlainSumming } from "../protocol/rounds/summing.ts";
+import { Uplink } from "../protocol/rounds/uplink.ts";
+import type { SummaryStore } from "../protocol/summaries/store.ts";
+
+/** Offers the children's shards as this member's, and answers each round with their total. */
+export function relayRounds(peer: Peer, summing: PlainSumming, summaries: SummaryStore): void {
+  const { children } = summing;
+  const contents = () => ({
+    shards: [...children.sources.values()].map(({ shard }) => shard),
+    relays: [...new Set([nameOf(peer.table.self.id), ...children.relays])],
+  });
+  peer.add(new Uplink(peer.table, peer.reign, peer.tuning, contents), {});
+  peer.add<never, never>(
+    {
+      step(event) {
+        if (event.kind === "received" && event.message.kind === "refuse") summing.tellChildren(event.message);
+        return [];
+      },
+    },
+    {},
+  );
+  respond(peer, async (ask, deliver, signal) => {
+    await summaries.accept(ask.accepted);
+    const { sum, counted, failures } = await summing.sum(ask, signal);
+    if (counted.length > 0) deliver([...counted], sum.total());
+    return [...failures];
+  });
+}

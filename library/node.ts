@@ -1,0 +1,62 @@
+import { LocalHost } from "../node-agent/host.ts";
+import { openShard, type Shard, type ShardOptions, shardFromColumns } from "../node-agent/store/index.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { type JobOptions, jobKeys } from "../shared/job.ts";
+import { flagOf } from "../shared/option-schemas.ts";
+import type { ColumnArrays } from "../table/index.ts";
+import { notifier } from "./events.ts";
+import { checkBackend, threadCount } from "./machine.ts";
+import type { Rows } from "./model.ts";
+import { launch, type Running, transportFor } from "./peer-launch.ts";
+import { checkName, draftCharter, type NetworkOptions, networkSettings, type PolicyOptions } from "./peer-options.ts";
+import type { FitResult } from "./result.ts";
+
+/** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
+export interface NodeOptions
+  extends NetworkOptions,
+    Partial<JobOptions>,
+    Partial<PolicyOptions>,
+    Omit<ShardOptions, "onNotice"> {
+  /** Unique in the cluster. A node that restarts takes up its place by this name. */
+  readonly name: string;
+  /** Together they form this node's one shard. */
+  readonly data: Rows;
+  /** Where to write the final model. A node with this and `listen` may be elected coordinator. */
+  readonly out?: string;
+}
+
+/** Resolves once the data is open. The result is undefined without `out`, for the model is then not sent here. */
+export async function startNode(options: NodeOptions): Promise<Running<FitResult | undefined>> {
+  const name = checkName(options.name ?? "");
+  const settings = networkSettings(options);
+  if (settings.seeds.length === 0 && options.listen === undefined) {
+    throw inputError("A node needs --join, with the address of the coordinator or of any other member.");
+  }
+  const transport = transportFor(options, settings);
+  const draft = await draftIfGiven(options);
+  const threads = threadCount(options);
+  checkBackend(options);
+  const host = new LocalHost([await openData(options).catch(rethrowRevived)], { threads });
+  return launch({ name, role: "node", options, settings, transport, draft, host });
+}
+
+async function draftIfGiven(options: NodeOptions) {
+  const keys = [...jobKeys, "nodes", "minNodes", "onLoss", "roundTimeout"];
+  const [given] = Object.entries(options).find(([key, value]) => keys.includes(key) && value !== undefined) ?? [];
+  if (given === undefined) return undefined;
+  const { target, nodes, listen, out } = options;
+  if (target !== undefined && nodes !== undefined && listen !== undefined && out !== undefined) {
+    return draftCharter({ ...options, target, nodes });
+  }
+  throw inputError(
+    `${flagOf(given)} belongs to the coordinator. A node takes it only in order to lead, which needs --target, --nodes, --listen and --out.`,
+  );
+}
+
+async function openData(options: NodeOptions): Promise<Shard> {
+  const { name, data = [] } = options;
+  const reading = { ...options, onNotice: notifier(options) };
+  if (typeof data !== "string" && !Array.isArray(data)) return shardFromColumns(name, data as ColumnArrays, reading);
+  if (data.length === 0) throw inputError("A node needs --data, with at least one file.");
+  return openShard(name, data, reading);
+}

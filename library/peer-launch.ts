@@ -1,0 +1,154 @@
+import { rmdir } from "node:fs/promises";
+import type { Draft } from "../coordinator/election/candidate.ts";
+import { Election, remember } from "../coordinator/election/index.ts";
+import { type Member, newPeerId } from "../protocol/member.ts";
+import { describeNotice, type Notice } from "../protocol/notices.ts";
+import { Peer } from "../protocol/peer.ts";
+import { openPost, type Post } from "../protocol/post.ts";
+import { FolderShelf, MemoryShelf, ScratchShelf } from "../protocol/shelf.ts";
+import { SummaryStore } from "../protocol/summaries/store.ts";
+import type { OpenTransport } from "../protocol/transport.ts";
+import { isLoopback, parseAddress } from "../protocol/transports/address.ts";
+import { webSocketTransport } from "../protocol/transports/websocket.ts";
+import { tickMs } from "../protocol/tuning.ts";
+import { rethrowRevived } from "../shared/errors.ts";
+import type { ShardHost } from "../shared/federation.ts";
+import { checkWritable } from "../table/index.ts";
+import { notifier } from "./events.ts";
+import { type Office, Participant } from "./peer.ts";
+import type { NetworkOptions, NetworkSettings } from "./peer-options.ts";
+import { answerAsStandIn, modelAt, resultOf, trainer } from "./peer-training.ts";
+import type { FitResult } from "./result.ts";
+
+/** A member that has started. */
+export interface Running<Result> {
+  /** Where others can join it, if it listens. */
+  readonly url: string | undefined;
+  /** Settles once the fit has ended and this member has let go of its sockets, threads and files. */
+  readonly finished: Promise<Result>;
+}
+
+export interface Launch {
+  readonly name: string;
+  readonly role: Member["role"];
+  readonly options: NetworkOptions & { readonly out?: string };
+  readonly settings: NetworkSettings;
+  readonly transport: OpenTransport;
+  readonly draft?: Draft;
+  /** It is closed when the member ends. */
+  readonly host?: ShardHost & { close(): Promise<void> };
+}
+
+const idlePeriods = 60;
+
+export function transportFor(options: NetworkOptions, { tuning, seeds }: NetworkSettings): OpenTransport {
+  const remote = seeds.find((seed) => !isLoopback(parseAddress(seed, "--join")));
+  if (remote && !options.insecure) notifier(options)(`${remote} is neither encrypted nor authenticated.`);
+  return webSocketTransport({ ...options, idleMs: idlePeriods * tuning.periodMs });
+}
+
+/** Gives a member real sockets, files, clocks and training. Its result is undefined if it did not ask for the model. */
+export async function launch(plan: Launch): Promise<Running<FitResult | undefined>> {
+  const { options, host } = plan;
+  const shelves = new Shelves(options);
+  const id = newPeerId(plan.name, Date.now(), Math.random);
+  let post: Post | undefined;
+  try {
+    options.signal?.throwIfAborted();
+    if (options.out !== undefined) await checkWritable(options.out).catch(rethrowRevived);
+    // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
+    post = await openPost(id, plan.transport);
+    const member = await assemble(id, plan, post, shelves);
+    if (post.address !== undefined) member.peer.notice({ event: "listening", url: post.address });
+    const finished = live(member, plan, shelves).finally(() => Promise.all([shelves.close(), host?.close()]));
+    // The caller may take its time to look.
+    finished.catch(() => {});
+    return { url: post.address, finished };
+  } catch (error) {
+    await Promise.all([post?.close(), shelves.close(), host?.close()]);
+    throw error;
+  }
+}
+
+interface Assembled {
+  readonly peer: Peer;
+  readonly participant: Participant;
+  readonly office: Office | undefined;
+}
+
+async function assemble(id: string, plan: Launch, post: Post, shelves: Shelves): Promise<Assembled> {
+  const { role, options, draft, host } = plan;
+  const { tuning, seeds, lifetimeHours, replicas } = plan.settings;
+  const { address } = post;
+  const electable = role === "coordinator" || (address !== undefined && options.out !== undefined);
+  const wantsModel = role !== "node" || options.out !== undefined;
+  const remembered = electable ? await remember(shelves, draft) : undefined;
+  const summaries = new SummaryStore(shelves.state ?? shelves.scratch);
+  await summaries.load();
+
+  const onNotice = (notice: Notice) => options.onEvent?.(describeNotice(notice));
+  const self = { id, role, address, electable, wantsModel, lifetimeHours, seeds };
+  const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
+  const election = remembered && new Election(peer, shelves, remembered, draft);
+  const office = election && {
+    leadership: election,
+    checkpoints: election,
+    train: trainer(options, post.traffic),
+    answerAsStandIn,
+    policy: draft?.policy,
+  };
+  return { peer, office, participant: new Participant(peer, { summaries, host, replicas, office }) };
+}
+
+async function live(member: Assembled, { role, options }: Launch, shelves: Shelves): Promise<FitResult | undefined> {
+  const { peer, participant, office } = member;
+  const { out, signal = new AbortController().signal } = options;
+  const ticking = setInterval(() => peer.dispatch({ kind: "tick" }), tickMs(peer.tuning));
+  peer.dispatch({ kind: "tick" });
+  let result: FitResult | undefined;
+  try {
+    await participant.run(signal, async (outcome) => {
+      if (role === "relay") return;
+      result = resultOf(outcome);
+      if (out !== undefined) await result.model.save(out);
+    });
+    await shelves.forgetVotes();
+    return result;
+  } catch (error) {
+    const checkpoint = role === "coordinator" || peer.reign.leads() ? office?.checkpoints.held : undefined;
+    if (signal.aborted && !result && checkpoint && out !== undefined) {
+      const { model, step } = modelAt(checkpoint.training);
+      await model.save(out);
+      const advice = options.state === undefined ? "" : " The same command resumes from there.";
+      notifier(options)(`Wrote the model as of step ${step} to ${out}.${advice}`);
+    }
+    throw error;
+  } finally {
+    clearInterval(ticking);
+    await peer.leave();
+  }
+}
+
+/** Votes must survive a restart even without `state`. They then lie beside the model until the fit is over. */
+class Shelves {
+  readonly state: FolderShelf | undefined;
+  readonly ballots: FolderShelf | MemoryShelf;
+  readonly scratch = new ScratchShelf();
+  private readonly votesFolder: string | undefined;
+
+  constructor({ state, out }: Launch["options"]) {
+    this.state = state === undefined ? undefined : new FolderShelf(state);
+    this.votesFolder = state === undefined && out !== undefined ? `${out}.votes` : undefined;
+    this.ballots = this.state ?? (this.votesFolder ? new FolderShelf(this.votesFolder) : new MemoryShelf());
+  }
+
+  async forgetVotes(): Promise<void> {
+    if (this.votesFolder === undefined) return;
+    await this.ballots.delete("ballot");
+    await rmdir(this.votesFolder).catch(() => {});
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.state?.close(), this.scratch.close()]);
+  }
+}

@@ -1,0 +1,108 @@
+import { createHash } from "node:crypto";
+import { z } from "zod";
+import { type Draft, majorityOf } from "../coordinator/election/candidate.ts";
+import { encode } from "../protocol/codec.ts";
+import { mostMembers, nameSchema } from "../protocol/member.ts";
+import { lossPolicies } from "../protocol/messages.ts";
+import { formatAddress, parseAddress } from "../protocol/transports/address.ts";
+import { type NetworkPreset, networkPresets, type Tuning } from "../protocol/tuning.ts";
+import { inputError } from "../shared/errors.ts";
+import type { JobOptions } from "../shared/job.ts";
+import { choice, flagOf, number, whole } from "../shared/option-schemas.ts";
+import type { RunOptions } from "./events.ts";
+import { resolveJob } from "./job.ts";
+
+/** How any member takes part in the network. */
+export interface NetworkOptions extends RunOptions {
+  /** Where to accept peers, such as `ws://127.0.0.1:7400`. Port 0 picks a free one. */
+  readonly listen?: string;
+  /** The address that others should dial, where it is not the one listened on. */
+  readonly advertise?: string;
+  /** Any members' addresses. They are tried until one is up. */
+  readonly join?: string | readonly string[];
+  /** Allows listening beyond loopback, without encryption or authentication. */
+  readonly insecure?: boolean;
+  /** Sets the timeouts and the rate of copying. Give every member the same. Default: `lan`. */
+  readonly network?: NetworkPreset;
+  /** Seconds to wait for a lost quorum or coordinator. Default: from the preset. */
+  readonly patience?: number;
+  /** Hours that this machine is expected to last. The longer, the sooner it is elected. Default: a year. */
+  readonly lifetime?: number;
+  /** A folder for checkpoints, summaries and votes, from which the same call resumes. */
+  readonly state?: string;
+}
+
+/** Whom a fit waits for, and what it does about a loss. */
+export interface PolicyOptions {
+  /** How many nodes to wait for before training. */
+  readonly nodes: number;
+  /** The fewest live nodes with which training goes on. Default: a majority of `nodes`. */
+  readonly minNodes?: number;
+  /** Default: `stand-in`. */
+  readonly onLoss?: (typeof lossPolicies)[number];
+  /** How many peers copy each node's latest summary. Default: 2. */
+  readonly replicas?: number;
+  /** Seconds that a live node may take over one round. Default: 3600. */
+  readonly roundTimeout?: number;
+}
+
+export const coordinatorName = "coordinator";
+
+const positive = (unit: string) => number(`a number of ${unit} above 0`, (value) => value > 0);
+const replicas = whole(0, 64);
+
+const networkSchema = z.object({
+  network: choice(Object.keys(networkPresets) as [NetworkPreset]).default("lan"),
+  patience: positive("seconds").optional(),
+  lifetime: positive("hours").default(365 * 24),
+  replicas: replicas.optional(),
+});
+
+const policySchema = z.object({
+  nodes: whole(1, mostMembers / 2),
+  minNodes: whole(1, mostMembers / 2).optional(),
+  onLoss: choice(lossPolicies).default("stand-in"),
+  replicas: replicas.default(2),
+  roundTimeout: positive("seconds").default(3600),
+});
+
+function parse<T>(schema: z.ZodType<T>, options: unknown): T {
+  const parsed = schema.safeParse(options);
+  if (parsed.success) return parsed.data;
+  const { path, message } = parsed.error.issues[0];
+  throw inputError(`${flagOf(String(path[0]))} ${message}.`);
+}
+
+export interface NetworkSettings {
+  readonly tuning: Tuning;
+  readonly seeds: string[];
+  readonly lifetimeHours: number;
+  readonly replicas: number | undefined;
+}
+
+export function networkSettings(options: NetworkOptions): NetworkSettings {
+  const { network, patience, lifetime, replicas } = parse(networkSchema, options);
+  const urls = [options.join ?? []].flat().flatMap((list) => list.split(","));
+  const seeds = [...new Set(urls.map((url) => formatAddress(parseAddress(url.trim(), "--join"))))];
+  if (seeds.length > 64)
+    throw inputError("--join takes at most 64 addresses. A few will do: members learn of the rest.");
+  if (seeds.some((seed) => seed.endsWith(":0"))) throw inputError("--join needs the port in use, which is never 0.");
+  const preset = networkPresets[network];
+  const tuning = { ...preset, patienceMs: patience === undefined ? preset.patienceMs : 1000 * patience };
+  return { tuning, seeds, lifetimeHours: lifetime, replicas };
+}
+
+export function checkName(name: string): string {
+  if (!nameSchema.safeParse(name).success)
+    throw inputError("--name needs 1 to 200 characters, and no control character.");
+  if (name === coordinatorName) throw inputError(`The name "${name}" is the coordinator's own. Choose another --name.`);
+  return name;
+}
+
+export async function draftCharter(options: JobOptions & PolicyOptions): Promise<Draft> {
+  const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...rest } = parse(policySchema, options);
+  if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
+  const job = await resolveJob(options);
+  const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...rest };
+  return { job: encode(job), jobDigest: createHash("sha256").update(JSON.stringify(job)).digest("hex"), policy };
+}

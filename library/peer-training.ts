@@ -1,0 +1,60 @@
+import { z } from "zod";
+import type { Trainer } from "../coordinator/lead.ts";
+import type { AnswerAsStandIn } from "../coordinator/stand-ins.ts";
+import {
+  askStandIn,
+  decodeCheckpoint,
+  encodeCheckpoint,
+  modelFromCheckpoint,
+  train,
+} from "../coordinator/training/index.ts";
+import { decode, encode } from "../protocol/codec.ts";
+import { bytes, count } from "../protocol/messages.ts";
+import type { Post } from "../protocol/post.ts";
+import { parseJob } from "../shared/job.ts";
+import { decodeModel, encodeModel } from "../shared/model.ts";
+import { canStandIn } from "../shared/stand-in.ts";
+import { notifier, type RunOptions } from "./events.ts";
+import { checkBackend } from "./machine.ts";
+import { Model } from "./model.ts";
+import { type FitResult, fitResult } from "./result.ts";
+
+/** A finished fit as it travels. Time and traffic are those of the leader that finished it. */
+const outcomeSchema = z.strictObject({
+  model: bytes,
+  counts: z.strictObject({ evaluations: count, whitenedEvaluations: count, rounds: count }),
+  run: z.strictObject({ seconds: z.number(), bytesUp: count, bytesDown: count, backend: z.enum(["native", "wasm"]) }),
+});
+
+/** Real training, behind the bytes that the network carries. */
+export function trainer(options: RunOptions, traffic: Post["traffic"]): Trainer {
+  const backend = checkBackend(options);
+  return async (job, federation, { signal, resume, onCheckpoint }) => {
+    const startedAt = Date.now();
+    const checkpoint = resume && decodeCheckpoint(resume);
+    if (checkpoint) notifier(options)(`Resuming from step ${checkpoint.step}.`);
+    const { model, ...counts } = await train(parseJob(decode(z.unknown(), job)), federation, {
+      signal,
+      startedAt,
+      resume: checkpoint,
+      onEvent: options.onEvent,
+      onCheckpoint: (reached) => onCheckpoint(encodeCheckpoint(reached)),
+    });
+    const seconds = (Date.now() - startedAt) / 1000;
+    const run = { seconds, bytesUp: traffic.received, bytesDown: traffic.sent, backend };
+    return encode({ model: encodeModel(model), counts, run } satisfies z.infer<typeof outcomeSchema>);
+  };
+}
+
+export const answerAsStandIn: AnswerAsStandIn = async ({ query, reply }, asked) =>
+  canStandIn(asked) ? askStandIn({ query, reply }, asked) : undefined;
+
+export function resultOf(outcome: Uint8Array): FitResult {
+  const { model, counts, run } = decode(outcomeSchema, outcome);
+  return fitResult({ model: decodeModel(model), ...counts }, run);
+}
+
+export function modelAt(checkpointBytes: Uint8Array): { model: Model; step: number } {
+  const checkpoint = decodeCheckpoint(checkpointBytes);
+  return { model: new Model(modelFromCheckpoint(checkpoint)), step: checkpoint.step };
+}

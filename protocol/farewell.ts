@@ -1,0 +1,82 @@
+import { type Effects, type Machine, type PeerEvent, send } from "./machine.ts";
+import type { Ending, Message } from "./messages.ts";
+import type { Peer } from "./peer.ts";
+import { copyPauseMs, silenceMs } from "./tuning.ts";
+
+type Announce = { readonly kind: "announce"; readonly ending: Ending; readonly audience: () => readonly string[] };
+type View = Pick<Peer, "table" | "reign" | "tuning">;
+
+/** Learns how the fit ended, and tells others until each has said that it knows. */
+export class Farewell implements Machine<Announce> {
+  ending: Ending | undefined;
+  private readonly view: View;
+  private readonly informed = new Set<string>();
+  private news: { audience: Announce["audience"]; full: Message; brief: Message; toldMs: number } | undefined;
+
+  constructor(view: View) {
+    this.view = view;
+    this.informed.add(view.table.self.id);
+  }
+
+  get uninformed(): string[] {
+    return this.news?.audience().filter((id) => !this.informed.has(id) && !this.view.table.isGone(id)) ?? [];
+  }
+
+  *step(event: PeerEvent | Announce, nowMs: number): Effects {
+    if (event.kind === "announce") {
+      const { ending, audience } = event;
+      this.ending = ending;
+      const brief: Message = { kind: "end", ending: "outcome" in ending ? {} : ending };
+      this.news = { audience, full: { kind: "end", ending }, brief, toldMs: Number.NEGATIVE_INFINITY };
+    } else if (event.kind === "received" && event.message.kind === "ended") this.informed.add(event.from);
+    else if (event.kind === "received" && event.message.kind === "end") {
+      const { ending } = event.message;
+      // A finished fit stays finished, but a deposed leader's failure is its own.
+      if ("code" in ending && event.banner.term < this.view.reign.term) return;
+      this.ending ??= ending;
+      this.informed.add(event.from);
+      yield send(event.from, { kind: "ended" });
+    }
+    if (event.kind === "announce" || event.kind === "tick") yield* this.tell(nowMs);
+  }
+
+  private *tell(nowMs: number): Effects {
+    const { news } = this;
+    if (!news || nowMs - news.toldMs < this.view.tuning.periodMs) return;
+    news.toldMs = nowMs;
+    const { uninformed } = this;
+    const wantsModel = (id: string) => this.view.table.member(id)?.wantsModel ?? true;
+    yield send(uninformed.filter(wantsModel), news.full);
+    yield send(
+      uninformed.filter((id) => !wantsModel(id)),
+      news.brief,
+    );
+  }
+}
+
+export interface Parting {
+  /** Resolves when another member tells how the fit ended. */
+  heard(signal: AbortSignal): Promise<Ending>;
+  /** Resolves when the audience knows, is gone, or has had its time. */
+  announce(ending: Ending, audience: Announce["audience"]): Promise<void>;
+}
+
+export function watchForEnding(peer: Peer): Parting {
+  const farewell = new Farewell(peer);
+  const feed = peer.add<Announce, never>(farewell, {});
+  return {
+    async heard(signal) {
+      await peer.until(() => farewell.ending !== undefined, { signal });
+      return farewell.ending ?? {};
+    },
+    async announce(ending, audience) {
+      feed({ kind: "announce", ending, audience });
+      // A large model on a slow link takes longer, and each member that gets it earns the rest more time.
+      const outcomeBytes = "outcome" in ending ? (ending.outcome?.length ?? 0) : 0;
+      for (let left = farewell.uninformed.length; left > 0; left = farewell.uninformed.length) {
+        const timeoutMs = silenceMs(peer.tuning) + copyPauseMs(peer.tuning, left * outcomeBytes);
+        if (!(await peer.until(() => farewell.uninformed.length < left, { timeoutMs }))) return;
+      }
+    },
+  };
+}

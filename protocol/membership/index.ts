@@ -1,0 +1,100 @@
+import { type Effects, type Machine, type PeerEvent, type Random, type Received, sample, send } from "../machine.ts";
+import { isLive, type Rumor } from "../member.ts";
+import type { Tuning } from "../tuning.ts";
+import { NameClaim } from "./name-claim.ts";
+import { Prober } from "./prober.ts";
+import { buryExpiredSuspects } from "./suspicion.ts";
+import { Syncer } from "./syncer.ts";
+import type { MemberTable } from "./table.ts";
+
+const gossipsPerPeriod = 5;
+const gossipFanOut = 3;
+const rumorsPerGossip = 32;
+
+/** Keeps a member table current by gossip: SWIM, with Lifeguard's refinements. */
+export class Membership implements Machine {
+  private readonly table: MemberTable;
+  private readonly tuning: Tuning;
+  private readonly random: Random;
+  private readonly prober: Prober;
+  private readonly syncer: Syncer;
+  private readonly nameClaim: NameClaim;
+  private joined = false;
+  private nextGossipMs = 0;
+
+  constructor(table: MemberTable, tuning: Tuning, random: Random) {
+    this.table = table;
+    this.tuning = tuning;
+    this.random = random;
+    this.prober = new Prober(table, tuning, random);
+    this.syncer = new Syncer(table, tuning, random);
+    this.nameClaim = new NameClaim(table, tuning);
+  }
+
+  *step(event: PeerEvent, nowMs: number): Effects {
+    switch (event.kind) {
+      case "tick":
+        yield* this.prober.tick(nowMs);
+        yield* buryExpiredSuspects(this.table, this.tuning, nowMs);
+        yield* this.syncer.tick(nowMs);
+        if (this.table.twins.size > 0) yield* this.nameClaim.review(false, nowMs);
+        return yield* this.gossip(nowMs);
+      case "received":
+        return yield* this.receive(event, nowMs);
+      case "heard":
+        return this.prober.heard(event.from);
+      case "closed":
+        this.syncer.lostTouch(event.peer);
+        return yield* this.prober.probe(event.peer, nowMs);
+      case "doubt":
+        if (this.table.status(event.peer) === undefined) return yield* this.syncer.catchUp(event.peer, nowMs);
+        return yield* this.prober.probe(event.peer, nowMs);
+      case "memberChanged":
+        if (event.status !== "alive") this.syncer.lostTouch(event.peer);
+        return;
+      case "unreachable":
+        return yield* this.syncer.unreachable(event.address, event.cause);
+    }
+  }
+
+  private *receive(event: Received, nowMs: number): Effects {
+    const { table } = this;
+    const { from, message } = event;
+    if (from === table.self.id) return;
+    const wasStranger = !isLive(table.status(from));
+    // The seed's table is old news to everybody but this member.
+    const joining = message.kind === "sync" && message.isReply && !this.joined;
+    if ("rumors" in message) {
+      for (const rumor of message.rumors) yield* this.hear(rumor, message.kind === "sync", !joining, nowMs);
+    }
+    if (table.entries.has(from)) table.contacts.add(from);
+    this.prober.heard(from);
+    yield* this.prober.receive(event, nowMs);
+    if (message.kind === "sync") {
+      yield* this.syncer.receive(from, message);
+      yield* this.nameClaim.review(joining, nowMs);
+      this.joined ||= joining;
+    } else if (wasStranger && table.status(from) !== "left") yield* this.syncer.catchUp(from, nowMs);
+    // One that is thought ill of, and yet speaks, should hear the charge.
+    const charge = table.status(from) === "suspect" || table.status(from) === "dead" ? table.rumorOf(from) : undefined;
+    if (charge && message.kind !== "gossip") yield send(from, { kind: "gossip", rumors: [charge] });
+  }
+
+  private *hear(rumor: Rumor, inSync: boolean, passOn: boolean, nowMs: number): Effects {
+    const { table } = this;
+    if (rumor.member.id === table.self.id) {
+      if (table.refute(rumor)) this.prober.adjustHealth(1);
+    } else if (inSync && rumor.status === "dead" && isLive(table.status(rumor.member.id))) {
+      // After a split each side holds the other dead, so the dead in a table get their chance to refute.
+      yield* table.learn({ ...rumor, status: "suspect" }, nowMs);
+    } else yield* table.learn(rumor, nowMs, passOn);
+  }
+
+  private *gossip(nowMs: number): Effects {
+    if (!this.table.hasNews || nowMs < this.nextGossipMs) return;
+    this.nextGossipMs = nowMs + this.tuning.periodMs / gossipsPerPeriod;
+    for (const { id } of sample(this.table.neighbors(), gossipFanOut, this.random)) {
+      if (this.table.hasNews) yield send(id, { kind: "gossip", rumors: this.table.takeNews(rumorsPerGossip) });
+    }
+  }
+}

@@ -1,0 +1,54 @@
+import { GaussipError } from "../../shared/errors.ts";
+import type { Effects } from "../machine.ts";
+import { isLive, nameOf } from "../member.ts";
+import { silenceMs, type Tuning } from "../tuning.ts";
+import type { MemberTable } from "./table.ts";
+
+interface Challenge {
+  readonly incarnation: number;
+  readonly sinceMs: number;
+  readonly isSenior: boolean;
+}
+
+/**
+ * Settles who has a name. A newcomer that finds its name taken suspects the holder: a node that merely restarted sees
+ * its former self die, while a second live node sees the holder refute, and leaves.
+ */
+export class NameClaim {
+  private readonly table: MemberTable;
+  private readonly tuning: Tuning;
+  private readonly challenges = new Map<string, Challenge>();
+
+  constructor(table: MemberTable, tuning: Tuning) {
+    this.table = table;
+    this.tuning = tuning;
+  }
+
+  /** `justJoined`: the table is the one that a seed has just handed over, so a twin in it came first. */
+  *review(justJoined: boolean, nowMs: number): Effects {
+    const { table } = this;
+    for (const id of table.twins) {
+      const twin = table.entries.get(id);
+      if (!twin || !isLive(twin.status)) this.challenges.delete(id);
+      else if (table.self.address !== undefined && twin.member.address === table.self.address) {
+        yield* table.declare(id, "dead", nowMs);
+      } else yield* this.contest(id, twin.incarnation, justJoined, nowMs);
+    }
+    table.ownsName = ![...this.challenges.values()].some(({ isSenior }) => isSenior);
+  }
+
+  private *contest(id: string, incarnation: number, justJoined: boolean, nowMs: number): Effects {
+    const challenge = this.challenges.get(id);
+    if (!challenge) {
+      this.challenges.set(id, { incarnation, sinceMs: nowMs, isSenior: justJoined });
+      if (justJoined) yield* this.table.declare(id, "suspect", nowMs);
+    } else if (challenge.isSenior && incarnation > challenge.incarnation) {
+      const message = `Another live member is already named ${nameOf(id)}. Give this one a different --name.`;
+      yield { kind: "fail", error: new GaussipError("input", message) };
+    } else if (!challenge.isSenior && id < this.table.self.id && nowMs - challenge.sinceMs > silenceMs(this.tuning)) {
+      // They joined at once, or on two sides of a split, and the twin has not left: the later start yields.
+      this.challenges.delete(id);
+      yield* this.contest(id, incarnation, true, nowMs);
+    }
+  }
+}

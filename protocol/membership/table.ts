@@ -1,0 +1,145 @@
+import type { Effects } from "../machine.ts";
+import { isLive, type Member, mostMembers, nameOf, type Rumor, type Status, statuses } from "../member.ts";
+
+export interface Entry {
+  readonly member: Member;
+  readonly status: Status;
+  readonly incarnation: number;
+  readonly sinceMs: number;
+}
+
+/** How often each member passes a rumor on: enough for it to reach all n with high probability. */
+export const retellings = (members: number): number => Math.ceil(3 * Math.log10(members + 1)) + 2;
+
+/** Further accusers add nothing to a suspicion. */
+export const mostConfirmations = 2;
+
+/** Who is in the cluster, as far as this member knows, and the news that it has yet to pass on. */
+export class MemberTable {
+  readonly self: Member;
+  readonly entries = new Map<string, Entry>();
+  /** Who accuses each suspect. */
+  readonly suspects = new Map<string, Set<string>>();
+  /** Peers that have spoken to this member directly. */
+  readonly contacts = new Set<string>();
+  /** The member that answered at each seed address. */
+  readonly seedIds = new Map<string, string>();
+  /** Other members under this one's name. */
+  readonly twins = new Set<string>();
+  /** False while an earlier member may still hold this one's name. */
+  ownsName = true;
+  private incarnation = 0;
+  private readonly news = new Map<string, { readonly rumor: Rumor; told: number }>();
+
+  constructor(self: Member) {
+    this.self = self;
+  }
+
+  member(id: string): Member | undefined {
+    return id === this.self.id ? this.self : this.entries.get(id)?.member;
+  }
+
+  status(id: string): Status | undefined {
+    return id === this.self.id ? "alive" : this.entries.get(id)?.status;
+  }
+
+  /** Known to be dead or to have left, which one never heard of is not. */
+  isGone(id: string): boolean {
+    const status = this.status(id);
+    return status !== undefined && !isLive(status);
+  }
+
+  /** The other members that are alive or only suspected. */
+  live(): Member[] {
+    const members: Member[] = [];
+    for (const { member, status } of this.entries.values()) if (isLive(status)) members.push(member);
+    return members;
+  }
+
+  /** The live members that a message can get to. */
+  reachable(): Member[] {
+    return this.live().filter(({ id, address }) => address !== undefined || this.contacts.has(id));
+  }
+
+  /** Those that this member probes and gossips with. One that only dials out keeps to the links it has. */
+  neighbors(): Member[] {
+    if (this.self.address !== undefined) return this.reachable();
+    return [...this.contacts].flatMap((id) => (isLive(this.status(id)) ? (this.member(id) ?? []) : []));
+  }
+
+  rumorOf(id: string): Rumor | undefined {
+    const entry = this.entries.get(id);
+    return entry && { member: entry.member, status: entry.status, incarnation: entry.incarnation };
+  }
+
+  ownRumor(status: Status = "alive"): Rumor {
+    return { member: this.self, status, incarnation: this.incarnation };
+  }
+
+  snapshot(): Rumor[] {
+    return [this.ownRumor(), ...[...this.entries.keys()].flatMap((id) => this.rumorOf(id) ?? [])];
+  }
+
+  get hasNews(): boolean {
+    return this.news.size > 0;
+  }
+
+  /** The least told rumors, counted as told once more. */
+  takeNews(most: number): Rumor[] {
+    const chosen = [...this.news.values()].sort((a, b) => a.told - b.told).slice(0, most);
+    const limit = retellings(this.entries.size + 1);
+    for (const item of chosen) if (++item.told >= limit) this.news.delete(item.rumor.member.id);
+    return chosen.map(({ rumor }) => rumor);
+  }
+
+  spread(rumor: Rumor): void {
+    this.news.set(rumor.member.id, { rumor, told: 0 });
+  }
+
+  /** Answers a rumor about this member itself. Returns whether it took a new incarnation. */
+  refute({ status, incarnation }: Rumor): boolean {
+    if (status === "alive") return false;
+    const current = incarnation >= this.incarnation;
+    if (current) this.incarnation = incarnation + 1;
+    this.spread(this.ownRumor());
+    return current;
+  }
+
+  /** Takes a rumor about another member if it is news: a higher incarnation wins, and then the graver status. */
+  *learn(rumor: Rumor, nowMs: number, passOn = true): Effects {
+    const { member, status, incarnation, accuser } = rumor;
+    const known = this.entries.get(member.id);
+    if (!known && this.entries.size + 1 >= mostMembers) return;
+    const precedence = known
+      ? incarnation - known.incarnation || statuses.indexOf(status) - statuses.indexOf(known.status)
+      : 1;
+    if (precedence === 0) this.confirm(rumor);
+    if (precedence <= 0) return;
+
+    this.entries.set(member.id, { member: known?.member ?? member, status, incarnation, sinceMs: nowMs });
+    if (status === "suspect") this.suspects.set(member.id, new Set(accuser === undefined ? [] : [accuser]));
+    else this.suspects.delete(member.id);
+    if (nameOf(member.id) === nameOf(this.self.id)) this.twins.add(member.id);
+    if (passOn) this.spread(rumor);
+    if (status !== known?.status && (known || isLive(status))) yield { kind: "memberChanged", peer: member.id, status };
+  }
+
+  *declare(id: string, status: "suspect" | "dead", nowMs: number): Effects {
+    const rumor = this.rumorOf(id);
+    if (rumor) yield* this.learn({ ...rumor, status, ...(status === "suspect" && { accuser: this.self.id }) }, nowMs);
+  }
+
+  forgetGoneBefore(ms: number): void {
+    for (const [id, { status, sinceMs }] of this.entries) {
+      if (isLive(status) || sinceMs >= ms) continue;
+      for (const collection of [this.entries, this.contacts, this.twins]) collection.delete(id);
+    }
+  }
+
+  private confirm(rumor: Rumor): void {
+    const accusers = this.suspects.get(rumor.member.id);
+    if (rumor.accuser === undefined || !accusers || accusers.size > mostConfirmations) return;
+    if (!accusers.has(rumor.accuser)) this.spread(rumor);
+    accusers.add(rumor.accuser);
+  }
+}

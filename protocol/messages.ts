@@ -1,0 +1,174 @@
+import { z } from "zod";
+import { errorCodes } from "../shared/errors.ts";
+import { columnKinds } from "../shared/federation.ts";
+import { querySchema } from "../shared/queries/index.ts";
+import { addressSchema, mostMembers, nameSchema, peerIdSchema, rumorSchema } from "./member.ts";
+
+const mostShards = 200_000;
+const longestText = 2000;
+
+export const count = z.int().nonnegative();
+export const bytes = z.custom<Uint8Array>((value) => value instanceof Uint8Array);
+const numbers = z.custom<Float64Array>((value) => value instanceof Float64Array);
+const token = z.string().regex(/^[0-9a-z]{1,64}$/);
+const names = z.array(nameSchema).max(mostShards);
+const rumors = z.array(rumorSchema).max(mostMembers);
+/** A peer's words end up on our terminal. */
+const text = z.string().transform((words) => words.slice(0, longestText).replace(/[^\P{Cc}\n]/gu, " "));
+
+/** Rounds and checkpoints are numbered within a term, and ordered by term first. */
+const stamp = z.strictObject({ term: count, number: count });
+export type Stamp = z.infer<typeof stamp>;
+export const compareStamps = (a: Stamp | undefined, b: Stamp | undefined): number =>
+  (a?.term ?? -1) - (b?.term ?? -1) || (a?.number ?? -1) - (b?.number ?? -1);
+
+/** What the sender knows of the leadership. It rides on every message, and so spreads as gossip does. */
+const bannerSchema = z.strictObject({
+  term: count,
+  leader: peerIdSchema.optional(),
+  /** The founding term of the charter that the sender holds. */
+  charter: count.optional(),
+  /** The checkpoint that the sender holds. */
+  checkpoint: stamp.optional(),
+});
+export type Banner = z.infer<typeof bannerSchema>;
+
+export const lossPolicies = ["stand-in", "drop", "wait", "fail"] as const;
+
+const policySchema = z.strictObject({
+  nodes: count,
+  minNodes: count,
+  onLoss: z.enum(lossPolicies),
+  replicas: count,
+  roundTimeoutMs: z.number().positive(),
+});
+export type Policy = z.infer<typeof policySchema>;
+
+/** The terms of one fit, fixed by its first leader. */
+export const charterSchema = z.strictObject({
+  id: token,
+  /** The term in which it was founded. The later of two charters holds. */
+  term: count,
+  job: bytes,
+  jobDigest: token,
+  policy: policySchema,
+  /** The nodes that the fit began with. */
+  founders: names,
+  /** In order of rank. */
+  voters: names.min(1),
+});
+export type Charter = z.infer<typeof charterSchema>;
+
+const shardRecord = { id: nameSchema, fingerprint: z.string().max(200), node: nameSchema };
+const offeredShardSchema = z.strictObject({
+  ...shardRecord,
+  columns: z.array(z.strictObject({ name: z.string().max(longestText), kind: z.enum(columnKinds) })).max(100_000),
+});
+export type OfferedShard = z.infer<typeof offeredShardSchema>;
+
+export const savedCheckpointSchema = z.strictObject({
+  charter: token,
+  stamp,
+  /** Names one training from its first sum on. Summaries of another lineage may be on another scale. */
+  lineage: token,
+  /** Every shard that has counted so far. */
+  roster: z.array(z.strictObject(shardRecord)).max(mostShards),
+  training: bytes,
+});
+export type SavedCheckpoint = z.infer<typeof savedCheckpointSchema>;
+export type ShardRecord = SavedCheckpoint["roster"][number];
+
+/** A finished fit that a leader has put to the voters. */
+export const proposalSchema = z.strictObject({ charter: token, term: count, outcome: bytes });
+export type Proposal = z.infer<typeof proposalSchema>;
+
+/** A summary is of one shard, or a relay's total over several. */
+export const summaryTagSchema = z.strictObject({ lineage: token, round: stamp, shards: names.min(1) });
+export type SummaryTag = z.infer<typeof summaryTagSchema>;
+const keptSummarySchema = z.strictObject({ tag: summaryTagSchema, query: querySchema, reply: numbers });
+export type KeptSummary = z.infer<typeof keptSummarySchema>;
+
+/** Why shards are missing from a sum. All but the first three are the codes of a node's own errors. */
+const failureSchema = z.strictObject({
+  shards: names.min(1),
+  cause: z.enum(["gone", "late", "invalid", "numerical", "input", "refused", "system"]),
+  message: text,
+});
+export type Failure = z.infer<typeof failureSchema>;
+
+const fault = { code: z.enum(errorCodes), message: text };
+const endingSchema = z.union([z.strictObject({ outcome: bytes.optional() }), z.strictObject(fault)]);
+export type Ending = z.infer<typeof endingSchema>;
+
+const message = <const Kind extends string, Shape extends z.ZodRawShape>(kind: Kind, shape: Shape) =>
+  z.strictObject({ kind: z.literal(kind), ...shape });
+
+const messageSchema = z.discriminatedUnion("kind", [
+  // Membership
+  message("ping", { probe: count, rumors }),
+  message("ack", { probe: count, rumors }),
+  message("pingFor", { probe: count, target: peerIdSchema }),
+  message("nack", { probe: count }),
+  message("gossip", { rumors }),
+  message("sync", { rumors, isReply: z.boolean(), seed: addressSchema.optional() }),
+
+  // The tree of sums. An offer lists its shards only until the parent has that version.
+  message("offer", {
+    version: count,
+    contents: z.strictObject({ shards: z.array(offeredShardSchema).max(mostShards), relays: names }).optional(),
+  }),
+  message("welcome", { version: count.optional() }),
+  message("refuse", { shard: nameSchema, ...fault }),
+
+  // Rounds
+  message("ask", {
+    round: stamp,
+    query: querySchema,
+    /** Every shard that is asked. */
+    cohort: names,
+    /** A relay's share of the cohort. */
+    only: names.optional(),
+    /** Send parts unbidden. Otherwise report them, and wait for a pull. */
+    push: z.boolean(),
+    timeoutMs: z.number().positive(),
+    /** Present where the replies may come to stand in. */
+    keep: z.strictObject({ lineage: token, replicas: count }).optional(),
+    /** The latest summary round at an accepted step. */
+    accepted: stamp.optional(),
+  }),
+  message("poll", { round: stamp }),
+  message("report", {
+    round: stamp,
+    state: z.enum(["unasked", "working", "finished"]),
+    ready: z.array(names.min(1)).max(mostShards),
+    failures: z.array(failureSchema).max(mostShards),
+  }),
+  message("pull", { round: stamp, shard: nameSchema }),
+  message("part", { round: stamp, shards: names.min(1), values: numbers }),
+
+  // Summaries that outlive their node
+  message("recall", { shards: names }),
+  message("holding", { tags: z.array(summaryTagSchema).max(mostShards), recalled: z.boolean() }),
+  message("wantSummary", { shards: names.min(1) }),
+  message("summary", { summary: keptSummarySchema.optional() }),
+
+  // Leadership. A `banner` has nothing to say beyond what its envelope does.
+  message("banner", {}),
+  message("canvass", { term: count, binding: z.boolean(), charter: count.optional(), jobDigest: token }),
+  message("vote", { term: count, binding: z.boolean(), proposal: proposalSchema.optional() }),
+  message("wantCharter", {}),
+  message("charter", { charter: charterSchema }),
+  message("wantCheckpoint", {}),
+  message("checkpoint", { checkpoint: savedCheckpointSchema }),
+  message("propose", { proposal: proposalSchema }),
+  message("stored", { term: count }),
+  message("end", { ending: endingSchema }),
+  message("ended", {}),
+]);
+export type Message = z.infer<typeof messageSchema>;
+export type MessageOf<Kind extends Message["kind"]> = Extract<Message, { kind: Kind }>;
+export type Ask = MessageOf<"ask">;
+export type Part = MessageOf<"part">;
+
+export const envelopeSchema = z.strictObject({ banner: bannerSchema, message: messageSchema });
+export type Envelope = z.infer<typeof envelopeSchema>;

@@ -1,0 +1,47 @@
+import type { Cohort } from "../shared/federation.ts";
+import type { Member, Status } from "./member.ts";
+
+/** What a member tells whoever watches it: a log, a progress bar or a dashboard. */
+export type Notice =
+  | { readonly event: "listening"; readonly url: string }
+  | { readonly event: "member"; readonly name: string; readonly role: Member["role"]; readonly status: Status }
+  /** This member now sends its sums to `parent`. */
+  | { readonly event: "attached"; readonly parent: string }
+  /** `child` now sums these nodes for this member. With none, it is gone. */
+  | { readonly event: "offered"; readonly child: string; readonly nodes: readonly string[] }
+  | { readonly event: "leader"; readonly name: string; readonly term: number }
+  /** `seconds` count from the start of the round. */
+  | {
+      readonly event: "reply";
+      readonly child: string;
+      readonly shards: readonly string[];
+      readonly round: number;
+      readonly rows: number | undefined;
+      readonly seconds: number;
+      readonly bytes: number;
+    }
+  | ({ readonly event: "cohort" } & Cohort)
+  | { readonly event: "waiting" | "notice"; readonly message: string };
+
+/** "a, b, c and 7 more". */
+export function listNames(names: readonly string[]): string {
+  const shown = names.slice(0, 8).join(", ");
+  return names.length > 8 ? `${shown} and ${names.length - 8} more` : shown;
+}
+
+/** Adds a `message` to the notices that a person reading a log would want. */
+export function describeNotice(notice: Notice): Notice & { readonly message?: string } {
+  const message = wordsFor(notice);
+  return message === undefined ? notice : { ...notice, message };
+}
+
+function wordsFor(notice: Notice): string | undefined {
+  if (notice.event === "listening") return `Listening on ${notice.url}.`;
+  if (notice.event === "attached") return `Answering to ${notice.parent}.`;
+  if (notice.event === "member" && notice.status === "dead") return `Lost ${notice.name}.`;
+  if (notice.event === "leader" && notice.term > 1) return `${notice.name} leads, in term ${notice.term}.`;
+  if (notice.event !== "cohort") return undefined;
+  const { live, standIns, dropped } = notice;
+  const parts = Object.entries({ Live: live, "Stood in for": standIns, Dropped: dropped });
+  return parts.flatMap(([label, ids]) => (ids.length > 0 ? `${label}: ${listNames(ids)}.` : [])).join(" ");
+}

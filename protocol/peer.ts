@@ -1,0 +1,197 @@
+import { GaussipError } from "../shared/errors.ts";
+import type { Machine, PeerEffect, PeerEvent, Random } from "./machine.ts";
+import { type Member, nameOf } from "./member.ts";
+import { Membership } from "./membership/index.ts";
+import { MemberTable } from "./membership/table.ts";
+import type { Message } from "./messages.ts";
+import type { Notice } from "./notices.ts";
+import type { Post } from "./post.ts";
+import { Reign, type ReignEvent } from "./reign.ts";
+import { type Tuning, tickMs } from "./tuning.ts";
+
+/** All that a peer takes from the world. */
+export interface Surroundings {
+  readonly post: Post;
+  readonly tuning: Tuning;
+  readonly clock: () => number;
+  readonly random: Random;
+  readonly onNotice: (notice: Notice) => void;
+}
+
+/** One handler for each of a machine's own effects. If one rejects, the peer stops. */
+export type Handlers<Effect extends { kind: string }> = {
+  readonly [Kind in Effect["kind"]]: (effect: Extract<Effect, { kind: Kind }>) => unknown;
+};
+
+export interface Wait {
+  readonly timeoutMs?: number;
+  readonly signal?: AbortSignal;
+}
+
+const mostWarnings = 1000;
+
+/** Runs one member's machines: it feeds them events, one at a time, and carries out their effects. */
+export class Peer {
+  readonly table: MemberTable;
+  readonly reign: Reign;
+  readonly tuning: Tuning;
+  readonly random: Random;
+  readonly notice: (notice: Notice) => void;
+  readonly proclaim: (event: ReignEvent) => void;
+  private readonly post: Post;
+  private readonly clock: () => number;
+  private readonly stopping = new AbortController();
+  private readonly machines: ((event: PeerEvent) => void)[] = [];
+  private readonly agenda: (() => void)[] = [];
+  private readonly waits = new Set<() => void>();
+  private readonly warned = new Set<string>();
+  private lastClockMs: number;
+  private elapsedMs = 0;
+
+  constructor(self: Member, { post, tuning, clock, random, onNotice }: Surroundings) {
+    this.table = new MemberTable(self);
+    this.reign = new Reign(this.table);
+    this.tuning = tuning;
+    this.random = random;
+    this.notice = onNotice;
+    this.post = post;
+    this.clock = clock;
+    this.lastClockMs = clock();
+    this.add(new Membership(this.table, tuning, random), {});
+    this.proclaim = this.add<ReignEvent, never>(this.reign, {});
+    post.listen((event) => this.dispatch(event));
+  }
+
+  /** Aborts, with the cause as its reason, when the peer stops. */
+  get signal(): AbortSignal {
+    return this.stopping.signal;
+  }
+
+  get traffic(): Post["traffic"] {
+    return this.post.traffic;
+  }
+
+  /** Time that this process slept through does not count, or it would wake to find all its peers overdue. */
+  now(): number {
+    const clockMs = this.clock();
+    this.elapsedMs += Math.min(Math.max(clockMs - this.lastClockMs, 0), 3 * tickMs(this.tuning));
+    this.lastClockMs = clockMs;
+    return this.elapsedMs;
+  }
+
+  /** Returns the function that feeds the machine its own events. */
+  add<Event = never, Effect extends { kind: string } = never>(
+    machine: Machine<Event, Effect>,
+    handlers: Handlers<Effect>,
+  ): (event: Event) => void {
+    const own = handlers as unknown as Partial<Record<string, (effect: PeerEffect | Effect) => unknown>>;
+    const step = (event: PeerEvent | Event) => {
+      for (const effect of [...machine.step(event, this.now())]) {
+        const handler = own[effect.kind];
+        if (handler) this.spawn(handler(effect));
+        else this.perform(effect as PeerEffect);
+      }
+    };
+    this.machines.push(step);
+    return (event) => this.schedule(() => step(event));
+  }
+
+  /** The owner calls this with a tick every `tickMs`. */
+  dispatch(event: PeerEvent): void {
+    this.schedule(() => {
+      if (event.kind === "garbled") this.complain(event);
+      for (const step of this.machines) step(event);
+    });
+  }
+
+  send(to: readonly string[], message: Message): void {
+    if (this.signal.aborted) return;
+    const { table } = this;
+    const envelope = { banner: this.reign.banner, message };
+    const routes = to.filter((id) => id !== table.self.id).map((id) => ({ id, address: table.member(id)?.address }));
+    if (routes.length > 0) this.post.send(routes, envelope);
+    if (routes.length < to.length) this.dispatch({ kind: "received", from: table.self.id, ...envelope });
+  }
+
+  /** Lets work go on in the background. Its failure stops the peer. */
+  spawn(work: unknown): void {
+    if (work instanceof Promise) work.catch((error) => this.stop(error));
+  }
+
+  /** Resolves once the condition holds, or with false on a timeout. Rejects if the peer stops or the signal aborts. */
+  until(condition: () => boolean, { timeoutMs = Number.POSITIVE_INFINITY, signal }: Wait = {}): Promise<boolean> {
+    const deadlineMs = this.now() + timeoutMs;
+    return new Promise((resolve, reject) => {
+      const check = () => {
+        const aborted = this.signal.aborted ? this.signal : signal?.aborted ? signal : undefined;
+        if (aborted) reject(aborted.reason);
+        else if (condition()) resolve(true);
+        else if (this.elapsedMs >= deadlineMs) resolve(false);
+        else return;
+        this.waits.delete(check);
+      };
+      this.waits.add(check);
+      check();
+    });
+  }
+
+  /** Gives each warning once. */
+  warn(message: string): void {
+    if (this.warned.has(message) || this.warned.size >= mostWarnings) return;
+    this.warned.add(message);
+    this.notice({ event: "notice", message });
+  }
+
+  stop(reason: unknown): void {
+    this.stopping.abort(reason);
+    for (const check of this.waits) check();
+  }
+
+  /** Says goodbye over the links that exist, which spares the others a suspicion. */
+  async leave(): Promise<void> {
+    const { table } = this;
+    const linked = [...table.contacts].filter((id) => !table.isGone(id)).map((id) => ({ id }));
+    this.stop(new GaussipError("network", "This member has left."));
+    this.post.send(linked, {
+      banner: this.reign.banner,
+      message: { kind: "gossip", rumors: [table.ownRumor("left")] },
+    });
+    await this.post.close();
+  }
+
+  /** Effects cause further events. Each waits its turn, so that no machine is entered twice. */
+  private schedule(task: () => void): void {
+    if (this.signal.aborted || this.agenda.push(task) > 1) return;
+    try {
+      for (const next of this.agenda) if (!this.signal.aborted) next();
+    } catch (error) {
+      this.stop(error);
+    }
+    this.agenda.length = 0;
+    for (const check of this.waits) check();
+  }
+
+  private perform(effect: PeerEffect): void {
+    if (effect.kind === "send") this.send(effect.to, effect.message);
+    else if (effect.kind === "greet") {
+      this.post.send([{ address: effect.address }], { banner: this.reign.banner, message: effect.message });
+    } else if (effect.kind === "notice") this.notice(effect.notice);
+    else if (effect.kind === "fail") this.stop(effect.error);
+    else {
+      if (effect.kind === "memberChanged") this.memberChanged(effect);
+      this.dispatch(effect);
+    }
+  }
+
+  private memberChanged({ peer, status }: Extract<PeerEvent, { kind: "memberChanged" }>): void {
+    const role = this.table.member(peer)?.role;
+    if (role) this.notice({ event: "member", name: nameOf(peer), role, status });
+    if (status === "dead") this.post.disconnect(peer);
+  }
+
+  /** A cluster outlasts a newcomer of another version. The newcomer has nothing to wait for. */
+  private complain({ fault, refusesUs }: Extract<PeerEvent, { kind: "garbled" }>): void {
+    if (refusesUs && this.table.entries.size === 0) this.stop(new GaussipError("protocol", fault));
+    else this.warn(fault);
+  }
+}

@@ -1,0 +1,164 @@
+import { faultInReply } from "../../shared/queries/index.ts";
+import { type Effects, type PeerEvent, send } from "../machine.ts";
+import { isLive, nameOf } from "../member.ts";
+import { type Ask, compareStamps, type Failure, type MessageOf, type Part } from "../messages.ts";
+import { silenceMs, type Tuning } from "../tuning.ts";
+
+/** The shards that one child answers for in this round. No shard is in two shares. */
+export interface Share {
+  readonly child: string;
+  readonly isRelay: boolean;
+  readonly shards: readonly string[];
+}
+
+/** A part stays in memory until its `absorb` is answered with `absorbed`. */
+export type RoundEvent = { readonly kind: "absorbed" };
+export type RoundEffect = { readonly kind: "absorb"; readonly child: string; readonly part: Part };
+
+interface Debtor {
+  readonly ask: Ask;
+  /** The shards that are neither counted nor given up. */
+  readonly owed: Set<string>;
+  /** Parts, by first shard, that are ready and not yet pulled. */
+  readonly ready: Set<string>;
+  readonly pulled: Set<string>;
+  heardMs: number;
+  polledMs: number;
+}
+
+/**
+ * A parent's side of one round. A slow child answers polls and is waited for until the deadline; a dead or silent one
+ * is given up at once. A part counts only if all its shards are still owed by its sender, so none can count twice.
+ */
+export class Round {
+  readonly counted: string[] = [];
+  readonly failures: Failure[] = [];
+  private readonly ask: Ask;
+  private readonly tuning: Tuning;
+  /** The most parts that are on their way or being absorbed. */
+  private readonly window: number;
+  private readonly debtors = new Map<string, Debtor>();
+  private deadlineMs = 0;
+  private inFlight = 0;
+
+  constructor(ask: Ask, window: number, tuning: Tuning) {
+    this.ask = ask;
+    this.window = window;
+    this.tuning = tuning;
+  }
+
+  get isOver(): boolean {
+    return this.debtors.size === 0 && this.inFlight === 0;
+  }
+
+  *begin(shares: readonly Share[], nowMs: number): Effects {
+    this.deadlineMs = nowMs + this.ask.timeoutMs;
+    for (const { child, isRelay, shards } of shares) {
+      // A relay gives up a little sooner, so that one late node does not cost all that it has gathered.
+      const ask = isRelay ? { ...this.ask, only: [...shards], timeoutMs: 0.9 * this.ask.timeoutMs } : this.ask;
+      const [ready, pulled] = [new Set<string>(), new Set<string>()];
+      this.debtors.set(child, { ask, owed: new Set(shards), ready, pulled, heardMs: nowMs, polledMs: nowMs });
+      if (isRelay) yield send(child, ask);
+    }
+    const nodes = shares.flatMap(({ child, isRelay }) => (isRelay ? [] : child));
+    if (nodes.length > 0) yield send(nodes, this.ask);
+  }
+
+  *step(event: PeerEvent | RoundEvent, nowMs: number): Effects<RoundEffect> {
+    if (event.kind === "tick") yield* this.chase(nowMs);
+    else if (event.kind === "absorbed") this.inFlight--;
+    else if (event.kind === "memberChanged" && !isLive(event.status)) {
+      this.giveUp(event.peer, "gone", event.status === "left" ? "has left" : "is dead");
+    } else if (event.kind === "heard") {
+      const debtor = this.debtors.get(event.from);
+      if (debtor) debtor.heardMs = nowMs;
+      return;
+    } else if (event.kind === "received" && (event.message.kind === "part" || event.message.kind === "report")) {
+      const { from, message } = event;
+      const debtor = this.debtors.get(from);
+      if (!debtor || compareStamps(message.round, this.ask.round) !== 0) return;
+      debtor.heardMs = nowMs;
+      yield* message.kind === "part" ? this.take(from, debtor, message) : this.review(from, debtor, message);
+    } else return;
+    yield* this.pull(nowMs);
+  }
+
+  private *take(child: string, debtor: Debtor, part: Part): Effects<RoundEffect> {
+    const { shards, values } = part;
+    if (!shards.every((shard) => debtor.owed.has(shard)) || new Set(shards).size < shards.length) return;
+    const fault = faultInReply(this.ask.query, values);
+    this.settle(child, debtor, shards);
+    if (fault) {
+      this.failures.push({
+        shards,
+        cause: "invalid",
+        message: `The reply of ${nameOf(child)} was rejected: ${fault}.`,
+      });
+      return;
+    }
+    for (const shard of shards) this.counted.push(shard);
+    this.inFlight++;
+    yield { kind: "absorb", child, part };
+  }
+
+  private *review(child: string, debtor: Debtor, { state, ready, failures }: MessageOf<"report">): Effects {
+    if (state === "unasked") return yield send(child, debtor.ask);
+    const wanted = ready.filter((shards) => shards.every((shard) => debtor.owed.has(shard)));
+    for (const [shard] of wanted) {
+      if (debtor.pulled.has(shard)) yield send(child, { kind: "pull", round: this.ask.round, shard });
+      else debtor.ready.add(shard);
+    }
+    if (state === "working") return;
+    const coming = new Set(wanted.flat());
+    const dropped = { shards: [...debtor.owed], cause: "gone", message: `${nameOf(child)} no longer has it.` } as const;
+    for (const failure of [...failures, dropped]) {
+      const shards = failure.shards.filter((shard) => debtor.owed.has(shard) && !coming.has(shard));
+      if (shards.length > 0) this.failures.push({ ...failure, shards });
+      this.settle(child, debtor, shards);
+    }
+  }
+
+  private *pull(nowMs: number): Effects {
+    for (const [child, debtor] of this.debtors) {
+      for (const shard of debtor.ready) {
+        if (this.inFlight >= this.window) return;
+        debtor.ready.delete(shard);
+        debtor.pulled.add(shard);
+        debtor.polledMs = nowMs;
+        this.inFlight++;
+        yield send(child, { kind: "pull", round: this.ask.round, shard });
+      }
+    }
+  }
+
+  private *chase(nowMs: number): Effects {
+    const { periodMs, retryMs } = this.tuning;
+    for (const [child, debtor] of this.debtors) {
+      const silentMs = nowMs - debtor.heardMs;
+      if (silentMs > silenceMs(this.tuning)) this.giveUp(child, "gone", "has fallen silent");
+      else if (nowMs > this.deadlineMs) {
+        this.giveUp(child, "late", `did not answer within the --round-timeout of ${this.ask.timeoutMs / 1000} s`);
+      } else if (silentMs >= periodMs && nowMs - debtor.polledMs >= retryMs) {
+        debtor.polledMs = nowMs;
+        yield send(child, { kind: "poll", round: this.ask.round });
+      }
+    }
+  }
+
+  private giveUp(child: string, cause: "gone" | "late", reason: string): void {
+    const debtor = this.debtors.get(child);
+    if (!debtor) return;
+    const shards = [...debtor.owed];
+    this.failures.push({ shards, cause, message: `${nameOf(child)} ${reason}.` });
+    this.settle(child, debtor, shards);
+  }
+
+  private settle(child: string, debtor: Debtor, shards: readonly string[]): void {
+    for (const shard of shards) {
+      debtor.owed.delete(shard);
+      debtor.ready.delete(shard);
+      if (debtor.pulled.delete(shard)) this.inFlight--;
+    }
+    if (debtor.owed.size === 0) this.debtors.delete(child);
+  }
+}

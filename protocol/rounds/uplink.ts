@@ -1,0 +1,91 @@
+import { GaussipError } from "../../shared/errors.ts";
+import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
+import { isLive, nameOf } from "../member.ts";
+import type { MemberTable } from "../membership/table.ts";
+import type { Message, MessageOf } from "../messages.ts";
+import type { Reign } from "../reign.ts";
+import type { Tuning } from "../tuning.ts";
+
+/** The shards that a member answers for, and the relays beneath it. */
+export type Contents = NonNullable<MessageOf<"offer">["contents"]>;
+
+/** Chooses the member that sums this one, and keeps it informed. The offer, repeated each period, is also a heartbeat. */
+export class Uplink implements Machine {
+  private readonly table: MemberTable;
+  private readonly reign: Reign;
+  private readonly tuning: Tuning;
+  private readonly contents: () => Contents;
+  /** Relays that turned out to lie beneath this one. */
+  private readonly looped = new Set<string>();
+  private parent: string | undefined;
+  private version = 0;
+  private welcomed: number | undefined;
+  private announced = false;
+  private offeredMs = Number.NEGATIVE_INFINITY;
+  private heardMs = 0;
+
+  /** An `offersChanged` signal says that the contents have changed. */
+  constructor(table: MemberTable, reign: Reign, tuning: Tuning, contents: () => Contents) {
+    this.table = table;
+    this.reign = reign;
+    this.tuning = tuning;
+    this.contents = contents;
+  }
+
+  *step(event: PeerEvent, nowMs: number): Effects {
+    if (event.kind === "offersChanged") this.revise();
+    else if (event.kind === "received") {
+      if (event.from === this.parent) yield* this.receive(event.message, nowMs);
+      if (event.message.kind !== "sync") return;
+    } else if (event.kind !== "tick" && event.kind !== "reignChanged" && event.kind !== "memberChanged") return;
+    yield* this.choose(nowMs);
+    // A relay's contents change in bursts, which one offer a tick covers.
+    if (event.kind !== "offersChanged") yield* this.offer(nowMs);
+  }
+
+  private *receive(message: Message, nowMs: number): Effects {
+    this.heardMs = nowMs;
+    if (message.kind === "refuse" && this.table.self.role === "node") {
+      yield { kind: "fail", error: new GaussipError(message.code, message.message) };
+    } else if (message.kind === "welcome") {
+      this.welcomed = message.version;
+      if (this.announced || this.welcomed !== this.version || this.parent === undefined) return;
+      this.announced = true;
+      yield notify({ event: "attached", parent: nameOf(this.parent) });
+    }
+  }
+
+  private revise(): void {
+    this.version++;
+    this.offeredMs = Number.NEGATIVE_INFINITY;
+    if (this.parent !== undefined && this.contents().relays.includes(nameOf(this.parent))) this.looped.add(this.parent);
+  }
+
+  /** The first seed that is a live relay or the leader, or else the leader. */
+  private *choose(nowMs: number): Effects {
+    const { table } = this;
+    const leader = this.reign.liveLeader;
+    const sums = (id: string | undefined) =>
+      id !== undefined &&
+      (id === leader || (table.member(id)?.role === "relay" && isLive(table.status(id)) && !this.looped.has(id)));
+    const seed = this.reign.leads() ? undefined : table.self.seeds.map((url) => table.seedIds.get(url)).find(sums);
+    const parent = table.ownsName ? (seed ?? leader) : undefined;
+    if (parent === this.parent) return;
+    if (this.parent !== undefined && !table.isGone(this.parent)) {
+      yield send(this.parent, { kind: "offer", version: ++this.version, contents: { shards: [], relays: [] } });
+    }
+    this.parent = parent;
+    this.announced = false;
+    this.heardMs = nowMs;
+    this.revise();
+  }
+
+  private *offer(nowMs: number): Effects {
+    const { periodMs, retryMs } = this.tuning;
+    const known = this.welcomed === this.version;
+    if (this.parent === undefined || nowMs - this.offeredMs < (known ? periodMs : retryMs)) return;
+    this.offeredMs = nowMs;
+    yield send(this.parent, { kind: "offer", version: this.version, contents: known ? undefined : this.contents() });
+    if (nowMs - this.heardMs > 1.5 * periodMs) yield { kind: "doubt", peer: this.parent };
+  }
+}

@@ -1,0 +1,167 @@
+import { mkdir, mkdtemp, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { GaussipError } from "../shared/errors.ts";
+
+/** Bytes by key, where a key is letters, digits and hyphens. Operations on one key take effect in the order of the calls. */
+export interface Shelf {
+  /** All or nothing. The caller leaves the bytes unchanged from here on. */
+  put(key: string, bytes: Uint8Array): Promise<void>;
+  get(key: string): Promise<Uint8Array | undefined>;
+  delete(key: string): Promise<void>;
+  keys(): Promise<string[]>;
+}
+
+export class MemoryShelf implements Shelf {
+  private readonly items = new Map<string, Uint8Array>();
+
+  async put(key: string, bytes: Uint8Array): Promise<void> {
+    this.items.set(key, bytes);
+  }
+
+  async get(key: string): Promise<Uint8Array | undefined> {
+    return this.items.get(key);
+  }
+
+  async delete(key: string): Promise<void> {
+    this.items.delete(key);
+  }
+
+  async keys(): Promise<string[]> {
+    return [...this.items.keys()];
+  }
+}
+
+/** Runs the tasks of one key one after another, and words the errors of the file system. */
+class Turns {
+  private readonly last = new Map<string, Promise<unknown>>();
+
+  take<T>(key: string, place: string, task: () => Promise<T>): Promise<T> {
+    const turn = (this.last.get(key) ?? Promise.resolve()).then(task).catch((cause: NodeJS.ErrnoException) => {
+      const reason = cause.code === "ENOSPC" ? "the disk is full" : cause.message;
+      throw new GaussipError("system", `Cannot keep state in ${place}: ${reason}.`, { cause });
+    });
+    const over = () => this.last.get(key) === tail && this.last.delete(key);
+    const tail: Promise<unknown> = turn.then(over, over);
+    this.last.set(key, tail);
+    return turn;
+  }
+
+  async idle(): Promise<void> {
+    while (this.last.size > 0) await Promise.all(this.last.values());
+  }
+}
+
+function unlessMissing(error: NodeJS.ErrnoException): undefined {
+  if (error.code !== "ENOENT") throw error;
+}
+
+const partialSuffix = ".partial";
+
+/** One file a key, in a folder that is made on the first put. What is put survives a power cut. */
+export class FolderShelf implements Shelf {
+  private readonly folder: string;
+  private readonly turns = new Turns();
+
+  constructor(folder: string) {
+    this.folder = folder;
+  }
+
+  put(key: string, bytes: Uint8Array): Promise<void> {
+    const path = join(this.folder, key);
+    return this.turns.take(key, this.folder, async () => {
+      await mkdir(this.folder, { recursive: true, mode: 0o700 });
+      await flushed(path + partialSuffix, bytes);
+      await rename(path + partialSuffix, path);
+      // Windows cannot open a folder, and journals the rename by itself.
+      if (process.platform !== "win32") await flushed(this.folder);
+    });
+  }
+
+  get(key: string): Promise<Uint8Array | undefined> {
+    return this.turns.take(key, this.folder, () => readFile(join(this.folder, key)).catch(unlessMissing));
+  }
+
+  delete(key: string): Promise<void> {
+    const path = join(this.folder, key);
+    return this.turns.take(key, this.folder, async () => {
+      for (const file of [path, path + partialSuffix]) await rm(file, { force: true });
+    });
+  }
+
+  keys(): Promise<string[]> {
+    return this.turns.take("", this.folder, async () => {
+      const files = (await readdir(this.folder).catch(unlessMissing)) ?? [];
+      return [...new Set(files.map((file) => file.replace(partialSuffix, "")))];
+    });
+  }
+
+  /** Waits for the writes that are under way. */
+  close(): Promise<void> {
+    return this.turns.idle();
+  }
+}
+
+async function flushed(path: string, bytes?: Uint8Array): Promise<void> {
+  const file = await open(path, bytes ? "w" : "r", 0o600);
+  try {
+    if (bytes) await file.writeFile(bytes);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Memory up to a budget, and beyond it a temporary folder. Nothing outlasts `close`. */
+export class ScratchShelf implements Shelf {
+  private readonly held = new Map<string, Uint8Array>();
+  private readonly spilled = new Set<string>();
+  private readonly turns = new Turns();
+  private spareBytes: number;
+  private folder: Promise<string> | undefined;
+
+  constructor(budgetBytes = 2 ** 25) {
+    this.spareBytes = budgetBytes;
+  }
+
+  async put(key: string, bytes: Uint8Array): Promise<void> {
+    this.release(key);
+    if (bytes.length > this.spareBytes || this.spilled.has(key)) {
+      this.spilled.add(key);
+      return this.onDisk(key, (path) => writeFile(path, bytes));
+    }
+    this.held.set(key, bytes);
+    this.spareBytes -= bytes.length;
+  }
+
+  async get(key: string): Promise<Uint8Array | undefined> {
+    return this.spilled.has(key) ? this.onDisk(key, (path) => readFile(path)) : this.held.get(key);
+  }
+
+  async delete(key: string): Promise<void> {
+    this.release(key);
+    if (this.spilled.delete(key)) await this.onDisk(key, (path) => rm(path, { force: true }));
+  }
+
+  async keys(): Promise<string[]> {
+    return [...this.held.keys(), ...this.spilled];
+  }
+
+  async close(): Promise<void> {
+    await this.turns.idle();
+    const folder = await this.folder?.catch(() => undefined);
+    if (folder) await rm(folder, { recursive: true, force: true });
+  }
+
+  private release(key: string): void {
+    this.spareBytes += this.held.get(key)?.length ?? 0;
+    this.held.delete(key);
+  }
+
+  private onDisk<T>(key: string, task: (path: string) => Promise<T>): Promise<T> {
+    return this.turns.take(key, tmpdir(), async () => {
+      this.folder ??= mkdtemp(join(tmpdir(), "gaussip-summaries-"));
+      return task(join(await this.folder, key));
+    });
+  }
+}

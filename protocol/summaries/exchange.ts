@@ -1,0 +1,170 @@
+import { faultInReply } from "../../shared/queries/index.ts";
+import { type Effects, type Machine, type PeerEvent, type Received, send } from "../machine.ts";
+import { compareStamps, type KeptSummary, type SummaryTag } from "../messages.ts";
+import type { Peer } from "../peer.ts";
+import { copyPauseMs, silenceMs } from "../tuning.ts";
+import { type SummaryStore, shardsKey } from "./store.ts";
+
+export type ExchangeEvent =
+  /** This member's own shards have a new accepted summary, which `replicas` peers should copy. */
+  | { readonly kind: "replicate"; readonly shards: readonly string[]; readonly replicas: number }
+  /** Fetch at once the newest summaries of these shards that any member holds. */
+  | { readonly kind: "recall"; readonly shards: readonly string[] }
+  | { readonly kind: "kept" };
+
+type ExchangeEffect =
+  | { readonly kind: "keep"; readonly summary: KeptSummary }
+  | { readonly kind: "lend"; readonly to: string; readonly shards: readonly string[] };
+
+interface Wish {
+  readonly from: string;
+  readonly tag: SummaryTag;
+  readonly recalled: boolean;
+}
+
+const mostWishes = 100_000;
+const advertisePeriods = 3;
+const recallPeriods = 2;
+
+type View = Pick<Peer, "table" | "reign" | "tuning">;
+
+/** Moves summaries between members. Holders advertise tags, and each member fetches one summary at a time, at its own pace. */
+export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
+  private readonly view: View;
+  private readonly store: Pick<SummaryStore, "tags" | "tagOf" | "isNews">;
+  private readonly wishes = new Map<string, Wish>();
+  private own: Extract<ExchangeEvent, { kind: "replicate" }> | undefined;
+  private fetching: { readonly wish: Wish; heardMs: number } | undefined;
+  private keeping = false;
+  private recall: { shards: string[]; unanswered: Set<string>; askedMs: number; untilMs: number } | undefined;
+  private advertisedMs = Number.NEGATIVE_INFINITY;
+  private hasNews = false;
+  private nextFetchMs = 0;
+
+  constructor(view: View, store: SummaryExchange["store"]) {
+    this.view = view;
+    this.store = store;
+  }
+
+  get isRecalling(): boolean {
+    const wishes = [...this.wishes.values(), ...(this.fetching ? [this.fetching.wish] : [])];
+    return this.recall !== undefined || this.keeping || wishes.some(({ recalled }) => recalled);
+  }
+
+  *step(event: PeerEvent | ExchangeEvent, nowMs: number): Effects<ExchangeEffect> {
+    if (event.kind === "received") return yield* this.receive(event, nowMs);
+    if (event.kind === "heard" && event.from === this.fetching?.wish.from) this.fetching.heardMs = nowMs;
+    if (event.kind === "replicate") {
+      this.own = event;
+      this.hasNews = true;
+    } else if (event.kind === "recall") {
+      const unanswered = new Set(this.view.table.reachable().map(({ id }) => id));
+      const untilMs = nowMs + recallPeriods * this.view.tuning.periodMs;
+      this.recall = { shards: [...event.shards], unanswered, askedMs: Number.NEGATIVE_INFINITY, untilMs };
+    } else if (event.kind === "kept") this.keeping = false;
+    else if (event.kind !== "tick") return;
+    yield* this.advertise(nowMs);
+    yield* this.pressRecall(nowMs);
+    yield* this.fetch(nowMs);
+  }
+
+  private *receive({ from, message }: Received, nowMs: number): Effects<ExchangeEffect> {
+    if (message.kind === "wantSummary") yield { kind: "lend", to: from, shards: message.shards };
+    else if (message.kind === "recall") {
+      const wanted = new Set(message.shards);
+      const tags = this.store.tags.filter(({ shards }) => shards.every((shard) => wanted.has(shard)));
+      yield send(from, { kind: "holding", tags, recalled: true });
+    } else if (message.kind === "holding") {
+      const recalled = message.recalled && (this.recall?.unanswered.delete(from) ?? false);
+      for (const tag of message.tags) {
+        if (this.wishes.size < mostWishes)
+          this.wishes.set(`${from}\n${shardsKey(tag.shards)}`, { from, tag, recalled });
+      }
+      yield* this.pressRecall(nowMs);
+      yield* this.fetch(nowMs);
+    } else if (message.kind === "summary" && from === this.fetching?.wish.from) {
+      const { summary } = message;
+      const { tuning } = this.view;
+      this.fetching = undefined;
+      if (summary?.query.kind !== "summary" || faultInReply(summary.query, summary.reply)) return;
+      this.nextFetchMs = nowMs + copyPauseMs(tuning, summary.reply.byteLength);
+      this.keeping = true;
+      yield { kind: "keep", summary };
+    }
+  }
+
+  private *advertise(nowMs: number): Effects {
+    const waitPeriods = this.hasNews ? 0.25 : advertisePeriods;
+    if (!this.own || nowMs - this.advertisedMs < waitPeriods * this.view.tuning.periodMs) return;
+    const tags = this.own.shards.flatMap((shard) => this.store.tagOf([shard]) ?? []);
+    if (tags.length === 0) return;
+    this.advertisedMs = nowMs;
+    this.hasNews = false;
+    yield send(replicaHolders(this.view, this.own.replicas), { kind: "holding", tags, recalled: false });
+  }
+
+  private *pressRecall(nowMs: number): Effects {
+    const { recall } = this;
+    if (!recall) return;
+    for (const id of recall.unanswered) if (this.view.table.isGone(id)) recall.unanswered.delete(id);
+    if (recall.unanswered.size === 0 || nowMs >= recall.untilMs) this.recall = undefined;
+    else if (nowMs - recall.askedMs >= this.view.tuning.retryMs) {
+      recall.askedMs = nowMs;
+      yield send([...recall.unanswered], { kind: "recall", shards: recall.shards });
+    }
+  }
+
+  private *fetch(nowMs: number): Effects {
+    const { table, tuning } = this.view;
+    const { fetching } = this;
+    if (fetching && !table.isGone(fetching.wish.from) && nowMs - fetching.heardMs < silenceMs(tuning) / 2) return;
+    this.fetching = undefined;
+    if (this.keeping || this.recall) return;
+    let best: [string, Wish] | undefined;
+    for (const [key, wish] of this.wishes) {
+      if (table.isGone(wish.from) || !this.store.isNews(wish.tag)) this.wishes.delete(key);
+      else if (!best || precedes(wish, best[1])) best = [key, wish];
+    }
+    if (!best || (!best[1].recalled && nowMs < this.nextFetchMs)) return;
+    this.wishes.delete(best[0]);
+    this.fetching = { wish: best[1], heardMs: nowMs };
+    yield send(best[1].from, { kind: "wantSummary", shards: best[1].tag.shards });
+  }
+}
+
+/** Recalls go first, the newest foremost. Replicas take their turn. */
+const precedes = (a: Wish, b: Wish): boolean =>
+  a.recalled && (!b.recalled || compareStamps(a.tag.round, b.tag.round) > 0);
+
+/** The members that follow this one on a ring of ids. The leader is passed over, since a copy must outlive it too. */
+export function replicaHolders({ table, reign }: Pick<Peer, "table" | "reign">, replicas: number): string[] {
+  const ids = table
+    .reachable()
+    .flatMap(({ id, role }) => (role === "coordinator" || id === reign.leader ? [] : id))
+    .sort();
+  return [...ids.filter((id) => id > table.self.id), ...ids.filter((id) => id < table.self.id)].slice(0, replicas);
+}
+
+/** A member's summaries: its own, its children's, and copies of its peers'. */
+export interface Summaries {
+  readonly store: SummaryStore;
+  replicate(shards: readonly string[], replicas: number): void;
+  /** Resolves when the store has the best that the other members could offer. */
+  recall(shards: readonly string[], signal: AbortSignal): Promise<void>;
+}
+
+export function exchangeSummaries(peer: Peer, store: SummaryStore): Summaries {
+  const exchange = new SummaryExchange(peer, store);
+  const feed: (event: ExchangeEvent) => void = peer.add<ExchangeEvent, ExchangeEffect>(exchange, {
+    keep: ({ summary }) => store.put(summary).then(() => feed({ kind: "kept" })),
+    lend: async ({ to, shards }) => peer.send([to], { kind: "summary", summary: await store.get(shards) }),
+  });
+  return {
+    store,
+    replicate: (shards, replicas) => feed({ kind: "replicate", shards, replicas }),
+    async recall(shards, signal) {
+      feed({ kind: "recall", shards });
+      await peer.until(() => !exchange.isRecalling, { signal });
+    },
+  };
+}

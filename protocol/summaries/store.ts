@@ -1,0 +1,118 @@
+import { z } from "zod";
+import { faultInReply, querySchema } from "../../shared/queries/index.ts";
+import { decode, encode } from "../codec.ts";
+import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
+import { getRecord, putRecord } from "../records.ts";
+import type { Shelf } from "../shelf.ts";
+
+/** The numbers name blobs on the shelf. The replies of one round share their query's. */
+const entrySchema = z.strictObject({ tag: summaryTagSchema, query: count, reply: count });
+type Entry = z.infer<typeof entrySchema>;
+
+const indexKey = "summaries";
+const blobKey = (blob: number): string => `summary-${blob}`;
+export const shardsKey = (shards: readonly string[]): string => [...shards].sort().join("\n");
+
+interface Stage {
+  readonly round: Stamp;
+  readonly query: number;
+  readonly entries: Map<string, Entry>;
+}
+
+/** The newest accepted summary of each shard, or group of shards. Only the tags stay in memory. */
+export class SummaryStore {
+  private readonly shelf: Shelf;
+  private kept = new Map<string, Entry>();
+  /** The replies of the latest summary round, which may yet prove to be a line search's probe. */
+  private staged: Stage | undefined;
+  private blobs = 0;
+
+  constructor(shelf: Shelf) {
+    this.shelf = shelf;
+  }
+
+  /** Takes up what is on the shelf, and clears away what a crash left there. */
+  async load(): Promise<void> {
+    const entries = (await getRecord(this.shelf, indexKey, z.array(entrySchema))) ?? [];
+    this.kept = new Map(entries.map((entry) => [shardsKey(entry.tag.shards), entry]));
+    const used = blobsOf(entries);
+    this.blobs = used.reduce((next, blob) => Math.max(next, blob + 1), 0);
+    const keys = new Set(used.map(blobKey));
+    for (const key of await this.shelf.keys())
+      if (/^summary-\d+$/.test(key) && !keys.has(key)) await this.shelf.delete(key);
+  }
+
+  get tags(): SummaryTag[] {
+    return [...this.kept.values()].map(({ tag }) => tag);
+  }
+
+  tagOf(shards: readonly string[]): SummaryTag | undefined {
+    return this.kept.get(shardsKey(shards))?.tag;
+  }
+
+  isNews({ shards, round }: SummaryTag): boolean {
+    return compareStamps(round, this.tagOf(shards)?.round) > 0;
+  }
+
+  async stage({ tag, query, reply }: KeptSummary): Promise<void> {
+    const writes: Promise<unknown>[] = [];
+    let { staged } = this;
+    if (!staged || compareStamps(tag.round, staged.round) > 0) {
+      if (staged) writes.push(this.discard([...staged.entries.values()]));
+      staged = { round: tag.round, query: this.blobs++, entries: new Map() };
+      this.staged = staged;
+      writes.push(this.shelf.put(blobKey(staged.query), encode(query)));
+    }
+    const key = shardsKey(tag.shards);
+    if (compareStamps(tag.round, staged.round) === 0 && !staged.entries.has(key)) {
+      const entry = { tag, query: staged.query, reply: this.blobs++ };
+      staged.entries.set(key, entry);
+      writes.push(this.shelf.put(blobKey(entry.reply), bytesOf(reply)));
+    }
+    await Promise.all(writes);
+  }
+
+  /** The staged replies replace all that is older and shares a shard with them. */
+  async accept(round: Stamp | undefined): Promise<void> {
+    const { staged } = this;
+    if (!staged || compareStamps(round, staged.round) !== 0) return;
+    this.staged = undefined;
+    const renewed = new Set([...staged.entries.values()].flatMap(({ tag }) => tag.shards));
+    const outdated = [...this.kept.values()].filter(({ tag }) => tag.shards.some((shard) => renewed.has(shard)));
+    await this.replace(outdated, [...staged.entries.values()]);
+  }
+
+  /** Keeps a copy from another member, unless a newer one is here. */
+  async put({ tag, query, reply }: KeptSummary): Promise<void> {
+    const entry = { tag, query: this.blobs++, reply: this.blobs++ };
+    await this.shelf.put(blobKey(entry.query), encode(query));
+    await this.shelf.put(blobKey(entry.reply), bytesOf(reply));
+    const known = this.kept.get(shardsKey(tag.shards));
+    await (this.isNews(tag) ? this.replace(known ? [known] : [], [entry]) : this.discard([entry]));
+  }
+
+  async get(shards: readonly string[]): Promise<KeptSummary | undefined> {
+    const entry = this.kept.get(shardsKey(shards));
+    if (!entry) return undefined;
+    const [queryBytes, replyBytes] = await Promise.all(blobsOf([entry]).map((blob) => this.shelf.get(blobKey(blob))));
+    if (!queryBytes || !replyBytes || replyBytes.length % 8 !== 0) return undefined;
+    const [query, reply] = [decode(querySchema, queryBytes), new Float64Array(new Uint8Array(replyBytes).buffer)];
+    return faultInReply(query, reply) ? undefined : { tag: entry.tag, query, reply };
+  }
+
+  private async replace(outdated: readonly Entry[], fresh: readonly Entry[]): Promise<void> {
+    for (const { tag } of outdated) this.kept.delete(shardsKey(tag.shards));
+    for (const entry of fresh) this.kept.set(shardsKey(entry.tag.shards), entry);
+    await putRecord(this.shelf, indexKey, [...this.kept.values()]);
+    await this.discard(outdated);
+  }
+
+  private async discard(entries: readonly Entry[]): Promise<void> {
+    const used = new Set(blobsOf([...this.kept.values()]));
+    const unused = new Set(blobsOf(entries).filter((blob) => !used.has(blob)));
+    await Promise.all([...unused].map((blob) => this.shelf.delete(blobKey(blob))));
+  }
+}
+
+const blobsOf = (entries: readonly Entry[]): number[] => entries.flatMap(({ query, reply }) => [query, reply]);
+const bytesOf = (numbers: Float64Array) => new Uint8Array(numbers.buffer, numbers.byteOffset, numbers.byteLength);

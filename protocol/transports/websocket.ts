@@ -1,0 +1,192 @@
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { WebSocket, WebSocketServer } from "ws";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import { peerIdSchema } from "../member.ts";
+import type { OpenTransport, Route, Transport, TransportListener } from "../transport.ts";
+import { dialable, formatAddress, isLoopback, parseAddress, type SocketAddress } from "./address.ts";
+
+export interface WebSocketOptions {
+  readonly listen?: string;
+  readonly advertise?: string;
+  readonly insecure?: boolean;
+  /** A link that carried nothing for this long is closed, so that a large mesh does not hold N² sockets. */
+  readonly idleMs: number;
+}
+
+/** Each end names itself in this header of the handshake. A web page cannot set it, and so cannot join. */
+const peerHeader = "gaussip-peer";
+const maxFrameBytes = 2 ** 18;
+const mostConnections = 20_000;
+const handshakeMs = 10_000;
+const closingMs = 500;
+const idleClosure = 1000;
+const goingAway = 1001;
+
+const socketOptions = { maxPayload: maxFrameBytes, perMessageDeflate: false };
+
+interface Link {
+  readonly peer: string;
+  readonly socket: WebSocket;
+  used: boolean;
+}
+
+export function webSocketTransport(options: WebSocketOptions): OpenTransport {
+  const listen = options.listen === undefined ? undefined : parseAddress(options.listen, "--listen");
+  const advertise = options.advertise === undefined ? undefined : parseAddress(options.advertise, "--advertise");
+  if (advertise && !listen) throw inputError("--advertise needs --listen.");
+  if (listen && !isLoopback(listen) && !options.insecure) {
+    throw inputError(
+      `ws:// is neither encrypted nor authenticated, so it listens on loopback only. To listen on ${listen.host} in a network that you trust, add --insecure.`,
+    );
+  }
+  return async (self, listener) => {
+    const transport = new WebSocketTransport(self, listener, options.idleMs);
+    if (listen) await transport.listen(listen, advertise);
+    return transport;
+  };
+}
+
+class WebSocketTransport implements Transport {
+  address: string | undefined;
+  readonly maxFrameBytes = maxFrameBytes;
+  private readonly self: string;
+  private readonly listener: TransportListener;
+  /** Newest last. Two peers that dial each other at once have two links. */
+  private readonly links = new Map<string, Link[]>();
+  private readonly dialed = new Map<string, Promise<Link | undefined>>();
+  private readonly sockets = new Set<WebSocket>();
+  private readonly sweeper: NodeJS.Timeout;
+  private server: Server | undefined;
+  private closed = false;
+
+  constructor(self: string, listener: TransportListener, idleMs: number) {
+    this.self = self;
+    this.listener = listener;
+    this.sweeper = setInterval(() => this.closeIdleLinks(), idleMs).unref();
+  }
+
+  async listen({ host, port }: SocketAddress, advertise: SocketAddress | undefined): Promise<void> {
+    const upgrades = new WebSocketServer({ ...socketOptions, noServer: true, clientTracking: false });
+    upgrades.on("headers", (headers) => headers.push(`${peerHeader}: ${encodeURIComponent(this.self)}`));
+    const server = createServer({ headersTimeout: handshakeMs }, (_, response) => {
+      response.writeHead(426, { connection: "close" }).end("This is a gaussip peer. Join it with `gaussip node`.\n");
+    });
+    server.maxConnections = mostConnections;
+    server.on("upgrade", (request, stream, head) => {
+      const peer = peerOf(request);
+      if (peer === undefined || this.closed) stream.destroy();
+      else upgrades.handleUpgrade(request, stream, head, (socket) => this.adopt(this.track(socket), peer));
+    });
+    this.server = server;
+    try {
+      await once(server.listen({ host, port, backlog: 4096 }), "listening");
+    } catch (cause) {
+      clearInterval(this.sweeper);
+      const inUse = (cause as NodeJS.ErrnoException).code === "EADDRINUSE";
+      const reason = inUse ? "the port is in use. Choose another, or port 0 for a free one" : (cause as Error).message;
+      throw new GaussipError("system", `Cannot listen on ${formatAddress({ host, port })}: ${reason}.`, { cause });
+    }
+    // A failed accept, as when file descriptors run out, costs one connection, and its peer tries again.
+    server.on("error", () => {});
+    this.address = formatAddress(advertise ?? dialable({ host, port: (server.address() as AddressInfo).port }));
+  }
+
+  async send({ id, address }: Route, frame: Uint8Array): Promise<boolean> {
+    let link = id === undefined ? undefined : this.links.get(id)?.findLast(isOpen);
+    if (!link && address !== undefined && !this.closed) link = await this.dial(address);
+    if (!link || link.peer === this.self || (id !== undefined && link.peer !== id)) return false;
+    link.used = true;
+    return new Promise((resolve) => link.socket.send(frame, (error) => resolve(!error)));
+  }
+
+  disconnect(peer: string): void {
+    for (const { socket } of this.links.get(peer) ?? []) socket.terminate();
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    clearInterval(this.sweeper);
+    this.server?.close();
+    this.server?.closeAllConnections();
+    const sockets = [...this.sockets];
+    const impatience = setTimeout(() => {
+      for (const socket of sockets) socket.terminate();
+    }, closingMs);
+    await Promise.all(sockets.map((socket) => new Promise((done) => socket.once("close", done).close(goingAway))));
+    clearTimeout(impatience);
+  }
+
+  private dial(address: string): Promise<Link | undefined> {
+    const known = this.dialed.get(address);
+    if (known) return known;
+    if (!/^ws:\/\/[^/#]+$/.test(address) || !URL.canParse(address)) return Promise.resolve(undefined);
+    const socket = new WebSocket(address, {
+      ...socketOptions,
+      headers: { [peerHeader]: encodeURIComponent(this.self) },
+      handshakeTimeout: handshakeMs,
+      // Masks guard proxies against scripts in browsers. With a zero mask, both ends skip a pass over the bytes.
+      generateMask: (mask) => mask.fill(0),
+    });
+    const dialing = new Promise<Link | undefined>((resolve) => {
+      let peer: string | undefined;
+      this.track(socket)
+        .once("upgrade", (response) => {
+          peer = peerOf(response);
+        })
+        .once("open", () => {
+          if (peer !== undefined) return resolve(this.adopt(socket, peer));
+          this.listener.unreachable(address, "what answers there is not gaussip");
+          socket.terminate();
+        })
+        .once("error", (error) => {
+          if (peer === undefined && !this.closed) this.listener.unreachable(address, error.message || error.name);
+        })
+        .once("close", () => {
+          this.dialed.delete(address);
+          resolve(undefined);
+        });
+    });
+    this.dialed.set(address, dialing);
+    return dialing;
+  }
+
+  private track(socket: WebSocket): WebSocket {
+    this.sockets.add(socket);
+    // Every error is followed by a close.
+    return socket.on("error", () => {}).once("close", () => this.sockets.delete(socket));
+  }
+
+  private adopt(socket: WebSocket, peer: string): Link {
+    const link: Link = { peer, socket, used: true };
+    this.links.set(peer, [...(this.links.get(peer) ?? []), link]);
+    socket.on("message", (frame: Buffer) => {
+      link.used = true;
+      this.listener.frame(peer, frame);
+    });
+    socket.once("close", (code) => {
+      const others = this.links.get(peer)?.filter((other) => other !== link) ?? [];
+      if (others.length > 0) this.links.set(peer, others);
+      else if (this.links.delete(peer) && code !== idleClosure && !this.closed) this.listener.closed(peer);
+    });
+    return link;
+  }
+
+  private closeIdleLinks(): void {
+    for (const link of [...this.links.values()].flat()) {
+      if (!link.used && link.socket.bufferedAmount === 0) link.socket.close(idleClosure);
+      link.used = false;
+    }
+  }
+}
+
+const isOpen = ({ socket }: Link): boolean => socket.readyState === WebSocket.OPEN;
+
+function peerOf({ headers }: IncomingMessage): string | undefined {
+  try {
+    return peerIdSchema.parse(decodeURIComponent(String(headers[peerHeader] ?? "")));
+  } catch {
+    return undefined;
+  }
+}
