@@ -3,6 +3,7 @@ import type { Reply } from "./serve-tasks.ts";
 
 interface Job<Task, Result> {
   readonly task: Task;
+  readonly signal?: AbortSignal;
   resolve(result: Result): void;
   reject(reason: unknown): void;
 }
@@ -36,17 +37,15 @@ export class ThreadPool<Task, Result> {
   async run(task: Task, { signal }: { signal?: AbortSignal } = {}): Promise<Result> {
     if (this.#closed) throw new Error("The thread pool is closed.");
     signal?.throwIfAborted();
-    let abort = () => {};
+    // Adding the same listener again does nothing, so a signal has one however many tasks share it.
+    signal?.addEventListener("abort", this.#cancelAborted);
     try {
       return await new Promise<Result>((resolve, reject) => {
-        const job = { task, resolve, reject };
-        abort = () => this.#cancel(job, signal?.reason);
-        signal?.addEventListener("abort", abort);
-        this.#waiting.add(job);
+        this.#waiting.add({ task, signal, resolve, reject });
         this.#dispatch();
       });
     } finally {
-      signal?.removeEventListener("abort", abort);
+      if (signal && !this.#needs(signal)) signal.removeEventListener("abort", this.#cancelAborted);
     }
   }
 
@@ -99,10 +98,18 @@ export class ThreadPool<Task, Result> {
     this.#dispatch();
   }
 
-  #cancel(job: Job<Task, Result>, reason: unknown): void {
-    if (this.#waiting.delete(job)) job.reject(reason);
-    for (const [worker, running] of this.#workers) if (running === job) this.#retire(worker, reason);
+  #needs(signal: AbortSignal): boolean {
+    for (const jobs of [this.#workers.values(), this.#waiting]) {
+      for (const job of jobs) if (job?.signal === signal) return true;
+    }
+    return false;
   }
+
+  readonly #cancelAborted = (): void => {
+    for (const job of this.#waiting)
+      if (job.signal?.aborted && this.#waiting.delete(job)) job.reject(job.signal.reason);
+    for (const [worker, job] of this.#workers) if (job?.signal?.aborted) this.#retire(worker, job.signal.reason);
+  };
 
   /** Stops a worker and fails its task. The next task to find no worker starts another. */
   #retire(worker: Worker, reason: unknown): void {
@@ -111,7 +118,6 @@ export class ThreadPool<Task, Result> {
     this.#workers.delete(worker);
     const stopped = worker.terminate().finally(() => this.#stopping.delete(stopped));
     this.#stopping.add(stopped);
-    // Not at once: waiting tasks that share an aborted signal are about to be cancelled too.
-    queueMicrotask(() => this.#dispatch());
+    this.#dispatch();
   }
 }

@@ -10,11 +10,12 @@ enum {
   CHUNK_SIZE = 16384, // coordinates in a chunk, unless D is so large that a single group holds more
   GROUP_WIDTH = GROUP * LANES,
   PITCH_PADDING = 8, // keeps the coordinates of one point out of a single cache set
+  BAND_SIZE = BAND * (MAX_CHUNK + PITCH_PADDING),
 };
-_Static_assert(BAND * MAX_CHUNK + 2 * (CHUNK_SIZE + MAX_DIMENSIONS * (GROUP_WIDTH + PITCH_PADDING)) <= WORKSPACE_SIZE,
+_Static_assert(BAND_SIZE + 2 * (CHUNK_SIZE + MAX_DIMENSIONS * (GROUP_WIDTH + PITCH_PADDING)) <= WORKSPACE_SIZE,
                "a band, a chunk and its gradient fit");
 
-typedef double Band[BAND][MAX_CHUNK];
+typedef double Band[BAND][MAX_CHUNK + PITCH_PADDING];
 
 // Rows `first` to `first + count` of b, transposed and padded with zeros to whole groups: [D, width].
 typedef struct {
@@ -25,7 +26,7 @@ typedef struct {
 static Chunk chunk_at(Matrix b, Index first, double *workspace) {
   Index most = min(MAX_CHUNK, round_up(CHUNK_SIZE / max(b.cols, 1), GROUP_WIDTH));
   Index count = min(most, b.rows - first), width = round_up(count, GROUP_WIDTH);
-  Matrix points = {workspace + BAND * MAX_CHUNK, b.cols, width, width + PITCH_PADDING, 1};
+  Matrix points = {workspace + BAND_SIZE, b.cols, width, width + PITCH_PADDING, 1};
   if (count > 0) {
     update(ASSIGN, transposed(row_range(b, first, count)), 1, block(points, 0, 0, b.cols, count));
     clear(block(points, 0, count, b.cols, width - count));
@@ -54,16 +55,16 @@ static void squared_distances(Matrix a, Index first, Matrix points, Band band) {
 }
 
 // With p in `band`, adds 2 p[i, j] (aᵢ − bⱼ) to gradient_a[i] and half of it to pull[:, j].
-static void add_band_gradient(Matrix a, Matrix points, Band band, Matrix gradient_a, Matrix pull) {
+OUT_OF_LINE void add_band_gradient(Matrix a, Matrix points, Band band, Matrix gradient_a, Matrix pull) {
   for (Index d = 0; d < a.cols; d++) {
     const double *coordinates = at(points, d, 0);
     double *pulled = at(pull, d, 0);
     Vector own[BAND], sums[BAND];
     EACH(i, BAND) own[i] = splat(*at(a, min(i, a.rows - 1), d)), sums[i] = splat(0);
     for (Index j = 0; j < points.cols; j += LANES) {
-      Vector other = load(coordinates + j), total = load(pulled + j);
+      Vector other = load_once(coordinates + j), total = load(pulled + j);
       EACH(i, BAND) {
-        Vector difference = own[i] - other, p = load(&band[i][j]);
+        Vector difference = own[i] - other, p = load_once(&band[i][j]);
         sums[i] += p * difference;
         total += p * difference;
       }
@@ -74,12 +75,12 @@ static void add_band_gradient(Matrix a, Matrix points, Band band, Matrix gradien
 }
 
 // Fills the band with weight ∘ slope, padded with zeros to `width`, and returns Σ weight ∘ value.
-static double weigh_band(Matrix weight, Matrix slope, Matrix value, Index width, Band band) {
+OUT_OF_LINE double weigh_band(Matrix weight, Matrix slope, Matrix value, Index width, Band band) {
   Vector totals[BAND] = {0};
   Index j = 0;
   if (weight.rows == BAND && weight.col_stride == 1 && slope.col_stride == 1 && value.col_stride == 1) {
     for (; j + LANES <= weight.cols; j += LANES) EACH(i, BAND) {
-      Vector w = load(at(weight, i, 0) + j);
+      Vector w = load_once(at(weight, i, 0) + j);
       store(&band[i][j], w * load(at(slope, i, 0) + j));
       totals[i] += w * load(at(value, i, 0) + j);
     }
@@ -130,9 +131,8 @@ static Index position_of_least(double *distances, Index count) {
     least[v] = choose(closer, s, least[v]);
     start[v] = choose(closer, splat(j), start[v]);
   }
-  double best = __builtin_inf(), position = 0;
+  double best = __builtin_inf(), position = count - 1;
   EACH(v, GROUP) EACH(lane, LANES) best = least[v][lane] < best ? least[v][lane] : best;
-  position = count - 1;
   EACH(v, GROUP) EACH(lane, LANES) {
     double candidate = least[v][lane] == best ? start[v][lane] + (v * LANES + lane) : position;
     position = candidate < position ? candidate : position;

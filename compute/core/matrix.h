@@ -19,8 +19,10 @@ INLINE bool runs_down(Matrix m) { return m.cols == 1 || (m.rows > 1 && m.row_str
 INLINE bool contiguous(Matrix m) { return m.col_stride == 1 && m.row_stride == m.cols; }
 INLINE Matrix flattened(Matrix m) { return (Matrix){m.data, 1, m.rows * m.cols, 0, 1}; }
 
-// Walking across the rows of a matrix, this many at a time stay in cache.
-enum { STRIP = 32 };
+// Matrices of opposite layouts meet in squares that fit the level 1 cache.
+enum { SQUARE = 32 };
+#define EACH_SQUARE(i, j, m) \
+  for (Index i = 0; i < m.rows; i += SQUARE) for (Index j = 0; j < m.cols; j += SQUARE)
 
 static void clear(Matrix m) {
   if (runs_down(m)) m = transposed(m);
@@ -46,13 +48,31 @@ INLINE void update_row(Update how, Matrix source, double factor, Matrix into) {
   else update_row_as(TIMES, source, factor, into);
 }
 
+// The part of m in the square at (i, j).
+INLINE Matrix square_at(Matrix m, Index i, Index j) {
+  return block(m, i, j, min(SQUARE, m.rows - i), min(SQUARE, m.cols - j));
+}
+
+// A row-major copy of a square. It is read column by column, so each cache line is fetched once whatever the stride.
+OUT_OF_LINE Matrix staged(Matrix square, double *stage) {
+  Index j = 0;
+  for (; j + LANES <= square.cols; j += LANES)
+    for (Index i = 0; i < square.rows; i++) store(stage + i * SQUARE + j, gather(at(square, i, j), square.col_stride, LANES));
+  for (; j < square.cols; j++)
+    for (Index i = 0; i < square.rows; i++) stage[i * SQUARE + j] = *at(square, i, j);
+  return (Matrix){stage, square.rows, square.cols, SQUARE, 1};
+}
+
 // Assigns, adds or multiplies factors[i] · source[i, j] into into[i, j].
 static void update_rows(Update how, Matrix source, Matrix factors, Matrix into) {
-  Index width = source.col_stride == 1 && into.col_stride == 1 ? into.cols : STRIP;
-  for (Index j = 0; j < into.cols; j += width) {
-    Index cols = min(width, into.cols - j);
-    for (Index i = 0; i < into.rows; i++)
-      update_row(how, block(source, i, j, 1, cols), *at(factors, i, 0), block(into, i, j, 1, cols));
+  if (source.col_stride == 1 || into.rows == 1) {
+    for (Index i = 0; i < into.rows; i++) update_row(how, row_range(source, i, 1), *at(factors, i, 0), row_range(into, i, 1));
+    return;
+  }
+  double stage[SQUARE * SQUARE];
+  EACH_SQUARE(i, j, into) {
+    Matrix square = square_at(into, i, j);
+    update_rows(how, staged(square_at(source, i, j), stage), row_range(factors, i, square.rows), square);
   }
 }
 
@@ -63,10 +83,11 @@ static void update(Update how, Matrix source, double factor, Matrix into) {
 }
 
 static void mirror_lower(Matrix m) {
-  for (Index first = 0; first < m.rows; first += STRIP) {
-    Index end = min(first + STRIP, m.rows);
-    for (Index i = 0; i < end; i++)
-      for (Index j = max(first, i + 1); j < end; j++) *at(m, i, j) = *at(m, j, i);
+  for (Index first = 0; first < m.rows; first += SQUARE) {
+    Matrix diagonal = square_at(m, first, first);
+    for (Index i = 0; i < diagonal.rows; i++)
+      for (Index j = 0; j < i; j++) *at(diagonal, j, i) = *at(diagonal, i, j);
+    update(ASSIGN, transposed(block(m, first, 0, diagonal.rows, first)), 1, block(m, 0, first, first, diagonal.rows));
   }
 }
 
@@ -86,25 +107,29 @@ INLINE double dot(Matrix a, Index i, Matrix b, Index j) {
   return total;
 }
 
-static void row_dots(Matrix a, Matrix b, Matrix out) {
-  if (a.col_stride == 1 && b.col_stride == 1) {
-    for (Index i = 0; i < a.rows; i++) *at(out, i, 0) = dot(a, i, b, i);
+INLINE Matrix by_rows(Matrix square, double *stage) { return square.col_stride == 1 ? square : staged(square, stage); }
+
+// out[i] += Σⱼ a[i, j] b[i, j]
+static void add_row_dots(Matrix a, Matrix b, Matrix out) {
+  if (a.rows == 1 || (a.col_stride == 1 && b.col_stride == 1)) {
+    for (Index i = 0; i < a.rows; i++) *at(out, i, 0) += dot(a, i, b, i);
     return;
   }
-  clear(out);
-  for (Index j = 0; j < a.cols; j += STRIP) {
-    Index cols = min(STRIP, a.cols - j);
-    for (Index i = 0; i < a.rows; i++) *at(out, i, 0) += dot(block(a, i, j, 1, cols), 0, block(b, i, j, 1, cols), 0);
+  double stages[2][SQUARE * SQUARE];
+  EACH_SQUARE(i, j, a) {
+    Matrix left = by_rows(square_at(a, i, j), stages[0]), right = by_rows(square_at(b, i, j), stages[1]);
+    add_row_dots(left, right, row_range(out, i, left.rows));
   }
+}
+
+static void row_dots(Matrix a, Matrix b, Matrix out) {
+  clear(out);
+  add_row_dots(a, b, out);
 }
 
 static double inner_product(Matrix a, Matrix b) {
   if (runs_down(a)) a = transposed(a), b = transposed(b);
-  Index width = a.col_stride == 1 && b.col_stride == 1 ? a.cols : STRIP;
   double total = 0;
-  for (Index j = 0; j < a.cols; j += width) {
-    Index cols = min(width, a.cols - j);
-    for (Index i = 0; i < a.rows; i++) total += dot(block(a, i, j, 1, cols), 0, block(b, i, j, 1, cols), 0);
-  }
+  add_row_dots(a, b, (Matrix){&total, a.rows, 1, 0, 0});
   return total;
 }

@@ -2,7 +2,7 @@
 #pragma once
 #include "multiply.h"
 
-enum { LEAF = 24, LEAF_VECTORS = 4 };
+enum { LEAF = 24, LEAF_VECTORS = 8, LEAF_WIDTH = LEAF_VECTORS * LANES };
 
 // A triangular matrix as [top 0; corner bottom], split at the edge of a tile.
 typedef struct {
@@ -18,27 +18,30 @@ static void subtract_product(Matrix a, Matrix b, Matrix c, double *workspace) {
   multiply((Product){a, b, c, .alpha = -1, .accumulate = true}, workspace);
 }
 
-// Forward substitution in as many columns of b as `vectors` hold.
-INLINE void substitute_columns(const int vectors, Matrix l, const double *reciprocals, Matrix b) {
-  Vector solved[LEAF][LEAF_VECTORS];
+// Forward substitution in the first `vectors` vectors of each row of x.
+INLINE void substitute_vectors(const int vectors, Matrix l, const double *reciprocals, double (*x)[LEAF_WIDTH]) {
   for (Index i = 0; i < l.rows; i++) {
-    Vector x[LEAF_VECTORS];
-    EACH(v, vectors) x[v] = gather(at(b, i, v * LANES), b.col_stride, b.cols - v * LANES);
-    for (Index k = 0; k < i; k++) EACH(v, vectors) x[v] -= *at(l, i, k) * solved[k][v];
-    EACH(v, vectors) {
-      solved[i][v] = x[v] * reciprocals[i];
-      scatter(at(b, i, v * LANES), b.col_stride, b.cols - v * LANES, solved[i][v]);
-    }
+    Vector row[LEAF_VECTORS];
+    EACH(v, vectors) row[v] = load(x[i] + v * LANES);
+    for (Index k = 0; k < i; k++) EACH(v, vectors) row[v] -= *at(l, i, k) * load(x[k] + v * LANES);
+    EACH(v, vectors) store(x[i] + v * LANES, row[v] * reciprocals[i]);
   }
 }
 
+// Solves l x = b for a leaf, on compact copies of a few columns at a time.
 static void substitute(Matrix l, Matrix b) {
-  double reciprocals[LEAF];
+  _Alignas(64) double x[LEAF][LEAF_WIDTH], reciprocals[LEAF];
   for (Index i = 0; i < l.rows; i++) reciprocals[i] = 1 / *at(l, i, i);
-  Index j = 0, width = LEAF_VECTORS * LANES;
-  for (; j + width <= b.cols; j += width)
-    substitute_columns(LEAF_VECTORS, l, reciprocals, block(b, 0, j, b.rows, width));
-  for (; j < b.cols; j += LANES) substitute_columns(1, l, reciprocals, block(b, 0, j, b.rows, b.cols - j));
+  for (Index j = 0; j < b.cols; j += LEAF_WIDTH) {
+    Matrix columns = block(b, 0, j, b.rows, min(LEAF_WIDTH, b.cols - j));
+    Matrix copy = {(double *)x, b.rows, columns.cols, LEAF_WIDTH, 1};
+    if (columns.cols < LEAF_WIDTH) __builtin_memset(x, 0, b.rows * sizeof x[0]);
+    update(ASSIGN, columns, 1, copy);
+    if (columns.cols <= LANES) substitute_vectors(1, l, reciprocals, x);
+    else if (columns.cols <= LEAF_WIDTH / 2) substitute_vectors(LEAF_VECTORS / 2, l, reciprocals, x);
+    else substitute_vectors(LEAF_VECTORS, l, reciprocals, x);
+    update(ASSIGN, copy, 1, columns);
+  }
 }
 
 static void solve_lower(Matrix l, Matrix b, double *workspace) {

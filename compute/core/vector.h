@@ -3,11 +3,11 @@
 #include <stdint.h>
 
 // The product keeps a tile of TILE_ROWS × TILE_VECTORS vectors in registers, and a block of its right operand,
-// about BLOCK_DEPTH × BLOCK_COLS, in half of the level 2 cache.
+// about BLOCK_DEPTH × BLOCK_COLS, in about a third of the level 2 cache.
 #if defined(__AVX512F__) || defined(EIGHT_LANES)
-enum { LANES = 8, TILE_ROWS = 8, TILE_VECTORS = 3, BLOCK_DEPTH = 256, BLOCK_COLS = 264 };
+enum { LANES = 8, TILE_ROWS = 8, TILE_VECTORS = 3, BLOCK_DEPTH = 256, BLOCK_COLS = 192 };
 #elif defined(__AVX2__)
-enum { LANES = 4, TILE_ROWS = 4, TILE_VECTORS = 3, BLOCK_DEPTH = 256, BLOCK_COLS = 132 };
+enum { LANES = 4, TILE_ROWS = 4, TILE_VECTORS = 3, BLOCK_DEPTH = 256, BLOCK_COLS = 72 };
 #elif defined(__aarch64__)
 enum { LANES = 2, TILE_ROWS = 6, TILE_VECTORS = 3, BLOCK_DEPTH = 256, BLOCK_COLS = 132 };
 #else
@@ -21,6 +21,8 @@ enum { LANES = 2, TILE_ROWS = 4, TILE_VECTORS = 2, BLOCK_DEPTH = 256, BLOCK_COLS
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+// For a hot loop, so that the loops around it do not compete for its registers.
+#define OUT_OF_LINE static __attribute__((noinline))
 // A loop of constant length, unrolled so that the arrays it indexes live in registers.
 #ifdef __clang__
 #define EACH(i, count) _Pragma("clang loop unroll(full)") for (int i = 0; i < (count); i++)
@@ -36,17 +38,22 @@ INLINE Vector splat(double x) { return x - (Vector){0}; }
 INLINE Vector load(const double *from) { return *(const Unaligned *)from; }
 INLINE void store(double *to, Vector x) { *(Unaligned *)to = x; }
 
+// For a value with several uses, each of which GCC would otherwise read from memory again.
+INLINE Vector load_once(const double *from) {
+  Vector x = load(from);
+#if defined(__AVX2__) && !defined(EIGHT_LANES)
+  __asm__("" : "+v"(x));
+#endif
+  return x;
+}
+
 // The first `count` lanes, or all of them, from memory with any stride. The other lanes are zero.
 INLINE Vector gather(const double *from, Index stride, Index count) {
   if (stride == 1 && count >= LANES) return load(from);
   Vector x = {0};
-  EACH(lane, LANES) if (lane < count) x[lane] = from[lane * stride];
+  if (count >= LANES) EACH(lane, LANES) x[lane] = from[lane * stride];
+  else EACH(lane, LANES - 1) if (lane < count) x[lane] = from[lane * stride];
   return x;
-}
-
-INLINE void scatter(double *to, Index stride, Index count, Vector x) {
-  if (stride == 1 && count >= LANES) store(to, x);
-  else EACH(lane, LANES) if (lane < count) to[lane * stride] = x[lane];
 }
 
 INLINE double sum_lanes(Vector x) {
