@@ -30,7 +30,7 @@ export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
 
 /**
  * The preconditioner for the objective per row. A log parameter acts on all rows. An inducing point acts on one
- * M-th of them, over a lengthscale, so its inverse curvature goes as M ℓ².
+ * M-th of them, over a lengthscale, so its inverse curvature goes as M ℓ²; the factor is from trials on real data.
  */
 export function metricOf(spec: Spec): { metric: Float64Array; stride: Float64Array } {
   const { frame, basis } = spec;
@@ -46,6 +46,6 @@ export function metricOf(spec: Spec): { metric: Float64Array; stride: Float64Arr
     spec,
     unit.all.map((length) => length ** 2),
   );
-  metric.basis.set(metric.basis.map((square) => 0.1 * basis.size * square));
+  metric.basis.set(metric.basis.map((square) => 0.03 * basis.size * square));
   return { metric: metric.all, stride: unit.all.map((length) => 2 * length) };
 }

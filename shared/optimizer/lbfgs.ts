@@ -71,7 +71,7 @@ export async function lbfgsStep<P extends Probe>(
 }
 
 /** −H·gradient by the two-loop recursion, within the free parameters. */
-function descend(gradient: Float64Array, memory: readonly Secant[], metric: Float64Array, free: Float64Array) {
+function descend(gradient: Float64Array, memory: readonly Secant[], guess: Float64Array, free: Float64Array) {
   const allFree = free.every(Boolean);
   const masked = (vector: Float64Array) => (allFree ? vector : vector.map((value, i) => value * free[i]));
   const secants = memory
@@ -85,6 +85,7 @@ function descend(gradient: Float64Array, memory: readonly Secant[], metric: Floa
     addScaled(direction, change, -share);
     return share;
   });
+  const metric = refine(guess, secants);
   const last = secants.at(-1);
   const factor = last ? last.curvature / last.change.reduce((total, y, i) => total + y * y * metric[i], 0) : 1;
   for (let i = 0; i < direction.length; i++) direction[i] *= factor * metric[i];
@@ -92,4 +93,22 @@ function descend(gradient: Float64Array, memory: readonly Secant[], metric: Floa
     addScaled(direction, step, shares[secants.length - 1 - k] - dot(change, direction) / curvature);
   });
   return direction;
+}
+
+/**
+ * Each parameter's own steps and changes of gradient, the recent ones most, measure its inverse curvature as
+ * rms step / rms change. That is noisy, so the metric is the geometric mean of it and the guess.
+ */
+function refine(guess: Float64Array, secants: readonly (Secant & { curvature: number })[]): Float64Array {
+  const steps = new Float64Array(guess.length);
+  const changes = new Float64Array(guess.length);
+  for (const { step, change, curvature } of secants) {
+    for (let i = 0; i < guess.length; i++) {
+      steps[i] = 0.8 * steps[i] + step[i] ** 2 / curvature;
+      changes[i] = 0.8 * changes[i] + change[i] ** 2 / curvature;
+    }
+  }
+  return guess.map((value, i) =>
+    steps[i] > 0 && changes[i] > 0 ? Math.sqrt(value * Math.sqrt(steps[i] / changes[i])) : value,
+  );
 }
