@@ -62,7 +62,7 @@ export class Part {
       const column = this.find(request.name);
       if (!("encode" in request) && !request.levels) await this.settleDateOrder(column);
       const reader = readerFor(request, this.profiles[column], trustText);
-      slots.push({ ...this.originOf(column), name: this.names[column], reader });
+      slots.push({ name: this.names[column], reader, ...this.originOf(column) });
     }
     const kept = keptNames?.map((name) => {
       const [column] = matchColumns(this.names, name);

@@ -9,6 +9,9 @@ import { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";
 /** Small enough that the slowest way of parsing a chunk takes some tens of milliseconds. */
 export const CHUNK_BYTES = 128 * 1024;
 
+/** Each read waits its turn on another thread, so reads are larger than chunks. */
+const READ_BYTES = 8 * CHUNK_BYTES;
+
 export interface OpenFile {
   readonly descriptor: number;
   close(): Promise<void>;
@@ -66,29 +69,38 @@ export async function openSource(path: string): Promise<Source> {
   return stats.isFile() ? fileSource(path, stats) : spool(path, createReadStream(path));
 }
 
-export async function readAt(descriptor: number, start: number, end: number): Promise<Buffer<ArrayBuffer>> {
-  const bytes = Buffer.allocUnsafeSlow(end - start);
+const readPart = promisify(read);
+
+/** Fills `bytes` from `position` on. */
+export async function readAt<Bytes extends Uint8Array>(
+  descriptor: number,
+  bytes: Bytes,
+  position: number,
+): Promise<Bytes> {
   for (let done = 0; done < bytes.length; ) {
-    const { bytesRead } = await promisify(read)(descriptor, bytes, done, bytes.length - done, start + done);
+    const { bytesRead } = await readPart(descriptor, bytes, done, bytes.length - done, position + done);
     if (bytesRead === 0) throw new Error("it ends sooner than it should");
     done += bytesRead;
   }
   return bytes;
 }
 
-/** The bytes as stored. Each chunk is fetched while the caller works on the one before. */
-export async function* storedChunks(source: Source, chunkBytes = CHUNK_BYTES): AsyncGenerator<Buffer> {
+/** The bytes as stored. Two buffers take turns, one being filled while the caller has the other, so copy what you keep. */
+export async function* storedChunks(source: Source, chunkBytes = READ_BYTES): AsyncGenerator<Buffer> {
+  const buffers = [0, 1].map(() => Buffer.allocUnsafe(Math.min(chunkBytes, source.size)));
   let file: OpenFile | undefined;
   let ahead: Promise<Buffer> | undefined;
   try {
     file = await source.open();
     const { descriptor } = file;
-    const fetch = (start: number) =>
-      readAt(descriptor, start, Math.max(start, Math.min(start + chunkBytes, source.size)));
+    const fetch = (index: number) => {
+      const position = index * chunkBytes;
+      return readAt(descriptor, buffers[index % 2].subarray(0, Math.max(0, source.size - position)), position);
+    };
     ahead = fetch(0);
-    for (let start = 0; start < source.size; start += chunkBytes) {
+    for (let index = 0; index * chunkBytes < source.size; index++) {
       const chunk: Buffer = await ahead;
-      ahead = fetch(start + chunkBytes);
+      ahead = fetch(index + 1);
       ahead.catch(() => {}); // It is reported when its turn comes.
       yield chunk;
     }
@@ -100,18 +112,29 @@ export async function* storedChunks(source: Source, chunkBytes = CHUNK_BYTES): A
   }
 }
 
+async function* copiesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
+}
+
+function gunzipped(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  const packed = Readable.from(copiesOf(chunks), { objectMode: false });
+  // A failure anywhere in the pipeline surfaces in whoever reads its end.
+  return pipeline(packed, createGunzip({ chunkSize: 2 * CHUNK_BYTES }), () => {});
+}
+
 export async function firstBytes(source: Source): Promise<Buffer> {
   for await (const chunk of storedChunks(source, 16)) return chunk;
   return Buffer.alloc(0);
 }
 
-/** The bytes, unpacked if they are gzipped, whatever the file is called. */
+/** The bytes, unpacked if they are gzipped, whatever the file is called. A chunk lasts until the next is asked for. */
 export async function* contentChunks(source: Source): AsyncGenerator<Buffer> {
   const [first, second] = await firstBytes(source);
-  if (first !== 0x1f || second !== 0x8b) return yield* storedChunks(source);
   try {
-    const stored = Readable.from(storedChunks(source), { objectMode: false });
-    yield* pipeline(stored, createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
+    const stored = storedChunks(source);
+    for await (const bytes of first === 0x1f && second === 0x8b ? gunzipped(stored) : stored) {
+      for (let start = 0; start < bytes.length; start += CHUNK_BYTES) yield bytes.subarray(start, start + CHUNK_BYTES);
+    }
   } catch (cause) {
     throw fileError("read", source.name, cause);
   }

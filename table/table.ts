@@ -71,7 +71,7 @@ async function fingerprintOf(sources: readonly Source[], options: TableOptions):
     sheet,
   ];
   const hash = createHash("sha256").update(JSON.stringify([meaning, sources.map(({ size }) => size)]));
-  for (const source of sources) for await (const chunk of storedChunks(source, 2 ** 20)) hash.update(chunk);
+  for (const source of sources) for await (const chunk of storedChunks(source)) hash.update(chunk);
   return hash.digest("hex");
 }
 

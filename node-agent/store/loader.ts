@@ -1,5 +1,5 @@
 import { assert, GaussipError } from "../../shared/errors.ts";
-import { type ColumnRequest, type Table, TableError } from "../../table/index.ts";
+import { type Batch, type ColumnRequest, type Table, TableError } from "../../table/index.ts";
 import type { LoadedRows } from "./loaded-rows.ts";
 import { RowWriter } from "./row-writer.ts";
 import { Storage, type StoreOptions } from "./storage.ts";
@@ -85,19 +85,28 @@ export class Loader {
   ): Promise<LoadedRows[]> {
     const { split } = this;
     const width = requests.length;
-    const columns = split ? [...requests, split] : requests;
     const writers = Array.from({ length: split?.levels.length ?? 1 }, () => new RowWriter(storage, width));
-    for await (const { rows, values } of this.table.read(columns)) {
+    for await (const batch of this.table.read(split ? [...requests, split] : requests)) {
       signal.throwIfAborted();
-      for (let row = 0, offset = 0; row < rows; row++, offset += columns.length) {
-        const shard = split ? values[offset + width] : 0;
-        if (shard >= 0) writers[shard].add(values, offset);
-        else writers[0].leaveOut();
-      }
-      for (const writer of writers) await writer.flush();
+      await (split ? deal(batch, width, writers) : writers[0].addBatch(batch));
     }
     return writers.map((writer) => writer.finish());
   }
+}
+
+/** Hands each row to the writer that the value after its first `width` points to. */
+async function deal({ values }: Batch, width: number, writers: readonly RowWriter[]): Promise<void> {
+  const touched = new Set<RowWriter>();
+  for (let offset = 0; offset < values.length; offset += width + 1) {
+    const shard = values[offset + width];
+    if (shard >= 0) {
+      writers[shard].add(values, offset);
+      touched.add(writers[shard]);
+    } else {
+      writers[0].leaveOut();
+    }
+  }
+  for (const writer of touched) await writer.flush();
 }
 
 /** Frees a load's rows once nothing writes to them. */

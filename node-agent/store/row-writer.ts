@@ -1,6 +1,12 @@
 import { randomUUID } from "node:crypto";
+import type { Batch } from "../../table/index.ts";
 import { type LoadedRows, type Segment, segmentRowsFor } from "./loaded-rows.ts";
 import type { Storage } from "./storage.ts";
+
+function hasGap(values: Float64Array): boolean {
+  for (let index = 0; index < values.length; index++) if (Number.isNaN(values[index])) return true;
+  return false;
+}
 
 /** Gathers one shard's complete rows into segments, and counts the others. */
 export class RowWriter {
@@ -55,10 +61,32 @@ export class RowWriter {
     this.leftOut++;
   }
 
+  /** Stores the rows that `add` took. */
   async flush(): Promise<void> {
-    for (let done = 0; done < this.pendingLength; ) {
+    await this.store(this.pending.subarray(0, this.pendingLength));
+    this.pendingLength = 0;
+  }
+
+  /** Takes and stores all the rows of a batch. Most batches have no gap, and go to their segment as they are. */
+  async addBatch({ rows, values }: Batch): Promise<void> {
+    if (hasGap(values)) {
+      for (let row = 0; row < rows; row++) this.add(values, row * this.width);
+      return this.flush();
+    }
+    this.rows += rows;
+    return this.store(values);
+  }
+
+  finish(): LoadedRows {
+    const { rows, width, missing, leftOut, segments } = this;
+    const segmentRows = segmentRowsFor(width);
+    return { key: randomUUID(), rows, width, missing, leftOut, segmentRows, segments, cache: this.storage.cache };
+  }
+
+  private async store(values: Float64Array): Promise<void> {
+    for (let done = 0; done < values.length; ) {
       const used = this.storedLength % this.segmentLength;
-      const piece = this.pending.subarray(done, Math.min(this.pendingLength, done + this.segmentLength - used));
+      const piece = values.subarray(done, done + this.segmentLength - used);
       if (used === 0) this.segments.push(new SharedArrayBuffer(0));
       const segment = await this.makeRoom(used + piece.length);
       if (typeof segment === "number") await this.storage.write(piece, segment + 8 * used);
@@ -66,13 +94,6 @@ export class RowWriter {
       done += piece.length;
       this.storedLength += piece.length;
     }
-    this.pendingLength = 0;
-  }
-
-  finish(): LoadedRows {
-    const { rows, width, missing, leftOut, segments } = this;
-    const segmentRows = segmentRowsFor(width);
-    return { key: randomUUID(), rows, width, missing, leftOut, segmentRows, segments, cache: this.storage.cache };
   }
 
   /** Makes the last segment hold `length` values. The first one grows by steps, since most shards are small. */

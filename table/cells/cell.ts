@@ -19,7 +19,10 @@ export function toCell(value: unknown): Cell {
   if (typeof value === "number" || typeof value === "string" || typeof value === "boolean") return value;
   if (value === null || value === undefined) return null;
   // Beyond 2⁵³, labels that differ would round to one number.
-  if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+  if (typeof value === "bigint") {
+    const rounded = Number(value);
+    return Number.isSafeInteger(rounded) ? rounded : String(value);
+  }
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? null : { seconds: value.getTime() / 1000 };
   return JSON.stringify(value, (_, part) => (typeof part === "bigint" ? Number(part) : part)) ?? null;
 }

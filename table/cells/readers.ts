@@ -46,7 +46,7 @@ function timeReader({ dateOrder, missing }: Profile): ColumnReader {
 
 function numberReader({ content, decimal, missing }: Profile): ColumnReader {
   const checked = (value: number) => {
-    if (missing.numbers.includes(value)) return Number.NaN;
+    if (missing.numbers.length > 0 && missing.numbers.includes(value)) return Number.NaN;
     return Math.abs(value) === Infinity ? notFinite : value;
   };
   const readWord = (text: string) => {

@@ -1,9 +1,11 @@
 import type { BatchBuilder } from "../batch-builder.ts";
 import type { ColumnReader } from "../cells/readers.ts";
-import { scanDecimal } from "./decimal.ts";
+import { DecimalScanner } from "./decimal.ts";
 import { CR, LF, type Lines, QUOTE, SPACE, TAB } from "./text-window.ts";
 
 const DECLINED = -1;
+// The compiler folds a constant of this module into the inner loop, and looks an imported one up each time.
+const LAST_BLANK = 0x20;
 
 interface ColumnPlan {
   readonly readers: readonly { readonly slot: number; readonly reader: ColumnReader }[];
@@ -58,10 +60,11 @@ export class PlainLines {
   /** Adds lines that start before `limit`, up to the first unusual one. */
   read(lines: Lines, limit: number): void {
     const { builder, constants } = this;
+    const decimals = new DecimalScanner(lines.bytes);
     while (lines.at < limit) {
-      const end = this.looksLikeData(lines.bytes, lines.at) ? this.readLine(lines.bytes, lines.at) : DECLINED;
+      const end = this.looksLikeData(lines.bytes, lines.at) ? this.readLine(lines.bytes, lines.at, decimals) : DECLINED;
       if (end === DECLINED) return;
-      for (const { slot, value } of constants) builder.values[builder.offset + slot] = value;
+      if (constants.length > 0) for (const { slot, value } of constants) builder.values[builder.offset + slot] = value;
       builder.commit(lines.line);
       lines.passLineEnd(end);
     }
@@ -79,16 +82,16 @@ export class PlainLines {
   }
 
   /** Returns the position of the line's end. */
-  private readLine(bytes: Buffer, start: number): number {
+  private readLine(bytes: Buffer, start: number, decimals: DecimalScanner): number {
     const { columns, delimiter, endsCell } = this;
     const { values, offset } = this.builder;
     let at = start;
     for (let index = 0; index < columns.length; index++) {
       if (index > 0 && bytes[at++] !== delimiter) return DECLINED;
-      if (bytes[at] <= SPACE) at = this.skipBlanks(bytes, at);
+      if (bytes[at] <= LAST_BLANK) at = this.skipBlanks(bytes, at);
       const column = columns[index];
       const { numberSlot, missing } = column;
-      const end = numberSlot < 0 ? DECLINED : scanDecimal(bytes, at, column.mark, values, offset + numberSlot);
+      const end = numberSlot < 0 ? DECLINED : decimals.scan(at, column.mark, values, offset + numberSlot);
       if (end === DECLINED || endsCell[bytes[end]] === 0) {
         at = this.readCell(bytes, at, column);
         if (at === DECLINED) return DECLINED;

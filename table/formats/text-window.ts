@@ -5,6 +5,8 @@ import { CHUNK_BYTES, contentChunks, type Source } from "../source.ts";
 export const [TAB, LF, CR, SPACE, QUOTE, HASH] = Buffer.from('\t\n\r "#');
 
 const MOST_RECORD_BYTES = 4 * 2 ** 20;
+/** Kept free behind the window's bytes, for scans that look at several bytes at once. */
+const SPARE_BYTES = 4;
 
 function markedEncoding(head: Buffer): string | undefined {
   const start = head.toString("hex", 0, 4);
@@ -81,6 +83,7 @@ export class Lines {
 export class TextWindow extends Lines {
   /** Whether the window reaches the end of the file. */
   isLast = false;
+  private room = Buffer.alloc(0);
 
   /** Yields the window each time that it has grown. What the caller has not passed stays in it. */
   static async *over(source: Source, encoding?: string): AsyncGenerator<TextWindow> {
@@ -100,7 +103,12 @@ export class TextWindow extends Lines {
   }
 
   private append(chunk: Buffer): void {
-    this.bytes = Buffer.concat([this.bytes.subarray(this.at), chunk]);
+    const kept = this.bytes.subarray(this.at);
+    const length = kept.length + chunk.length;
+    if (this.room.length < length + SPARE_BYTES) this.room = Buffer.alloc(2 * length + SPARE_BYTES);
+    this.room.set(kept);
+    this.room.set(chunk, kept.length);
+    this.bytes = this.room.subarray(0, length);
     this.at = 0;
     // A CR in the last place may be half of a CRLF.
     const lastFeed = this.bytes.lastIndexOf(LF);

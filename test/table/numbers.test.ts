@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { scanDecimal } from "../../table/formats/decimal.ts";
+import { DecimalScanner } from "../../table/formats/decimal.ts";
 import { rowsOf, scratch } from "./helpers.ts";
 
 const { save } = scratch();
@@ -8,7 +8,7 @@ const { save } = scratch();
 function expectRoundedAsNumber(texts) {
   const out = new Float64Array(1);
   const wrong = texts.filter((text) => {
-    const end = scanDecimal(Buffer.from(`${text}\n`), 0, 46, out, 0);
+    const end = new DecimalScanner(Buffer.from(`${text}\n1,2\n`)).scan(0, 46, out, 0);
     return Number.isFinite(Number(text)) ? end !== text.length || !Object.is(out[0], Number(text)) : end !== -1;
   });
   expect(wrong).toEqual([]);

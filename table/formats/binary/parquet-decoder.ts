@@ -5,9 +5,12 @@ import { batchRowsFor } from "../sheet.ts";
 import type { DecoderFile } from "./decoder-thread.ts";
 
 /** A stretch of one column. Typed arrays cross between threads many times faster than arrays of cells. */
-export type Stretch =
-  | { readonly kind: "numbers" | "times"; readonly values: Float64Array }
-  | { readonly kind: "cells"; readonly values: readonly Cell[] };
+export interface Stretch {
+  /** With "cells", each value is an index into `cells`. NaN is a missing value. */
+  readonly kind: "numbers" | "times" | "cells";
+  readonly values: Float64Array;
+  readonly cells: readonly Cell[];
+}
 
 export interface Block {
   readonly rows: number;
@@ -32,25 +35,36 @@ const parsers: Partial<ParquetParsers> = {
 function bufferOver({ descriptor, size }: DecoderFile): AsyncBuffer {
   return {
     byteLength: size,
-    slice: async (start, end = size) => (await readAt(descriptor, start, Math.min(end, size))).buffer,
+    slice: async (start, end = size) =>
+      (await readAt(descriptor, new Uint8Array(Math.min(end, size) - start), start)).buffer,
   };
 }
 
 function stretchOf(data: DecodedArray, start: number, end: number): Stretch {
-  const cells: Cell[] = [];
   const values = new Float64Array(end - start);
-  let [numbers, times, nulls] = [0, 0, 0];
+  let kind: Stretch["kind"] = "numbers";
   for (let row = start; row < end; row++) {
     const value: unknown = data[row];
     const cell = value instanceof Timestamp ? value : toCell(value);
-    cells.push(cell);
-    if (cell === null) nulls++;
-    else if (typeof cell === "number") numbers++;
-    else if (typeof cell === "object") times++;
-    values[row - start] = typeof cell === "number" ? cell : ((cell as Partial<Instant> | null)?.seconds ?? Number.NaN);
+    if (cell === null || typeof cell === "number") values[row - start] = cell ?? Number.NaN;
+    else if (typeof cell !== "object") return dictionaryOf(data, start, end);
+    else {
+      kind = "times";
+      values[row - start] = cell.seconds;
+    }
   }
-  if (numbers + nulls === cells.length) return { kind: "numbers", values };
-  return times + nulls === cells.length ? { kind: "times", values } : { kind: "cells", values: cells };
+  return { kind, values, cells: [] };
+}
+
+function dictionaryOf(data: DecodedArray, start: number, end: number): Stretch {
+  const values = new Float64Array(end - start);
+  const indices = new Map<unknown, number>();
+  for (let row = start; row < end; row++) {
+    const index = indices.get(data[row]) ?? indices.size;
+    if (index === indices.size) indices.set(data[row], index);
+    values[row - start] = index;
+  }
+  return { kind: "cells", values, cells: [...indices.keys()].map(toCell) };
 }
 
 export async function* parquetColumns(file: DecoderFile, _: undefined): AsyncGenerator<string> {

@@ -5,8 +5,8 @@ import { type SampledSheet, sampleRowsFor } from "../sheet.ts";
 import { decodeOffThread } from "./off-thread.ts";
 import type { Stretch } from "./parquet-decoder.ts";
 
-function cellOf({ kind, values }: Stretch, row: number): Cell {
-  if (kind !== "times") return values[row];
+function cellOf({ kind, values, cells }: Stretch, row: number): Cell {
+  if (kind !== "times") return kind === "numbers" ? values[row] : cells[values[row]];
   return Number.isNaN(values[row]) ? null : { seconds: values[row] };
 }
 

@@ -25,7 +25,7 @@ function cellOf(value: unknown): Cell {
 /** Every worksheet in order, each in one or more pieces. */
 export async function* workbook(file: DecoderFile, _: undefined): AsyncGenerator<{ sheet: string; rows: Row[] }> {
   const { default: readWorkbook } = await import("read-excel-file/node");
-  for (const { sheet, data } of await readWorkbook(await readAt(file.descriptor, 0, file.size))) {
+  for (const { sheet, data } of await readWorkbook(await readAt(file.descriptor, Buffer.alloc(file.size), 0))) {
     const step = batchRowsFor(data[0]?.length ?? 0);
     for (let start = 0; start === 0 || start < data.length; start += step) {
       const rows = data
