@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import { Command } from "commander";
 import { buildAddonCommand } from "./build-addon.ts";
 import { coordinatorCommand } from "./coordinator.ts";
+import { demoCommand } from "./demo.ts";
 import { evaluateCommand } from "./evaluate.ts";
 import { fitCommand } from "./fit.ts";
 import { inspectCommand } from "./inspect.ts";
@@ -10,7 +11,7 @@ import { predictCommand } from "./predict.ts";
 import { relayCommand } from "./relay.ts";
 
 const commands: Record<string, (() => Command)[]> = {
-  "Fit:": [fitCommand, coordinatorCommand, nodeCommand, relayCommand],
+  "Fit:": [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
   "Use a model:": [predictCommand, evaluateCommand, inspectCommand],
   "Set up:": [buildAddonCommand],
 };
