@@ -24,6 +24,13 @@ export function takeTemporary(length: number): Float64Array {
   return slabs[top].subarray(start, start + length);
 }
 
+/** `count` uninitialized arrays of one length, valid until the enclosing `withTemporaries` returns. */
+export function temporaryVectors(count: number, length: number): Float64Array[] {
+  const vectors: Float64Array[] = [];
+  while (vectors.length < count) vectors.push(takeTemporary(length));
+  return vectors;
+}
+
 /** One large computation should not hold its memory for the rest of the thread's life. */
 function releaseExcess(): void {
   let kept = 0;

@@ -1,4 +1,4 @@
-export { withTemporaries } from "./arena.ts";
+export { temporaryVectors, withTemporaries } from "./arena.ts";
 export { type Backend, backend } from "./backend.ts";
 export { buildAddon } from "./build-addon.ts";
 export { Matrix } from "./matrix.ts";

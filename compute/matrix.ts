@@ -122,7 +122,7 @@ export class Matrix implements View {
   fill(value: number): this {
     const { data, rows, cols, rowStride, colStride } = this.colStride === 1 ? this : this.t;
     if (colStride === 1 && rowStride === cols) data.fill(value, 0, rows * cols);
-    else for (let i = 0; i < rows; i++) data.fill(value, i * rowStride, i * rowStride + cols);
+    else for (let i = 0; i < rows; i++) for (let j = 0; j < cols; j++) data[i * rowStride + j] = value;
     return this;
   }
 

@@ -3,6 +3,7 @@ import { congruence } from "./bases/inducing.ts";
 import { designTile, type Process } from "./process.ts";
 import type { Rows } from "./rows.ts";
 import { type Spec, summaryWidth } from "./spec.ts";
+import { sumOfRatios } from "./vectors.ts";
 
 /** All that the posterior needs to know of some rows. Summaries under one spec merge by addition. */
 export interface Summary {
@@ -26,7 +27,7 @@ export function summarize(process: Process, rows: Rows, whitenTiles: boolean): S
   for (const tile of residual.tiles(rows)) {
     withTemporaries(() => {
       const { design } = designTile(process, tile, whiten, basis.cross);
-      if (residual.paysTrace) priorTrace += kernel.diagonal(tile.x).reduce((t, k, i) => t + k / design.noise[i], 0);
+      if (residual.paysTrace) priorTrace += sumOfRatios(kernel.diagonal(tile.x), design.noise);
       logDeterminant += residual.decorrelate(design);
       multiply(design.columns.t, design.columns, { into: gram, accumulate: true, only: "lower" });
       count += tile.x.rows;

@@ -10,6 +10,12 @@ export function sumOfLogs(values: Float64Array): number {
   return total;
 }
 
+export function sumOfRatios(numerators: Float64Array, denominators: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < numerators.length; i++) total += numerators[i] / denominators[i];
+  return total;
+}
+
 /** into += factor · values */
 export function addScaled(into: Float64Array, values: Float64Array, factor = 1): Float64Array {
   for (let i = 0; i < into.length; i++) into[i] += factor * values[i];

@@ -109,10 +109,24 @@ INLINE double dot(Matrix a, Index i, Matrix b, Index j) {
 
 INLINE Matrix by_rows(Matrix square, double *stage) { return square.col_stride == 1 ? square : staged(square, stage); }
 
+// As `add_row_dots`, for matrices whose columns run along memory.
+static void add_column_products(Matrix a, Matrix b, double *out) {
+  for (Index j = 0; j < a.cols; j++) {
+    const double *x = at(a, 0, j), *y = at(b, 0, j);
+    Index i = 0;
+    for (; i + LANES <= a.rows; i += LANES) store(out + i, load(out + i) + load(x + i) * load(y + i));
+    for (; i < a.rows; i++) out[i] += x[i] * y[i];
+  }
+}
+
 // out[i] += Σⱼ a[i, j] b[i, j]
 static void add_row_dots(Matrix a, Matrix b, Matrix out) {
   if (a.rows == 1 || (a.col_stride == 1 && b.col_stride == 1)) {
     for (Index i = 0; i < a.rows; i++) *at(out, i, 0) += dot(a, i, b, i);
+    return;
+  }
+  if (a.row_stride == 1 && b.row_stride == 1 && out.row_stride == 1) {
+    add_column_products(a, b, out.data);
     return;
   }
   double stages[2][SQUARE * SQUARE];

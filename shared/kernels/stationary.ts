@@ -1,4 +1,4 @@
-import { Matrix, type Profile } from "../../compute/index.ts";
+import { Matrix, type Profile, rowDots } from "../../compute/index.ts";
 import type { PlacedInput } from "../frame.ts";
 import { coordinatesOf, type KernelFamily, type Parameter, varianceParameter } from "./kernel.ts";
 import { type Embedding, radialKernel } from "./radial.ts";
@@ -24,23 +24,32 @@ export const stationary = (profile: Profile): KernelFamily => ({
 /** u = x / ℓ */
 function inLengthscales(lengthscales: readonly number[], inputs: readonly PlacedInput[]): Embedding {
   const coordinates = coordinatesOf(inputs);
+  const columns = Int32Array.from(coordinates, ({ column }) => column);
+  const inverses = Float64Array.from(coordinates, ({ input }) => 1 / lengthscales[input]);
   return {
     parameterCount: inputs.length,
-    embed(x) {
-      const u = Matrix.temporary(x.rows, coordinates.length);
-      coordinates.forEach(({ column, input }, d) => {
-        const inverse = 1 / lengthscales[input];
-        for (let i = 0; i < x.rows; i++) u.set(i, d, x.get(i, column) * inverse);
-      });
-      return u;
-    },
+    embed: (x) => scaledColumns(x, columns, inverses),
     pull(x, u, gradientU, gradient, gradientX) {
+      const ofLogScale = rowDots(gradientU.t, u.t, new Float64Array(u.cols));
       coordinates.forEach(({ column, input }, d) => {
-        let total = 0;
-        for (let i = 0; i < x.rows; i++) total += gradientU.get(i, d) * u.get(i, d);
-        gradient[input] -= total;
-        gradientX?.block(0, column, x.rows, 1).addScaled(gradientU.block(0, d, x.rows, 1), 1 / lengthscales[input]);
+        gradient[input] -= ofLogScale[d];
+        gradientX?.block(0, column, x.rows, 1).addScaled(gradientU.block(0, d, x.rows, 1), inverses[d]);
       });
     },
   };
+}
+
+/** u[:, d] = factors[d] · x[:, columns[d]], as a temporary. */
+function scaledColumns(
+  { data, rows, rowStride, colStride }: Matrix,
+  columns: Int32Array,
+  factors: Float64Array,
+): Matrix {
+  const u = Matrix.temporary(rows, columns.length);
+  const { data: scaled, cols } = u;
+  for (let d = 0; d < cols; d++) {
+    const [start, factor] = [columns[d] * colStride, factors[d]];
+    for (let i = 0; i < rows; i++) scaled[i * cols + d] = factor * data[start + i * rowStride];
+  }
+  return u;
 }

@@ -1,4 +1,4 @@
-import { Matrix, multiply, rowDots } from "../../compute/index.ts";
+import { Matrix, multiply, rowDots, temporaryVectors, withTemporaries } from "../../compute/index.ts";
 import { sumOfLogs } from "../vectors.ts";
 import { type Adjoint, type Prior, type Residual, tileHeight } from "./residual.ts";
 
@@ -10,25 +10,13 @@ export const independentResidual = ({ kernel, basis }: Prior, paysTrace: boolean
   decorrelate: ({ columns, noise }) => decorrelateRows(columns, noise),
   differentiate(adjoint, whiten) {
     const { size, whitener } = basis;
-    const pull = pullMatrix(adjoint, whitener, paysTrace, whiten);
+    const pull = withTemporaries(() => pullMatrix(adjoint, whitener, paysTrace, whiten));
     return (gradient) => ({
       add({ x, columns, noise }, rawCross) {
         const pulled = multiply(columns, pull, { into: Matrix.temporary(x.rows, size + 2) });
         const cross = pulled.block(0, 0, x.rows, size);
         const prior = paysTrace ? kernel.diagonal(x) : new Float64Array(x.rows);
-
-        // The row's expected squared error is e² + aᵀB⁻¹a, and kᵢᵢ − aᵀa more under VFE. No further O(M²) work is
-        // needed for it, since noise · K_fu·∂F/∂K_fu = aᵀ(δI − B⁻¹)a − (aᵀw) e.
-        const logNoise = new Float64Array(x.rows);
-        rowDots(cross, rawCross, logNoise);
-        for (let i = 0; i < x.rows; i++) {
-          const error = pulled.get(i, size);
-          const expected = error * (error - pulled.get(i, size + 1)) + prior[i] - logNoise[i];
-          logNoise[i] = 0.5 * (expected / noise[i] - 1);
-        }
-
-        const precision = noise.map((variance) => 1 / variance);
-        const diagonalWeight = precision.map((value) => -0.5 * value);
+        const { logNoise, precision, diagonalWeight } = rowGradients(pulled, rawCross, prior, noise);
         if (paysTrace) kernel.addDiagonalGradient(x, diagonalWeight, gradient.kernel);
         return { cross: cross.scaleRows(precision), logNoise };
       },
@@ -37,9 +25,29 @@ export const independentResidual = ({ kernel, basis }: Prior, paysTrace: boolean
   },
 });
 
+/**
+ * A row's expected squared error is e² + aᵀB⁻¹a, and kᵢᵢ − aᵀa more under VFE. No further O(M²) work is needed for
+ * it, since noise · K_fu·∂F/∂K_fu = aᵀ(δI − B⁻¹)a − (aᵀw) e. `pulled` is Φ times the pull matrix.
+ */
+function rowGradients(pulled: Matrix, cross: Matrix, prior: Float64Array, noise: Float64Array) {
+  const { rows, cols: size } = cross;
+  const [explained, logNoise, precision, diagonalWeight] = temporaryVectors(4, rows);
+  rowDots(pulled.block(0, 0, rows, size), cross, explained);
+  for (let i = 0; i < rows; i++) {
+    const error = pulled.get(i, size);
+    const expected = error * (error - pulled.get(i, size + 1)) + prior[i] - explained[i];
+    precision[i] = 1 / noise[i];
+    logNoise[i] = 0.5 * (expected * precision[i] - 1);
+    diagonalWeight[i] = -0.5 * precision[i];
+  }
+  return { logNoise, precision, diagonalWeight };
+}
+
 /** Φ ← diag(variances)^(−½) Φ. Returns the log determinant. */
 export function decorrelateRows(columns: Matrix, variances: Float64Array): number {
-  columns.scaleRows(variances.map((variance) => 1 / Math.sqrt(variance)));
+  const [factors] = temporaryVectors(1, variances.length);
+  for (let i = 0; i < factors.length; i++) factors[i] = 1 / Math.sqrt(variances[i]);
+  columns.scaleRows(factors);
   return sumOfLogs(variances);
 }
 
@@ -60,6 +68,7 @@ function pullMatrix(adjoint: Adjoint, whitener: Matrix, paysTrace: boolean, whit
   pull.block(0, size, width, 1).copyFrom(Matrix.column(adjoint.coefficients));
   pull.block(0, size + 1, size, 1).copyFrom(pull.block(0, size, size, 1));
   const featureRows = pull.block(0, 0, size, size + 2);
-  if (!whiten) featureRows.copyFrom(multiply(whitener.t, featureRows, { a: "upper" }));
+  if (!whiten)
+    multiply(whitener.t, Matrix.temporary(size, size + 2).copyFrom(featureRows), { a: "upper", into: featureRows });
   return pull;
 }
