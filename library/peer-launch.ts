@@ -143,9 +143,8 @@ class Shelves {
   }
 
   async forgetVotes(): Promise<void> {
-    if (this.votesFolder === undefined) return;
     await this.ballots.delete("ballot");
-    await rmdir(this.votesFolder).catch(() => {});
+    if (this.votesFolder !== undefined) await rmdir(this.votesFolder).catch(() => {});
   }
 
   async close(): Promise<void> {

@@ -7,14 +7,17 @@ export interface Tuning {
   readonly copyBytesPerSecond: number;
   /** How long a member waits for a lost quorum, leader or node before it gives up. */
   readonly patienceMs: number;
+  /** Replies on their way to one member take no more than this, or than one reply, however many nodes there are. */
+  readonly inFlightBytes: number;
 }
 
 const minute = 60_000;
+const inFlightBytes = 2 ** 24;
 
 export const networkPresets = {
-  lan: { periodMs: 1000, retryMs: 400, copyBytesPerSecond: 16e6, patienceMs: 10 * minute },
-  wan: { periodMs: 4000, retryMs: 2000, copyBytesPerSecond: 1e6, patienceMs: 60 * minute },
-  sensor: { periodMs: 20_000, retryMs: 8000, copyBytesPerSecond: 10e3, patienceMs: 24 * 60 * minute },
+  lan: { periodMs: 1000, retryMs: 400, copyBytesPerSecond: 16e6, patienceMs: 10 * minute, inFlightBytes },
+  wan: { periodMs: 4000, retryMs: 2000, copyBytesPerSecond: 1e6, patienceMs: 60 * minute, inFlightBytes },
+  sensor: { periodMs: 20_000, retryMs: 8000, copyBytesPerSecond: 10e3, patienceMs: 24 * 60 * minute, inFlightBytes },
 } as const satisfies Record<string, Tuning>;
 export type NetworkPreset = keyof typeof networkPresets;
 

@@ -2,7 +2,10 @@ import { GaussipError } from "../../shared/errors.ts";
 import type { Effects } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
 import { silenceMs, type Tuning } from "../tuning.ts";
-import type { MemberTable } from "./table.ts";
+import type { Entry, MemberTable } from "./table.ts";
+
+/** The charge skips this many incarnations, so that no old rumor can pass for the refutation. */
+const leap = 1000;
 
 interface Challenge {
   readonly incarnation: number;
@@ -32,23 +35,26 @@ export class NameClaim {
       if (!twin || !isLive(twin.status)) this.challenges.delete(id);
       else if (table.self.address !== undefined && twin.member.address === table.self.address) {
         yield* table.declare(id, "dead", nowMs);
-      } else yield* this.contest(id, twin.incarnation, justJoined, nowMs);
+      } else yield* this.contest(twin, justJoined, nowMs);
     }
     table.ownsName = ![...this.challenges.values()].some(({ isSenior }) => isSenior);
   }
 
-  private *contest(id: string, incarnation: number, justJoined: boolean, nowMs: number): Effects {
+  private *contest(twin: Entry, justJoined: boolean, nowMs: number): Effects {
+    const { incarnation } = twin;
+    const { id } = twin.member;
     const challenge = this.challenges.get(id);
     if (!challenge) {
-      this.challenges.set(id, { incarnation, sinceMs: nowMs, isSenior: justJoined });
-      if (justJoined) yield* this.table.declare(id, "suspect", nowMs);
+      this.challenges.set(id, { incarnation: incarnation + leap, sinceMs: nowMs, isSenior: justJoined });
+      const charge = { member: twin.member, status: "suspect", incarnation: incarnation + leap } as const;
+      if (justJoined) yield* this.table.learn({ ...charge, accuser: this.table.self.id }, nowMs);
     } else if (challenge.isSenior && incarnation > challenge.incarnation) {
       const message = `Another live member is already named ${nameOf(id)}. Give this one a different --name.`;
       yield { kind: "fail", error: new GaussipError("input", message) };
     } else if (!challenge.isSenior && id < this.table.self.id && nowMs - challenge.sinceMs > silenceMs(this.tuning)) {
       // They joined at once, or on two sides of a split, and the twin has not left: the later start yields.
       this.challenges.delete(id);
-      yield* this.contest(id, incarnation, true, nowMs);
+      yield* this.contest(twin, true, nowMs);
     }
   }
 }

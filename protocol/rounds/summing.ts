@@ -23,8 +23,6 @@ export interface Summing {
   sum(request: Request, signal: AbortSignal): Promise<Tally>;
 }
 
-/** Replies in flight take no more than this, or than one reply, however many nodes there are. */
-const inFlightBytes = 2 ** 24;
 /** A late node is left out for this many deadlines, or it would hold up every round. */
 const benchedDeadlines = 4;
 
@@ -63,7 +61,7 @@ export class PlainSumming implements Summing {
     const layout = replyLayout(request.query);
     const sum = new ReproducibleSum(layoutLength(layout));
     const { shares, unknown } = this.share(asked);
-    const window = Math.max(1, Math.floor(inFlightBytes / (8 * layoutLength(layout))));
+    const window = Math.max(1, Math.floor(this.peer.tuning.inFlightBytes / (8 * layoutLength(layout))));
     const parts = shares.reduce((count, { isRelay, shards }) => count + (isRelay ? 1 : shards.length), 0);
     const round = new Round({ ...request, kind: "ask", push: parts <= window }, window, this.peer.tuning);
     const running = { round, absorb: this.absorber(request, layout, sum, round) };

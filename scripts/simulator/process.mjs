@@ -1,0 +1,86 @@
+// One run of a program on a simulated machine: it can be frozen or killed, and its clock is its own.
+import { newPeerId } from "#built/protocol/member.js";
+import { Peer } from "#built/protocol/peer.js";
+import { tickMs } from "#built/protocol/tuning.js";
+
+export class Process {
+  alive = true;
+  #world;
+  #backlog;
+
+  constructor(world, { name, address, skew = false }) {
+    this.#world = world;
+    this.name = name;
+    this.address = address;
+    this.clockRate = skew ? world.between(0.8, 1.25) : 1;
+    this.clockOffsetMs = 1e9 + (skew ? world.between(-1e6, 1e6) : 0);
+    this.id = newPeerId(name, this.clock(), world.random);
+  }
+
+  clock = () => this.clockOffsetMs + this.clockRate * this.#world.nowMs;
+
+  after(delayMs, task) {
+    this.#world.after(delayMs, () => {
+      if (this.#backlog) this.#backlog.push(task);
+      else if (this.alive) task();
+    });
+  }
+
+  /** Never resolves in a process that is killed first. */
+  sleep = (delayMs) => new Promise((resolve) => this.after(delayMs, resolve));
+
+  /** Starts the real membership machines. */
+  startPeer(member, tuning, onNotice) {
+    const { id, address, clock } = this;
+    this.post = this.#world.connect(this);
+    const self = {
+      id,
+      address,
+      role: "node",
+      electable: false,
+      wantsModel: false,
+      lifetimeHours: 1,
+      seeds: [],
+      ...member,
+    };
+    this.peer = new Peer(self, { post: this.post, tuning, clock, random: this.#world.random, onNotice });
+    const tick = () => {
+      this.peer.dispatch({ kind: "tick" });
+      this.after(tickMs(tuning) / this.clockRate, tick);
+    };
+    this.after(this.#world.between(0, tickMs(tuning)), tick);
+    return this.peer;
+  }
+
+  freeze() {
+    this.#backlog ??= [];
+  }
+
+  thaw() {
+    const backlog = this.#backlog ?? [];
+    this.#backlog = undefined;
+    for (const task of backlog) this.after(0, task);
+  }
+
+  /** After SIGKILL the system closes the sockets, which peers notice. After a power cut they notice nothing. */
+  kill({ noticed = true } = {}) {
+    this.alive = false;
+    this.#backlog = undefined;
+    this.post?.unplug(noticed);
+  }
+
+  /** A `Shelf` on a disk, which is a Map. Writes take time, and a kill loses those that are under way. */
+  shelf(disk) {
+    let last = Promise.resolve();
+    const inTurn = (task) => {
+      last = last.then(() => this.sleep(this.#world.between(0, 30))).then(task);
+      return last;
+    };
+    return {
+      put: (key, bytes) => inTurn(() => void disk.set(key, Buffer.from(bytes))),
+      get: (key) => inTurn(() => disk.get(key)),
+      delete: (key) => inTurn(() => void disk.delete(key)),
+      keys: () => inTurn(() => [...disk.keys()]),
+    };
+  }
+}
