@@ -1,4 +1,4 @@
-import { rmdir } from "node:fs/promises";
+import { access, constants, mkdir, rmdir } from "node:fs/promises";
 import type { Draft } from "../coordinator/election/candidate.ts";
 import { Election, remember } from "../coordinator/election/index.ts";
 import { type Member, newPeerId } from "../protocol/member.ts";
@@ -11,9 +11,9 @@ import type { OpenTransport } from "../protocol/transport.ts";
 import { isLoopback, parseAddress } from "../protocol/transports/address.ts";
 import { webSocketTransport } from "../protocol/transports/websocket.ts";
 import { tickMs } from "../protocol/tuning.ts";
-import { rethrowRevived } from "../shared/errors.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
-import { checkWritable } from "../table/index.ts";
+import { checkWritable, reasonFor } from "../table/index.ts";
 import { notifier } from "./events.ts";
 import { type Office, Participant } from "./peer.ts";
 import type { NetworkOptions, NetworkSettings } from "./peer-options.ts";
@@ -56,6 +56,7 @@ export async function launch(plan: Launch): Promise<Running<FitResult | undefine
   try {
     options.signal?.throwIfAborted();
     if (options.out !== undefined) await checkWritable(options.out).catch(rethrowRevived);
+    await shelves.check();
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
     post = await openPost(id, plan.transport);
     const member = await assemble(id, plan, post, shelves);
@@ -134,12 +135,26 @@ class Shelves {
   readonly state: FolderShelf | undefined;
   readonly ballots: FolderShelf | MemoryShelf;
   readonly scratch = new ScratchShelf();
+  private readonly stateFolder: string | undefined;
   private readonly votesFolder: string | undefined;
 
   constructor({ state, out }: Launch["options"]) {
     this.state = state === undefined ? undefined : new FolderShelf(state);
+    this.stateFolder = state;
     this.votesFolder = state === undefined && out !== undefined ? `${out}.votes` : undefined;
     this.ballots = this.state ?? (this.votesFolder ? new FolderShelf(this.votesFolder) : new MemoryShelf());
+  }
+
+  /** Finds out now, and not at the first checkpoint, whether the state can be written. */
+  async check(): Promise<void> {
+    const folder = this.stateFolder;
+    if (folder === undefined) return;
+    try {
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+      await access(folder, constants.W_OK);
+    } catch (error) {
+      throw inputError(`--state needs a folder that can be written, and ${folder} is none: ${reasonFor(error)}.`);
+    }
   }
 
   async forgetVotes(): Promise<void> {

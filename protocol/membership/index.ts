@@ -19,6 +19,8 @@ export class Membership implements Machine {
   private readonly prober: Prober;
   private readonly syncer: Syncer;
   private readonly nameClaim: NameClaim;
+  /** Members that listen and whose status has changed since the last gossip. */
+  private readonly changed = new Set<string>();
   private joined = false;
   private nextGossipMs = 0;
 
@@ -51,6 +53,7 @@ export class Membership implements Machine {
         return yield* this.prober.probe(event.peer, nowMs);
       case "memberChanged":
         if (event.status !== "alive") this.syncer.lostTouch(event.peer);
+        if (this.table.member(event.peer)?.address !== undefined) this.changed.add(event.peer);
         return;
       case "unreachable":
         return yield* this.syncer.unreachable(event.address, event.cause);
@@ -60,6 +63,7 @@ export class Membership implements Machine {
   private *receive(event: Received, nowMs: number): Effects {
     const { table } = this;
     const { from, message } = event;
+    const { leader } = event.banner;
     if (from === table.self.id) return;
     const wasStranger = !isLive(table.status(from));
     // The seed's table is old news to everybody but this member.
@@ -74,7 +78,9 @@ export class Membership implements Machine {
       yield* this.syncer.receive(from, message);
       yield* this.nameClaim.review(joining, nowMs);
       this.joined ||= joining;
-    } else if (wasStranger && table.status(from) !== "left") yield* this.syncer.catchUp(from, nowMs);
+    } else if ((wasStranger && table.status(from) !== "left") || (leader !== undefined && !table.member(leader))) {
+      yield* this.syncer.catchUp(from, nowMs);
+    }
     // One that is thought ill of, and yet speaks, should hear the charge.
     const charge = table.status(from) === "suspect" || table.status(from) === "dead" ? table.rumorOf(from) : undefined;
     if (charge && message.kind !== "gossip") yield send(from, { kind: "gossip", rumors: [charge] });
@@ -91,10 +97,20 @@ export class Membership implements Machine {
   }
 
   private *gossip(nowMs: number): Effects {
-    if (!this.table.hasNews || nowMs < this.nextGossipMs) return;
+    if ((!this.table.hasNews && this.changed.size === 0) || nowMs < this.nextGossipMs) return;
     this.nextGossipMs = nowMs + this.tuning.periodMs / gossipsPerPeriod;
+    if (this.changed.size > 0) yield* this.briefDialers();
     for (const { id } of sample(this.table.neighbors(), gossipFanOut, this.random)) {
       if (this.table.hasNews) yield send(id, { kind: "gossip", rumors: this.table.takeNews(rumorsPerGossip) });
     }
+  }
+
+  /** Members that only dial out cannot gossip with one another, so each is told of those that it could dial. */
+  private *briefDialers(): Effects {
+    const { table } = this;
+    const dialers = [...table.contacts].filter((id) => table.member(id)?.address === undefined && !table.isGone(id));
+    const rumors = [...this.changed].flatMap((id) => table.rumorOf(id) ?? []);
+    this.changed.clear();
+    if (dialers.length > 0) yield send(dialers, { kind: "gossip", rumors });
   }
 }
