@@ -1,0 +1,99 @@
+// What is timed. Each task does its preparation and returns { run, close }, of which `run` goes on the clock.
+import { Evaluator } from "../../dist/coordinator/training/evaluator.js";
+import { train } from "../../dist/coordinator/training/index.js";
+import { LocalFederation } from "../../dist/coordinator/training/local-federation.js";
+import { makePlan } from "../../dist/coordinator/training/plan.js";
+import * as gaussip from "../../dist/index.js";
+import { resolveJob } from "../../dist/library/job.js";
+import { Model } from "../../dist/library/model.js";
+import { LocalHost } from "../../dist/node-agent/host.js";
+import { openShard, shardFromColumns } from "../../dist/node-agent/store/index.js";
+import { parametersOf, partsOf, withParameters } from "../../dist/shared/parameters.js";
+import { jobOptions, readColumns } from "../problem.mjs";
+
+const SCORE_EVERY = 5;
+
+function federate(shard, threads) {
+  const host = new LocalHost([shard], { threads });
+  return { federation: new LocalFederation(host, 2 * threads), close: () => host.close() };
+}
+
+const trainingRows = ({ trainFile, rows }) => readColumns(trainFile, rows, "y");
+const optionsFor = (problem) => ({
+  ...jobOptions(problem),
+  inducing: readColumns(problem.inducingFile, problem.inducing),
+});
+
+export async function evaluation({ problem, threads, whitenTiles }) {
+  const { federation, close } = federate(shardFromColumns("rows", trainingRows(problem)), threads);
+  const { start } = await makePlan(await resolveJob(optionsFor(problem)), federation, () => {});
+  const evaluator = new Evaluator(federation, problem.rows);
+  const parameters = parametersOf(start);
+  const bytesSent = () => federation.traffic.bytesUp + federation.traffic.bytesDown;
+
+  async function run() {
+    // Threads remember the O(M³) work of the last parameters, which an optimizer never asks for again.
+    parameters[0] += 1e-12;
+    const bytesBefore = bytesSent();
+    const result = await evaluator.evaluate(withParameters(start, parameters), { whitenTiles });
+    const inducingGradient = Math.hypot(...partsOf(start, await result.gradient()).basis);
+    const check = { objective: result.objective, inducingGradient };
+    return { check, whitened: result.whitenedTiles, bytes: bytesSent() - bytesBefore };
+  }
+  return { run, close };
+}
+
+export async function prediction({ problem, testFile, testRows, threads }) {
+  const { model } = await gaussip.fit({ ...optionsFor(problem), data: trainingRows(problem), steps: 0, threads });
+  const columns = readColumns(testFile, testRows);
+  const meanSquare = (values) => values.reduce((total, value) => total + value * value, 0) / values.length;
+
+  async function run() {
+    const started = performance.now();
+    const { mean, sd } = await model.predict(columns, { threads });
+    const seconds = (performance.now() - started) / 1000;
+    return { seconds, check: { meanSquare: meanSquare(mean), variance: meanSquare(sd) } };
+  }
+  return { run };
+}
+
+/** A fit with the default settings, from the file until it reaches `nlpd`. The clock stops for each scoring. */
+export function fit({ job: { trainFile, testFile, inputs, target, inducing, model }, nlpd: goal, threads }) {
+  async function run() {
+    const trace = [];
+    const reached = new AbortController();
+    let started = performance.now();
+
+    async function score(data, { evaluations, whitenedEvaluations }) {
+      const elapsed = performance.now() - started;
+      const { nlpd } = await new Model(data).evaluate(testFile, { threads });
+      const steps = data.training.curve.length;
+      trace.push({ steps, seconds: elapsed / 1000, nlpd, evaluations, whitenedEvaluations });
+      if (nlpd <= goal) reached.abort();
+      started = performance.now() - elapsed;
+    }
+
+    const job = await resolveJob({ inputs, target, inducing, kernel: model.kernel });
+    const { federation, close } = federate(await openShard("rows", trainFile), threads);
+    try {
+      const onCheckpoint = async ({ step, model, counts }) => step % SCORE_EVERY === 0 && score(model, counts);
+      const training = await train(job, federation, { onCheckpoint, signal: reached.signal });
+      await score(training.model, training);
+    } catch (error) {
+      if (error !== reached.signal.reason) throw error;
+    } finally {
+      await close();
+    }
+    return { trace };
+  }
+  return { run };
+}
+
+/** The peak is the whole process's, so this task needs a process of its own. */
+export function boundedFit(options) {
+  async function run() {
+    const { rows, evaluations } = await gaussip.fit(options);
+    return { rows, evaluations, peakBytes: 1024 * process.resourceUsage().maxRSS };
+  }
+  return { run };
+}
