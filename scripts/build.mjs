@@ -15,6 +15,9 @@ const { bin, dependencies, devDependencies } = JSON.parse(readFileSync("package.
 if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsSync(`node_modules/${name}`))) {
   run("npm", ["ci", "--include=dev", "--ignore-scripts"], { shell: process.platform === "win32" });
 }
-run(process.execPath, ["node_modules/typescript/bin/tsc"]);
+// The pages' scripts are checked against the browser's types, and the rest against Node's.
+for (const project of ["coordinator/web/page", "."]) {
+  run(process.execPath, ["node_modules/typescript/bin/tsc", "--project", project]);
+}
 if (existsSync(bin.gaussip)) chmodSync(bin.gaussip, 0o755);
 if (existsSync("scripts/build-addon.mjs")) run(process.execPath, ["scripts/build-addon.mjs"]);

@@ -1,0 +1,47 @@
+import { svg } from "./dom.ts";
+import type { NodeStatus, Status } from "./status.ts";
+
+const [width, rowHeight, mostLabelled] = [420, 34, 16];
+
+const shorten = (name: string, most: number) => (name.length > most ? `…${name.slice(1 - most)}` : name);
+
+interface Place {
+  readonly x: number;
+  readonly y: number;
+}
+
+/** The leader on the left, relays in the middle, and on the right the nodes whose sums they pass on. */
+export function drawTopology({ leader, nodes }: Status): SVGElement {
+  const root = leader?.name ?? "coordinator";
+  const relays = nodes.filter(({ role }) => role === "relay");
+  const under = (relay: string | undefined) => nodes.filter(({ role, via }) => role === "node" && via === relay);
+  const leaves = [...relays.map(({ name }) => name), undefined].flatMap(under);
+  const height = Math.min(mostLabelled, Math.max(4, leaves.length, relays.length)) * rowHeight;
+  const spread = (x: number, members: readonly NodeStatus[]) =>
+    new Map(members.map(({ name }, i) => [name, { x, y: ((i + 0.5) * height) / members.length }]));
+  const [hub, relayPlaces, leafPlaces] = [{ x: 44, y: height / 2 }, spread(155, relays), spread(265, leaves)];
+  const isLabelled = leaves.length <= mostLabelled;
+
+  const [links, dots]: SVGElement[][] = [[], []];
+  for (const member of [...relays, ...leaves]) {
+    const { name, role, state, via } = member;
+    const place = (role === "relay" ? relayPlaces : leafPlaces).get(name) ?? hub;
+    links.push(svg("path", { class: `link ${state}`, d: curve(relayPlaces.get(via ?? "") ?? hub, place) }));
+    dots.push(dot(name, `${state} ${member.counted ?? ""}`, place, isLabelled ? 7 : 3));
+    if (role === "relay") dots.push(labelBelow(name, place));
+    else if (isLabelled) dots.push(svg("text", { x: place.x + 14, y: place.y + 4 }, shorten(name, 20)));
+  }
+  const attributes = { class: "topology", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Topology" };
+  return svg("svg", attributes, ...links, ...dots, dot(root, "leader", hub, 11), labelBelow(root, hub));
+}
+
+function curve(from: Place, to: Place): string {
+  const middle = (from.x + to.x) / 2;
+  return `M${from.x} ${from.y}C${middle} ${from.y} ${middle} ${to.y} ${to.x} ${to.y}`;
+}
+
+const dot = (name: string, classes: string, { x, y }: Place, r: number) =>
+  svg("circle", { class: classes, cx: x, cy: y, r }, svg("title", {}, name));
+
+const labelBelow = (name: string, { x, y }: Place) =>
+  svg("text", { x, y: y + 26, "text-anchor": "middle" }, shorten(name, 13));

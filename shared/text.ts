@@ -1,0 +1,20 @@
+// Numbers and lists in words, for terminals and pages alike. Browsers load this file too, so it imports nothing.
+
+export const formatCount = (count: number): string => count.toLocaleString("en-US");
+
+export const plural = (count: number, noun: string): string => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const formatNumber = (value: number): string => String(Number(value.toPrecision(4)));
+
+export const formatPercent = (share: number): string => `${(100 * share).toFixed(1)}%`;
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+/** "a, b, c and 7 more". */
+export function listNames(names: readonly string[]): string {
+  const shown = names.slice(0, 8).join(", ");
+  return names.length > 8 ? `${shown} and ${names.length - 8} more` : shown;
+}
