@@ -1,12 +1,18 @@
 export { type CoordinatorOptions, type RunningCoordinator, startCoordinator } from "./library/coordinator.ts";
 export type { GaussipEvent, RunOptions } from "./library/events.ts";
 export { type FitOptions, fit } from "./library/fit.ts";
-export { loadModel, type Model, type Predictions, type PredictOptions } from "./library/model.ts";
+export {
+  type LabelPredictions,
+  loadModel,
+  type Model,
+  type Predictions,
+  type PredictOptions,
+} from "./library/model.ts";
 export { type NodeOptions, startNode } from "./library/node.ts";
 export type { Running } from "./library/peer-launch.ts";
-export type { Scores } from "./library/prediction.ts";
 export { type RelayOptions, startRelay } from "./library/relay.ts";
 export type { FitReport, FitResult } from "./library/result.ts";
 export type { Description } from "./shared/description.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
 export type { JobOptions } from "./shared/job.ts";
+export type { LabelScores, Scores } from "./shared/scores.ts";

@@ -15,10 +15,13 @@ export function evaluateCommand(): Command {
   return command.action(async (path: string, file: string, flags: OutputFlags & TableFlags) => {
     const model = await loadModel(path);
     const scores = await running(flags, (run) => model.evaluate(file, { ...run, ...tableOptionsFrom(flags) }));
-    const shown = Object.entries(scores).map(([name, value]) => [
+    const { targets, ...means } = scores;
+    const columns: object[] = targets ? Object.values(targets) : [means];
+    const shown = Object.keys(means).map((name, row) => [
       name,
-      (name === "rows" ? formatCount : formatNumber)(value),
+      ...columns.map((column) => (name === "rows" ? formatCount : formatNumber)(Object.values(column)[row])),
     ]);
+    if (targets) shown.unshift(["", ...Object.keys(targets)]);
     printResult(flags, scores, shown);
   });
 }

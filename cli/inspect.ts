@@ -2,7 +2,7 @@ import { Command } from "commander";
 import { dataOf, loadModel } from "../library/model.ts";
 import { outlineOf } from "../shared/description.ts";
 import { formatKernel } from "../shared/kernels/format.ts";
-import { addOutputOptions, type OutputFlags, printResult } from "./output.ts";
+import { addOutputOptions, likelihoodRows, type OutputFlags, printResult } from "./output.ts";
 import { formatCount, formatNumber, plural } from "./text.ts";
 
 export function inspectCommand(): Command {
@@ -16,15 +16,15 @@ export function inspectCommand(): Command {
     const model = await loadModel(path);
     if (flags.json) return printResult(flags, model.inspect(), []);
     const outline = outlineOf(dataOf(model));
-    const { cohort, mean } = outline;
+    const { cohort } = outline;
     const nodes = { nodes: cohort.live, "stood in for": cohort.standIns, dropped: cohort.dropped };
     printResult(flags, outline, [
       ["target", outline.target],
       ["inputs", outline.inputs.map(({ name }) => name).join(", ")],
       ["method", `${outline.method}, ${plural(outline.inducing.length, "inducing point")}`],
       ["kernel", formatKernel(outline.kernelTerms, formatNumber)],
-      ["noise", formatNumber(outline.noise)],
-      ["mean", [mean.kind, ...mean.coefficients.map(formatNumber)].join(" ")],
+      ...likelihoodRows(outline.likelihood),
+      ["mean", outline.job.mean],
       ["rows", formatCount(outline.rows)],
       ...Object.entries(nodes).flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
       ["objective", `${outline.objective.toFixed(2)} after ${plural(outline.steps, "step")}`],

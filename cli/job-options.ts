@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import { type Command, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { inputError } from "../shared/errors.ts";
 import { type JobOptions, jobKeys } from "../shared/job.ts";
+import { likelihoodNames } from "../shared/likelihoods/families.ts";
 import { methodNames } from "../shared/methods.ts";
 import { flagOf } from "../shared/option-schemas.ts";
 import { offerChoices } from "../shared/suggest.ts";
@@ -11,11 +12,18 @@ import { reasonFor } from "../table/index.ts";
 
 /** Values stay text here, so that flags, files and the library are checked in one place: the job's schema. */
 const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
-  target: ["<column>", "the column to predict"],
+  target: ["<column>", "the column to predict, or several that share the kernel"],
   inputs: ["<a,b,...>", "the input columns (default: every other usable one)"],
   kernel: ["<expression>", 'such as "matern32(lon, lat) + periodic(day, period=365.25)" (default: matern52)'],
   mean: ["<kind>", "zero, constant or linear (default: constant)"],
   noise: ["<variance>", "the starting noise variance (default: from the data)"],
+  likelihood: ["<name>", `${likelihoodNames.join(", ")} (default: gaussian)`],
+  noiseColumn: ["<column>", "each row's known noise variance; --noise is then learned on top, if given"],
+  noisePerNode: ["", "learn each node's own noise level"],
+  exposure: ["<column>", "the time or size over which each count was taken"],
+  transform: ["<name>", "log: fit the target's logarithm, and predict in its own units"],
+  geo: ["<lon,lat>", "put these two columns on the sphere, with lengthscales in km"],
+  levels: ["<column=a,b,...>", "a column's labels, in order; repeat for each column (default: gathered)"],
   method: ["<name>", `${methodNames.join(", ")} (default: vfe)`],
   blockSize: ["<rows>", "the most rows in a PITC block (default: 256)"],
   inducing: ["<M|file>", "how many inducing points, or a table of them (default: 256)"],
@@ -27,10 +35,19 @@ const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
 
 export type JobFlags = Partial<JobOptions> & { readonly config?: string; readonly threads?: number };
 
+function addLevels(text: string, earlier: object = {}): object {
+  const [, column, labels] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (!column) throw new InvalidArgumentError("Write it as column=a,b,c.");
+  return { ...earlier, [column.trim()]: labels };
+}
+
 export function addJobOptions(command: Command): Command {
-  const add = (flags: string, meaning: string) => command.addOption(new Option(flags, meaning).helpGroup("The job:"));
-  for (const [key, [value, meaning]] of Object.entries(help)) add(`${flagOf(key)} ${value}`, meaning);
-  return add("--config <file>", "YAML or JSON with these options as keys; a flag wins over it");
+  for (const [key, [value, meaning]] of Object.entries(help)) {
+    const option = new Option(`${flagOf(key)} ${value}`.trim(), meaning).helpGroup("The job:");
+    command.addOption(key === "levels" ? option.argParser(addLevels) : option);
+  }
+  const config = new Option("--config <file>", "YAML or JSON with these options as keys; a flag wins over it");
+  return command.addOption(config.helpGroup("The job:"));
 }
 
 const configKeys = [...jobKeys, "threads"];

@@ -3,6 +3,7 @@ import type { RunOptions } from "../library/events.ts";
 import { dataOf } from "../library/model.ts";
 import type { FitResult } from "../library/result.ts";
 import { formatKernel } from "../shared/kernels/format.ts";
+import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
 import { Log, type LogFormat, logFormats } from "./log.ts";
 import { formatBytes, formatCount, formatNumber, formatTable, plural } from "./text.ts";
 
@@ -50,6 +51,16 @@ export function printResult(flags: OutputFlags, json: object, rows: readonly (re
   process.stdout.write(`${flags.json ? JSON.stringify(json) : formatTable(rows)}\n`);
 }
 
+/** A row for each of the likelihood's values. Nodes with their own noise are listed from the noisiest. */
+export function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
+  const rows = Object.entries(values).flatMap(([name, list]) =>
+    list.length > 0 ? [[name, list.map(formatNumber).join(", ")]] : [],
+  );
+  const byNode = shards?.map((shard, i) => ({ shard, noise: values.noise[i] })).sort((a, b) => b.noise - a.noise);
+  if (byNode) return [["noise", byNode.map(({ shard, noise }) => `${shard} ${formatNumber(noise)}`).join(", ")]];
+  return kind === "gaussian" ? rows : [["likelihood", kind], ...rows];
+}
+
 export function printFit(flags: OutputFlags, { model, ...report }: FitResult, out: string): void {
   const { spec } = dataOf(model);
   const { steps, converged, seconds, lost } = report;
@@ -58,7 +69,7 @@ export function printFit(flags: OutputFlags, { model, ...report }: FitResult, ou
     ...(lost.length > 0 ? [["lost", lost.join(", ")]] : []),
     ["objective", report.objective.toFixed(2)],
     ["kernel", formatKernel(spec.kernel, formatNumber)],
-    ["noise", formatNumber(spec.likelihood.noise)],
+    ...likelihoodRows(spec.likelihood),
     [
       "training",
       `${plural(steps, "step")}${converged ? ", converged," : ""} in ${seconds.toFixed(1)} s (${report.backend})`,

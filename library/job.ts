@@ -11,20 +11,34 @@ export async function resolveJob(options: JobOptions): Promise<Job> {
   if (typeof table !== "object" || table === null) return parseJob(Object.fromEntries(given));
 
   // The job goes to every node, so a table cut from the training rows must lose its targets.
+  const targets = [String(target), ...String(target).split(",")].map(columnKey);
   const columns = Object.entries(table)
-    .filter(([name]) => columnKey(name) !== columnKey(String(target)))
+    .filter(([name]) => !targets.includes(columnKey(name)))
     .map(([name, values]) => [name, Array.from(values)]);
   return parseJob({ ...Object.fromEntries(given), inducing: Object.fromEntries(columns) });
 }
 
-/** The file's complete columns of numbers. */
-async function readPoints(path: string): Promise<Record<string, number[]>> {
+/** The file's complete columns: labels as text, and the rest as numbers. */
+async function readPoints(path: string): Promise<Record<string, (number | string)[]>> {
   const table = await openTable(path);
-  const names = table.columns.filter(({ kind }) => kind !== "text" && kind !== "id").map(({ name }) => name);
-  const columns = names.map((): number[] => []);
-  for await (const { rows, values } of table.read(names.map((name) => ({ name })))) {
-    for (let cell = 0; cell < rows * names.length; cell++) columns[cell % names.length].push(values[cell]);
-    if (columns[0]?.length > 1e6) throw inputError(`${path} has over a million rows: too many for inducing points.`);
+  const columns = table.columns.map(({ name, kind }) => {
+    const cells: (number | string)[] = [];
+    const labels: string[] = [];
+    const isLabel = kind === "text" || kind === "id";
+    return {
+      name,
+      cells,
+      labels,
+      request: isLabel ? { name, encode: (text: string) => labels.push(text) - 1 } : { name },
+    };
+  });
+  for await (const { rows, values } of table.read(columns.map(({ request }) => request))) {
+    values.subarray(0, rows * columns.length).forEach((value, cell) => {
+      const { cells, labels } = columns[cell % columns.length];
+      cells.push(labels[value] ?? value);
+    });
+    if (columns[0].cells.length > 1e6)
+      throw inputError(`${path} has over a million rows: too many for inducing points.`);
   }
-  return Object.fromEntries(names.flatMap((name, i) => (columns[i].some(Number.isNaN) ? [] : [[name, columns[i]]])));
+  return Object.fromEntries(columns.flatMap(({ name, cells }) => (cells.some(Number.isNaN) ? [] : [[name, cells]])));
 }

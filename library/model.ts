@@ -2,6 +2,7 @@ import { readFile } from "node:fs/promises";
 import { type Description, describe } from "../shared/description.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/model.ts";
+import type { LabelScores, Scores } from "../shared/scores.ts";
 import {
   type ColumnArrays,
   openTable,
@@ -12,7 +13,7 @@ import {
   writeFileAtomically,
 } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
-import { predictColumns, predictCsv, type Scores, score } from "./prediction.ts";
+import { type PredictedColumns, predictColumns, predictCsv, score } from "./prediction.ts";
 
 /** Files, folders or globs read as one table, or columns by name. */
 export type Rows = string | readonly string[] | ColumnArrays;
@@ -30,6 +31,13 @@ export type Predictions = {
   readonly upper95: Float64Array;
 };
 
+/** For a target of labels. With more than two, each also has a column `probability_<label>`. */
+export type LabelPredictions = {
+  /** Of the later label if there are two, and otherwise of the likeliest. */
+  readonly probability: Float64Array;
+  readonly label: string[];
+};
+
 /** For this package alone: index.ts exports the type of a Model and no more. */
 export let dataOf: (model: Model) => ModelData;
 
@@ -45,8 +53,12 @@ export class Model {
     this.#data = data;
   }
 
-  async predict(rows: Rows, options: PredictOptions = {}): Promise<Predictions> {
-    return (await predictColumns(this.#data, await open(rows, options), options)) as Predictions;
+  /** The columns depend on the likelihood. For labels, call it as `predict<LabelPredictions>`. */
+  async predict<Columns extends PredictedColumns = Predictions>(
+    rows: Rows,
+    options: PredictOptions = {},
+  ): Promise<Columns> {
+    return (await predictColumns(this.#data, await open(rows, options), options)) as Columns;
   }
 
   /** CSV text in pieces, with each row's own columns before its predictions. Memory does not grow with the rows. */
@@ -55,8 +67,11 @@ export class Model {
   }
 
   /** Scores the model on rows that have the target too. */
-  async evaluate(rows: Rows, options: PredictOptions = {}): Promise<Scores> {
-    return score(this.#data, await open(rows, options), options);
+  async evaluate<Result extends Scores | LabelScores = Scores>(
+    rows: Rows,
+    options: PredictOptions = {},
+  ): Promise<Result> {
+    return (await score(this.#data, await open(rows, options), options)) as Result;
   }
 
   inspect(): Description {

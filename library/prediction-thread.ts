@@ -1,37 +1,45 @@
 import { serveTasks } from "../compute/index.ts";
-import { encodeInputs, inputColumns } from "../shared/frame.ts";
+import { columnOf, encodeInputs } from "../shared/encoding.ts";
+import { Forecast } from "../shared/forecast.ts";
+import { inputColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { numerically } from "../shared/numerical.ts";
-import { Predictor } from "../shared/predictor.ts";
 import { rememberLast } from "../shared/remember.ts";
 import { indices } from "../shared/vectors.ts";
 import type { PredictionTask } from "./prediction.ts";
 
-const predictorFor = rememberLast(({ spec, summary }: PredictionTask["model"]) =>
-  numerically(() => new Predictor(spec, summary)),
+const forecastsFor = rememberLast(({ spec, summary }: PredictionTask["model"]) =>
+  numerically(() => Forecast.ofEachTarget(spec, summary)),
 );
 
-serveTasks(({ model, rows, values, scored }: PredictionTask): Outputs => {
-  const predictor = predictorFor(model);
+serveTasks(({ model, rows, cells, hasAside, scored }: PredictionTask): Outputs[] => {
   const { frame } = model.spec;
-  const width = inputColumns(frame).length + Number(scored);
+  const { values, width } = cells;
+  const asideColumn = hasAside ? inputColumns(frame).length : -1;
   const complete = indices(0, rows).filter((row) => {
-    for (let cell = row * width; cell < (row + 1) * width; cell++) if (Number.isNaN(values[cell])) return false;
+    for (let column = 0; column < width; column++) {
+      if (Number.isNaN(values[row * width + column]) && column !== asideColumn) return false;
+    }
     return true;
   });
-  const latent = predictor.latent(encodeInputs(frame, { values, width }, complete));
-  const { likelihood } = predictor.process;
-  if (scored) {
-    const targets = Float64Array.from(complete, (row) => values[(row + 1) * width - 1]);
-    return likelihood.losses(latent, targets);
-  }
+  const x = encodeInputs(frame, cells, complete);
+  const given = hasAside ? columnOf(cells, asideColumn, complete) : undefined;
+  const usual = frame.aside?.role === "noise" ? frame.aside.mean : 1;
+  const aside = frame.aside && Float64Array.from(complete, (_, i) => given?.[i] || usual);
 
-  const inPlace = (column: Float64Array) => {
+  function inPlace(column: Float64Array): Float64Array {
+    if (complete.length === rows) return column;
     const all = new Float64Array(rows).fill(Number.NaN);
     for (let i = 0; i < complete.length; i++) all[complete[i]] = column[i];
     return all;
-  };
-  return Object.fromEntries(
-    Object.entries(likelihood.predict(latent)).map(([name, column]) => [name, inPlace(column)]),
-  );
+  }
+
+  return forecastsFor(model).map((forecast, q) => {
+    const { likelihood } = forecast;
+    const latents = forecast.latents(x);
+    if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
+    return Object.fromEntries(
+      Object.entries(likelihood.predict(latents, aside)).map(([name, column]) => [name, inPlace(column)]),
+    );
+  });
 });

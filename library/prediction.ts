@@ -1,128 +1,158 @@
 import { createRequire } from "node:module";
 import { ThreadPool } from "../compute/index.ts";
+import type { Cells } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { inputColumns, trainingColumns } from "../shared/frame.ts";
+import { type Frame, trainingColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import type { ModelData } from "../shared/model.ts";
-import { sum } from "../shared/vectors.ts";
-import { type Batch, csvLines, type Table } from "../table/index.ts";
+import { type LabelScores, type Scores, Tally } from "../shared/scores.ts";
+import { concatenate, sum } from "../shared/vectors.ts";
+import { type Batch, columnKey, csvLines, type Table } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { checkBackend, threadCount } from "./machine.ts";
 
 export interface PredictionTask {
   readonly model: Pick<ModelData, "spec" | "summary">;
   readonly rows: number;
-  /** The inputs and, if scored, the target. NaN where missing. */
-  readonly values: Float64Array;
+  /** The inputs, perhaps the aside and, if scored, the targets. NaN where missing. */
+  readonly cells: Cells;
+  readonly hasAside: boolean;
   /** Asks for the complete rows' losses, where otherwise every row gets a prediction or NaN. */
   readonly scored: boolean;
 }
 
-/** Means over the rows. */
-export interface Scores {
-  readonly rows: number;
-  readonly rmse: number;
-  readonly mae: number;
-  /** Negative log predictive density, in nats. */
-  readonly nlpd: number;
-  readonly crps: number;
-  /** The share of targets within the central 95% interval. */
-  readonly coverage95: number;
-}
-
 // All models share these. Idle threads do not keep the process alive.
-const pools = new Map<number, ThreadPool<PredictionTask, Outputs>>();
+const pools = new Map<number, ThreadPool<PredictionTask, Outputs[]>>();
 
-function poolOf(threads: number): ThreadPool<PredictionTask, Outputs> {
+function poolOf(threads: number): ThreadPool<PredictionTask, Outputs[]> {
   const file = createRequire(import.meta.url).resolve("#built/library/prediction-thread.js");
   const pool = pools.get(threads) ?? new ThreadPool(file, threads);
   pools.set(threads, pool);
   return pool;
 }
 
+/** Columns by name: numbers, or labels as text. */
+export type PredictedColumns = Record<string, Float64Array | string[]>;
+
+/** What to read of a table. A known noise or an exposure may be absent, and then has its usual value. */
+function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (message: string) => void) {
+  const { aside, targets } = frame;
+  const hasAside = !!aside && table.columns.some(({ name }) => columnKey(name) === columnKey(aside.name));
+  if (aside && !hasAside) {
+    notify(
+      `There is no column "${aside.name}", so each row gets ${aside.role === "noise" ? "the mean noise" : "an exposure of 1"}.`,
+    );
+  }
+  return {
+    hasAside,
+    requests: trainingColumns({ ...frame, aside: hasAside ? aside : undefined, targets: scored ? targets : [] }),
+  };
+}
+
+interface Worked {
+  readonly batch?: Batch;
+  /** For each target. */
+  readonly outputs: Outputs[];
+}
+
 /** Yields in the table's order while a few batches are worked on ahead, so memory does not grow with the rows. */
-async function* stream(
+export async function* stream(
   { spec, summary }: ModelData,
-  batches: AsyncIterable<Batch>,
-  scored: boolean,
+  table: Table,
+  { scored = false, keepCells = false },
   options: RunOptions,
-): AsyncGenerator<{ batch?: Batch; outputs: Outputs }> {
+): AsyncGenerator<Worked> {
   checkBackend(options);
+  const notify = notifier(options);
   const pool = poolOf(threadCount(options));
+  const { hasAside, requests } = requestsFor(spec.frame, table, scored, notify);
   const model = { spec, summary: new Float64Array(new SharedArrayBuffer(summary.byteLength)) };
   model.summary.set(summary);
-  const ahead: Promise<{ batch?: Batch; outputs: Outputs }>[] = [];
+  const ahead: Promise<Worked>[] = [];
   function start(batch?: Batch): void {
-    const task = { model, rows: batch?.rows ?? 0, values: batch?.values ?? new Float64Array(), scored };
+    const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
+    const task = { model, rows: batch?.rows ?? 0, cells, hasAside, scored };
     const result = pool.run(task, { signal: options.signal }).then((outputs) => ({ batch, outputs }));
     result.catch(() => {}); // It is awaited in its turn, unless an earlier one fails.
     ahead.push(result);
   }
 
+  const unseen = requests.map(() => 0);
   try {
     start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
-    for await (const batch of batches) {
+    for await (const batch of table.read(requests, { keepCells })) {
       start(batch);
+      requests.forEach(({ levels }, column) => {
+        for (let row = 0; levels && row < batch.rows; row++)
+          unseen[column] += Number(batch.values[row * requests.length + column] < 0);
+      });
       for (const result of ahead.splice(0, ahead.length - 2 * pool.threads)) yield await result;
     }
     for (const result of ahead) yield await result;
   } catch (error) {
     rethrowRevived(error);
   }
+  requests.forEach(({ name }, column) => {
+    if (unseen[column] === 0) return;
+    notify(
+      `Rows with a label in "${name}" that training never saw are predicted from all the known ones: ${unseen[column]}.`,
+    );
+  });
 }
 
+/** With several targets, each column's name starts with its target's. */
 async function* predictions(model: ModelData, table: Table, keepCells: boolean, options: RunOptions) {
+  const { targets } = model.spec.frame;
   let incomplete = 0;
-  for await (const result of stream(model, table.read(inputColumns(model.spec.frame), { keepCells }), false, options)) {
-    for (const value of Object.values(result.outputs)[0]) if (Number.isNaN(value)) incomplete++;
-    yield result;
+  for await (const { batch, outputs } of stream(model, table, { keepCells }, options)) {
+    for (const value of Object.values(outputs[0])[0]) if (Number.isNaN(value)) incomplete++;
+    const columns = targets.flatMap(({ name: target, levels }, q) =>
+      Object.entries(outputs[q]).map(([name, values]) => ({
+        name: targets.length > 1 ? `${target}_${name}` : name,
+        values,
+        cell: name === "label" ? (value: number) => levels?.[value] ?? "" : undefined,
+      })),
+    );
+    yield { batch, columns };
   }
   if (incomplete > 0) notifier(options)(`Rows that lack an input get no prediction: ${incomplete}.`);
 }
 
-export async function predictColumns(model: ModelData, table: Table, options: RunOptions): Promise<Outputs> {
-  const parts: Outputs[] = [];
-  for await (const { outputs } of predictions(model, table, false, options)) parts.push(outputs);
-  const joined = (name: string) => {
-    const column = new Float64Array(sum(parts.map((part) => part[name].length)));
-    let offset = 0;
-    for (const part of parts) {
-      column.set(part[name], offset);
-      offset += part[name].length;
-    }
-    return column;
-  };
-  return Object.fromEntries(Object.keys(parts[0]).map((name) => [name, joined(name)]));
+export async function predictColumns(model: ModelData, table: Table, options: RunOptions): Promise<PredictedColumns> {
+  const parts = [];
+  for await (const { columns } of predictions(model, table, false, options)) parts.push(columns);
+  const joined: PredictedColumns = {};
+  for (const [column, { name, cell }] of parts[0].entries()) {
+    const values = concatenate(parts.map((part) => part[column].values));
+    joined[name] = cell ? Array.from(values, cell) : values;
+  }
+  return joined;
 }
 
 /** The table's own columns, then the predictions. */
 export async function* predictCsv(model: ModelData, table: Table, options: RunOptions): AsyncGenerator<string> {
-  for await (const { batch, outputs } of predictions(model, table, true, options)) {
-    const columns = Object.values(outputs);
+  for await (const { batch, columns } of predictions(model, table, true, options)) {
+    const predicted = (row: number) => columns.map(({ values, cell }) => cell?.(values[row]) ?? values[row]);
     yield batch?.cells
-      ? csvLines(batch.cells.map((cells, row) => [...cells, ...columns.map((column) => column[row])]))
-      : csvLines([[...table.columns.map(({ name }) => name), ...Object.keys(outputs)]]);
+      ? csvLines(batch.cells.map((cells, row) => [...cells, ...predicted(row)]))
+      : csvLines([[...table.columns, ...columns].map(({ name }) => name)]);
   }
 }
 
-export async function score(model: ModelData, table: Table, options: RunOptions): Promise<Scores> {
-  const totals: Record<string, number> = {};
-  let [read, rows] = [0, 0];
-  for await (const { batch, outputs } of stream(model, table.read(trainingColumns(model.spec.frame)), true, options)) {
-    for (const [name, losses] of Object.entries(outputs)) totals[name] = (totals[name] ?? 0) + sum(losses);
-    rows += outputs.nlpd.length;
+export async function score(model: ModelData, table: Table, options: RunOptions): Promise<Scores | LabelScores> {
+  const { targets } = model.spec.frame;
+  const tallies = targets.map(() => new Tally());
+  let read = 0;
+  for await (const { batch, outputs } of stream(model, table, { scored: true }, options)) {
+    for (const [q, losses] of outputs.entries()) tallies[q].add(losses);
     read += batch?.rows ?? 0;
   }
+  const [{ rows }] = tallies;
   if (rows === 0) throw inputError("No row has both the inputs and the target, so there is nothing to score.");
   if (rows < read) notifier(options)(`Rows with a missing value are left out: ${read - rows}.`);
-  const { mse, mae, nlpd, crps, coverage95 } = totals;
-  const mean = (total: number) => total / rows;
-  return {
-    rows,
-    rmse: Math.sqrt(mean(mse)),
-    mae: mean(mae),
-    nlpd: mean(nlpd),
-    crps: mean(crps),
-    coverage95: mean(coverage95),
-  };
+  const each = tallies.map((tally) => tally.scores());
+  const means = Object.keys(each[0]).map((name) => [name, sum(each.map((scores) => scores[name])) / each.length]);
+  const byTarget =
+    each.length > 1 ? [["targets", Object.fromEntries(targets.map(({ name }, q) => [name, each[q]]))]] : [];
+  return Object.fromEntries([...means, ...byTarget]);
 }

@@ -3,6 +3,6 @@ import { answerQuery } from "../shared/queries/index.ts";
 import type { AnswerTask } from "./host.ts";
 import { readRows } from "./store/loaded-rows.ts";
 
-serveTasks(({ query, loaded, part }: AnswerTask) =>
-  answerQuery(query, { ...loaded, read: (start, end) => readRows(loaded, start, end) }, part),
+serveTasks(({ query, shard, loaded, part }: AnswerTask) =>
+  answerQuery(query, { ...loaded, shard, read: (start, end) => readRows(loaded, start, end) }, part),
 );

@@ -3,14 +3,17 @@ import { availableParallelism } from "node:os";
 import { ThreadPool } from "../compute/index.ts";
 import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { ShardHost, ShardInfo } from "../shared/federation.ts";
-import { columnsRead, fractionRead, type Query } from "../shared/queries/index.ts";
+import { limits } from "../shared/limits.ts";
+import { columnsRead, fractionRead, type Query, type RowQuery } from "../shared/queries/index.ts";
+import { packLevels } from "../shared/queries/levels.ts";
 import type { Part } from "../shared/rows.ts";
 import { addScaled } from "../shared/vectors.ts";
 import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
 
 export interface AnswerTask {
-  readonly query: Query;
+  readonly query: RowQuery;
+  readonly shard: string;
   readonly loaded: LoadedRows;
   readonly part: Part;
 }
@@ -35,11 +38,21 @@ export class LocalHost implements ShardHost {
   async answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array> {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
+    if (query.kind === "levels")
+      return packLevels(
+        query,
+        new Map((await shard.distinctValues(query.column, limits.levels)).map((value) => [value, 1])),
+      );
     const loaded = await shard.load(columnsRead(query), signal);
     // The cut depends on the shard and the thread count alone, so that the sum is the same wherever it is taken.
     const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / leastRowsPerPart);
     const count = Math.max(1, Math.min(this.#pool.threads, worthwhile));
-    const tasks = Array.from({ length: count }, (_, index) => ({ query, loaded, part: { index, count } }));
+    const tasks = Array.from({ length: count }, (_, index) => ({
+      query,
+      shard: shardId,
+      loaded,
+      part: { index, count },
+    }));
     const answers = await Promise.all(tasks.map((task) => this.#pool.run(task, { signal }))).catch(rethrowRevived);
     return answers.reduce((total, answer) => addScaled(total, answer));
   }

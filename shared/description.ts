@@ -1,10 +1,12 @@
 import { Matrix, multiply } from "../compute/index.ts";
 import { pointsOf } from "./bases/inducing.ts";
 import type { Cohort } from "./federation.ts";
-import { coordinateCenters, coordinateScales, type Input } from "./frame.ts";
+import { type Component, componentsOf } from "./forecast.ts";
+import { coordinateCenters, coordinateScales, type Input, targetScale } from "./frame.ts";
 import type { Job } from "./job.ts";
 import { formatKernel } from "./kernels/format.ts";
 import type { KernelSpec } from "./kernels/spec.ts";
+import { type LikelihoodSpec, typicalNoise } from "./likelihoods/spec.ts";
 import type { MeanKind } from "./mean.ts";
 import { type MethodName, methods } from "./methods.ts";
 import type { ModelData } from "./model.ts";
@@ -16,84 +18,101 @@ import { unpackSummary } from "./summary.ts";
 export interface Outline {
   readonly job: Job;
   readonly target: string;
+  /** The target's labels, in order, if it has any. */
+  readonly labels?: readonly string[];
   readonly inputs: readonly Input[];
   readonly method: MethodName;
   /** An expression with every learned value, which `--kernel` reads back. */
   readonly kernel: string;
   /** The same as a tree. */
   readonly kernelTerms: KernelSpec;
-  /** The noise variance. */
-  readonly noise: number;
+  readonly likelihood: LikelihoodSpec;
+  /** A typical row's noise variance, under a likelihood that has one. */
+  readonly noise?: number;
   readonly objective: number;
   readonly rows: number;
   readonly steps: number;
   readonly converged: boolean;
   readonly cohort: Cohort;
-  /** m(x) = h(x) · coefficients, with h = (), (1) or (1, x − center). */
-  readonly mean: { readonly kind: MeanKind; readonly coefficients: number[] };
-  /** Z, [M, D]. */
+  /** Z, [M, D], in the inputs' coordinates. */
   readonly inducing: number[][];
 }
 
-/** All that another language needs in order to predict. docs/formats.md has the formulas. */
-export interface Description extends Outline {
+/** One latent function of one target. It is (a · weights + m(x)), with a = whitener · k(Z, x). */
+export interface FunctionDescription {
+  readonly kernelTerms: KernelSpec;
+  /** m(x) = h(x) · coefficients, with h = (), (1) or (1, x − center). */
+  readonly mean: { readonly kind: MeanKind; readonly coefficients: number[] };
   readonly posterior: {
-    /** L⁻¹, so that a = whitener · k(Z, x). [M, M] */
+    /** L⁻¹, [M, M]. */
     readonly whitener: number[][];
-    /** mean = a · weights + m(x). [M] */
     readonly weights: number[];
     /** Of the weights and the mean's coefficients together. [M + P, M + P] */
     readonly covariance: number[][];
-    /** Whether the latent variance adds k(x, x) − aᵀa to [a h] covariance [a h]ᵀ. */
-    readonly addsResidual: boolean;
+    /** The latent variance is [a h] covariance [a h]ᵀ, plus this times k(x, x) − aᵀa. */
+    readonly residualWeight: number;
   };
 }
 
-function solve({ job, spec, summary, training }: ModelData) {
-  const { frame, basis } = spec;
-  const posterior = solvePosterior(unpackSummary(spec, summary), basis.size);
-  // The summary's mean columns are scaled; these factors turn their coefficients into the data's units.
-  const units = [1, ...coordinateScales(frame)].slice(0, posterior.meanRoot.rows).map((s) => frame.target.scale / s);
-  const coefficients = units.map(
-    (unit, j) => unit * posterior.coefficients[basis.size + j] + (j ? 0 : frame.target.center),
-  );
+/** All that another language needs in order to predict. docs/formats.md has the formulas. */
+export interface Description extends Outline, FunctionDescription {
+  /** The latent functions after the first: of further targets or labels, or of the log noise. */
+  readonly others: readonly FunctionDescription[];
+}
+
+export function outlineOf({ job, spec, training }: ModelData): Outline {
+  const { frame, likelihood } = spec;
   const centers = coordinateCenters(frame);
   const { curve, ...outcome } = training;
-  const outline: Outline = {
+  return {
     job,
-    target: frame.target.name,
+    target: frame.targets.map(({ name }) => name).join(","),
+    labels: frame.targets[0].levels,
     inputs: frame.inputs,
     method: spec.method,
     kernel: formatKernel(spec.kernel),
     kernelTerms: spec.kernel,
-    noise: spec.likelihood.noise,
+    likelihood,
+    noise: likelihood.values.noise && typicalNoise(spec),
     ...outcome,
     steps: curve.length,
-    mean: { kind: spec.mean, coefficients },
-    inducing: pointsOf(basis)
+    inducing: pointsOf(spec.basis)
       .toRows()
       .map((point) => point.map((value, d) => value + centers[d])),
   };
-  return { outline, posterior, units };
 }
 
-export const outlineOf = (model: ModelData): Outline => solve(model).outline;
-
 export function describe(model: ModelData): Description {
-  const { outline, posterior, units } = solve(model);
-  const { inverseRoot, meanRoot, meanInFeatures, coefficients } = posterior;
+  const [first, ...others] = componentsOf(model.spec, model.summary).flat().map(describeFunction);
+  return { ...outlineOf(model), ...first, others };
+}
+
+function describeFunction({ spec, summary, center, stretch }: Component): FunctionDescription {
+  const { inverseRoot, meanRoot, meanInFeatures, coefficients } = solvePosterior(
+    unpackSummary(spec, summary),
+    spec.basis.size,
+  );
   const [size, means] = [inverseRoot.rows, meanRoot.rows];
+  // The summary's mean columns are scaled; these factors turn their coefficients into the data's units.
+  const units = Float64Array.from(
+    [1, ...coordinateScales(spec.frame)].slice(0, means),
+    (s) => targetScale(spec.frame) / s,
+  );
   const root = Matrix.zeros(size + means, size + means); // [a h] root has the variance as its squared norm
   root.block(0, 0, size, size).copyFrom(inverseRoot.t);
   multiply(meanInFeatures, meanRoot.t, { alpha: -1, into: root.block(0, size, size, means) });
-  root.block(size, size, means, means).copyFrom(meanRoot.t).scaleRows(Float64Array.from(units));
+  root.block(size, size, means, means).copyFrom(meanRoot.t).scaleRows(units);
   return {
-    ...outline,
+    kernelTerms: spec.kernel,
+    mean: {
+      kind: spec.mean,
+      coefficients: Array.from(units, (unit, j) => (unit * coefficients[size + j]) / stretch + (j === 0 ? center : 0)),
+    },
     posterior: {
-      whitener: createProcess(model.spec).basis.whitener.toRows(),
-      weights: Array.from(coefficients.subarray(0, size)),
-      covariance: multiply(root, root.t).toRows(),
-      addsResidual: !methods[model.spec.method].degenerate,
+      whitener: createProcess(spec).basis.whitener.toRows(),
+      weights: Array.from(coefficients.subarray(0, size), (weight) => weight / stretch),
+      covariance: multiply(root, root.t, { alpha: stretch ** -2 }).toRows(),
+      residualWeight: methods[spec.method].degenerate ? 0 : stretch ** -2,
     },
   };
 }

@@ -17,10 +17,10 @@ export function gradientOfRows(process: Process, adjoint: Adjoint, whitenTiles: 
     const pass = startPass(gradient);
     for (const tile of residual.tiles(rows)) {
       withTemporaries(() => {
-        const { design, cross, filled: pullCross } = designTile(process, tile, whiten, basis.linearize);
+        const { design, cross, filled: pullCross } = designTile(process, tile, whiten, basis.linearize, rows.shard);
         const local = pass.add(design, cross);
         pullCross(local.cross, gradient);
-        likelihood.addGradient(tile, local.logNoise, gradient.likelihood);
+        likelihood.noise?.addGradient(tile, rows.shard, local.logNoise, gradient.likelihood);
       });
     }
     pass.finish();

@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { inputError } from "./errors.ts";
 import { parseKernel } from "./kernels/expression.ts";
+import { type LikelihoodName, likelihoodNames } from "./likelihoods/families.ts";
 import { limits } from "./limits.ts";
 import { type MeanKind, meanKinds } from "./mean.ts";
 import { type MethodName, methodNames } from "./methods.ts";
+import { refuseMisfits } from "./misfits.ts";
 import { choice, flagOf, list, number, whole } from "./option-schemas.ts";
 import { nameSchema } from "./schemas.ts";
 import { offerChoices } from "./suggest.ts";
@@ -12,7 +14,7 @@ const fixable = ["kernel", "noise", "inducing"] as const;
 
 /** What to fit. Every value is in the data's own units. */
 export interface JobOptions {
-  /** The column to predict. */
+  /** The column to predict, or several, as in `a,b`, which then share the kernel. */
   readonly target: string;
   /** Default: every other usable column. */
   readonly inputs?: readonly string[];
@@ -22,12 +24,26 @@ export interface JobOptions {
   readonly mean?: MeanKind;
   /** The starting noise variance. Default: a tenth of the target's variance. */
   readonly noise?: number;
+  /** Default: `gaussian`. */
+  readonly likelihood?: LikelihoodName;
+  /** A column with each row's known noise variance. `noise`, if given as well, is learned on top of it. */
+  readonly noiseColumn?: string;
+  /** Learns each node's own noise level. */
+  readonly noisePerNode?: boolean;
+  /** A column with the time or size over which each count was taken. */
+  readonly exposure?: string;
+  /** Fits the target's logarithm. Predictions return to its own units. */
+  readonly transform?: "log";
+  /** Columns of longitude and latitude in degrees, which become one input on the sphere, in km. */
+  readonly geo?: readonly string[];
+  /** The labels of some columns, in order. Those of other columns of text are gathered from the nodes. */
+  readonly levels?: Readonly<Record<string, readonly string[]>>;
   /** Default: `vfe`. */
   readonly method?: MethodName;
   /** The most rows in a PITC block. Default: 256. */
   readonly blockSize?: number;
   /** How many inducing points, a file of them, or their columns. Default: 256. */
-  readonly inducing?: number | string | Readonly<Record<string, ArrayLike<number>>>;
+  readonly inducing?: number | string | Readonly<Record<string, ArrayLike<number | string>>>;
   /** The most optimizer steps; 0 keeps every given value. Default: until converged, with a cap. */
   readonly steps?: number;
   /** What is not learned. */
@@ -40,15 +56,36 @@ export interface JobOptions {
 
 /** Takes numbers and lists as text too, as flags give them. */
 export const jobSchema = z.strictObject({
-  target: z.string("must name the column to predict").pipe(nameSchema),
+  target: z.preprocess(
+    (names) => (Array.isArray(names) ? names.join(",") : names),
+    z.string("must name the column to predict").min(1, "must name the column to predict").max(100_000),
+  ),
   inputs: list(nameSchema, limits.coordinates).optional(),
   kernel: z.string("must be an expression such as matern52").max(100_000).default("matern52"),
   mean: choice(meanKinds).default("constant"),
   noise: number("a variance above 0", (value) => value > 0).optional(),
+  likelihood: choice(likelihoodNames).default("gaussian"),
+  noiseColumn: nameSchema.optional(),
+  noisePerNode: z.boolean("must be true or false").optional(),
+  exposure: nameSchema.optional(),
+  transform: choice(["log"]).optional(),
+  geo: list(nameSchema, 2)
+    .refine((names) => new Set(names).size === 2, "must name two columns, such as lon,lat")
+    .optional(),
+  levels: z
+    .record(
+      nameSchema,
+      list(z.coerce.string().pipe(nameSchema), limits.levels).refine(
+        (labels) => labels.length > 1 && new Set(labels).size === labels.length,
+        "must give each column two or more different labels, such as size=small,large",
+      ),
+      "must map columns to their labels",
+    )
+    .optional(),
   method: choice(methodNames).default("vfe"),
   blockSize: whole(1, limits.blockRows).default(256),
   inducing: z
-    .union([whole(1, Number.MAX_SAFE_INTEGER), z.record(nameSchema, z.array(z.number()))], {
+    .union([whole(1, Number.MAX_SAFE_INTEGER), z.record(nameSchema, z.array(z.union([z.number(), z.string()])))], {
       error: "must be a whole number above 0, or a table of points with no missing value",
     })
     .default(256),
@@ -72,6 +109,7 @@ export function parseJob(options: unknown): Job {
   const job = parsed.data;
   parseKernel(job.kernel);
   checkInducingCount(inducingCount(job));
+  refuseMisfits(job);
   return job;
 }
 

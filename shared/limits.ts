@@ -4,6 +4,10 @@ export const limits = {
   blockRows: 8192,
   /** Input columns, counting each level of a category as one. */
   coordinates: 2048,
+  /** Of one column of labels. */
+  levels: 200,
+  targets: 256,
+  shardsWithOwnNoise: 10_000,
   kernelTerms: 32,
   nameLength: 256,
 } as const;

@@ -1,5 +1,5 @@
 import type { Matrix } from "../compute/index.ts";
-import { coordinateScales, dimension, type Frame } from "./frame.ts";
+import { coordinateScales, dimension, type Frame, targetScale } from "./frame.ts";
 
 export const meanKinds = ["zero", "constant", "linear"] as const;
 export type MeanKind = (typeof meanKinds)[number];
@@ -10,9 +10,9 @@ export const meanColumnCount = (mean: MeanKind, frame: Frame): number =>
 /** H = s_y [1, x₁/s₁, …], as many columns as `out` has. In the target's units, like A and y, so that T has none. */
 export function fillMeanColumns(frame: Frame, x: Matrix, out: Matrix): void {
   if (out.cols === 0) return;
-  out.block(0, 0, out.rows, 1).fill(frame.target.scale);
+  out.block(0, 0, out.rows, 1).fill(targetScale(frame));
   if (out.cols === 1) return;
   coordinateScales(frame).forEach((scale, d) => {
-    for (let i = 0; i < x.rows; i++) out.set(i, d + 1, (x.get(i, d) * frame.target.scale) / scale);
+    for (let i = 0; i < x.rows; i++) out.set(i, d + 1, (x.get(i, d) * targetScale(frame)) / scale);
   });
 }

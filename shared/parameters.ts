@@ -1,7 +1,8 @@
 import { slotsOf, withSlotValues } from "./kernels/spec.ts";
+import { likelihoodSlots, withLikelihoodValues } from "./likelihoods/spec.ts";
 import type { Spec } from "./spec.ts";
 
-/** A vector over all parameters, and its three parts as views: log θ, the log noise, and Z. */
+/** A vector over all parameters, and its three parts as views: log θ, the likelihood's log values, and Z. */
 export interface Gradient {
   readonly all: Float64Array;
   readonly kernel: Float64Array;
@@ -9,14 +10,16 @@ export interface Gradient {
   readonly basis: Float64Array;
 }
 
-export const parameterCount = (spec: Spec): number => slotsOf(spec.kernel).length + 1 + spec.basis.points.length;
+export const parameterCount = (spec: Spec): number =>
+  slotsOf(spec.kernel).length + likelihoodSlots(spec.likelihood).length + spec.basis.points.length;
 
 export function partsOf(spec: Spec, all: Float64Array = new Float64Array(parameterCount(spec))): Gradient {
+  const kernelEnd = slotsOf(spec.kernel).length;
   const basisStart = all.length - spec.basis.points.length;
   return {
     all,
-    kernel: all.subarray(0, basisStart - 1),
-    likelihood: all.subarray(basisStart - 1, basisStart),
+    kernel: all.subarray(0, kernelEnd),
+    likelihood: all.subarray(kernelEnd, basisStart),
     basis: all.subarray(basisStart),
   };
 }
@@ -24,7 +27,7 @@ export function partsOf(spec: Spec, all: Float64Array = new Float64Array(paramet
 export function parametersOf(spec: Spec): Float64Array {
   const { all, kernel, likelihood, basis } = partsOf(spec);
   kernel.set(slotsOf(spec.kernel).map(({ value }) => Math.log(value)));
-  likelihood[0] = Math.log(spec.likelihood.noise);
+  likelihood.set(likelihoodSlots(spec.likelihood).map(({ value }) => Math.log(value)));
   basis.set(spec.basis.points);
   return all;
 }
@@ -34,10 +37,11 @@ export function withParameters(spec: Spec, parameters: Float64Array): Spec {
   // exp(log v) may differ from v in its last digit, and a value that was not learned must stay as it was given.
   const moved = (value: number, log: number) => (log === Math.log(value) ? value : Math.exp(log));
   const kernelValues = slotsOf(spec.kernel).map(({ value }, slot) => moved(value, kernel[slot]));
+  const likelihoodValues = likelihoodSlots(spec.likelihood).map(({ value }, slot) => moved(value, likelihood[slot]));
   return {
     ...spec,
     kernel: withSlotValues(spec.kernel, kernelValues),
-    likelihood: { ...spec.likelihood, noise: moved(spec.likelihood.noise, likelihood[0]) },
+    likelihood: withLikelihoodValues(spec.likelihood, likelihoodValues),
     basis: { ...spec.basis, points: basis.slice() },
   };
 }

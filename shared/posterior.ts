@@ -1,6 +1,7 @@
 import { cholesky, dot, invertLower, Matrix, multiply } from "../compute/index.ts";
 import type { Adjoint } from "./residuals/residual.ts";
-import type { Summary } from "./summary.ts";
+import type { Spec } from "./spec.ts";
+import { type Summary, summaryOfTarget } from "./summary.ts";
 import { sumOfLogs } from "./vectors.ts";
 
 /** Whitened features are N(w, B⁻¹) given the mean's coefficients β, where B = I + T_AA and β is the GLS estimate. */
@@ -17,6 +18,7 @@ export interface Posterior {
   readonly meanInFeatures: Matrix;
 }
 
+/** For a summary with one target. */
 export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, size: number): Posterior {
   const others = gram.rows - size; // the P mean columns and y
   const means = others - 1;
@@ -47,9 +49,23 @@ export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, s
   };
 }
 
-export function adjointOf({ inverseRoot, coefficients }: Posterior): Adjoint {
-  const covariance = multiply(inverseRoot.t, inverseRoot, { a: "upper", b: "lower", only: "lower" }).mirrorLower();
-  return { covariance, coefficients };
+/** Each target's posterior. They share B. */
+export const solveTargets = ({ frame: { targets }, basis }: Spec, summary: Summary): Posterior[] =>
+  targets.map((_, q) => solvePosterior(summaryOfTarget(summary, targets.length, q), basis.size));
+
+/** B⁻¹ */
+export const covarianceOf = ({ inverseRoot }: Posterior): Matrix =>
+  multiply(inverseRoot.t, inverseRoot, { a: "upper", b: "lower", only: "lower" }).mirrorLower();
+
+export function adjointOf(posteriors: readonly Posterior[]): Adjoint {
+  const targets = posteriors.length;
+  const shared = posteriors[0].coefficients.length - 1;
+  const coefficients = Matrix.zeros(shared + targets, targets);
+  posteriors.forEach((posterior, q) => {
+    coefficients.block(0, q, shared, 1).copyFrom(Matrix.column(posterior.coefficients.subarray(0, shared)));
+  });
+  coefficients.block(shared, 0, targets, targets).addToDiagonal(-1);
+  return { covariance: covarianceOf(posteriors[0]), coefficients: coefficients.scale(1 / Math.sqrt(targets)) };
 }
 
 /**

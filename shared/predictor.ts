@@ -2,7 +2,7 @@ import { cholesky, Matrix, multiply, NotPositiveDefiniteError, rowDots, withTemp
 import type { Latent } from "./likelihoods/likelihood.ts";
 import { fillMeanColumns } from "./mean.ts";
 import { methods } from "./methods.ts";
-import { adjointOf, type Posterior, solvePosterior } from "./posterior.ts";
+import { covarianceOf, type Posterior, solvePosterior } from "./posterior.ts";
 import { createProcess, type Process } from "./process.ts";
 import { tileHeight } from "./residuals/residual.ts";
 import type { Spec } from "./spec.ts";
@@ -10,7 +10,7 @@ import { unpackSummary } from "./summary.ts";
 import { addScaled } from "./vectors.ts";
 
 /**
- * With k = k_u(x), a = L⁻¹k and h the mean's columns:
+ * One latent function of one target. With k = k_u(x), a = L⁻¹k and h the mean's columns:
  *
  *     mean     = aᵀw + hᵀβ
  *     variance = k(x, x) − aᵀa + aᵀB⁻¹a + rᵀ cov(β) r,      r = h − T_HA B⁻¹ a
@@ -59,7 +59,7 @@ export class Predictor {
     }
     const ofMean = squaredNorms(linear.block(0, 1, x.rows, means));
     return {
-      mean: variance.map((_, i) => spec.frame.target.center + linear.get(i, 0)),
+      mean: variance.map((_, i) => spec.frame.targets[0].center + linear.get(i, 0)),
       variance: variance.map((value, i) => Math.max(0, value) + ofMean[i]),
     };
   }
@@ -92,7 +92,7 @@ function varianceTerms(posterior: Posterior, { spec, basis }: Process): Square[]
   const ofCross = (root: Matrix) => multiply(root, basis.whitener, { a: "lower", b: "lower" });
   const uncertain = (): Square => ({ root: ofCross(posterior.inverseRoot), sign: 1 });
   if (methods[spec.method].degenerate) return [uncertain()];
-  const explained = adjointOf(posterior).covariance.scale(-1);
+  const explained = covarianceOf(posterior).scale(-1);
   try {
     // Factoring in reverse order gives UᵀU with U lower triangular, so that U L⁻¹ is triangular too.
     const root = reversed(cholesky(reversed(explained.addToDiagonal(1 + 1e-13))).t);

@@ -1,13 +1,14 @@
 import { Matrix, multiply } from "../compute/index.ts";
 import { inducingBasis } from "./bases/inducing.ts";
+import type { Tile } from "./encoding.ts";
 import { createKernel } from "./kernels/spec.ts";
-import { gaussian } from "./likelihoods/gaussian.ts";
+import { latentSpecs } from "./latents.ts";
 import type { Likelihood } from "./likelihoods/likelihood.ts";
+import { createLikelihood } from "./likelihoods/spec.ts";
 import { fillMeanColumns } from "./mean.ts";
 import { methods } from "./methods.ts";
 import { rememberLast } from "./remember.ts";
 import type { Design, Prior, Residual } from "./residuals/residual.ts";
-import type { Tile } from "./rows.ts";
 import { type Spec, summaryWidth } from "./spec.ts";
 
 /** A spec's four choices, made and factored. */
@@ -21,17 +22,24 @@ export function createProcess(spec: Spec): Process {
   const kernel = createKernel(spec.kernel, spec.frame);
   const basis = inducingBasis(spec.basis, kernel);
   const residual = methods[spec.method].residual({ kernel, basis }, spec);
-  return { spec, kernel, basis, residual, likelihood: gaussian(spec.likelihood) };
+  return { spec, kernel, basis, residual, likelihood: createLikelihood(spec) };
 }
 
-export const processFor = rememberLast(createProcess);
+/** One for each latent function. Those with the same kernel are the same object. */
+export function createProcesses(spec: Spec): Process[] {
+  const first = createProcess(spec);
+  return latentSpecs(spec).map((latent) => (latent === spec ? first : createProcess(latent)));
+}
 
-/** Lays out Φ = [A H y] for a tile, as temporaries. `fillCross` writes K_fu, which without whitening stands for A. */
+export const processesFor = rememberLast(createProcesses);
+
+/** Lays out Φ = [A H Y] for a tile, as temporaries. `fillCross` writes K_fu, which without whitening stands for A. */
 export function designTile<Filled>(
   { spec, basis, likelihood }: Process,
   tile: Tile,
   whiten: boolean,
   fillCross: (x: Matrix, out: Matrix) => Filled,
+  shard = "",
 ): { design: Design; cross: Matrix; filled: Filled } {
   const { x, y } = tile;
   const width = summaryWidth(spec);
@@ -40,7 +48,8 @@ export function designTile<Filled>(
   const cross = whiten ? Matrix.temporary(x.rows, basis.size) : features;
   const filled = fillCross(x, cross);
   if (whiten) multiply(cross, basis.whitener.t, { b: "upper", into: features });
-  fillMeanColumns(spec.frame, x, columns.block(0, basis.size, x.rows, width - basis.size - 1));
-  columns.block(0, width - 1, x.rows, 1).copyFrom(Matrix.column(y));
-  return { design: { x, columns, features, noise: likelihood.noise(tile) }, cross, filled };
+  fillMeanColumns(spec.frame, x, columns.block(0, basis.size, x.rows, width - basis.size - y.cols));
+  columns.block(0, width - y.cols, x.rows, y.cols).copyFrom(y);
+  const noise = likelihood.noise?.variances(tile, shard) ?? new Float64Array(); // Sites bring their own.
+  return { design: { x, columns, features, noise }, cross, filled };
 }

@@ -1,10 +1,12 @@
 import { Matrix } from "../compute/index.ts";
 import { compactBlocks } from "./blocks.ts";
-import { type Cells, coordinateScales, dimension, encodeInputs, encodeTargets, type Frame } from "./frame.ts";
+import { type Cells, encodeInputs, encodeTile, type Tile } from "./encoding.ts";
+import { coordinateScales, dimension, type Frame } from "./frame.ts";
 import { indices } from "./vectors.ts";
 
 /** A shard's complete rows, in segments that each fit in memory. */
 export interface StoredRows {
+  readonly shard: string;
   readonly rows: number;
   readonly width: number;
   readonly segmentRows: number;
@@ -20,28 +22,33 @@ export interface Part {
   readonly count: number;
 }
 
-/** Valid until the next tile is drawn. */
-export interface Tile {
-  readonly x: Matrix; // [n, D]
-  readonly y: Float64Array; // [n]
+/** Which columns a query reads, and which share of the rows. */
+export interface Scope {
+  readonly frame: Frame;
+  readonly fraction: number;
+  readonly phase?: number | undefined;
 }
 
 const goldenRatio = (Math.sqrt(5) - 1) / 2;
 
-/** The rows that one thread covers for one query, a tile at a time. */
+/** The rows that one thread covers for one query, a tile at a time. A tile is valid until the next is drawn. */
 export class Rows {
   readonly #stored: StoredRows;
   readonly #frame: Frame;
   readonly #fraction: number;
+  readonly #phase: number;
   readonly #start: number;
   readonly #end: number;
+  readonly shard: string;
   /** The shard's counts go to its first part alone. */
   readonly missing: readonly number[];
 
-  constructor(stored: StoredRows, part: Part, frame: Frame, fraction: number) {
+  constructor(stored: StoredRows, part: Part, { frame, fraction, phase = 0 }: Scope) {
     this.#stored = stored;
+    this.shard = stored.shard;
     this.#frame = frame;
     this.#fraction = fraction;
+    this.#phase = phase;
     this.#start = Math.floor((stored.rows * part.index) / part.count);
     this.#end = Math.floor((stored.rows * (part.index + 1)) / part.count);
     this.missing = stored.missing.map((count) => (part.index === 0 ? count : 0));
@@ -87,16 +94,13 @@ export class Rows {
     if (this.#fraction === 1) return [cells, chosen];
     let count = 0;
     for (let row = start; row < end; row++) {
-      const turns = row * goldenRatio;
+      const turns = row * goldenRatio + this.#phase;
       if (turns - Math.floor(turns) < this.#fraction) chosen[count++] = row - start;
     }
     return [cells, chosen.subarray(0, count)];
   }
 
   #tile(cells: Cells, chosen: Int32Array, buffer: Matrix): Tile {
-    return {
-      x: encodeInputs(this.#frame, cells, chosen, buffer.block(0, 0, chosen.length, buffer.cols)),
-      y: encodeTargets(this.#frame, cells, chosen),
-    };
+    return encodeTile(this.#frame, cells, chosen, buffer.block(0, 0, chosen.length, buffer.cols));
   }
 }

@@ -1,10 +1,9 @@
+import { targetScale } from "./frame.ts";
 import type { Job } from "./job.ts";
 import { inputsOf, type KernelSpec, reachOfCoordinates, slotsOf } from "./kernels/spec.ts";
+import { likelihoodSlots } from "./likelihoods/spec.ts";
 import { parametersOf, partsOf } from "./parameters.ts";
 import type { Spec } from "./spec.ts";
-
-/** The least noise variance that learning may reach, as a share of the target's. Below it, B loses its digits. */
-export const noiseFloor = 1e-6;
 
 /** Bounds about the typical values, widened to hold what was given. What is fixed has equal bounds. */
 export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
@@ -17,9 +16,9 @@ export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
     });
   }
   if (!fix.includes("noise")) {
-    const variance = start.frame.target.scale ** 2;
-    lower.likelihood[0] = Math.min(lower.likelihood[0], Math.log(noiseFloor * variance));
-    upper.likelihood[0] = Math.max(upper.likelihood[0], Math.log(100 * variance));
+    likelihoodSlots(start.likelihood).forEach(({ bounds, value }, slot) => {
+      [lower.likelihood[slot], upper.likelihood[slot]] = bounds(value, targetScale(start.frame) ** 2).map(Math.log);
+    });
   }
   if (!fix.includes("inducing")) {
     lower.basis.fill(-Infinity);
@@ -47,5 +46,6 @@ export function metricOf(spec: Spec): { metric: Float64Array; stride: Float64Arr
     unit.all.map((length) => length ** 2),
   );
   metric.basis.set(metric.basis.map((square) => 0.03 * basis.size * square));
+  metric.likelihood.fill(spec.likelihood.shards?.length ?? 1); // A node's own noise acts on its rows alone.
   return { metric: metric.all, stride: unit.all.map((length) => 2 * length) };
 }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { inducingSchema } from "./bases/inducing.ts";
 import { dimension, frameSchema } from "./frame.ts";
 import { kernelFitsFrame, kernelSpecSchema } from "./kernels/spec.ts";
-import { gaussianSchema } from "./likelihoods/gaussian.ts";
+import { likelihoodFitsFrame, likelihoodSchema } from "./likelihoods/spec.ts";
 import { limits } from "./limits.ts";
 import { meanColumnCount, meanKinds } from "./mean.ts";
 import { methodNames } from "./methods.ts";
@@ -16,11 +16,13 @@ export const specSchema = z
     basis: inducingSchema,
     method: z.enum(methodNames),
     blockSize: z.int().min(1).max(limits.blockRows),
-    likelihood: gaussianSchema,
+    likelihood: likelihoodSchema,
   })
   .refine(({ kernel, frame }) => kernelFitsFrame(kernel, frame), "the kernel's values do not match its inputs")
+  .refine(likelihoodFitsFrame, "the likelihood's values do not match its target")
   .refine(({ basis, frame }) => basis.points.length === basis.size * dimension(frame), "Z is not M points of D inputs");
 export type Spec = z.infer<typeof specSchema>;
 
-/** W: the columns of Φ = [A H y]. */
-export const summaryWidth = ({ basis, mean, frame }: Spec): number => basis.size + meanColumnCount(mean, frame) + 1;
+/** W: the columns of Φ = [A H Y]. */
+export const summaryWidth = ({ basis, mean, frame }: Spec): number =>
+  basis.size + meanColumnCount(mean, frame) + frame.targets.length;

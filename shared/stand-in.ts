@@ -1,13 +1,14 @@
 import { innerProduct, Matrix, multiply, withTemporaries } from "../compute/index.ts";
 import { congruence, pointsOf } from "./bases/inducing.ts";
 import { assert } from "./errors.ts";
+import { joinGradients } from "./latents.ts";
 import { partsOf } from "./parameters.ts";
-import { createProcess, type Process, processFor } from "./process.ts";
-import { adjointIn } from "./queries/gradient.ts";
+import { createProcesses, type Process, processesFor } from "./process.ts";
+import { adjointsIn } from "./queries/gradient.ts";
 import { checkedAnswer, type Query } from "./queries/index.ts";
 import { featureAdjoint } from "./residuals/independent.ts";
 import type { Adjoint } from "./residuals/residual.ts";
-import { packSummary, type Summary, unpackSummary } from "./summary.ts";
+import { packSummaries, type Summary, unpackSummaries } from "./summary.ts";
 
 /** A `summary` query over all rows, from an accepted step, and some shards' reply to it. */
 export interface KeptSummary {
@@ -28,19 +29,25 @@ export function answerAsStandIn(kept: KeptSummary, query: Query): Float64Array {
   const { spec } = kept.query;
   return checkedAnswer(query, () =>
     withTemporaries(() => {
-      const { gram, logDeterminant, trace, rows } = unpackSummary(spec, kept.reply);
-      const share = query.fraction;
-      const scaled = {
-        gram: gram.scale(share),
-        logDeterminant: share * logDeterminant,
-        trace: share * trace,
-        rows: Math.round(share * rows),
-      };
-      const carried = carry(scaled, createProcess(spec), processFor(query.spec));
-      return query.kind === "summary" ? packSummary(carried.summary) : carried.gradient(adjointIn(query));
+      const [before, now] = [createProcesses(spec), processesFor(query.spec)];
+      const carried = unpackSummaries(spec, kept.reply).map((summary, j) =>
+        carry(shareOf(summary, query.fraction), before[j], now[j]),
+      );
+      if (query.kind === "summary") return packSummaries(carried.map(({ summary }) => summary));
+      return joinGradients(
+        query.spec,
+        adjointsIn(query).map((adjoint, j) => carried[j].gradient(adjoint)),
+      );
     }),
   );
 }
+
+const shareOf = ({ gram, logDeterminant, trace, rows }: Summary, share: number): Summary => ({
+  gram: gram.scale(share),
+  logDeterminant: share * logDeterminant,
+  trace: share * trace,
+  rows: Math.round(share * rows),
+});
 
 function carry(kept: Summary, old: Process, { spec, kernel, basis, residual }: Process) {
   const [oldSize, size] = [old.basis.size, basis.size];

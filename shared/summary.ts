@@ -1,15 +1,16 @@
 import { Matrix, multiply, packLower, triangleLength, unpackSymmetric, withTemporaries } from "../compute/index.ts";
 import { congruence } from "./bases/inducing.ts";
+import { latentCount } from "./likelihoods/spec.ts";
 import { designTile, type Process } from "./process.ts";
 import type { Rows } from "./rows.ts";
 import { type Spec, summaryWidth } from "./spec.ts";
-import { sumOfRatios } from "./vectors.ts";
+import { concatenate, sumOfRatios } from "./vectors.ts";
 
 /** All that the posterior needs to know of some rows. Summaries under one spec merge by addition. */
 export interface Summary {
-  /** T = Φᵀ Λ⁻¹ Φ with Φ = [A H y], [W, W]. */
+  /** T = Φᵀ Λ⁻¹ Φ with Φ = [A H Y], [W, W]. */
   readonly gram: Matrix;
-  /** log|Λ| */
+  /** log|Λ|, in the data's own units. */
   readonly logDeterminant: number;
   /** Σ (kᵢᵢ − aᵢᵀaᵢ) / noiseᵢ where the method pays it, and otherwise 0. */
   readonly trace: number;
@@ -26,9 +27,9 @@ export function summarize(process: Process, rows: Rows, whitenTiles: boolean): S
   let count = 0;
   for (const tile of residual.tiles(rows)) {
     withTemporaries(() => {
-      const { design } = designTile(process, tile, whiten, basis.cross);
+      const { design } = designTile(process, tile, whiten, basis.cross, rows.shard);
       if (residual.paysTrace) priorTrace += sumOfRatios(kernel.diagonal(tile.x), design.noise);
-      logDeterminant += residual.decorrelate(design);
+      logDeterminant += residual.decorrelate(design) - (2 * tile.logJacobian) / tile.y.cols;
       multiply(design.columns.t, design.columns, { into: gram, accumulate: true, only: "lower" });
       count += tile.x.rows;
     });
@@ -48,7 +49,18 @@ function whitenGram(gram: Matrix, whitener: Matrix): void {
   gram.mirrorLower();
 }
 
-export const packedSummaryLength = (spec: Spec): number => triangleLength(summaryWidth(spec)) + 3;
+/** Leaves out the columns of all targets but one. */
+export function summaryOfTarget(summary: Summary, targets: number, target: number): Summary {
+  if (targets === 1) return summary;
+  const last = summary.gram.rows - targets;
+  const gram = summary.gram.block(0, 0, last + 1, last + 1).clone();
+  gram.block(last, 0, 1, last).copyFrom(summary.gram.block(last + target, 0, 1, last));
+  gram.set(last, last, summary.gram.get(last + target, last + target));
+  return { ...summary, gram: gram.mirrorLower() };
+}
+
+/** Of the summaries of all latent functions. */
+export const packedSummaryLength = (spec: Spec): number => latentCount(spec) * (triangleLength(summaryWidth(spec)) + 3);
 
 /** T's lower triangle row by row, then log|Λ|, the trace and the row count. */
 export function packSummary({ gram, logDeterminant, trace, rows }: Summary): Float64Array {
@@ -62,4 +74,14 @@ export function packSummary({ gram, logDeterminant, trace, rows }: Summary): Flo
 export function unpackSummary(spec: Spec, packed: Float64Array): Summary {
   const [logDeterminant, trace, rows] = packed.subarray(-3);
   return { gram: unpackSymmetric(packed.subarray(0, -3), summaryWidth(spec)), logDeterminant, trace, rows };
+}
+
+export const packSummaries = (summaries: readonly Summary[]): Float64Array => concatenate(summaries.map(packSummary));
+
+/** One for each latent function. */
+export function unpackSummaries(spec: Spec, packed: Float64Array): Summary[] {
+  const length = packed.length / latentCount(spec);
+  return Array.from({ length: latentCount(spec) }, (_, j) =>
+    unpackSummary(spec, packed.subarray(j * length, (j + 1) * length)),
+  );
 }

@@ -9,7 +9,11 @@ import type { Notify } from "./events.ts";
 
 export interface Columns {
   readonly inputs: readonly ColumnInfo[];
-  readonly target: ColumnInfo;
+  /** Those of the inputs that the job names, and that so may not be set aside. */
+  readonly named: ReadonlySet<ColumnInfo>;
+  readonly targets: readonly ColumnInfo[];
+  readonly geo: readonly ColumnInfo[];
+  readonly aside: ColumnInfo | undefined;
 }
 
 /** The columns that a job uses, spelled as the first shard to have them does. A shard that lacks one says so itself. */
@@ -23,36 +27,43 @@ export function chooseColumns(job: Job, shards: readonly ShardInfo[], notify: No
     throw inputError(`${holders} column "${name}".${suggest(name, names)} The columns are ${names.join(", ")}.`);
   }
 
-  const target = find(job.target);
+  const targets = [...new Set((known.has(columnKey(job.target)) ? [job.target] : job.target.split(",")).map(find))];
+  const [aside] = [job.noiseColumn ?? job.exposure ?? []].flat().map(find);
+  const geo = job.geo?.map(find) ?? [];
+  const declared = Object.keys(job.levels ?? {}).map(find);
   const terms = leaves(parseKernel(job.kernel)).filter(({ family }) => family !== "constant");
-  const inKernel = new Set(terms.flatMap(({ columns }) => columns.map(find)));
+  const sphere = columnKey(geo.map(({ name }) => name).join());
+  const inKernel = terms.flatMap(({ columns }) =>
+    columns.flatMap((name) => (columnKey(name) === sphere ? geo : find(name))),
+  );
+  const listed = job.inputs && [...new Set([...job.inputs.map(find), ...geo])];
+  const named = new Set([...inKernel, ...(listed ?? geo)]);
   const takesEveryInput = job.mean === "linear" || terms.some(({ columns }) => columns.length === 0);
 
   function isInput(column: ColumnInfo): boolean {
-    if (inKernel.has(column)) return true;
-    if (column === target || !takesEveryInput) return false;
-    if (column.kind === "number" || column.kind === "time" || column.kind === "boolean") return true;
-    notify(`The column "${column.name}" ${whyUnused[column.kind]}, so it is no input. --inputs chooses the inputs.`);
+    if (named.has(column)) return true;
+    if (targets.includes(column) || column === aside || !takesEveryInput) return false;
+    if ((column.kind !== "id" && column.kind !== "empty") || declared.includes(column)) return true;
+    const why = column.kind === "id" ? "labels the rows" : "is empty";
+    notify(`The column "${column.name}" ${why}, so it is no input. --inputs chooses the inputs.`);
     return false;
   }
 
-  if (target.kind === "empty") {
-    throw inputError(`No rows hold a value for "${target.name}", in any of ${listIds(shards)}. Check the data files.`);
-  }
-  const inputs = job.inputs ? [...new Set(job.inputs.map(find))] : [...known.values()].filter(isInput);
-  const stray = [...inKernel].find((column) => !inputs.includes(column));
+  const inputs = listed ?? [...known.values()].filter(isInput);
+  const stray = inKernel.find((column) => !inputs.includes(column));
   if (stray) throw inputError(`The kernel uses "${stray.name}", which --inputs leaves out. Add it there.`);
-  if (inputs.includes(target)) throw inputError(`"${target.name}" is the target, so it cannot be an input as well.`);
+  for (const { name, kind } of targets) {
+    if (kind === "empty")
+      throw inputError(`No rows hold a value for "${name}" in ${listIds(shards)}. Check the data files.`);
+  }
+  const both = targets.find((target) => inputs.includes(target) || target === aside);
+  if (both) throw inputError(`"${both.name}" is the target, so it can serve as nothing else.`);
+  if (targets.length > limits.targets) throw inputError(`--target may list ${limits.targets} columns at most.`);
   if (inputs.length === 0 && terms.length > 0) {
-    throw inputError(`There is no column to predict "${target.name}" from. Name the inputs with --inputs.`);
+    throw inputError(`There is no column to predict "${job.target}" from. Name the inputs with --inputs.`);
   }
-  if (inputs.length > limits.coordinates) {
-    throw inputError(`There are ${inputs.length} inputs. Choose ${limits.coordinates} or fewer with --inputs.`);
-  }
-  return { inputs, target };
+  return { inputs, named, targets, geo, aside };
 }
-
-const whyUnused = { text: "holds text", id: "labels the rows", empty: "is empty" } as const;
 
 function mergeColumns(shards: readonly ShardInfo[]): Map<string, ColumnInfo> {
   // A column that any shard reads as numbers is one of numbers, so that another shard's stray words are an error.

@@ -6,7 +6,7 @@ import { lbfgsStep, type Point, type Probe } from "../../shared/optimizer/lbfgs.
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { boundsOf, metricOf } from "../../shared/search-space.ts";
 import type { Progress } from "./checkpoint.ts";
-import { assertSameCohort, CohortChanged, type Evaluation, type Evaluator } from "./evaluator.ts";
+import { assertSameCohort, CohortChanged, type Evaluating, type Evaluation } from "./evaluator.ts";
 import type { Plan } from "./plan.ts";
 import { defaultMostSteps, hasLevelled, sampleFractions } from "./schedule.ts";
 
@@ -20,6 +20,8 @@ const asLoss = (evaluation: Evaluation, gradient: Float64Array) => gradient.map(
 export interface Place {
   readonly progress: Progress;
   readonly curve: Curve;
+  /** The last step's posterior. */
+  readonly near?: Pick<Evaluation, "spec" | "summary">;
 }
 
 export const startingPlace = (plan: Plan): Place => ({
@@ -30,7 +32,7 @@ export const startingPlace = (plan: Plan): Place => ({
 /** L-BFGS over growing samples, one cohort to a step. */
 export class Descent {
   readonly #plan: Plan;
-  readonly #evaluator: Evaluator;
+  readonly #evaluator: Evaluating;
   readonly #federation: Federation;
   readonly #bounds: ReturnType<typeof boundsOf>;
   readonly #fractions: readonly number[];
@@ -41,7 +43,7 @@ export class Descent {
   #point: Point<LossProbe> | undefined;
   #latest: Evaluation | undefined;
 
-  constructor(job: Job, plan: Plan, place: Place, evaluator: Evaluator, federation: Federation) {
+  constructor(job: Job, plan: Plan, place: Place, evaluator: Evaluating, federation: Federation) {
     this.#plan = plan;
     this.#evaluator = evaluator;
     this.#federation = federation;
@@ -66,11 +68,14 @@ export class Descent {
     return undefined;
   }
 
-  /** All rows at the place reached, with tiles whitened, so that no model depends on the path that training took. */
+  /** All rows at the place reached, with no short cut, so that no model depends on the path that training took. */
   async finish(): Promise<Evaluation> {
     const last = this.#point?.probe.evaluation;
-    if (last?.whitenedTiles && this.#fraction === 1) return last;
-    return this.#evaluator.evaluate(this.#specAt(this.place.progress.parameters), { whitenTiles: true });
+    if (last?.precise && this.#fraction === 1) return last;
+    return this.#evaluator.evaluate(this.#specAt(this.place.progress.parameters), {
+      precise: true,
+      near: this.place.near,
+    });
   }
 
   get #fraction(): number {
@@ -94,7 +99,7 @@ export class Descent {
     const { curve, progress } = this.place;
     this.converged = this.#fraction === 1;
     if (this.converged) return;
-    this.place = { curve, progress: { ...progress, stage: progress.stage + 1, stageStart: curve.length } };
+    this.place = { ...this.place, progress: { ...progress, stage: progress.stage + 1, stageStart: curve.length } };
     this.#point = undefined;
   }
 
@@ -102,7 +107,7 @@ export class Descent {
     this.#point ??= await this.#restart();
     const from = this.#point.probe.evaluation;
     const probe = async (position: Float64Array) => {
-      const evaluation = await unlessNumerical(this.#evaluate(position));
+      const evaluation = await unlessNumerical(this.#evaluate(position, from));
       if (evaluation) assertSameCohort(from.sum.cohort, evaluation.sum.cohort);
       return evaluation && this.#probeOf(evaluation);
     };
@@ -113,6 +118,7 @@ export class Descent {
     const { evaluation } = taken.point.probe;
     this.#point = taken.point;
     this.place = {
+      near: evaluation,
       progress: { ...progress, parameters: taken.point.position, memory: taken.memory },
       curve: [...curve, { objective: evaluation.objective, rows: evaluation.rows }],
     };
@@ -124,7 +130,7 @@ export class Descent {
     const position = this.place.progress.parameters;
     if (this.#fraction < 1 && this.#federation.accept) {
       // A node lost while steps use a sample must still leave all its rows behind.
-      const whole = await this.#evaluator.evaluate(this.#specAt(position));
+      const whole = await this.#evaluator.evaluate(this.#specAt(position), { near: this.place.near });
       await this.#federation.accept(whole.sum.round);
     }
     const evaluation = await this.#evaluate(position);
@@ -132,9 +138,9 @@ export class Descent {
     return { position, probe: this.#probeOf(evaluation), gradient: asLoss(evaluation, await evaluation.gradient()) };
   }
 
-  async #evaluate(position: Float64Array): Promise<Evaluation> {
+  async #evaluate(position: Float64Array, near = this.place.near): Promise<Evaluation> {
     this.#latest = undefined;
-    this.#latest = await this.#evaluator.evaluate(this.#specAt(position), { fraction: this.#fraction });
+    this.#latest = await this.#evaluator.evaluate(this.#specAt(position), { fraction: this.#fraction, near });
     return this.#latest;
   }
 

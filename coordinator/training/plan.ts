@@ -1,13 +1,15 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import type { Federation } from "../../shared/federation.ts";
-import { dimension } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job.ts";
 import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
+import { startLikelihood } from "../../shared/likelihoods/spec.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { type Spec, specSchema } from "../../shared/spec.ts";
 import { chooseColumns } from "./columns.ts";
-import { Evaluator } from "./evaluator.ts";
+import { draftFrame } from "./draft-frame.ts";
+import type { Evaluating } from "./evaluator.ts";
+import { evaluatorFor } from "./evaluators.ts";
 import type { Notify } from "./events.ts";
 import { gatherScaling } from "./scaling.ts";
 import { sampleFractions } from "./schedule.ts";
@@ -24,15 +26,17 @@ export const planSchema = z.strictObject({
 export type Plan = z.infer<typeof planSchema>;
 
 export async function makePlan(job: Job, federation: Federation, notify: Notify): Promise<Plan> {
-  const columns = chooseColumns(job, await federation.shards(), notify);
-  const scaling = await gatherScaling(federation, columns, job.mean, notify);
+  const shards = await federation.shards();
+  const columns = chooseColumns(job, shards, notify);
+  const draft = await draftFrame(job, columns, federation, notify);
+  const scaling = await gatherScaling(federation, draft, job, notify);
   const { frame, rows } = scaling;
-  const kernelAt = (zoom: number) =>
-    startKernel({ expression: job.kernel, inputs: columns.inputs.map(({ name }) => name), frame, zoom });
+  const kernelAt = (zoom: number) => startKernel({ expression: job.kernel, inputs: draft.inputs, frame, zoom });
   const { typical } = kernelAt(1);
   const points = await startPoints(job, federation, scaling, notify);
 
-  const candidates = zooms(points.rows, dimension(frame)).map(
+  const noisyShards = job.noisePerNode ? shards.map(({ id }) => id).sort() : undefined;
+  const candidates = zooms(points.rows, frame.inputs.length).map(
     (zoom): Spec => ({
       frame,
       mean: job.mean,
@@ -40,11 +44,15 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
       basis: { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter },
       method: job.method,
       blockSize: job.blockSize,
-      likelihood: { kind: "gaussian", noise: job.noise ?? 0.1 * frame.target.scale ** 2 },
+      likelihood: startLikelihood(
+        job.likelihood,
+        { frame, kernel: kernelAt(zoom).kernel, noise: job.noise },
+        noisyShards,
+      ),
     }),
   );
   const [fraction] = sampleFractions(rows, points.rows);
-  return { start: await likeliest(candidates, new Evaluator(federation, rows), fraction), typical, rows };
+  return { start: await likeliest(candidates, evaluatorFor(job, federation, rows), fraction), typical, rows };
 }
 
 /** From a long lengthscale, fine structure looks like noise; so try each scale down to the spacing of Z. */
@@ -55,7 +63,7 @@ function zooms(size: number, dimensions: number): number[] {
   return tried;
 }
 
-async function likeliest(candidates: readonly Spec[], evaluator: Evaluator, fraction: number): Promise<Spec> {
+async function likeliest(candidates: readonly Spec[], evaluator: Evaluating, fraction: number): Promise<Spec> {
   if (isDeepStrictEqual(candidates[0], candidates.at(-1))) return candidates[0];
   let best = { spec: candidates[0], perRow: -Infinity };
   for (const spec of candidates) {

@@ -1,11 +1,12 @@
-import { GaussipError, inputError } from "../../shared/errors.ts";
+import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
-import { type Frame, trainingColumns } from "../../shared/frame.ts";
-import type { MeanKind } from "../../shared/mean.ts";
+import { dimension, type Frame, type Input, placeInputs, type Target, trainingColumns } from "../../shared/frame.ts";
+import type { Job } from "../../shared/job.ts";
+import { likelihoods } from "../../shared/likelihoods/families.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
 import { type MomentsQuery, moments } from "../../shared/queries/moments.ts";
-import type { Columns } from "./columns.ts";
+import { sum } from "../../shared/vectors.ts";
 import type { Notify } from "./events.ts";
 
 export interface Scaling {
@@ -13,50 +14,68 @@ export interface Scaling {
   readonly rows: number;
 }
 
-/** One sum for the means, then one for the spreads about them, so that large offsets cost no digits. */
-export async function gatherScaling(
-  federation: Pick<Federation, "sum">,
-  columns: Columns,
-  mean: MeanKind,
-  notify: Notify,
-): Promise<Scaling> {
-  const unscaled: Frame = {
-    inputs: columns.inputs.map(({ name, kind }) => ({
-      name,
-      kind: kind === "time" ? kind : "number",
-      center: [0],
-      scale: 1,
-    })),
-    target: { name: columns.target.name, center: 0, scale: 1 },
-  };
-  const rough = await measure(federation, unscaled);
-  const { frame, rows, missing, isConstant } = await measure(federation, rough.frame);
+type Nodes = Pick<Federation, "sum">;
 
-  const varying = columns.inputs.filter((_, i) => !isConstant[i]);
-  if (varying.length < columns.inputs.length) {
-    for (const { name } of columns.inputs.filter((_, i) => isConstant[i])) {
-      notify(`The column "${name}" has the same value in every row, so it is set aside.`);
-    }
+/** One sum for the means, then one for the spreads about them, so that large offsets cost no digits. */
+export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify: Notify): Promise<Scaling> {
+  const rough = await measure(nodes, draft);
+  const found = await measure(nodes, {
+    ...draft,
+    inputs: rough.inputs.map(unitScale),
+    targets: rough.targets.map(unitScale),
+  });
+
+  const constant = found.inputs.filter(({ scale }) => scale === 0).map(({ name }) => name);
+  if (constant.length > 0) {
+    for (const name of constant) notify(`The column "${name}" has the same value in every row, so it is set aside.`);
     // Rows that lacked only such a column now count again.
-    return gatherScaling(federation, { ...columns, inputs: varying }, mean, notify);
+    return gatherScaling(
+      nodes,
+      { ...draft, inputs: draft.inputs.filter(({ name }) => !constant.includes(name)) },
+      job,
+      notify,
+    );
   }
-  if (missing) notify(`Rows with a missing value are left out: ${missing}.`);
-  const { center, scale } = frame.target;
-  const spread = isConstant[columns.inputs.length] ? 0 : scale;
-  const target =
-    mean === "zero"
-      ? { center: 0, scale: Math.hypot(center, spread) || 1 }
-      : { center, scale: spread || 1e-3 * Math.abs(center) || 1 };
-  return { frame: { ...frame, target: { ...frame.target, ...target } }, rows };
+
+  if (found.missing) notify(`Rows with a missing value are left out: ${found.missing}.`);
+  for (const input of found.inputs) {
+    const others = input.kind === "category" ? Math.round(found.rows * (1 - sum(input.center))) : 0;
+    if (others > 0)
+      notify(`Rows with a label in "${input.name}" that --levels lacks count as one more level: ${others}.`);
+  }
+  if (found.hasTwoValues && job.likelihood === "gaussian") {
+    notify(`"${draft.targets[0].name}" has only two values. For yes-or-no outcomes, give --likelihood bernoulli.`);
+  }
+  const frame = {
+    ...draft,
+    inputs: found.inputs,
+    targets: found.targets.map((target) => ({ ...target, ...originAndUnit(target, job) })),
+    ...(draft.aside && { aside: { ...draft.aside, mean: found.asideMean } }),
+  };
+  return { frame, rows: found.rows };
 }
 
-async function measure(federation: Pick<Federation, "sum">, about: Frame) {
+const unitScale = <Scaled extends Input | Target>(scaled: Scaled): Scaled => ({ ...scaled, scale: 1 });
+
+/** Of the latent function. Behind a link it has no unit, and a zero mean must stay zero. */
+function originAndUnit({ center, scale }: Target, job: Job) {
+  if (likelihoods[job.likelihood].domain) return { center: 0, scale: 1 };
+  if (job.mean === "zero") return { center: 0, scale: Math.hypot(center, scale) || 1 };
+  return { center, scale: scale || 1e-3 * Math.abs(center) || 1 };
+}
+
+/** The means and spreads of all rows, about a frame of unit scales. A constant column gets the scale 0. */
+async function measure(nodes: Nodes, about: Frame) {
   const query: MomentsQuery = { kind: "moments", frame: about };
-  const { total } = await federation.sum(query).catch((error: unknown) => {
-    if (!isNumerical(error)) throw error;
-    throw new GaussipError("input", "Some values are too large to square. Rescale columns that pass 1e150.");
+  const { total } = await nodes.sum(query).catch((error: unknown) => {
+    throw isNumerical(error)
+      ? inputError("Some values are too large to add up. Rescale columns that pass 1e70.")
+      : error;
   });
-  const [[rows], missingCounts, sums, squares] = splitReply(moments.layout(query), total).segments;
+  const [[rows], missingCounts, sums, squares, [cubes, fourths], [asides]] = splitReply(
+    moments.layout(query),
+    total,
+  ).segments;
   const missing = trainingColumns(about)
     .flatMap(({ name }, column) => (missingCounts[column] > 0 ? `${missingCounts[column]} in "${name}"` : []))
     .join(", ");
@@ -66,14 +85,29 @@ async function measure(federation: Pick<Federation, "sum">, about: Frame) {
     );
   }
 
-  const shifts = Array.from(sums, (sum) => sum / rows);
-  const variances = shifts.map((shift, d) => squares[d] / rows - shift ** 2);
-  const isConstant = variances.map((variance, d) => variance <= 1e-6 * shifts[d] ** 2);
-  const scale = (d: number) => (isConstant[d] ? 1 : Math.sqrt(variances[d]));
-  const last = shifts.length - 1;
-  const frame: Frame = {
-    inputs: about.inputs.map((input, d) => ({ ...input, center: [input.center[0] + shifts[d]], scale: scale(d) })),
-    target: { ...about.target, center: about.target.center + shifts[last], scale: scale(last) },
+  const shifts = sums.map((value) => value / rows);
+  const variances = shifts
+    .map((shift, d) => squares[d] / rows - shift ** 2)
+    .map((v, d) => (v > 1e-6 * shifts[d] ** 2 ? v : 0));
+  const inputs = [...placeInputs(about).values()].map(({ offset, ...input }) => ({
+    ...input,
+    center: input.center.map((center, d) => center + shifts[offset + d]),
+    scale: Math.sqrt(sum(variances.subarray(offset, offset + input.center.length))),
+  }));
+  const first = dimension(about);
+  const targets = about.targets.map((target, q) => ({
+    ...target,
+    center: target.center + shifts[first + q],
+    scale: Math.sqrt(variances[first + q]),
+  }));
+  // Kurtosis equals squared skewness plus one for two values, and exceeds it for more.
+  const excess = fourths / rows / variances[first] ** 2 - (cubes / rows) ** 2 / variances[first] ** 3 - 1;
+  return {
+    rows,
+    missing,
+    inputs,
+    targets,
+    asideMean: asides / rows,
+    hasTwoValues: rows >= 10 && Math.abs(excess) < 1e-6,
   };
-  return { frame, rows, missing, isConstant };
 }

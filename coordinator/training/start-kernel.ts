@@ -1,5 +1,12 @@
 import { inputError } from "../../shared/errors.ts";
-import { type Frame, type PlacedInput, placeInputs } from "../../shared/frame.ts";
+import {
+  columnsOfInput,
+  type Frame,
+  type Input,
+  type PlacedInput,
+  placeInputs,
+  targetScale,
+} from "../../shared/frame.ts";
 import { parseKernel, type WrittenTerm } from "../../shared/kernels/expression.ts";
 import { families } from "../../shared/kernels/families.ts";
 import type { Parameter, Surroundings } from "../../shared/kernels/kernel.ts";
@@ -9,7 +16,7 @@ import { columnKey, parseDuration, parseTime } from "../../table/index.ts";
 export interface KernelStart {
   readonly expression: string;
   /** The job's inputs in order, those since set aside included, so that listed values keep their places. */
-  readonly inputs: readonly string[];
+  readonly inputs: readonly Input[];
   readonly frame: Frame;
   /** Shortens every lengthscale that is not given. */
   readonly zoom: number;
@@ -26,19 +33,18 @@ export function startKernel(start: KernelStart): { kernel: KernelSpec; typical: 
     return { operator, operands: operands.map((it, i) => bind(it, variance / operands.length, zoom / 3 ** i)) };
   }
   const written = parseKernel(start.expression);
-  const variance = start.frame.target.scale ** 2;
+  const variance = targetScale(start.frame) ** 2;
   const ungiven = mapLeaves(written, (term): WrittenTerm => ({ ...term, given: {} }));
   return { kernel: bind(written, variance, start.zoom), typical: bind(ungiven, variance, 1) };
 }
 
 function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zoom: number): Term {
-  const { family, columns, given } = written;
+  const { family, given } = written;
   const { parameters } = families[family];
-  const named = !parameters.some(({ perInput }) => perInput) ? [] : columns.length > 0 ? columns : start.inputs;
-  if (new Set(named.map(columnKey)).size < named.length) throw inputError(`${family} names a column twice. Keep one.`);
-  const placed = [...placeInputs(start.frame).values()];
+  const named = parameters.some(({ perInput }) => perInput) ? inputsNamed(written, start.inputs) : [];
+  const placed = placeInputs(start.frame);
   const inputs = named.flatMap((name, place) => {
-    const input = placed.find((candidate) => columnKey(candidate.name) === columnKey(name));
+    const input = placed.get(name);
     return input ? [{ input, place }] : [];
   });
   // Standardized rows lie about √(2D) apart.
@@ -53,7 +59,7 @@ function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zo
     }
     const value = (place: number, input: PlacedInput) =>
       texts ? readValue(texts[place % texts.length], parameter, input, family) : parameter.start(around, input);
-    return parameter.perInput ? inputs.map(({ input, place }) => value(place, input)) : [value(0, placed[0])];
+    return parameter.perInput ? inputs.map(({ input, place }) => value(place, input)) : [value(0, inputs[0]?.input)];
   }
 
   return {
@@ -61,6 +67,21 @@ function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zo
     inputs: inputs.map(({ input }) => input.name),
     values: Object.fromEntries(parameters.map((parameter) => [parameter.name, values(parameter)])),
   };
+}
+
+/** Either column of a sphere names it. */
+function inputsNamed({ family, columns }: WrittenTerm, inputs: readonly Input[]): string[] {
+  if (new Set(columns.map(columnKey)).size < columns.length)
+    throw inputError(`${family} names a column twice. Keep one.`);
+  const reading = (column: string) =>
+    inputs.filter((input) =>
+      [input, ...columnsOfInput(input)].some(({ name }) => columnKey(name) === columnKey(column)),
+    );
+  const named = columns.length > 0 ? [...new Set(columns.flatMap(reading))] : inputs;
+  const unordered = family === "periodic" && named.find(({ center }) => center.length > 1);
+  if (unordered)
+    throw inputError(`periodic needs numbers or times, and "${unordered.name}" is neither. Name its columns.`);
+  return named.map(({ name }) => name);
 }
 
 function readValue(text: string, { name, unit, range }: Parameter, input: PlacedInput, family: string): number {

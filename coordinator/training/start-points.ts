@@ -1,7 +1,8 @@
 import { Matrix } from "../../compute/index.ts";
+import { encodeInputs } from "../../shared/encoding.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
-import { encodeInputs, type Frame, inputColumns } from "../../shared/frame.ts";
+import { type Frame, inputColumns } from "../../shared/frame.ts";
 import { inducingCount, type Job } from "../../shared/job.ts";
 import { kMeans } from "../../shared/kmeans.ts";
 import { seededRandom } from "../../shared/random.ts";
@@ -33,11 +34,12 @@ export async function startPoints(
   return points;
 }
 
-function givenPoints(table: Record<string, number[]>, count: number, frame: Frame): Matrix {
-  const columns = inputColumns(frame).map(({ name }) => {
+function givenPoints(table: Record<string, (number | string)[]>, count: number, frame: Frame): Matrix {
+  const columns = inputColumns(frame).map(({ name, levels }) => {
     const column = Object.entries(table).find(([other]) => columnKey(other) === columnKey(name))?.[1];
-    if (column?.length === count) return column;
-    throw inputError(`The table of inducing points needs a column "${name}" with a number in every row.`);
+    const cells = column?.map((cell) => (levels ? levels.indexOf(String(cell)) : Number(cell)));
+    if (cells?.length === count && cells.every(Number.isFinite)) return cells;
+    throw inputError(`The table of inducing points needs a column "${name}" with a value in every row.`);
   });
   const values = Matrix.of(Float64Array.from(columns.flat()), columns.length, count).t.toArray();
   return encodeInputs(frame, { values, width: columns.length }, indices(0, count));

@@ -4,7 +4,8 @@ import type { ModelData } from "../../shared/model.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, startingPlace } from "./descent.ts";
-import { type Evaluation, Evaluator } from "./evaluator.ts";
+import type { Evaluation } from "./evaluator.ts";
+import { evaluatorFor } from "./evaluators.ts";
 import type { TrainingEvent } from "./events.ts";
 import { makePlan } from "./plan.ts";
 
@@ -36,22 +37,24 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   };
 
   const plan = resume?.plan ?? (await makePlan(job, federation, notify));
-  const evaluator = new Evaluator(federation, plan.rows);
+  const evaluator = evaluatorFor(job, federation, plan.rows);
   Object.assign(evaluator.counts, resume?.counts);
-  const place = resume ? { progress: resume.progress, curve: resume.model.training.curve } : startingPlace(plan);
+  const place = resume
+    ? { progress: resume.progress, curve: resume.model.training.curve, near: resume.model }
+    : startingPlace(plan);
   const descent = new Descent(job, plan, place, evaluator, federation);
   const counts = () => ({ ...evaluator.counts, rounds });
-  const modelAt = ({ spec, sum, objective, rows }: Evaluation): ModelData => ({
+  const modelAt = ({ spec, summary, sum, objective, rows }: Evaluation): ModelData => ({
     job: { ...job, inducing: inducingCount(job) },
     spec,
-    summary: sum.total,
+    summary,
     training: { objective, rows, converged: descent.converged, cohort: sum.cohort, curve: descent.place.curve },
   });
 
   const { frame, basis } = plan.start;
   onEvent?.({
     event: "start",
-    target: frame.target.name,
+    target: frame.targets.map(({ name }) => name).join(", "),
     inputs: frame.inputs.map(({ name }) => name),
     rows: plan.rows,
     shards: (await federation.shards()).length,

@@ -19,7 +19,9 @@ export const linear: KernelFamily = {
     function embed(x: Matrix): Matrix {
       const u = Matrix.temporary(x.rows, coordinates.length);
       coordinates.forEach(({ column, input }, d) => {
-        const shift = inputs[input].center[0] - origin[input];
+        // An input of several coordinates keeps its origin at their means.
+        const { center } = inputs[input];
+        const shift = center.length === 1 ? center[0] - origin[input] : 0;
         for (let i = 0; i < x.rows; i++) u.set(i, d, Math.sqrt(variance[input]) * (x.get(i, column) + shift));
       });
       return u;

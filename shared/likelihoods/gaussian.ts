@@ -1,40 +1,69 @@
-import { z } from "zod";
-import { sum } from "../vectors.ts";
-import type { Latent, Likelihood } from "./likelihood.ts";
+import { median, sum } from "../vectors.ts";
+import { type Latent, type LikelihoodFamily, noiseParameter, type Outputs } from "./likelihood.ts";
+import { logNormalLosses, logNormalOutputs } from "./log-normal.ts";
 import { normalCdf, normalDensity, z95 } from "./normal.ts";
 
-export const gaussianSchema = z.strictObject({ kind: z.literal("gaussian"), noise: z.number().positive() });
+/** y = f + ε. The variance of ε is learned, for all rows or for each node, plus whatever a column says is known. */
+export const gaussian: LikelihoodFamily = {
+  parameters: [noiseParameter],
+  create({ values: { noise: learned }, shards }, frame) {
+    // A new row, or a node that joined late, is taken to be as noisy as the typical node.
+    const typical = learned.length > 0 ? median(learned) : 0;
+    const slotOf = (shard: string) => (shards ? shards.indexOf(shard) : learned.length - 1);
+    const variances = (rows: number, known: Float64Array | undefined, level = typical) =>
+      known ? known.map((variance) => variance + level) : new Float64Array(rows).fill(level);
+    const [outputs, losses] = frame.transform ? [logNormalOutputs, logNormalLosses] : [normalOutputs, normalLosses];
 
-/** y = f + ε, with one noise variance for all rows. */
-export function gaussian({ noise }: z.infer<typeof gaussianSchema>): Likelihood {
-  const spread = (latent: Latent) => latent.variance.map((variance) => Math.sqrt(variance + noise));
+    return {
+      noise: {
+        variances: ({ y, aside }, shard) => variances(y.rows, aside, learned[slotOf(shard)]),
+        addGradient({ aside }, shard, logVarianceGradient, gradient) {
+          const slot = slotOf(shard);
+          const share = (slope: number, i: number) => (slope * learned[slot]) / (learned[slot] + (aside?.[i] ?? 0));
+          if (slot >= 0) gradient[slot] += sum(logVarianceGradient.map(share));
+        },
+      },
+      firstSites: ({ y, aside }) => [{ targets: y.toArray(), weights: variances(y.rows, aside).map((v) => 1 / v) }],
+      expect({ y, aside }, [{ mean, variance }], gradient) {
+        const noise = variances(y.rows, aside);
+        const squares = mean.map((center, i) => ((y.get(i, 0) - center) ** 2 + variance[i]) / noise[i]);
+        if (learned.length > 0)
+          gradient[0] += sum(squares.map((square, i) => (0.5 * (square - 1) * typical) / noise[i]));
+        return {
+          total: -0.5 * sum(squares.map((square, i) => Math.log(2 * Math.PI * noise[i]) + square)),
+          slopes: [
+            { mean: mean.map((center, i) => (y.get(i, 0) - center) / noise[i]), variance: noise.map((v) => -0.5 / v) },
+          ],
+        };
+      },
+      predict: ([latent], aside) => outputs(latent, variances(latent.mean.length, aside)),
+      losses: ([latent], targets, aside) => losses(latent, variances(targets.length, aside), targets),
+    };
+  },
+};
+
+function normalOutputs({ mean, variance }: Latent, noise: Float64Array): Outputs {
+  const sd = variance.map((value, i) => Math.sqrt(value + noise[i]));
   return {
-    noise: (tile) => new Float64Array(tile.y.length).fill(noise),
-    addGradient(_tile, logNoiseGradient, gradient) {
-      gradient[0] += sum(logNoiseGradient);
-    },
-    predict(latent) {
-      const { mean } = latent;
-      const sd = spread(latent);
-      return {
-        mean,
-        sd,
-        sd_latent: latent.variance.map(Math.sqrt),
-        lower95: mean.map((center, i) => center - z95 * sd[i]),
-        upper95: mean.map((center, i) => center + z95 * sd[i]),
-      };
-    },
-    losses(latent, targets) {
-      const sd = spread(latent);
-      const error = targets.map((target, i) => target - latent.mean[i]);
-      const score = error.map((value, i) => value / sd[i]);
-      return {
-        mse: error.map((value) => value * value),
-        mae: error.map(Math.abs),
-        nlpd: score.map((z, i) => 0.5 * (Math.log(2 * Math.PI) + z * z) + Math.log(sd[i])),
-        crps: score.map((z, i) => sd[i] * (z * (2 * normalCdf(z) - 1) + 2 * normalDensity(z) - 1 / Math.sqrt(Math.PI))),
-        coverage95: score.map((z) => Number(Math.abs(z) <= z95)),
-      };
-    },
+    mean,
+    sd,
+    sd_latent: variance.map(Math.sqrt),
+    lower95: mean.map((center, i) => center - z95 * sd[i]),
+    upper95: mean.map((center, i) => center + z95 * sd[i]),
+  };
+}
+
+function normalLosses({ mean, variance }: Latent, noise: Float64Array, targets: Float64Array): Outputs {
+  const sd = variance.map((value, i) => Math.sqrt(value + noise[i]));
+  const error = targets.map((target, i) => target - mean[i]);
+  const score = error.map((value, i) => value / sd[i]);
+  const pit = score.map(normalCdf);
+  return {
+    mse: error.map((value) => value * value),
+    mae: error.map(Math.abs),
+    nlpd: score.map((z, i) => 0.5 * (Math.log(2 * Math.PI) + z * z) + Math.log(sd[i])),
+    crps: score.map((z, i) => sd[i] * (z * (2 * pit[i] - 1) + 2 * normalDensity(z) - 1 / Math.sqrt(Math.PI))),
+    coverage95: score.map((z) => Number(Math.abs(z) <= z95)),
+    pit,
   };
 }

@@ -5,23 +5,29 @@ import { type Part, Rows, type StoredRows } from "../rows.ts";
 import { allFinite } from "../schemas.ts";
 import { cells, cellsSchema } from "./cells.ts";
 import { gradient, gradientSchema } from "./gradient.ts";
-import type { QueryKind } from "./kind.ts";
+import type { QueryKind, ReplyKind } from "./kind.ts";
 import { type Layout, layoutLength } from "./layout.ts";
+import { levels, levelsSchema } from "./levels.ts";
 import { moments, momentsSchema } from "./moments.ts";
 import { summary, summarySchema } from "./summary.ts";
 
-/** Plain data that says all there is to say, so that a node keeps no state between queries. */
-export const querySchema = z.discriminatedUnion("kind", [momentsSchema, cellsSchema, summarySchema, gradientSchema]);
-export type Query = z.infer<typeof querySchema>;
+const rowQuerySchemas = [momentsSchema, cellsSchema, summarySchema, gradientSchema] as const;
 
-const kinds: { [Q in Query as Q["kind"]]: QueryKind<Q> } = { moments, cells, summary, gradient };
-const kindOf = (query: Query): QueryKind<Query> => kinds[query.kind];
+/** Plain data that says all there is to say, so that a node keeps no state between queries. */
+export const querySchema = z.discriminatedUnion("kind", [levelsSchema, ...rowQuerySchemas]);
+export type Query = z.infer<typeof querySchema>;
+/** All but `levels`, which reads a column's text before there is any frame. */
+export type RowQuery = z.infer<(typeof rowQuerySchemas)[number]>;
+
+const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = { moments, cells, summary, gradient };
+const rowKindOf = (query: RowQuery): QueryKind<RowQuery> => rowKinds[query.kind];
+const kindOf = (query: Query): ReplyKind<Query> => (query.kind === "levels" ? levels : rowKindOf(query));
 
 export const replyLayout = (query: Query): Layout => kindOf(query).layout(query);
 
-export const columnsRead = (query: Query): ColumnRequest[] => trainingColumns(kindOf(query).scope(query).frame);
+export const columnsRead = (query: RowQuery): ColumnRequest[] => trainingColumns(rowKindOf(query).scope(query).frame);
 
-export const fractionRead = (query: Query): number => kindOf(query).scope(query).fraction;
+export const fractionRead = (query: RowQuery): number => rowKindOf(query).scope(query).fraction;
 
 /** Why a reply, or a total of replies, cannot be an answer to the query. */
 export function faultInReply(query: Query, reply: Float64Array): string | undefined {
@@ -31,10 +37,9 @@ export function faultInReply(query: Query, reply: Float64Array): string | undefi
 }
 
 /** `stored` holds the columns that `columnsRead` names. */
-export function answerQuery(query: Query, stored: StoredRows, part: Part): Float64Array {
-  const kind = kindOf(query);
-  const { frame, fraction } = kind.scope(query);
-  return checkedAnswer(query, () => kind.answer(query, new Rows(stored, part, frame, fraction)));
+export function answerQuery(query: RowQuery, stored: StoredRows, part: Part): Float64Array {
+  const kind = rowKindOf(query);
+  return checkedAnswer(query, () => kind.answer(query, new Rows(stored, part, kind.scope(query))));
 }
 
 /** An honest answer that fails its own check is a breakdown of the arithmetic, which must not pass for a bad node. */

@@ -1,14 +1,15 @@
-import type { Frame } from "../frame.ts";
-import type { Rows } from "../rows.ts";
+import type { Rows, Scope } from "../rows.ts";
 import type { Layout } from "./layout.ts";
 
-/** One thing that a node can be asked. The answers of any two sets of rows add up to the answer of both. */
-export interface QueryKind<Query> {
-  /** Which columns it reads, and what share of the rows. */
-  scope(query: Query): { readonly frame: Frame; readonly fraction: number };
+export interface ReplyKind<Query> {
   layout(query: Query): Layout;
   /** What is wrong with a reply of the right length whose numbers are finite. */
   fault(query: Query, reply: Float64Array): string | undefined;
+}
+
+/** One thing that a node can be asked. The answers of any two sets of rows add up to the answer of both. */
+export interface QueryKind<Query> extends ReplyKind<Query> {
+  scope(query: Query): Scope;
   answer(query: Query, rows: Rows): Float64Array;
 }
 

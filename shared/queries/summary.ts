@@ -1,33 +1,64 @@
 import { z } from "zod";
 import { triangleLength } from "../../compute/index.ts";
-import { processFor } from "../process.ts";
-import { fractionSchema } from "../schemas.ts";
-import { specSchema, summaryWidth } from "../spec.ts";
-import { packSummary, summarize } from "../summary.ts";
+import { latentCount } from "../likelihoods/spec.ts";
+import { processesFor } from "../process.ts";
+import { rememberLast } from "../remember.ts";
+import { fractionSchema, vectorSchema } from "../schemas.ts";
+import { type Spec, specSchema, summaryWidth } from "../spec.ts";
+import { packedSummaryLength, packSummaries, packSummary, summarize } from "../summary.ts";
+import { beliefsFrom } from "../variational/bound.ts";
+import { summarizeSites } from "../variational/passes.ts";
 import { faultInCounts, type QueryKind } from "./kind.ts";
 
-export const summarySchema = z.strictObject({
-  kind: z.literal("summary"),
+export const summaryFields = {
   spec: specSchema,
   fraction: fractionSchema,
+  /** Turns the sample, so that minibatches differ. */
+  phase: z.number().min(0).max(1).optional(),
   /** Whether each tile is whitened, or only their sum. The reply is whitened either way. */
   whitenTiles: z.boolean(),
-});
+  /** The variational engine's q, as the packed summaries that it is the posterior of. */
+  sites: vectorSchema.optional(),
+};
+
+interface Sited {
+  readonly spec: Spec;
+  readonly sites?: Float64Array | undefined;
+}
+
+export const hasWholeSites = ({ spec, sites }: Sited): boolean =>
+  !sites || (sites.length === packedSummaryLength(spec) && spec.method === "vfe" && spec.frame.targets.length === 1);
+
+export const isVariational = ({ spec, sites }: Sited): boolean => !!sites || spec.likelihood.kind !== "gaussian";
+
+export const beliefsFor = rememberLast(({ spec, sites }: { spec: Spec; sites: Float64Array }) =>
+  beliefsFrom(spec, sites),
+);
+
+export const summarySchema = z
+  .strictObject({ ...summaryFields, kind: z.literal("summary") })
+  .refine(hasWholeSites, "the sites do not match the basis");
 export type SummaryQuery = z.infer<typeof summarySchema>;
 
-/** The first sum of an evaluation: a packed `Summary`. */
+/** The first sum of an evaluation: a packed `Summary` for each latent function. */
 export const summary: QueryKind<SummaryQuery> = {
-  scope: ({ spec, fraction }) => ({ frame: spec.frame, fraction }),
-  layout: ({ spec }) => [
-    { name: "gram", length: triangleLength(summaryWidth(spec)) },
-    { name: "scalars", length: 3 },
-  ],
-  fault({ spec }, reply) {
-    // T is added to I, so a diagonal entry of −½ is far beyond rounding and close to breaking the posterior.
-    for (let row = 1; row <= summaryWidth(spec); row++) {
+  scope: ({ spec, fraction, phase }) => ({ frame: spec.frame, fraction, phase }),
+  layout: ({ spec }) =>
+    Array.from({ length: latentCount(spec) }).flatMap(() => [
+      { name: "gram", length: triangleLength(summaryWidth(spec)) },
+      { name: "scalars", length: 3 },
+    ]),
+  fault(query, reply) {
+    // T is added to I, so a diagonal entry of −½ is far beyond rounding. Sites, though, may weigh less than nothing.
+    for (let row = 1; row <= summaryWidth(query.spec) && !isVariational(query); row++) {
       if (reply[triangleLength(row) - 1] < -0.5) return "its Gram matrix has a negative diagonal";
     }
     return faultInCounts(reply.subarray(-1));
   },
-  answer: ({ spec, whitenTiles }, rows) => packSummary(summarize(processFor(spec), rows, whitenTiles)),
+  answer(query, rows) {
+    const { spec, sites, whitenTiles } = query;
+    const processes = processesFor(spec);
+    if (!isVariational(query)) return packSummary(summarize(processes[0], rows, whitenTiles));
+    return packSummaries(summarizeSites(processes, sites && beliefsFor({ spec, sites }), rows));
+  },
 };

@@ -42,9 +42,9 @@ export function differentiateConditional(
   };
 }
 
-/** E = B⁻¹ ⊕ 0 + v vᵀ, [W, W]. */
+/** E = B⁻¹ ⊕ 0 + V Vᵀ, [W, W]. */
 function denseAdjoint({ covariance, coefficients }: Adjoint): Matrix {
-  const dense = multiply(Matrix.column(coefficients), Matrix.column(coefficients).t);
+  const dense = multiply(coefficients, coefficients.t);
   dense.block(0, 0, covariance.rows, covariance.rows).addScaled(covariance);
   return dense;
 }

@@ -13,7 +13,7 @@ export const independentResidual = ({ kernel, basis }: Prior, paysTrace: boolean
     const pull = withTemporaries(() => pullMatrix(adjoint, whitener, paysTrace, whiten));
     return (gradient) => ({
       add({ x, columns, noise }, rawCross) {
-        const pulled = multiply(columns, pull, { into: Matrix.temporary(x.rows, size + 2) });
+        const pulled = multiply(columns, pull, { into: Matrix.temporary(x.rows, pull.cols) });
         const cross = pulled.block(0, 0, x.rows, size);
         const prior = paysTrace ? kernel.diagonal(x) : new Float64Array(x.rows);
         const { logNoise, precision, diagonalWeight } = rowGradients(pulled, rawCross, prior, noise);
@@ -31,11 +31,13 @@ export const independentResidual = ({ kernel, basis }: Prior, paysTrace: boolean
  */
 function rowGradients(pulled: Matrix, cross: Matrix, prior: Float64Array, noise: Float64Array) {
   const { rows, cols: size } = cross;
+  const targets = (pulled.cols - size) / 2;
   const [explained, logNoise, precision, diagonalWeight] = temporaryVectors(4, rows);
   rowDots(pulled.block(0, 0, rows, size), cross, explained);
   for (let i = 0; i < rows; i++) {
-    const error = pulled.get(i, size);
-    const expected = error * (error - pulled.get(i, size + 1)) + prior[i] - explained[i];
+    let expected = prior[i] - explained[i];
+    for (let at = size; at < size + targets; at++)
+      expected += pulled.get(i, at) * (pulled.get(i, at) - pulled.get(i, at + targets));
     precision[i] = 1 / noise[i];
     logNoise[i] = 0.5 * (expected * precision[i] - 1);
     diagonalWeight[i] = -0.5 * precision[i];
@@ -54,21 +56,21 @@ export function decorrelateRows(columns: Matrix, variances: Float64Array): numbe
 /** G = δ [I; 0] − E[:, :M], [W, M], with δ = 1 if the trace is paid. For fixed Λ, ∂F/∂A = Λ⁻¹ Φ G. */
 export function featureAdjoint({ covariance, coefficients }: Adjoint, paysTrace: boolean): Matrix {
   const size = covariance.rows;
-  const g = multiply(Matrix.column(coefficients), Matrix.column(coefficients.subarray(0, size)).t, { alpha: -1 });
+  const g = multiply(coefficients, coefficients.block(0, 0, size, coefficients.cols).t, { alpha: -1 });
   g.block(0, 0, size, size).addScaled(covariance, -1).addToDiagonal(Number(paysTrace));
   return g;
 }
 
-/** [G L⁻¹, v, (w; 0)], [W, M + 2]: one product with Φ gives each row's noise · ∂F/∂K_fu, its error, and aᵀw. */
+/** [G L⁻¹, V, (w; 0)], [W, M + 2Q]: one product with Φ gives each row's noise · ∂F/∂K_fu, its error, and aᵀw. */
 function pullMatrix(adjoint: Adjoint, whitener: Matrix, paysTrace: boolean, whiten: boolean): Matrix {
   const size = whitener.rows;
-  const width = adjoint.coefficients.length;
-  const pull = Matrix.zeros(width, size + 2);
+  const { rows: width, cols: targets } = adjoint.coefficients;
+  const pull = Matrix.zeros(width, size + 2 * targets);
   multiply(featureAdjoint(adjoint, paysTrace), whitener, { b: "lower", into: pull.block(0, 0, width, size) });
-  pull.block(0, size, width, 1).copyFrom(Matrix.column(adjoint.coefficients));
-  pull.block(0, size + 1, size, 1).copyFrom(pull.block(0, size, size, 1));
-  const featureRows = pull.block(0, 0, size, size + 2);
+  pull.block(0, size, width, targets).copyFrom(adjoint.coefficients);
+  pull.block(0, size + targets, size, targets).copyFrom(pull.block(0, size, size, targets));
+  const featureRows = pull.block(0, 0, size, pull.cols);
   if (!whiten)
-    multiply(whitener.t, Matrix.temporary(size, size + 2).copyFrom(featureRows), { a: "upper", into: featureRows });
+    multiply(whitener.t, Matrix.temporary(size, pull.cols).copyFrom(featureRows), { a: "upper", into: featureRows });
   return pull;
 }

@@ -1,24 +1,25 @@
 import type { Matrix } from "../../compute/index.ts";
 import type { Basis } from "../bases/basis.ts";
+import type { Tile } from "../encoding.ts";
 import type { Kernel } from "../kernels/kernel.ts";
 import type { Gradient } from "../parameters.ts";
-import type { Rows, Tile } from "../rows.ts";
+import type { Rows } from "../rows.ts";
 
 /** A tile as the summary sees it. */
 export interface Design {
   readonly x: Matrix; // [n, D]
-  /** Φ = [A H y], [n, W]. On the raw path K_fu stands in A's place. */
+  /** Φ = [A H Y], [n, W]. On the raw path K_fu stands in A's place. */
   readonly columns: Matrix;
   /** The first M of the columns. */
   readonly features: Matrix;
   readonly noise: Float64Array; // [n]
 }
 
-/** ∂F/∂T = −½ E, where E = B⁻¹ ⊕ 0 + v vᵀ. */
+/** ∂F/∂T = −½ E, where E = B⁻¹ ⊕ 0 + V Vᵀ, in the mean over the Q targets. */
 export interface Adjoint {
   readonly covariance: Matrix; // B⁻¹, [M, M]
-  /** v = (w, mean coefficients, −1), [W], so that Φ v is each row's error. */
-  readonly coefficients: Float64Array;
+  /** V = [w; β; −I] / √Q, [W, Q], so that Φ V holds each row's errors. */
+  readonly coefficients: Matrix;
 }
 
 export interface TileGradient {

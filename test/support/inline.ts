@@ -1,12 +1,13 @@
 // The product's own mathematics and trainer on the test's thread, for the many small cases.
-import { Evaluator } from "../../coordinator/training/evaluator.ts";
+import { evaluatorFor } from "../../coordinator/training/evaluators.ts";
 import { LocalFederation } from "../../coordinator/training/local-federation.ts";
 import { makePlan } from "../../coordinator/training/plan.ts";
 import { runTrainer } from "../../coordinator/training/trainer.ts";
-import { encodeInputs, inputColumns } from "../../shared/frame.ts";
+import { encodeInputs } from "../../shared/encoding.ts";
+import { Forecast } from "../../shared/forecast.ts";
+import { inputColumns } from "../../shared/frame.ts";
 import { parseJob } from "../../shared/job.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
-import { Predictor } from "../../shared/predictor.ts";
 import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";
 import { metricOf } from "../../shared/search-space.ts";
 import { addScaled, indices } from "../../shared/vectors.ts";
@@ -22,10 +23,10 @@ function cellsOf(columns, requests) {
   return { rows, width, values };
 }
 
-export function answerInline(columns, query, { parts = 1, segmentRows = 2 ** 18 } = {}) {
+export function answerInline(columns, query, { shard = "", parts = 1, segmentRows = 2 ** 18 } = {}) {
   const { rows, width, values } = cellsOf(columns, columnsRead(querySchema.parse(query)));
   const read = (start, end) => values.subarray(start * width, end * width);
-  const stored = { rows, width, segmentRows, missing: range(width).fill(0), read };
+  const stored = { shard, rows, width, segmentRows, missing: range(width).fill(0), read };
   return range(parts)
     .map((index) => answerQuery(query, stored, { index, count: parts }))
     .reduce((total, answer) => addScaled(total, answer));
@@ -40,22 +41,25 @@ export const inlineFederation = (shards, options = {}) =>
         fingerprint: `${index}`,
         columns: Object.keys(columns).map((name) => ({ name, kind: "number" })),
       })),
-      answer: async (id, query) => answerInline(shards[id], query, options),
+      answer: async (id, query) => answerInline(shards[id], query, { ...options, shard: id }),
     },
     1,
   );
 
 export async function prepare(shards, options, federation = inlineFederation(shards)) {
-  const plan = await makePlan(parseJob({ target: "y", ...options }), federation, () => {});
-  return { spec: plan.start, evaluator: new Evaluator(federation, plan.rows) };
+  const job = parseJob({ target: "y", ...options });
+  const plan = await makePlan(job, federation, () => {});
+  return { spec: plan.start, evaluator: evaluatorFor(job, federation, plan.rows) };
 }
 
 export const trainInline = (federation, options, trainerOptions = {}) =>
   runTrainer(parseJob({ target: "y", ...options }), federation, { clock: () => 0, ...trainerOptions });
 
-export function latentAt({ spec, summary }, columns) {
+export function latentAt({ spec, summary }, columns, target = 0) {
   const cells = cellsOf(columns, inputColumns(spec.frame));
-  return new Predictor(spec, summary).latent(encodeInputs(spec.frame, cells, indices(0, cells.rows)));
+  return Forecast.ofEachTarget(spec, summary)[target].latents(
+    encodeInputs(spec.frame, cells, indices(0, cells.rows)),
+  )[0];
 }
 
 /** The analytic gradient and central differences, both in each parameter's natural unit. */

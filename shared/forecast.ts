@@ -1,0 +1,67 @@
+import type { Matrix } from "../compute/index.ts";
+import { type Target, targetScale } from "./frame.ts";
+import { latentSpecs } from "./latents.ts";
+import type { Latent, Likelihood } from "./likelihoods/likelihood.ts";
+import { createLikelihood } from "./likelihoods/spec.ts";
+import { Predictor } from "./predictor.ts";
+import type { Spec } from "./spec.ts";
+import { packSummary, summaryOfTarget, unpackSummaries } from "./summary.ts";
+
+/** One latent function of one target, as a model of its own. It is `stretch` times the function, less `center`. */
+export interface Component {
+  readonly spec: Spec;
+  readonly summary: Float64Array;
+  readonly center: number;
+  readonly stretch: number;
+}
+
+/** [targets][latent functions]. One or the other has length 1. */
+export function componentsOf(spec: Spec, packed: Float64Array): Component[][] {
+  const { frame } = spec;
+  const summaries = unpackSummaries(spec, packed);
+  return frame.targets.map((target, q) =>
+    latentSpecs(spec).map((latent, j) => ({
+      spec: {
+        ...latent,
+        frame: { ...frame, targets: [{ ...target, center: 0, scale: targetScale(frame) }] },
+        likelihood: { kind: "gaussian", values: { noise: [1] } },
+      },
+      summary: packSummary(summaryOfTarget(summaries[j], frame.targets.length, q)),
+      center: j === 0 ? target.center : 0,
+      stretch: targetScale(frame) / target.scale,
+    })),
+  );
+}
+
+/** Predictions of one target, in its own units. */
+export class Forecast {
+  readonly target: Target;
+  readonly likelihood: Likelihood;
+  readonly components: readonly (Component & { readonly predictor: Predictor })[];
+
+  static ofEachTarget(spec: Spec, packed: Float64Array): Forecast[] {
+    return componentsOf(spec, packed).map((components, q) => new Forecast(spec, spec.frame.targets[q], components));
+  }
+
+  private constructor({ likelihood, frame }: Spec, target: Target, components: readonly Component[]) {
+    this.target = target;
+    this.components = components.map((part) => ({ ...part, predictor: new Predictor(part.spec, part.summary) }));
+    const noise = likelihood.values.noise?.map((variance) => variance / components[0].stretch ** 2);
+    this.likelihood = createLikelihood({
+      frame,
+      likelihood: { ...likelihood, values: { ...likelihood.values, noise } },
+    });
+  }
+
+  /** x: centered coordinates, [n, D]. */
+  latents(x: Matrix): Latent[] {
+    return this.components.map(({ predictor, center, stretch }) => {
+      const { mean, variance } = predictor.latent(x);
+      for (let i = 0; i < x.rows; i++) {
+        mean[i] = center + mean[i] / stretch;
+        variance[i] /= stretch * stretch;
+      }
+      return { mean, variance };
+    });
+  }
+}

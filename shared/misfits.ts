@@ -1,0 +1,51 @@
+import { inputError } from "./errors.ts";
+import type { Job } from "./job.ts";
+import { likelihoods } from "./likelihoods/families.ts";
+
+type Rule = (job: Job) => string | false | undefined;
+
+const isGaussian = (job: Job) => job.likelihood === "gaussian";
+
+/** Each gives the reason why some options make no sense together, if the job has them. */
+const rules: Rule[] = [
+  (job) =>
+    !isGaussian(job) &&
+    job.method !== "vfe" &&
+    `--method ${job.method} needs Gaussian noise. ${job.likelihood} takes vfe.`,
+  (job) =>
+    !isGaussian(job) &&
+    job.transform &&
+    `--transform needs Gaussian noise, and ${job.likelihood} has its own link or noise.`,
+  (job) =>
+    !isGaussian(job) &&
+    job.noiseColumn &&
+    `--noise-column gives Gaussian variances, which ${job.likelihood} has none of.`,
+  (job) =>
+    !isGaussian(job) &&
+    job.noisePerNode &&
+    `--noise-per-node learns Gaussian variances, which ${job.likelihood} has none of.`,
+  (job) =>
+    job.noise !== undefined &&
+    !!likelihoods[job.likelihood].domain &&
+    `${job.likelihood} has no noise variance. Leave out --noise.`,
+  (job) =>
+    job.exposure &&
+    !likelihoods[job.likelihood].takesExposure &&
+    "--exposure is for counts: --likelihood poisson or negative-binomial.",
+  (job) =>
+    job.noiseColumn &&
+    job.transform &&
+    "--noise-column is in the target's units, which --transform leaves. Give one of them.",
+  (job) =>
+    job.noiseColumn &&
+    job.noisePerNode &&
+    job.noise === undefined &&
+    "--noise-column gives all the noise. To learn each node's on top of it, give a starting --noise too.",
+];
+
+export function refuseMisfits(job: Job): void {
+  for (const rule of rules) {
+    const reason = rule(job);
+    if (reason) throw inputError(reason);
+  }
+}

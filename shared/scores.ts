@@ -1,0 +1,73 @@
+import type { Outputs } from "./likelihoods/likelihood.ts";
+import { concatenate, indices, sum } from "./vectors.ts";
+
+/** Means over the rows, for a target of numbers or counts. */
+export interface Scores {
+  readonly rows: number;
+  readonly rmse: number;
+  readonly mae: number;
+  /** Negative log predictive density, in nats. */
+  readonly nlpd: number;
+  readonly crps: number;
+  /** The share of targets within the central 95% interval. */
+  readonly coverage95: number;
+  /** With several targets, each one's scores. Those above are then their means. */
+  readonly targets?: Readonly<Record<string, Scores>>;
+}
+
+/** For a target of labels. */
+export interface LabelScores {
+  readonly rows: number;
+  readonly accuracy: number;
+  /** With more than two labels, the mean of each against the rest. Absent if the rows have only one label. */
+  readonly auc?: number;
+  /** The log loss, in nats. */
+  readonly nlpd: number;
+}
+
+/** Adds up one target's losses, batch by batch. Only for labels does it keep anything per row. */
+export class Tally {
+  readonly #totals = new Map<string, number>();
+  readonly #ranked = new Map<string, Float64Array[]>();
+  rows = 0;
+
+  add(losses: Outputs): void {
+    this.rows += losses.nlpd.length;
+    for (const [name, values] of Object.entries(losses)) {
+      if (name === "truth" || name.startsWith("probability"))
+        this.#ranked.set(name, [...(this.#ranked.get(name) ?? []), values]);
+      else if (name !== "pit") this.#totals.set(name, (this.#totals.get(name) ?? 0) + sum(values));
+    }
+  }
+
+  scores(): Record<string, number> {
+    const means = [...this.#totals].map(([name, total]) =>
+      name === "mse" ? ["rmse", Math.sqrt(total / this.rows)] : [name, total / this.rows],
+    );
+    const [truth, ...probabilities] = [...this.#ranked.values()].map(concatenate);
+    const areas = probabilities
+      .map((chances, label) => areaUnderCurve(chances, (row) => truth[row] === label))
+      .filter(Number.isFinite);
+    return {
+      rows: this.rows,
+      ...Object.fromEntries(means),
+      ...(areas.length > 0 && { auc: sum(areas) / areas.length }),
+    };
+  }
+}
+
+/** The chance that a positive row outranks a negative one, ties counting half. */
+function areaUnderCurve(chances: Float64Array, isPositive: (row: number) => boolean): number {
+  const order = indices(0, chances.length).sort((a, b) => chances[a] - chances[b]);
+  let [positives, negatives, wins] = [0, 0, 0];
+  for (let start = 0, end = 0; start < order.length; start = end) {
+    let tiedPositives = 0;
+    for (; end < order.length && chances[order[end]] === chances[order[start]]; end++)
+      tiedPositives += Number(isPositive(order[end]));
+    const tiedNegatives = end - start - tiedPositives;
+    wins += tiedPositives * (negatives + tiedNegatives / 2);
+    positives += tiedPositives;
+    negatives += tiedNegatives;
+  }
+  return wins / (positives * negatives);
+}
