@@ -13,6 +13,13 @@ export const OPERATIONS = [
   "radial",
   "addRadialGradient",
   "nearestRows",
+  "combineSets",
+  "spreadOverSets",
+  "setDots",
+  "setDistances",
+  "addSetDistanceGradient",
+  "conditionSets",
+  "solveSets",
 ] as const;
 
 export const MAX_OPERANDS = 7;

@@ -2,6 +2,7 @@
 #include "core.h"
 
 #include "radial.h"
+#include "sets.h"
 #include "triangular.h"
 
 // A scalar that picks one of an enumeration's members up to `last`.
@@ -28,6 +29,13 @@ double CORE(Operation operation, const Matrix *m, const double *s, double *works
       break;
     case RADIAL_GRADIENT: return add_radial_gradient((RadialGradient){m[0], m[1], m[2], m[3], m[4], m[5], m[6]}, workspace);
     case NEAREST_ROWS: nearest_rows(m[0], m[1], m[2], workspace); break;
+    case COMBINE_SETS: combine_sets(m[0], m[1], m[2], m[3]); break;
+    case SPREAD_OVER_SETS: spread_over_sets(m[0], m[1], m[2], m[3]); break;
+    case SET_DOTS: set_dots(m[0], m[1], m[2], m[3]); break;
+    case SET_DISTANCES: set_distances(m[0], m[1], m[2], workspace); break;
+    case SET_DISTANCE_GRADIENT: add_set_distance_gradient(m[0], m[1], m[2], m[3], workspace); break;
+    case CONDITION_SETS: return condition_sets((Conditioning){m[0], m[1], m[2], m[3], m[4]}, workspace);
+    case SOLVE_SETS: solve_sets(m[0], m[1]); break;
     case OPERATION_COUNT: break;
   }
   return 0;

@@ -26,6 +26,13 @@ typedef enum {
   RADIAL,
   RADIAL_GRADIENT,
   NEAREST_ROWS,
+  COMBINE_SETS,
+  SPREAD_OVER_SETS,
+  SET_DOTS,
+  SET_DISTANCES,
+  SET_DISTANCE_GRADIENT,
+  CONDITION_SETS,
+  SOLVE_SETS,
   OPERATION_COUNT
 } Operation;
 
@@ -37,6 +44,7 @@ enum {
   MAX_OPERANDS = 7,
   MAX_SCALARS = 5,
   MAX_DIMENSIONS = 4096,    // of the points between which distances are taken
+  MAX_SET = 501,            // members in a set of rows
   WORKSPACE_SIZE = 1 << 20, // doubles, aligned to 64 bytes; only the pages in use are ever touched
 };
 
@@ -44,6 +52,7 @@ enum {
 typedef double Core(Operation operation, const Matrix *operands, const double *scalars, double *workspace);
 
 // Two letters for each operand, its rows and its columns: equal letters stand for equal sizes.
+// s counts the members of a set, and t the entries of their triangle.
 static const char *const SHAPES[OPERATION_COUNT] = {
     [MULTIPLY] = "mk kn mn",
     [CHOLESKY] = "nn nn",
@@ -58,11 +67,19 @@ static const char *const SHAPES[OPERATION_COUNT] = {
     [RADIAL] = "nd md nm nm nm",
     [RADIAL_GRADIENT] = "nd md nm nm nm nd md",
     [NEAREST_ROWS] = "nd md n2",
+    [COMBINE_SETS] = "ns ns rm nm",
+    [SPREAD_OVER_SETS] = "ns ns nm rm",
+    [SET_DOTS] = "ns rm nm ns",
+    [SET_DISTANCES] = "ns rm nt",
+    [SET_DISTANCE_GRADIENT] = "ns rm nt rm",
+    [CONDITION_SETS] = "ns rm r1 nt ns",
+    [SOLVE_SETS] = "nt ns",
 };
 
 static inline bool size_fits(char letter, Index size, Index known[26]) {
   if (letter <= '9') return size == letter - '0';
   if (letter == 'd' && size > MAX_DIMENSIONS) return false;
+  if (letter == 's' && (size < 1 || size > MAX_SET)) return false;
   if (known[letter - 'a'] < 0) known[letter - 'a'] = size;
   return known[letter - 'a'] == size;
 }
@@ -75,7 +92,8 @@ static inline bool operands_fit(unsigned operation, const Matrix *operands, size
   const char *shape = SHAPES[operation];
   for (size_t i = 0; i < count; i++, shape += 3) {
     if (!size_fits(shape[0], operands[i].rows, known) || !size_fits(shape[1], operands[i].cols, known)) return false;
-    if (shape[2] == '\0') return i + 1 == count;
+    Index members = known['s' - 'a'], entries = known['t' - 'a'];
+    if (shape[2] == '\0') return i + 1 == count && (entries < 0 || entries == members * (members + 1) / 2);
   }
   return false;
 }
