@@ -6,7 +6,16 @@ export { BackendError } from "./operations.ts";
 export { addScaledRows, dot, innerProduct, type MultiplyOptions, multiply, rowDots } from "./products.ts";
 export { addRadialGradient, nearestRows, type Profile, type RadialOutputs, type RadialSpec, radial } from "./radial.ts";
 export { serveTasks } from "./serve-tasks.ts";
-export { addSetDistanceGradient, combineSets, conditionSets, type Sets, setDistances, setDots, solveSets, spreadOverSets } from "./sets.ts";
+export {
+  addSetDistanceGradient,
+  combineSets,
+  conditionSets,
+  type Sets,
+  setDistances,
+  setDots,
+  solveSets,
+  spreadOverSets,
+} from "./sets.ts";
 export { ThreadPool } from "./thread-pool.ts";
 export {
   cholesky,

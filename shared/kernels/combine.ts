@@ -24,6 +24,16 @@ export const add = (left: Kernel, right: Kernel): Kernel => ({
       pullRight(weight, gradient.subarray(left.parameterCount), gradientB);
     };
   },
+  within(x, sets, out) {
+    const [leftValue, rightValue] = [like(out), like(out)];
+    const pullLeft = left.within(x, sets, leftValue);
+    const pullRight = right.within(x, sets, rightValue);
+    out.copyFrom(leftValue).addScaled(rightValue);
+    return (weight, gradient) => {
+      pullLeft(weight, gradient);
+      pullRight(weight, gradient.subarray(left.parameterCount));
+    };
+  },
   diagonal: (x) => addScaled(left.diagonal(x), right.diagonal(x)),
   addDiagonalGradient(x, weight, gradient) {
     left.addDiagonalGradient(x, weight, gradient);
@@ -48,6 +58,17 @@ export const product = (left: Kernel, right: Kernel): Kernel => ({
       const share = like(weight);
       pullLeft(share.copyFrom(weight).multiplyElements(rightValue), gradient, gradientB);
       pullRight(share.copyFrom(weight).multiplyElements(leftValue), gradient.subarray(left.parameterCount), gradientB);
+    };
+  },
+  within(x, sets, out) {
+    const [leftValue, rightValue] = [like(out), like(out)];
+    const pullLeft = left.within(x, sets, leftValue);
+    const pullRight = right.within(x, sets, rightValue);
+    out.copyFrom(leftValue).multiplyElements(rightValue);
+    return (weight, gradient) => {
+      const share = like(weight);
+      pullLeft(share.copyFrom(weight).multiplyElements(rightValue), gradient);
+      pullRight(share.copyFrom(weight).multiplyElements(leftValue), gradient.subarray(left.parameterCount));
     };
   },
   diagonal: (x) => times(left.diagonal(x), right.diagonal(x)),

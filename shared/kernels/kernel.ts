@@ -1,4 +1,4 @@
-import type { Matrix } from "../../compute/index.ts";
+import type { Matrix, Sets } from "../../compute/index.ts";
 import type { PlacedInput } from "../frame.ts";
 
 /** Given weight = ∂F/∂k(a, b) [n, m], adds ∂F/∂log θ to `gradient` [P] and ∂F/∂b to `gradientB` [m, D]. */
@@ -11,6 +11,8 @@ export interface Kernel {
   cross(a: Matrix, b: Matrix, out: Matrix): void;
   /** As `cross`, and the way back. `out` must stay as it is until the pullback has run. */
   linearize(a: Matrix, b: Matrix, out: Matrix): KernelPullback;
+  /** k among each set's rows of x, as packed triangles in a contiguous `out`, and the way back from those entries. */
+  within(x: Matrix, sets: Sets, out: Matrix): (weight: Matrix, gradient: Float64Array) => void;
   /** k(xᵢ, xᵢ), [n]. */
   diagonal(x: Matrix): Float64Array;
   /** gradient[p] += Σᵢ weight[i] ∂k(xᵢ, xᵢ)/∂log θₚ */

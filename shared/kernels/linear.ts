@@ -1,5 +1,6 @@
 import { innerProduct, Matrix, multiply, rowDots } from "../../compute/index.ts";
-import { coordinatesOf, type KernelFamily } from "./kernel.ts";
+import { coordinatesOf, type KernelFamily, type KernelPullback } from "./kernel.ts";
+import { setBySet } from "./set-by-set.ts";
 
 /** k = Σ_d variance_d (a_d − origin_d)(b_d − origin_d) */
 export const linear: KernelFamily = {
@@ -28,20 +29,23 @@ export const linear: KernelFamily = {
     }
     const columnOf = (matrix: Matrix, d: number) => matrix.block(0, d, matrix.rows, 1);
 
+    function linearize(a: Matrix, b: Matrix, out: Matrix): KernelPullback {
+      const [ua, ub] = [embed(a), embed(b)];
+      multiply(ua, ub.t, { into: out });
+      return (weight, gradient, gradientB) => {
+        const gradientUb = multiply(weight.t, ua);
+        coordinates.forEach(({ column, input }, d) => {
+          gradient[input] += innerProduct(columnOf(gradientUb, d), columnOf(ub, d));
+          columnOf(gradientB, column).addScaled(columnOf(gradientUb, d), Math.sqrt(variance[input]));
+        });
+      };
+    }
+
     return {
       parameterCount: inputs.length,
       cross: (a, b, out) => void multiply(embed(a), embed(b).t, { into: out }),
-      linearize(a, b, out) {
-        const [ua, ub] = [embed(a), embed(b)];
-        multiply(ua, ub.t, { into: out });
-        return (weight, gradient, gradientB) => {
-          const gradientUb = multiply(weight.t, ua);
-          coordinates.forEach(({ column, input }, d) => {
-            gradient[input] += innerProduct(columnOf(gradientUb, d), columnOf(ub, d));
-            columnOf(gradientB, column).addScaled(columnOf(gradientUb, d), Math.sqrt(variance[input]));
-          });
-        };
-      },
+      linearize,
+      within: setBySet(linearize),
       diagonal(x) {
         const [u, out] = [embed(x), new Float64Array(x.rows)];
         rowDots(u, u, out);

@@ -1,4 +1,12 @@
-import { addRadialGradient, innerProduct, Matrix, type Profile, radial } from "../../compute/index.ts";
+import {
+  addRadialGradient,
+  addSetDistanceGradient,
+  innerProduct,
+  Matrix,
+  type Profile,
+  radial,
+  setDistances,
+} from "../../compute/index.ts";
 import { sum } from "../vectors.ts";
 import type { Kernel } from "./kernel.ts";
 
@@ -33,6 +41,21 @@ export function radialKernel(form: RadialShape, embedding: Embedding): Kernel {
         gradient[0] += addRadialGradient(ua, ub, { weight, slope, value: out }, gradientUa, gradientUb);
         embedding.pull(a, ua, gradientUa, gradient.subarray(1));
         embedding.pull(b, ub, gradientUb, gradient.subarray(1), gradientB);
+        if (shapeSlope) gradient[shapeIndex] += innerProduct(weight, shapeSlope);
+      };
+    },
+    within(x, sets, out) {
+      const like = () => Matrix.temporary(out.rows, out.cols);
+      const flat = ({ data }: Matrix) => Matrix.of(data, 1, out.rows * out.cols);
+      const u = embedding.embed(x);
+      const [distances, slope, shapeSlope] = [setDistances(sets, u, like()), like(), hasShape ? like() : undefined];
+      const outputs = { out: flat(out), slope: flat(slope), shapeSlope: shapeSlope && flat(shapeSlope) };
+      radial(form, Matrix.zeros(1, 1), flat(distances).t, outputs);
+      return (weight, gradient) => {
+        const gradientU = Matrix.temporary(u.rows, u.cols).fill(0);
+        gradient[0] += innerProduct(weight, out);
+        addSetDistanceGradient(sets, u, distances.copyFrom(weight).multiplyElements(slope), gradientU);
+        embedding.pull(x, u, gradientU, gradient.subarray(1));
         if (shapeSlope) gradient[shapeIndex] += innerProduct(weight, shapeSlope);
       };
     },

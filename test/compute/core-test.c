@@ -114,6 +114,37 @@ static void check_distances(Index n, Index m, Index dimensions) {
   ENTRIES(s) EXPECT(fmin(AT(s, i, j), AT(s, i, (Index)AT(nearest, i, 0))), AT(nearest, i, 1));
 }
 
+// Every set holds all the rows, in reverse.
+static void check_sets(Index n, Index size, Index width) {
+  Matrix sets = random_matrix(n, size), points = random_matrix(size, width), noise = random_matrix(size, 1);
+  Matrix triangles = random_matrix(n, size * (size + 1) / 2), weights = random_matrix(n, size);
+  ENTRIES(sets) AT(sets, i, j) = size - 1 - j;
+#define POINT(j, d) AT(points, size - 1 - (j), d)
+#define PAIR(m, set, i, j) AT(m, set, (i) > (j) ? (i) * ((i) + 1) / 2 + (j) : (j) * ((j) + 1) / 2 + (i))
+  RUN(SET_DISTANCES, (sets, points, triangles), 0);
+  ENTRIES(sets) EXPECT(PAIR(triangles, i, j, j / 2), sqrt(SUM(d, width, pow(POINT(j, d) - POINT(j / 2, d), 2))));
+  Matrix pull = copy_of(points), prior = copy_of(triangles);
+  RUN(SET_DISTANCE_GRADIENT, (sets, points, triangles, pull), 0);
+  ENTRIES(pull) EXPECT(AT(pull, size - 1 - i, j),
+                       POINT(i, j) + 2 * n * SUM(k, size, PAIR(triangles, 0, i, k) * (POINT(i, j) - POINT(k, j))));
+
+  FOR(j, size) AT(noise, j, 0) = 4 * size + size * width;
+  EXPECT(RUN(CONDITION_SETS, (sets, points, noise, triangles, weights), 0), n);
+#define COVARIANCE(a, b) (PAIR(prior, 0, a, b) - SUM(d, width, POINT(a, d) * POINT(b, d)) + ((a) == (b)) * AT(noise, 0, 0))
+  ENTRIES(weights) EXPECT(SUM(k, size, COVARIANCE(j, k) * AT(weights, i, k)) * AT(weights, i, size - 1), j == size - 1);
+  Matrix solved = copy_of(weights), combined = random_matrix(n, width), dots = random_matrix(n, size);
+  RUN(SOLVE_SETS, (triangles, solved), 0);
+  ENTRIES(solved) if (j < size - 1) EXPECT(SUM(k, size, COVARIANCE(j, k) * AT(solved, i, k)), AT(weights, i, j));
+
+  RUN(COMBINE_SETS, (sets, weights, points, combined), 0);
+  ENTRIES(combined) EXPECT(AT(combined, i, j), SUM(k, size, AT(weights, i, k) * POINT(k, j)));
+  RUN(SET_DOTS, (sets, points, combined, dots), 0);
+  ENTRIES(dots) EXPECT(AT(dots, i, j), SUM(d, width, POINT(j, d) * AT(combined, i, d)));
+  Matrix spread = copy_of(points);
+  RUN(SPREAD_OVER_SETS, (sets, weights, combined, spread), 0);
+  ENTRIES(spread) EXPECT(AT(spread, size - 1 - i, j), POINT(i, j) + SUM(k, n, AT(weights, k, i) * AT(combined, k, j)));
+}
+
 static void release(void) {
   while (allocations > 0) free(allocated[--allocations]);
 }
@@ -125,6 +156,7 @@ int main(void) {
     check_product(n, rand() % 20, m, n == m);
     if (n < 10) check_distances(n, m, rand() % 5);
     if (m % 10 == 3) check_entries(n, m);
+    if (m % 10 == 4 && n < 20) check_sets(1 + rand() % 10, 1 + n, rand() % 20);
     release();
   }
   const Index edges[] = {1, 24, 48, 64, 72, 132, 192, 288, 512, 2400};
@@ -137,6 +169,7 @@ int main(void) {
     release();
   }
   check_distances(2, 70, MAX_DIMENSIONS);
+  check_sets(1, MAX_SET, 1);
   release();
   printf("%ld comparisons passed\n", comparisons);
 }
