@@ -51,7 +51,8 @@ async function loadAndScan(path) {
   const shard = await openShard("bench", path, { memory: flags.memory && Number(flags.memory) });
   const requests = [];
   for (const { name, kind } of shard.info.columns) {
-    requests.push({ name, levels: kind === "text" ? await shard.distinctValues(name, 10_000) : undefined });
+    const counts = kind === "text" ? await shard.countValues(name, Infinity) : undefined;
+    requests.push({ name, levels: counts && [...counts.keys()] });
   }
   const loaded = await shard.load(requests);
   const loadedAt = performance.now();

@@ -1,10 +1,11 @@
+export { countValues, distinctValues, type Grouping, type ValueCounts } from "./categories.ts";
 export { formatTime, parseDuration, parseTime } from "./cells/time.ts";
 export { reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";
 export { columnKey, findColumn, suggest } from "./names.ts";
 export { expandPaths } from "./paths.ts";
 export { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";
-export { distinctValues, openTable, tableFromColumns } from "./table.ts";
-export type { Batch, Column, ColumnKind, ColumnRequest, FileTable, Table, TableOptions } from "./types.ts";
+export { openTable, tableFromColumns } from "./table.ts";
+export type { Batch, Column, ColumnKind, ColumnRequest, Domain, FileTable, Table, TableOptions } from "./types.ts";
 export { dateOrders } from "./types.ts";
 export { checkWritable, csvLines, writeFileAtomically } from "./write.ts";

@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import { BatchBuilder, type Origin } from "./batch-builder.ts";
-import type { Cell } from "./cells/cell.ts";
+import { type Cell, isMissingValue } from "./cells/cell.ts";
 import { missingCodesFor } from "./cells/missing.ts";
 import { type Profile, profileColumns } from "./cells/profile.ts";
 import { readerFor } from "./cells/readers.ts";
@@ -11,6 +11,8 @@ import { findColumn, matchColumns } from "./names.ts";
 import type { Batch, Column, ColumnRequest, DateOrder, TableOptions, TextRequest } from "./types.ts";
 
 export type Request = ColumnRequest | TextRequest;
+
+const LATE_SAMPLE = 50;
 
 /** One file of a table: its own columns and then the constant ones, with what is known of how to read each. */
 export class Part {
@@ -41,6 +43,17 @@ export class Part {
       ...profileColumns(samples.slice(0, sheet.columns.length), options, delimiter),
       ...constants.map((profile) => ({ ...profile, isId: false })),
     ];
+  }
+
+  /** A sensor may come on late. Columns that start blank are judged by their first values, however far down those lie. */
+  static async open(sampled: SampledSheet, options: TableOptions): Promise<Part> {
+    const part = new Part(sampled, options);
+    const { columns } = sampled.sheet;
+    const blank = columns.flatMap((_, column) => (part.profiles[column].content === "empty" ? [column] : []));
+    if (blank.length === 0) return part;
+    const found = await part.firstValues(blank);
+    const later = found.flatMap((texts, index) => texts.map((text) => Object.assign([], { [blank[index]]: text })));
+    return new Part({ ...sampled, sample: [...sampled.sample, ...later] }, options);
   }
 
   get columns(): Column[] {
@@ -84,6 +97,22 @@ export class Part {
   private originOf(column: number): Origin {
     const own = this.sheet.columns.length;
     return column < own ? { column } : { constant: this.constants[column - own] };
+  }
+
+  private async firstValues(columns: readonly number[]): Promise<string[][]> {
+    const found = columns.map((): string[] => []);
+    const requests = columns.map((column, index) => ({
+      name: this.names[column],
+      encode: (text: string) =>
+        found[index].length < LATE_SAMPLE && !isMissingValue(text) ? found[index].push(text) : 0,
+    }));
+    try {
+      for await (const _ of this.read(requests)) if (found.every((texts) => texts.length > 0)) break;
+    } catch (error) {
+      // A fault that matters is met again, and reported, when its column is read.
+      if (!(error instanceof TableError)) throw error;
+    }
+    return found;
   }
 
   /** Looks on through the file for a day above 12. If there is none, reading the column is an error. */

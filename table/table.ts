@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { quote, TableError } from "./errors.ts";
+import { TableError } from "./errors.ts";
 import { type ColumnArrays, openArrays } from "./formats/arrays.ts";
 import { openSheet } from "./formats/detect.ts";
 import { matchColumns } from "./names.ts";
@@ -26,7 +26,7 @@ function mergeColumns(parts: readonly Part[]): Column[] {
   return merged;
 }
 
-function joinParts(parts: readonly Part[]): Table {
+function joinParts(parts: readonly Part[], notify: Table["notify"]): Table {
   const columns = mergeColumns(parts);
   const names = columns.map(({ name }) => name);
   const typed = (request: Request): Request => {
@@ -35,6 +35,7 @@ function joinParts(parts: readonly Part[]): Table {
   };
   return {
     columns,
+    notify,
     async *read(requests, { keepCells = false } = {}) {
       // A column that the last file lacks is reported before the first file is parsed.
       for (const part of parts) for (const { name } of requests) part.find(name);
@@ -75,7 +76,7 @@ async function fingerprintOf(sources: readonly Source[], options: TableOptions):
   return hash.digest("hex");
 }
 
-/** Opens files, folders, globs or "-" as one table, with columns matched by name. Only the first rows are read. */
+/** Opens files, folders, globs or "-" as one table, with columns matched by name. */
 export async function openTable(paths: string | readonly string[], options: TableOptions = {}): Promise<FileTable> {
   checkOptions(options);
   // A file may be read several times, and is worth each notice once.
@@ -89,25 +90,13 @@ export async function openTable(paths: string | readonly string[], options: Tabl
   for (const path of await expandPaths(paths)) {
     const source = await openSource(path);
     sources.push(source);
-    parts.push(new Part(await openSheet(source, { ...options, onNotice }), options));
+    const sampled = await openSheet(source, { ...options, onNotice });
+    parts.push(await Part.open(sampled, options));
   }
-  return { ...joinParts(parts), fingerprint: () => fingerprintOf(sources, options) };
+  return { ...joinParts(parts, onNotice), fingerprint: () => fingerprintOf(sources, options) };
 }
 
 /** A table over arrays of equal length, which errors call `name`. */
 export function tableFromColumns(name: string, arrays: ColumnArrays): Table {
-  return joinParts([new Part(openArrays(name, arrays), {})]);
-}
-
-/** The values of a column as text, sorted, without the missing ones. */
-export async function distinctValues(table: Table, column: string, limit: number): Promise<string[]> {
-  const values = new Set<string>();
-  const encode = (text: string) => {
-    if (values.add(text).size <= limit) return 0;
-    throw new TableError(
-      `The column ${quote(column)} has more than ${limit} distinct values: too many for categories.`,
-    );
-  };
-  for await (const _ of table.read([{ name: column, encode }]));
-  return [...values].sort();
+  return joinParts([new Part(openArrays(name, arrays), {})], () => {});
 }

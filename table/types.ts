@@ -27,8 +27,19 @@ export interface TableOptions {
   readonly columnNames?: readonly string[];
   /** The name of a workbook's sheet, or its number counted from 1. */
   readonly sheet?: string;
-  /** Hears of rows that were passed over as titles, units or totals. Notices quote no cell. */
+  /** Hears of rows passed over as titles, units or totals, and of look-alike categories. Notices quote no cell. */
   readonly onNotice?: (message: string) => void;
+}
+
+/** The values that a column may hold. */
+export interface Domain {
+  readonly least?: number;
+  readonly most?: number;
+  /** The ends are excluded. */
+  readonly open?: boolean;
+  readonly whole?: boolean;
+  /** The sentence that ends the error for any other value. It quotes no cell. */
+  readonly wanted: string;
 }
 
 /** Without `levels`: numbers, booleans as 0 and 1, times as seconds since 1970 UTC. */
@@ -39,6 +50,8 @@ export interface ColumnRequest {
   readonly levels?: readonly string[];
   /** True refuses plain numbers and false refuses times, so that the two are never mixed in one model. */
   readonly time?: boolean;
+  /** With `levels` it applies to the index, so that a least of 0 refuses an unseen level. */
+  readonly domain?: Domain;
 }
 
 /** Hands the text of each cell that is not missing to `encode`. */
@@ -59,6 +72,8 @@ export interface Batch {
 
 export interface Table {
   readonly columns: readonly Column[];
+  /** Passes a notice about this table to `onNotice`, unless it was passed before. */
+  notify(message: string): void;
   /** Streams the rows in file order, in batches small enough to leave the event loop responsive. */
   read(requests: readonly (ColumnRequest | TextRequest)[], options?: { keepCells?: boolean }): AsyncIterable<Batch>;
 }

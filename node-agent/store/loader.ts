@@ -1,5 +1,5 @@
 import { assert, GaussipError } from "../../shared/errors.ts";
-import { type Batch, type ColumnRequest, type Table, TableError } from "../../table/index.ts";
+import { type Batch, type ColumnRequest, type Grouping, type Table, TableError } from "../../table/index.ts";
 import type { LoadedRows } from "./loaded-rows.ts";
 import { RowWriter } from "./row-writer.ts";
 import { Storage, type StoreOptions } from "./storage.ts";
@@ -9,9 +9,6 @@ export function asInputError(error: unknown): never {
   if (!(error instanceof TableError)) throw error;
   throw new GaussipError("input", error.message, { publicMessage: error.publicMessage, cause: error });
 }
-
-/** The column whose value says which shard a row belongs to. */
-export type Split = Required<Pick<ColumnRequest, "name" | "levels">>;
 
 interface Load {
   readonly key: string;
@@ -27,11 +24,11 @@ interface Load {
 export class Loader {
   private readonly table: Table;
   private readonly options: StoreOptions;
-  private readonly split?: Split;
+  private readonly split?: Grouping;
   private latest?: Load;
   private openShards: number;
 
-  constructor(table: Table, options: StoreOptions, split?: Split) {
+  constructor(table: Table, options: StoreOptions, split?: Grouping) {
     this.table = table;
     this.options = options;
     this.split = split;
@@ -42,7 +39,7 @@ export class Loader {
   async load(requests: readonly ColumnRequest[], signal?: AbortSignal): Promise<LoadedRows[]> {
     assert(this.openShards > 0, "an open shard");
     signal?.throwIfAborted();
-    const key = JSON.stringify(requests.map(({ name, levels, time }) => [name, levels, time]));
+    const key = JSON.stringify(requests.map(({ name, levels, time, domain }) => [name, levels, time, domain]));
     const load =
       this.latest?.key === key && !this.latest.abort.signal.aborted ? this.latest : this.start(key, requests);
     load.callers++;

@@ -4,12 +4,15 @@ import type { ShardInfo } from "../../shared/federation.ts";
 import {
   type ColumnArrays,
   type ColumnRequest,
+  countValues,
   distinctValues,
   findColumn,
+  type Grouping,
   openTable,
   type Table,
   type TableOptions,
   tableFromColumns,
+  type ValueCounts,
 } from "../../table/index.ts";
 import type { LoadedRows } from "./loaded-rows.ts";
 import { asInputError, Loader } from "./loader.ts";
@@ -19,8 +22,8 @@ export interface Shard {
   readonly info: ShardInfo;
   /** Parses these columns, or gives the same rows again if they are the ones last asked for. */
   load(requests: readonly ColumnRequest[], signal?: AbortSignal): Promise<LoadedRows>;
-  /** Sorted. More than `limit` of them is an error. */
-  distinctValues(column: string, limit: number): Promise<string[]>;
+  /** Rows for each distinct value of a column, or undefined if there are more than `limit` values. */
+  countValues(column: string, limit: number): Promise<ValueCounts>;
   close(): Promise<void>;
 }
 
@@ -28,38 +31,39 @@ export type ShardOptions = TableOptions & StoreOptions;
 type Paths = string | readonly string[];
 
 const MOST_SPLIT_SHARDS = 10_000;
+const MOST_KEPT_COUNTS = 64;
 
-function makeShard(info: ShardInfo, loader: Loader, index: number, distinct: Shard["distinctValues"]): Shard {
-  let closing: Promise<void> | undefined;
-  return {
-    info,
-    load: async (requests, signal) => (await loader.load(requests, signal))[index],
-    distinctValues: (column, limit) => distinct(column, limit).catch(asInputError),
-    close: () => (closing ??= loader.close()),
-  };
+/** Shards that share one table and every pass over it: one for each level of `split`, or else a single one. */
+function shardsOver(table: Table, infos: readonly ShardInfo[], options: StoreOptions, split?: Grouping): Shard[] {
+  const loader = new Loader(table, options, split);
+  const passes = new Map<string, Promise<ValueCounts[]>>();
+  function count(column: string, limit: number): Promise<ValueCounts[]> {
+    const key = `${limit} ${column}`;
+    const pass = passes.get(key) ?? countValues(table, column, limit, split).catch(asInputError);
+    passes.set(key, pass);
+    // The oldest goes, so that a peer's questions cannot fill the memory.
+    if (passes.size > MOST_KEPT_COUNTS) passes.delete([...passes.keys()][0]);
+    return pass;
+  }
+  return infos.map((info, index) => {
+    let closing: Promise<void> | undefined;
+    return {
+      info,
+      load: async (requests, signal) => (await loader.load(requests, signal))[index],
+      countValues: async (column, limit) => (await count(column, limit))[index],
+      close: () => (closing ??= loader.close()),
+    };
+  });
 }
 
 function wholeShard(id: string, fingerprint: string, table: Table, options: StoreOptions): Shard {
-  const info = { id, fingerprint, columns: table.columns };
-  return makeShard(info, new Loader(table, options), 0, (column, limit) => distinctValues(table, column, limit));
+  return shardsOver(table, [{ id, fingerprint, columns: table.columns }], options)[0];
 }
 
 /** One shard of all the rows in some files. */
 export async function openShard(id: string, paths: Paths, options: ShardOptions = {}): Promise<Shard> {
   const table = await openTable(paths, options).catch(asInputError);
   return wholeShard(id, await table.fingerprint().catch(asInputError), table, options);
-}
-
-/** The distinct values of `column` within each shard, from one pass. */
-async function distinctByShard(table: Table, split: ColumnRequest, column: string, limit: number): Promise<string[][]> {
-  const found = (split.levels ?? []).map(() => new Set<number>());
-  const levels = await distinctValues(table, column, limit);
-  for await (const { rows, values } of table.read([split, { name: column, levels }])) {
-    for (let row = 0; row < rows; row++) {
-      if (values[2 * row + 1] >= 0) found[values[2 * row]]?.add(values[2 * row + 1]);
-    }
-  }
-  return found.map((indices) => levels.filter((_, index) => indices.has(index)));
 }
 
 async function split(paths: Paths, column: string, options: ShardOptions): Promise<Shard[]> {
@@ -69,20 +73,10 @@ async function split(paths: Paths, column: string, options: ShardOptions): Promi
   const [levels, content] = await Promise.all([distinctValues(table, name, MOST_SPLIT_SHARDS), table.fingerprint()]);
   if (levels.length === 0) throw inputError(`The column "${name}" has no values to split the rows by.`);
 
-  const loader = new Loader(table, options, { name, levels });
   const columns = table.columns.map((other) => (other.name === name ? { name, kind: "id" as const } : other));
-  const passes = new Map<string, Promise<string[][]>>();
-  return levels.map((id, index) => {
-    const fingerprint = createHash("sha256")
-      .update(JSON.stringify([content, name, id]))
-      .digest("hex");
-    return makeShard({ id, fingerprint, columns }, loader, index, async (other, limit) => {
-      const key = `${limit} ${other}`;
-      const pass = passes.get(key) ?? distinctByShard(table, { name, levels }, other, limit);
-      passes.set(key, pass);
-      return (await pass)[index];
-    });
-  });
+  const fingerprintOf = (id: string) => createHash("sha256").update(`${content} ${name}=${id}`).digest("hex");
+  const infos = levels.map((id) => ({ id, fingerprint: fingerprintOf(id), columns }));
+  return shardsOver(table, infos, options, { name, levels });
 }
 
 /**

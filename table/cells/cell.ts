@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from "node:util";
 import { formatTime } from "./time.ts";
 
 /** A time that a typed format marks as one, in seconds since 1970 UTC. A Date would drop microseconds. */
@@ -32,6 +33,14 @@ export function cellText(cell: Cell): string {
   if (typeof cell === "string") return (cell.includes("\0") ? cell.replaceAll("\0", "") : cell).trim();
   if (cell === null || Number.isNaN(cell)) return "";
   return typeof cell === "object" ? formatTime(cell.seconds) : String(cell);
+}
+
+/** A category's name, rid of what differs between two ways of typing or saving it. Its case is kept: Aa is not AA. */
+export function labelText(cell: Cell): string {
+  const text = stripVTControlCharacters(cellText(cell)).replace(/[\u200B\u00AD]/g, "");
+  // Only the full-width forms are folded, since NFKC would also turn m² into m2.
+  const narrow = text.replace(/[\uFF01-\uFFEE]+/g, (wide) => wide.normalize("NFKC"));
+  return narrow.normalize("NFC").replace(/\s+/g, " ").trim();
 }
 
 // "Na", "None" and "-" are fair names for a category, so text has the shorter list, and its case counts.

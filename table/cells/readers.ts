@@ -1,14 +1,18 @@
-import type { ColumnRequest, TextRequest } from "../types.ts";
-import { type Cell, cellText, isMissingText, isMissingValue, type Problem, parseBoolean } from "./cell.ts";
-import { parseNumber } from "./number.ts";
-import type { Profile } from "./profile.ts";
+import type { ColumnRequest, Domain, TextRequest } from "../types.ts";
+import { type Cell, cellText, isMissingText, isMissingValue, labelText, type Problem, parseBoolean } from "./cell.ts";
+import { type DecimalMark, parseNumber } from "./number.ts";
+import type { Content, Profile } from "./profile.ts";
 import { readTime } from "./time.ts";
 
 /** Turns the cells of one column into the numbers that a request asks for. */
 export interface ColumnReader {
-  read(cell: Cell): number | Problem;
+  readonly read: (cell: Cell) => number | Problem;
   /** Present where a plain decimal number means just that, so that it can be read straight from the bytes. */
-  readonly plain?: { readonly mark: string; readonly missing: readonly number[] };
+  readonly plain?: {
+    readonly mark: string;
+    /** What is still to be done to a finite number, if anything. */
+    readonly screen?: (value: number) => number | Problem;
+  };
 }
 
 const orDeclare = "Correct it, or pass it to --missing if it stands for a missing value.";
@@ -49,14 +53,14 @@ function numberReader({ content, decimal, missing }: Profile): ColumnReader {
     if (missing.numbers.length > 0 && missing.numbers.includes(value)) return Number.NaN;
     return Math.abs(value) === Infinity ? notFinite : value;
   };
+  const mark = decimal === "comma" ? "," : decimal === "unknown" ? "" : ".";
   const readWord = (text: string) => {
     if (content === "boolean") return parseBoolean(text) ?? notABoolean;
-    if (content === "empty" && parseBoolean(text) !== undefined) return parseBoolean(text) as number;
     if (isGarbled(text)) return undecodable;
     return readTime(text) === undefined ? notANumber : timeForNumber;
   };
   return {
-    plain: { mark: decimal === "comma" ? "," : decimal === "unknown" ? "" : ".", missing: missing.numbers },
+    plain: { mark, screen: missing.numbers.length > 0 ? checked : undefined },
     read(cell) {
       if (typeof cell === "number") return checked(cell);
       const text = cellText(cell);
@@ -67,29 +71,62 @@ function numberReader({ content, decimal, missing }: Profile): ColumnReader {
   };
 }
 
+/** One spelling for each value: 1.0 is 1 and TRUE is true. Codes such as 007 and long serial numbers stay as they are. */
+function canonicalLabel(label: string, content: Content, decimal: DecimalMark): string {
+  if (/^(true|false)$/i.test(label) || content === "boolean") return label.toLowerCase();
+  const value = content === "number" && !/^0\d|\d{16}/.test(label) ? parseNumber(label, decimal) : undefined;
+  return typeof value === "number" && Number.isFinite(value) ? String(value) : label;
+}
+
 const MOST_REMEMBERED_TEXTS = 10_000;
 
-function textReader(encode: TextRequest["encode"], { missing }: Profile, trustText: boolean): ColumnReader {
-  const known = new Map<Cell, number>();
+function textReader(encode: TextRequest["encode"], profile: Profile, trustText: boolean): ColumnReader {
+  const { content, decimal, missing } = profile;
+  const isMissing = content === "text" || content === "empty" ? isMissingText : isMissingValue;
+  const codeOf = (cell: Cell): number | Problem => {
+    const text = labelText(cell);
+    if (!trustText && isGarbled(text)) return undecodable;
+    const label = canonicalLabel(text, content, typeof cell === "number" ? "point" : decimal);
+    return isMissing(text) || missing.texts.has(text) || missing.texts.has(label) ? Number.NaN : encode(label);
+  };
+  const known = new Map<Cell, number | Problem>();
   return {
     read(cell) {
       let code = known.get(cell);
-      if (code !== undefined) return code;
-      const text = cellText(cell).normalize("NFC");
-      if (!trustText && isGarbled(text)) return undecodable;
-      code = isMissingText(text) || missing.texts.has(text) ? Number.NaN : encode(text);
-      if (known.size < MOST_REMEMBERED_TEXTS) known.set(cell, code);
+      if (code === undefined) {
+        code = codeOf(cell);
+        if (known.size < MOST_REMEMBERED_TEXTS) known.set(cell, code);
+      }
       return code;
     },
+  };
+}
+
+function levelReader(levels: readonly string[], profile: Profile, trustText: boolean): ColumnReader {
+  const labels = levels.map((level) => canonicalLabel(labelText(level), profile.content, "point"));
+  // Of two levels that this column cannot tell apart, the first stands.
+  const indices = new Map(labels.map((label, index) => [label, index] as const).reverse());
+  return textReader((label) => indices.get(label) ?? -1, profile, trustText);
+}
+
+function confined({ read, plain }: ColumnReader, domain: Domain): ColumnReader {
+  const { least = -Infinity, most = Infinity, open, whole, wanted } = domain;
+  const outside: Problem = { fault: "is not allowed here", fix: wanted };
+  const check = (value: number | Problem) => {
+    if (typeof value !== "number" || Number.isNaN(value)) return value;
+    const within = open ? value > least && value < most : value >= least && value <= most;
+    return within && (!whole || Number.isInteger(value)) ? value : outside;
+  };
+  return {
+    read: (cell) => check(read(cell)),
+    plain: plain && { mark: plain.mark, screen: (value) => check(plain.screen?.(value) ?? value) },
   };
 }
 
 /** With `trustText`, a replacement character in a cell is taken to be the file's own. */
 export function readerFor(request: ColumnRequest | TextRequest, profile: Profile, trustText: boolean): ColumnReader {
   if ("encode" in request) return textReader(request.encode, profile, trustText);
-  if (request.levels) {
-    const indices = new Map(request.levels.map((level, index) => [level.trim().normalize("NFC"), index]));
-    return textReader((text) => indices.get(text) ?? -1, profile, trustText);
-  }
-  return (request.time ?? profile.content === "time") ? timeReader(profile) : numberReader(profile);
+  const { levels, time, domain } = request;
+  const reader = levels ? levelReader(levels, profile, trustText) : (time ? timeReader : numberReader)(profile);
+  return domain ? confined(reader, domain) : reader;
 }

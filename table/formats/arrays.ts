@@ -1,5 +1,5 @@
 import type { BatchBuilder } from "../batch-builder.ts";
-import { type Cell, toCell } from "../cells/cell.ts";
+import { type Cell, cellText, toCell } from "../cells/cell.ts";
 import { quote, TableError } from "../errors.ts";
 import { batchRowsFor, type SampledSheet, sampleRowsFor } from "./sheet.ts";
 
@@ -30,8 +30,10 @@ export function openArrays(name: string, arrays: ColumnArrays): SampledSheet {
       if ((row + 1) % batchRows === 0 || row + 1 === rows) yield;
     }
   }
+  // Each column is sampled from its first value on, in case it starts blank.
+  const starts = data.map((array) => Array.prototype.findIndex.call(array, (value) => cellText(toCell(value)) !== ""));
   const sample = Array.from({ length: Math.min(rows, sampleRowsFor(columns.length)) }, (_, row) =>
-    data.map((array) => toCell(array[row])),
+    data.map((array, column) => toCell(array[starts[column] + row])),
   );
   return { sheet: { name, columns, unit: "index", fill }, sample };
 }

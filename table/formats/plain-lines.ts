@@ -1,4 +1,5 @@
 import type { BatchBuilder } from "../batch-builder.ts";
+import type { Problem } from "../cells/cell.ts";
 import type { ColumnReader } from "../cells/readers.ts";
 import { DecimalScanner } from "./decimal.ts";
 import { CR, LF, type Lines, QUOTE, SPACE, TAB } from "./text-window.ts";
@@ -12,7 +13,7 @@ interface ColumnPlan {
   /** The slot that takes a plain number straight from the bytes, or −1. */
   readonly numberSlot: number;
   readonly mark: number;
-  readonly missing: readonly number[];
+  readonly screen?: (value: number) => number | Problem;
 }
 
 function planColumn(builder: BatchBuilder, column: number, delimiter: string): ColumnPlan {
@@ -21,7 +22,7 @@ function planColumn(builder: BatchBuilder, column: number, delimiter: string): C
   );
   const plain = readers.length === 1 ? readers[0].reader.plain : undefined;
   const mark = plain?.mark && plain.mark !== delimiter ? plain.mark.charCodeAt(0) : -1;
-  return { readers, numberSlot: plain ? readers[0].slot : -1, mark, missing: plain?.missing ?? [] };
+  return { readers, numberSlot: plain ? readers[0].slot : -1, mark, screen: plain?.screen };
 }
 
 /**
@@ -90,14 +91,17 @@ export class PlainLines {
       if (index > 0 && bytes[at++] !== delimiter) return DECLINED;
       if (bytes[at] <= LAST_BLANK) at = this.skipBlanks(bytes, at);
       const column = columns[index];
-      const { numberSlot, missing } = column;
+      const { numberSlot, screen } = column;
       const end = numberSlot < 0 ? DECLINED : decimals.scan(at, column.mark, values, offset + numberSlot);
       if (end === DECLINED || endsCell[bytes[end]] === 0) {
         at = this.readCell(bytes, at, column);
         if (at === DECLINED) return DECLINED;
       } else {
-        if (missing.length > 0 && missing.includes(values[offset + numberSlot]))
-          values[offset + numberSlot] = Number.NaN;
+        if (screen) {
+          const value = screen(values[offset + numberSlot]);
+          if (typeof value !== "number") return DECLINED;
+          values[offset + numberSlot] = value;
+        }
         at = end;
       }
     }

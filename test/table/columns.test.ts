@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { distinctValues, openTable, suggest } from "../../table/index.ts";
+import { distinctValues, openTable, suggest, tableFromColumns } from "../../table/index.ts";
 import { kindsOf, rowsOf, scratch } from "./helpers.ts";
 
 const { save } = scratch();
@@ -31,6 +31,33 @@ test("levels ignore padding and Unicode form, and mark the unseen", async () => 
   const table = await openTable(path);
   expect(await distinctValues(table, "city", 3)).toEqual(["None", "Oslo", "Zürich"]);
   await expect(distinctValues(table, "city", 2)).rejects.toThrow("more than 2 distinct values");
+});
+
+test("spellings of one label merge, and look-alikes get a notice", async () => {
+  const notices: string[] = [];
+  const path = save("city,gene\nNew York,AA\nNew\u00a0 York,Aa\nＮｅｗ York,AA\n\x1b[32mNew York\x1b[0m,aa\n");
+  const table = await openTable(path, { onNotice: (notice) => notices.push(notice) });
+  expect([await distinctValues(table, "city", 9), notices]).toEqual([["New York"], []]);
+  expect(await distinctValues(table, "gene", 9)).toEqual(["AA", "Aa", "aa"]);
+  expect(notices).toEqual([expect.stringContaining('"gene" differ only in case')]);
+});
+
+test("numbers and booleans are the same level however they are spelled", async () => {
+  const path = save("n;on\n1;TRUE\n1,0;true\n2,50;Yes\n007;yes\n-9,0;\n");
+  const table = await openTable(path, { missing: ["-9"] });
+  expect(await distinctValues(table, "n", 9)).toEqual(["007", "1", "2.5"]);
+  expect(await distinctValues(table, "on", 9)).toEqual(["true", "yes"]);
+  expect((await rowsOf(path, [{ name: "n", levels: ["2.5", "1.0"] }])).flat()).toEqual([1, 1, 0, -1, -1]);
+  const domain = { least: 0, wanted: "Declare it." };
+  await expect(rowsOf(path, [{ name: "on", levels: ["True"], domain }])).rejects.toThrow(/line 4.*Declare it/);
+});
+
+test("a column that starts blank is judged by its later values", async () => {
+  const path = save(`x;late;at;never\n${"1;;-;\n".repeat(30_000)}1;2,5;1970-01-02;\n`);
+  expect(await kindsOf(path)).toEqual({ x: "number", late: "number", at: "time", never: "empty" });
+  expect((await rowsOf(path)).at(-1)).toEqual([1, 2.5, 86_400, NaN]);
+  const { columns } = tableFromColumns("arrays", { late: [...Array(5000).fill(null), "a", "a"] });
+  expect(columns).toEqual([{ name: "late", kind: "text" }]);
 });
 
 test("an exact name wins over one that differs in case", async () => {

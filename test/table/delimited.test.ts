@@ -95,6 +95,17 @@ describe.each([3, 9000])("a table of %i rows", (count) => {
     ]);
   });
 
+  test("refuses a value outside the domain, unless it is missing", async () => {
+    const path = save(text(top, body[0], "1,2,-999", "1,2,-1", body.slice(1)));
+    const read = (domain) =>
+      rowsOf(path, [{ name: "y", domain: { ...domain, wanted: "Be so." } }], { missing: ["-999"] });
+    await expect(read({ least: 0 })).rejects.toThrow('line 4, column "y": "-1" is not allowed here. Be so.');
+    await expect(read({ least: -1, open: true })).rejects.toThrow("line 4");
+    await expect(read({ most: 0 })).rejects.toThrow("line 5");
+    await expect(read({ whole: true })).rejects.toThrow("line 5");
+    expect(await read({ least: -1, most: 0.75 })).toHaveLength(count + 2);
+  });
+
   test("adds constants, and reads a column twice", async () => {
     const read = await rowsOf(save(clean), ["lon", "x", { name: "site", levels: ["a", "b"] }, "x"], {
       set: { lon: "-3.125", site: "b" },
@@ -125,7 +136,8 @@ test("any text survives being written and read, across chunks", async () => {
   const cells: string[][] = [];
   for await (const batch of table.read([], { keepCells: true })) cells.push(...batch.cells);
   expect(cells).toEqual(notes.map((note, row) => [String(row), note]));
-  expect(await distinctValues(table, "note", Infinity)).toEqual([...new Set(notes)].sort());
+  const labels = notes.map((note) => note.replace(/\s+/g, " "));
+  expect(await distinctValues(table, "note", Infinity)).toEqual([...new Set(labels)].sort());
 });
 
 test("tells what it passed over", async () => {
