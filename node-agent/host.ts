@@ -38,11 +38,7 @@ export class LocalHost implements ShardHost {
   async answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array> {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
-    if (query.kind === "levels")
-      return packLevels(
-        query,
-        new Map((await shard.distinctValues(query.column, limits.levels)).map((value) => [value, 1])),
-      );
+    if (query.kind === "levels") return packLevels(query, await shard.countValues(query.column, limits.levels));
     const loaded = await shard.load(columnsRead(query), signal);
     // The cut depends on the shard and the thread count alone, so that the sum is the same wherever it is taken.
     const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / leastRowsPerPart);
