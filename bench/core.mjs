@@ -18,9 +18,10 @@ const { values, positionals } = parseArgs({
 const [sizes, dimensions, heights] = [values.m, values.d, values.height].map((list) => list.split(",").map(Number));
 
 const DGEMM = `
-import numpy, timeit
-a, b, c = numpy.random.rand(3, 2048, 2048)
-print(2 * 2048**3 / min(timeit.repeat(lambda: numpy.matmul(a, b, out=c), number=1, repeat=5)) / 1e9)`;
+import numpy, time, timeit
+a, b, c = numpy.random.rand(3, 1024, 1024)
+seconds = timeit.repeat(lambda: numpy.matmul(a, b, out=c), timer=time.process_time, number=1, repeat=5)
+print(2 * 1024**3 / numpy.median(seconds) / 1e9)`;
 
 function dgemmRate(python) {
   const { OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE, ...env } = process.env;
@@ -37,14 +38,19 @@ function median(numbers) {
   return numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 }
 
-/** Runs the steps in turn, again and again, and returns the median seconds of each. */
+function processorSeconds() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1e6;
+}
+
+/** Runs the steps in turn, again and again, and returns the median processor seconds of each. */
 function time(steps, seconds = 0.3) {
   const samples = Object.values(steps).map(() => []);
-  for (const end = performance.now() + 1000 * seconds; performance.now() < end || samples[0].length < 3; ) {
+  for (const end = processorSeconds() + seconds; processorSeconds() < end || samples[0].length < 3; ) {
     Object.values(steps).forEach((step, i) => {
-      const start = performance.now();
+      const start = processorSeconds();
       step();
-      samples[i].push((performance.now() - start) / 1000);
+      samples[i].push(processorSeconds() - start);
     });
   }
   return Object.fromEntries(Object.keys(steps).map((name, i) => [name, median(samples[i])]));
@@ -78,6 +84,7 @@ function timeTiles(profile, m, d, height) {
     }),
   };
   const rate = (3 * height * m * m) / Object.values(seconds).reduce((a, b) => a + b) / 1e9;
+  const limit = values.python && dgemmRate(values.python);
   const nanoseconds = mapValues(seconds, (s) => (1e9 * s) / (height * m));
   return {
     profile,
@@ -86,7 +93,7 @@ function timeTiles(profile, m, d, height) {
     height,
     ...nanoseconds,
     "GFLOP/s": rounded(rate),
-    ...(limit && { "of dgemm": rounded(rate / limit) }),
+    ...(limit && { dgemm: rounded(limit), "of dgemm": rounded(rate / limit) }),
   };
 }
 
@@ -134,8 +141,7 @@ const SECTIONS = {
   entries: { title: "Nanoseconds per entry of an [m, m] matrix", cases: sizes.map((m) => () => timeEntries(m)) },
 };
 
-const limit = values.python && dgemmRate(values.python);
-console.log(`${backend().name}, ${backend().instructions}${limit ? `; dgemm reaches ${rounded(limit)} GFLOP/s` : ""}`);
+console.log(`${backend().name}, ${backend().instructions}`);
 for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
   console.log(SECTIONS[name].title);
   console.table(SECTIONS[name].cases.map((run) => withTemporaries(run)));
