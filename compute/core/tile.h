@@ -46,7 +46,9 @@ INLINE void tile_kernel(const int vectors, const bool packed, const Tile *t, dou
   }
   const double *a = t->a, *b = t->b, *end = b + t->depth * TILE_COLS;
   const Index row_stride = packed ? 1 : t->a_row_stride;
+#ifndef __wasm__ // V8 runs the plain loop a fifth faster.
 #pragma GCC unroll 4
+#endif
   for (; b != end; b += TILE_COLS, a += packed ? TILE_ROWS : 1) {
     Vector right[TILE_VECTORS];
     EACH(v, vectors) right[v] = load(b + v * LANES);
