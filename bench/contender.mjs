@@ -1,25 +1,22 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
+import { OUT_OF_MEMORY, watch } from "./watchdog.mjs";
 
-const MEMORY_POLL_MS = 100;
 const ERROR_TAIL_CHARACTERS = 4000;
+const ALLOCATION_FAILURE = /MemoryError|RESOURCE_EXHAUSTED|ResourceExhausted|can't allocate/;
 
-export class OutOfMemoryError extends Error {}
-
-/** A process's peak resident bytes; undefined once it has ended, and on systems without /proc. */
-function peakResidentBytes(pid) {
-  try {
-    return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
-  } catch {
-    return undefined;
+/** A contender could not finish, for a reason that is itself a result. */
+export class Forfeit extends Error {
+  constructor(name, reason) {
+    super(`${name}: ${reason}`);
+    this.reason = reason;
   }
 }
 
 /**
  * A process that prepares a task and then runs it on request, timing itself. It speaks one JSON object a line.
- * It starts at the first request, and again after it was ended for its memory.
+ * It starts at the first request, and again after a forfeit.
  */
 export class Contender {
   #launch;
@@ -64,21 +61,20 @@ export class Contender {
   async #ask(request) {
     this.#process ??= this.#start();
     const running = this.#process;
-    const watchdog = setInterval(() => {
-      if (peakResidentBytes(running.child.pid) > this.#launch.memoryBytes) running.child.kill("SIGKILL");
-    }, MEMORY_POLL_MS);
+    let reason;
+    const stopWatching = watch(running.child.pid, this.#launch.memoryBytes, (found) => {
+      reason = found;
+      running.child.kill("SIGKILL");
+    });
     running.child.stdin.write(`${JSON.stringify(request)}\n`);
-    const reply = await running.replies.next().finally(() => clearInterval(watchdog));
-    if (!reply.done) return JSON.parse(reply.value);
+    const reply = await running.replies.next().finally(stopWatching);
+    if (!reply.done && !reason) return JSON.parse(reply.value);
 
     this.#process = undefined;
     const [, signal] = await running.closed;
-    // SIGKILL comes from the watchdog, or from a system that ran out first.
-    if (
-      signal === "SIGKILL" ||
-      /MemoryError|RESOURCE_EXHAUSTED|ResourceExhausted|can't allocate/.test(running.errors)
-    ) {
-      throw new OutOfMemoryError(`${this.name} ran out of memory.`);
+    // Any other SIGKILL is from a system that ran out of memory before the cap was reached.
+    if (signal === "SIGKILL" || ALLOCATION_FAILURE.test(running.errors)) {
+      throw new Forfeit(this.name, reason ?? OUT_OF_MEMORY);
     }
     throw new Error(`${this.name} failed:\n${running.errors}`);
   }

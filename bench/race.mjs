@@ -1,21 +1,20 @@
-import { OutOfMemoryError } from "./contender.mjs";
-
-const OUT_OF_MEMORY = "out of memory";
+import { Forfeit } from "./contender.mjs";
 
 const TOLERANCE = 1e-6;
 
 /**
  * Warms every entrant up, then runs them in turn, so that a drift in the machine's speed meets all alike.
  * An entrant is [contender, task]. One that has spent `patienceSeconds` on the clock sits out the later rounds.
- * Returns each entrant's fastest reply by name, with OUT_OF_MEMORY for the seconds of one that did not fit.
+ * Returns each entrant's fastest reply by name, with the reason in place of the seconds of one that forfeited.
  */
 export async function race(entrants, { rounds = 3, patienceSeconds = 10, warmUp = true } = {}) {
   const best = {};
   const spent = {};
+  const forfeited = new Set();
   for (let round = 0; round <= rounds; round++) {
     for (const [contender, task] of entrants) {
       const { name } = contender;
-      if (best[name]?.seconds === OUT_OF_MEMORY || spent[name] >= patienceSeconds) continue;
+      if (forfeited.has(name) || spent[name] >= patienceSeconds) continue;
       try {
         if (round === 0) await contender.prepare(task);
         if (round === 0 && !warmUp) continue;
@@ -25,9 +24,10 @@ export async function race(entrants, { rounds = 3, patienceSeconds = 10, warmUp 
         spent[name] = (spent[name] ?? 0) + reply.seconds;
         if (!best[name] || reply.seconds < best[name].seconds) best[name] = reply;
       } catch (error) {
-        if (!(error instanceof OutOfMemoryError)) throw error;
+        if (!(error instanceof Forfeit)) throw error;
         console.error(`    ${error.message}`);
-        best[name] = { seconds: OUT_OF_MEMORY };
+        forfeited.add(name);
+        best[name] ??= { seconds: error.reason };
       }
     }
   }

@@ -51,7 +51,7 @@ export async function* fits({ field, data, scaled }) {
     );
     requireAgreement(heat);
     const rival = fastest(libraries, heat);
-    if (!rival) throw new Error(`Every library ran out of memory on ${name}. Raise --peer-memory.`);
+    if (!rival) throw new Error(`No library finished an evaluation on ${name}. Raise --peer-memory.`);
 
     console.error(`    ${rival.name} is fitting ${name}`);
     const trace = await traceOf(rival, { job, iterations: scaled(LIBRARY_ITERATIONS) });
