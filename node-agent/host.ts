@@ -4,7 +4,7 @@ import { ThreadPool } from "../compute/index.ts";
 import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { ShardHost, ShardInfo } from "../shared/federation.ts";
 import { limits } from "../shared/limits.ts";
-import { columnsRead, fractionRead, type Query, type RowQuery } from "../shared/queries/index.ts";
+import { columnsRead, fractionRead, type Query, type RowQuery, revealsRows } from "../shared/queries/index.ts";
 import { packLevels } from "../shared/queries/levels.ts";
 import type { Part } from "../shared/rows.ts";
 import { addScaled } from "../shared/vectors.ts";
@@ -18,15 +18,23 @@ export interface AnswerTask {
   readonly part: Part;
 }
 
+export interface HostOptions {
+  readonly threads?: number;
+  /** Answers the queries that can give single rows away. */
+  readonly allowPrediction?: boolean;
+}
+
 /** Fewer rows than this do not repay a second thread's O(M³) preparation. */
 const leastRowsPerPart = 1024;
 
 /** Answers queries from shards in this process, on worker threads that share their rows. It owns the shards. */
 export class LocalHost implements ShardHost {
   readonly #shards: Map<string, Shard>;
+  readonly #allowsPrediction: boolean;
   readonly #pool: ThreadPool<AnswerTask, Float64Array>;
 
-  constructor(shards: readonly Shard[], { threads = availableParallelism() }: { readonly threads?: number } = {}) {
+  constructor(shards: readonly Shard[], { threads = availableParallelism(), allowPrediction }: HostOptions = {}) {
+    this.#allowsPrediction = allowPrediction === true;
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
     this.#pool = new ThreadPool(createRequire(import.meta.url).resolve("#built/node-agent/answer-thread.js"), threads);
   }
@@ -38,6 +46,10 @@ export class LocalHost implements ShardHost {
   async answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array> {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
+    if (revealsRows(query) && !this.#allowsPrediction) {
+      const reason = "Predictions from this node's rows would reveal nearby targets";
+      throw new GaussipError("refused", `${reason}. Its site can allow them with --allow-prediction.`);
+    }
     if (query.kind === "levels") return packLevels(query, await shard.countValues(query.column, limits.levels));
     const loaded = await shard.load(columnsRead(query), signal);
     // The cut depends on the shard and the thread count alone, so that the sum is the same wherever it is taken.

@@ -13,7 +13,7 @@ export function compactBlocks(x: Matrix, scales: readonly number[], size: number
   return split(indices(0, x.rows), Math.ceil(x.rows / size));
 }
 
-function widestAxis(x: Matrix, rows: Int32Array, scales: readonly number[]): number {
+export function widestAxis(x: Matrix, rows: Int32Array, scales: readonly number[]): number {
   const spreads = scales.map((scale, axis) => {
     let low = Infinity;
     let high = -Infinity;
@@ -27,7 +27,7 @@ function widestAxis(x: Matrix, rows: Int32Array, scales: readonly number[]): num
 }
 
 /** Hoare's selection: afterwards no row before `cut` lies beyond any row from `cut` on. */
-function partitionAt(rows: Int32Array, cut: number, x: Matrix, axis: number): void {
+export function partitionAt(rows: Int32Array, cut: number, x: Matrix, axis: number): void {
   let low = 0;
   let high = rows.length - 1;
   while (low < high) {

@@ -3,6 +3,8 @@ import { type Target, targetScale } from "./frame.ts";
 import { latentSpecs } from "./latents.ts";
 import type { Latent, Likelihood } from "./likelihoods/likelihood.ts";
 import { createLikelihood } from "./likelihoods/spec.ts";
+import type { Evidence } from "./local/evidence.ts";
+import { sharpen } from "./local/sharpen.ts";
 import { Predictor } from "./predictor.ts";
 import type { Spec } from "./spec.ts";
 import { packSummary, summaryOfTarget, unpackSummaries } from "./summary.ts";
@@ -35,16 +37,18 @@ export function componentsOf(spec: Spec, packed: Float64Array): Component[][] {
 
 /** Predictions of one target, in its own units. */
 export class Forecast {
+  readonly #index: number;
   readonly target: Target;
   readonly likelihood: Likelihood;
   readonly components: readonly (Component & { readonly predictor: Predictor })[];
 
   static ofEachTarget(spec: Spec, packed: Float64Array): Forecast[] {
-    return componentsOf(spec, packed).map((components, q) => new Forecast(spec, spec.frame.targets[q], components));
+    return componentsOf(spec, packed).map((components, q) => new Forecast(spec, q, components));
   }
 
-  private constructor({ likelihood, frame }: Spec, target: Target, components: readonly Component[]) {
-    this.target = target;
+  private constructor({ likelihood, frame }: Spec, index: number, components: readonly Component[]) {
+    this.#index = index;
+    this.target = frame.targets[index];
     this.components = components.map((part) => ({ ...part, predictor: new Predictor(part.spec, part.summary) }));
     const noise = likelihood.values.noise?.map((variance) => variance / components[0].stretch ** 2);
     this.likelihood = createLikelihood({
@@ -53,10 +57,10 @@ export class Forecast {
     });
   }
 
-  /** x: centered coordinates, [n, D]. */
-  latents(x: Matrix): Latent[] {
+  /** x: centered coordinates, [n, D]. With the nodes' evidence on them, their rows sharpen the global part. */
+  latents(x: Matrix, evidence?: Evidence): Latent[] {
     return this.components.map(({ predictor, center, stretch }) => {
-      const { mean, variance } = predictor.latent(x);
+      const { mean, variance } = evidence ? sharpen(predictor, x, evidence, this.#index) : predictor.latent(x);
       for (let i = 0; i < x.rows; i++) {
         mean[i] = center + mean[i] / stretch;
         variance[i] /= stretch * stretch;

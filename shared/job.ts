@@ -4,7 +4,7 @@ import { parseKernel } from "./kernels/expression.ts";
 import { type LikelihoodName, likelihoodNames } from "./likelihoods/families.ts";
 import { limits } from "./limits.ts";
 import { type MeanKind, meanKinds } from "./mean.ts";
-import { type MethodName, methodNames } from "./methods.ts";
+import { type MethodName, methodNames, methods } from "./methods.ts";
 import { refuseMisfits } from "./misfits.ts";
 import { choice, flagOf, list, number, whole } from "./option-schemas.ts";
 import { nameSchema } from "./schemas.ts";
@@ -40,9 +40,11 @@ export interface JobOptions {
   readonly levels?: Readonly<Record<string, readonly string[]>>;
   /** Default: `vfe`. */
   readonly method?: MethodName;
-  /** The most rows in a PITC block. Default: 256. */
+  /** The most rows in a block of `pitc` or `pic`, or in an expert of a committee. Default: 256. */
   readonly blockSize?: number;
-  /** How many inducing points, a file of them, or their columns. Default: 256. */
+  /** How many earlier rows the method `neighbors` conditions each row on. Default: 15. */
+  readonly neighbors?: number;
+  /** How many inducing points, a file of them, or their columns. Default: 256, and 0 for a committee. */
   readonly inducing?: number | string | Readonly<Record<string, ArrayLike<number | string>>>;
   /** The most optimizer steps; 0 keeps every given value. Default: until converged, with a cap. */
   readonly steps?: number;
@@ -84,9 +86,10 @@ export const jobSchema = z.strictObject({
     .optional(),
   method: choice(methodNames).default("vfe"),
   blockSize: whole(1, limits.blockRows).default(256),
+  neighbors: whole(1, limits.neighbors).optional(),
   inducing: z
-    .union([whole(1, Number.MAX_SAFE_INTEGER), z.record(nameSchema, z.array(z.union([z.number(), z.string()])))], {
-      error: "must be a whole number above 0, or a table of points with no missing value",
+    .union([whole(0, Number.MAX_SAFE_INTEGER), z.record(nameSchema, z.array(z.union([z.number(), z.string()])))], {
+      error: "must be a whole number, or a table of points with no missing value",
     })
     .default(256),
   steps: whole(0, 100_000).optional(),
@@ -107,8 +110,9 @@ export function parseJob(options: unknown): Job {
   const parsed = jobSchema.safeParse(options);
   if (!parsed.success) throw inputError(explain(parsed.error.issues[0]));
   const job = parsed.data;
+  if (methods[job.method].isCommittee && (options as JobOptions).inducing === undefined) job.inducing = 0;
   parseKernel(job.kernel);
-  checkInducingCount(inducingCount(job));
+  checkInducingCount(job);
   refuseMisfits(job);
   return job;
 }
@@ -118,8 +122,11 @@ function explain(issue: z.core.$ZodIssue): string {
   return `There is no job option "${issue.keys[0]}". ${offerChoices(issue.keys[0], jobKeys)}`;
 }
 
-function checkInducingCount(count: number): void {
-  if (count === 0) throw inputError("The table of inducing points has no rows. Add some, or give --inducing a number.");
+function checkInducingCount(job: Job): void {
+  const count = inducingCount(job);
+  if (count === 0 && typeof job.inducing === "object") {
+    throw inputError("The table of inducing points has no rows. Add some, or give --inducing a number.");
+  }
   if (count <= limits.inducingPoints) return;
   const gigabytes = (matrices: number) => ((matrices * 8 * count ** 2) / 1e9).toPrecision(2);
   throw inputError(

@@ -2,6 +2,7 @@
 export const limits = {
   inducingPoints: 8192,
   blockRows: 8192,
+  neighbors: 500,
   /** Input columns, counting each level of a category as one. */
   coordinates: 2048,
   /** Of one column of labels. */

@@ -1,6 +1,7 @@
 import { inputError } from "./errors.ts";
 import type { Job } from "./job.ts";
 import { likelihoods } from "./likelihoods/families.ts";
+import { methods } from "./methods.ts";
 
 type Rule = (job: Job) => string | false | undefined;
 
@@ -41,6 +42,18 @@ const rules: Rule[] = [
     job.noisePerNode &&
     job.noise === undefined &&
     "--noise-column gives all the noise. To learn each node's on top of it, give a starting --noise too.",
+  (job) =>
+    job.neighbors !== undefined &&
+    job.method !== "neighbors" &&
+    `--neighbors belongs to --method neighbors, and the method is ${job.method}.`,
+  (job) =>
+    job.inducing === 0 &&
+    !methods[job.method].needsRows &&
+    `--method ${job.method} is nothing without inducing points. --inducing 0 goes with --method neighbors or pic.`,
+  (job) =>
+    job.inducing !== 0 &&
+    methods[job.method].isCommittee &&
+    `--method ${job.method} joins exact GPs, and has no inducing points. Leave out --inducing, or give --method pic.`,
 ];
 
 export function refuseMisfits(job: Job): void {

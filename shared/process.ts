@@ -1,6 +1,5 @@
 import { Matrix, multiply } from "../compute/index.ts";
 import { inducingBasis } from "./bases/inducing.ts";
-import type { Tile } from "./encoding.ts";
 import { createKernel } from "./kernels/spec.ts";
 import { latentSpecs } from "./latents.ts";
 import type { Likelihood } from "./likelihoods/likelihood.ts";
@@ -8,7 +7,7 @@ import { createLikelihood } from "./likelihoods/spec.ts";
 import { fillMeanColumns } from "./mean.ts";
 import { methods } from "./methods.ts";
 import { rememberLast } from "./remember.ts";
-import type { Design, Prior, Residual } from "./residuals/residual.ts";
+import type { Design, Prior, Residual, ResidualTile } from "./residuals/residual.ts";
 import { type Spec, summaryWidth } from "./spec.ts";
 
 /** A spec's four choices, made and factored. */
@@ -36,12 +35,12 @@ export const processesFor = rememberLast(createProcesses);
 /** Lays out Φ = [A H Y] for a tile, as temporaries. `fillCross` writes K_fu, which without whitening stands for A. */
 export function designTile<Filled>(
   { spec, basis, likelihood }: Process,
-  tile: Tile,
+  tile: ResidualTile,
   whiten: boolean,
   fillCross: (x: Matrix, out: Matrix) => Filled,
   shard = "",
 ): { design: Design; cross: Matrix; filled: Filled } {
-  const { x, y } = tile;
+  const { x, y, sets } = tile;
   const width = summaryWidth(spec);
   const columns = Matrix.temporary(x.rows, width);
   const features = columns.block(0, 0, x.rows, basis.size);
@@ -51,5 +50,5 @@ export function designTile<Filled>(
   fillMeanColumns(spec.frame, x, columns.block(0, basis.size, x.rows, width - basis.size - y.cols));
   columns.block(0, width - y.cols, x.rows, y.cols).copyFrom(y);
   const noise = likelihood.noise?.variances(tile, shard) ?? new Float64Array(); // Sites bring their own.
-  return { design: { x, columns, features, noise }, cross, filled };
+  return { design: { x, columns, features, noise, sets }, cross, filled };
 }

@@ -7,6 +7,8 @@ import { indices } from "./vectors.ts";
 /** A shard's complete rows, in segments that each fit in memory. */
 export interface StoredRows {
   readonly shard: string;
+  /** Names this very content, where the store can, so that what is found out about it may be kept. */
+  readonly key?: string;
   readonly rows: number;
   readonly width: number;
   readonly segmentRows: number;
@@ -29,57 +31,89 @@ export interface Scope {
   readonly phase?: number | undefined;
 }
 
+/** The rows in scope of one stored segment, numbered from 0. Blocks and neighbors stay within it. */
+export interface Segment {
+  readonly key: string | undefined;
+  readonly count: number;
+  /** Which of so many things, that cover the segment evenly, fall to this part. */
+  share(things: number): [start: number, end: number];
+  /** [count, D] */
+  inputs(): Matrix;
+  tile(rows: Int32Array): Tile;
+}
+
 const goldenRatio = (Math.sqrt(5) - 1) / 2;
 
 /** The rows that one thread covers for one query, a tile at a time. A tile is valid until the next is drawn. */
 export class Rows {
   readonly #stored: StoredRows;
-  readonly #frame: Frame;
-  readonly #fraction: number;
-  readonly #phase: number;
+  readonly #scope: Scope;
   readonly #start: number;
   readonly #end: number;
   readonly shard: string;
+  readonly part: Part;
   /** The shard's counts go to its first part alone. */
   readonly missing: readonly number[];
 
-  constructor(stored: StoredRows, part: Part, { frame, fraction, phase = 0 }: Scope) {
+  constructor(stored: StoredRows, part: Part, scope: Scope) {
     this.#stored = stored;
+    this.#scope = scope;
     this.shard = stored.shard;
-    this.#frame = frame;
-    this.#fraction = fraction;
-    this.#phase = phase;
+    this.part = part;
     this.#start = Math.floor((stored.rows * part.index) / part.count);
     this.#end = Math.floor((stored.rows * (part.index + 1)) / part.count);
     this.missing = stored.missing.map((count) => (part.index === 0 ? count : 0));
   }
 
+  /** All parts together. */
+  whole(): Rows {
+    return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope);
+  }
+
   /** Runs of at most `height` rows, in stored order. */
   *tiles(height: number): Generator<Tile> {
-    const buffer = Matrix.zeros(Math.min(height, this.#stored.rows), dimension(this.#frame));
-    for (const [segmentStart, segmentEnd] of this.#segments()) {
+    const { frame } = this.#scope;
+    const buffer = Matrix.zeros(Math.min(height, this.#stored.rows), dimension(frame));
+    for (const [segmentStart, segmentEnd] of this.#ranges()) {
       const [cells, chosen] = this.#read(Math.max(segmentStart, this.#start), Math.min(segmentEnd, this.#end));
-      for (let i = 0; i < chosen.length; i += height) yield this.#tile(cells, chosen.subarray(i, i + height), buffer);
+      for (let i = 0; i < chosen.length; i += height) {
+        const run = chosen.subarray(i, i + height);
+        yield encodeTile(frame, cells, run, buffer.block(0, 0, run.length, buffer.cols));
+      }
     }
   }
 
   /** Compact blocks of at most `size` rows. They depend on the shard alone, not on how it is cut into parts. */
   *blocks(size: number): Generator<Tile> {
-    const buffer = Matrix.zeros(Math.min(size, this.#stored.rows), dimension(this.#frame));
-    for (const [start, end] of this.#segments()) {
-      const [cells, chosen] = this.#read(start, end);
-      const blocks = compactBlocks(encodeInputs(this.#frame, cells, chosen), coordinateScales(this.#frame), size);
-      for (const [index, block] of blocks.entries()) {
-        const position = start + Math.floor(((end - start) * index) / blocks.length);
-        if (position < this.#start || position >= this.#end) continue;
-        const members = block.map((row) => chosen[row]);
-        yield this.#tile(cells, members, buffer);
-      }
+    for (const segment of this.segments()) {
+      const blocks = compactBlocks(segment.inputs(), coordinateScales(this.#scope.frame), size);
+      for (const block of blocks.slice(...segment.share(blocks.length))) yield segment.tile(block);
     }
   }
 
-  /** The segments that this part overlaps. */
-  *#segments(): Generator<[start: number, end: number]> {
+  /** Each segment that this part overlaps, in whole. It is valid until the shard is next read. */
+  *segments(): Generator<Segment> {
+    const { frame } = this.#scope;
+    for (const [start, end] of this.#ranges()) {
+      const [cells, chosen] = this.#read(start, end);
+      const cut = (row: number, things: number) =>
+        Math.ceil((things * (Math.min(end, Math.max(start, row)) - start)) / (end - start));
+      yield {
+        key: this.#stored.key && JSON.stringify([this.#stored.key, start, this.#scope]),
+        count: chosen.length,
+        share: (things) => [cut(this.#start, things), cut(this.#end, things)],
+        inputs: () => encodeInputs(frame, cells, chosen),
+        tile: (rows) =>
+          encodeTile(
+            frame,
+            cells,
+            rows.map((row) => chosen[row]),
+          ),
+      };
+    }
+  }
+
+  *#ranges(): Generator<[start: number, end: number]> {
     const { rows, segmentRows } = this.#stored;
     if (this.#start === this.#end) return;
     for (let start = this.#start - (this.#start % segmentRows); start < this.#end; start += segmentRows) {
@@ -91,16 +125,13 @@ export class Rows {
   #read(start: number, end: number): [Cells, chosen: Int32Array] {
     const cells = { values: this.#stored.read(start, end), width: this.#stored.width };
     const chosen = indices(0, end - start);
-    if (this.#fraction === 1) return [cells, chosen];
+    const { fraction, phase = 0 } = this.#scope;
+    if (fraction === 1) return [cells, chosen];
     let count = 0;
     for (let row = start; row < end; row++) {
-      const turns = row * goldenRatio + this.#phase;
-      if (turns - Math.floor(turns) < this.#fraction) chosen[count++] = row - start;
+      const turns = row * goldenRatio + phase;
+      if (turns - Math.floor(turns) < fraction) chosen[count++] = row - start;
     }
     return [cells, chosen.subarray(0, count)];
-  }
-
-  #tile(cells: Cells, chosen: Int32Array, buffer: Matrix): Tile {
-    return encodeTile(this.#frame, cells, chosen, buffer.block(0, 0, chosen.length, buffer.cols));
   }
 }

@@ -4,6 +4,7 @@ import { dimension, frameSchema } from "./frame.ts";
 import { kernelFitsFrame, kernelSpecSchema } from "./kernels/spec.ts";
 import { likelihoodFitsFrame, likelihoodSchema } from "./likelihoods/spec.ts";
 import { limits } from "./limits.ts";
+import { neighborhoodSchema } from "./local/neighborhood.ts";
 import { meanColumnCount, meanKinds } from "./mean.ts";
 import { methodNames } from "./methods.ts";
 
@@ -16,9 +17,15 @@ export const specSchema = z
     basis: inducingSchema,
     method: z.enum(methodNames),
     blockSize: z.int().min(1).max(limits.blockRows),
+    neighbors: neighborhoodSchema.optional(),
     likelihood: likelihoodSchema,
   })
   .refine(({ kernel, frame }) => kernelFitsFrame(kernel, frame), "the kernel's values do not match its inputs")
+  .refine(
+    ({ method, neighbors, frame }) =>
+      method === "neighbors" ? neighbors?.weights.length === dimension(frame) : !neighbors,
+    "the neighborhood does not match the method",
+  )
   .refine(likelihoodFitsFrame, "the likelihood's values do not match its target")
   .refine(({ basis, frame }) => basis.points.length === basis.size * dimension(frame), "Z is not M points of D inputs");
 export type Spec = z.infer<typeof specSchema>;

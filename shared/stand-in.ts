@@ -1,6 +1,7 @@
 import { innerProduct, Matrix, multiply, withTemporaries } from "../compute/index.ts";
-import { congruence, pointsOf } from "./bases/inducing.ts";
+import { congruence } from "./bases/inducing.ts";
 import { assert } from "./errors.ts";
+import { dimension } from "./frame.ts";
 import { joinGradients } from "./latents.ts";
 import { partsOf } from "./parameters.ts";
 import { createProcesses, type Process, processesFor } from "./process.ts";
@@ -52,7 +53,7 @@ const shareOf = ({ gram, logDeterminant, trace, rows }: Summary, share: number):
 function carry(kept: Summary, old: Process, { spec, kernel, basis, residual }: Process) {
   const [oldSize, size] = [old.basis.size, basis.size];
   const others = kept.gram.rows - oldSize;
-  const oldPoints = pointsOf(old.spec.basis);
+  const oldPoints = Matrix.of(old.spec.basis.points, oldSize, dimension(spec.frame));
 
   const cross = Matrix.temporary(oldSize, size);
   const pullCross = basis.linearize(oldPoints, cross);

@@ -30,8 +30,9 @@ export function summarize(process: Process, rows: Rows, whitenTiles: boolean): S
       const { design } = designTile(process, tile, whiten, basis.cross, rows.shard);
       if (residual.paysTrace) priorTrace += sumOfRatios(kernel.diagonal(tile.x), design.noise);
       logDeterminant += residual.decorrelate(design) - (2 * tile.logJacobian) / tile.y.cols;
-      multiply(design.columns.t, design.columns, { into: gram, accumulate: true, only: "lower" });
-      count += tile.x.rows;
+      const own = design.columns.block(0, 0, tile.sets?.count ?? tile.x.rows, gram.cols);
+      multiply(own.t, own, { into: gram, accumulate: true, only: "lower" });
+      count += own.rows;
     });
   }
   gram.mirrorLower();

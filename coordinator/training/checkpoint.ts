@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/container.ts";
+import { neighborhoodSchema } from "../../shared/local/neighborhood.ts";
 import { type ModelData, modelSchema } from "../../shared/model.ts";
 import { parameterCount } from "../../shared/parameters.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
@@ -13,6 +14,8 @@ const progressSchema = z.strictObject({
   /** Which of the growing samples is in use, and the step after which it came into use. */
   stage: count,
   stageStart: count,
+  /** In place of the plan's, once the lengthscales have moved. */
+  neighbors: neighborhoodSchema.optional(),
 });
 export type Progress = z.infer<typeof progressSchema>;
 

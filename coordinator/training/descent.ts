@@ -1,5 +1,6 @@
 import type { Federation } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job.ts";
+import { refreshedNeighborhood } from "../../shared/local/neighborhood.ts";
 import type { Curve } from "../../shared/model.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { lbfgsStep, type Point, type Probe } from "../../shared/optimizer/lbfgs.ts";
@@ -83,7 +84,16 @@ export class Descent {
   }
 
   #specAt(parameters: Float64Array) {
-    return withParameters(this.#plan.start, parameters);
+    const { neighbors } = this.place.progress;
+    return { ...withParameters(this.#plan.start, parameters), ...(neighbors && { neighbors }) };
+  }
+
+  /** Other neighbors make another objective, so the line search starts again. A search costs a few evaluations. */
+  #refreshNeighbors({ spec }: Evaluation): void {
+    const neighbors = this.place.curve.length % 4 === 0 && refreshedNeighborhood(spec);
+    if (!neighbors) return;
+    this.place = { ...this.place, progress: { ...this.place.progress, neighbors } };
+    this.#point = undefined;
   }
 
   #isStageOver(): boolean {
@@ -123,6 +133,7 @@ export class Descent {
       curve: [...curve, { objective: evaluation.objective, rows: evaluation.rows }],
     };
     await this.#accept(evaluation);
+    this.#refreshNeighbors(evaluation);
     return evaluation;
   }
 

@@ -4,6 +4,8 @@ import type { Federation } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job.ts";
 import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
+import { defaultNeighbors, distanceWeights } from "../../shared/local/neighborhood.ts";
+import { methods } from "../../shared/methods.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { type Spec, specSchema } from "../../shared/spec.ts";
 import { chooseColumns } from "./columns.ts";
@@ -36,7 +38,11 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
   const points = await startPoints(job, federation, scaling, notify);
 
   const noisyShards = job.noisePerNode ? shards.map(({ id }) => id).sort() : undefined;
-  const candidates = zooms(points.rows, frame.inputs.length).map(
+  const neighbors = job.method === "neighbors" && {
+    count: job.neighbors ?? defaultNeighbors,
+    weights: distanceWeights({ kernel: kernelAt(1).kernel, frame }),
+  };
+  const candidates = zooms(methods[job.method].needsRows ? rows : points.rows, frame.inputs.length).map(
     (zoom): Spec => ({
       frame,
       mean: job.mean,
@@ -44,6 +50,7 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
       basis: { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter },
       method: job.method,
       blockSize: job.blockSize,
+      ...(neighbors && { neighbors }),
       likelihood: startLikelihood(
         job.likelihood,
         { frame, kernel: kernelAt(zoom).kernel, noise: job.noise },
@@ -55,7 +62,7 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
   return { start: await likeliest(candidates, evaluatorFor(job, federation, rows), fraction), typical, rows };
 }
 
-/** From a long lengthscale, fine structure looks like noise; so try each scale down to the spacing of Z. */
+/** From a long lengthscale, fine structure looks like noise; so try each scale down to the spacing of what resolves it. */
 function zooms(size: number, dimensions: number): number[] {
   const spacing = 3.5 / size ** (1 / dimensions); // in standard deviations
   const tried = [1];

@@ -2,7 +2,7 @@ import { Matrix } from "../../compute/index.ts";
 import { encodeInputs } from "../../shared/encoding.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
-import { type Frame, inputColumns } from "../../shared/frame.ts";
+import { dimension, type Frame, inputColumns } from "../../shared/frame.ts";
 import { inducingCount, type Job } from "../../shared/job.ts";
 import { kMeans } from "../../shared/kmeans.ts";
 import { seededRandom } from "../../shared/random.ts";
@@ -22,6 +22,7 @@ export async function startPoints(
   notify: Notify,
 ): Promise<Matrix> {
   const count = inducingCount(job);
+  if (count === 0) return Matrix.zeros(0, dimension(frame));
   if (typeof job.inducing !== "number") return givenPoints(job.inducing, count, frame);
 
   const cluster = (fraction: number) => kMeans(federation, { frame, fraction, count, random: seededRandom(job.seed) });

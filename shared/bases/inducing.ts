@@ -9,18 +9,28 @@ import type { Basis } from "./basis.ts";
 
 export const inducingSchema = z.strictObject({
   kind: z.literal("inducing"),
-  size: z.int().min(1).max(limits.inducingPoints),
+  size: z.int().min(0).max(limits.inducingPoints),
   /** Z in centered coordinates, row-major [M, D]. */
   points: vectorSchema,
   jitter: z.number().nonnegative(),
 });
 export type InducingSpec = z.infer<typeof inducingSchema>;
 
-export const pointsOf = ({ points, size }: InducingSpec): Matrix => Matrix.of(points, size, points.length / size);
+export const pointsOf = ({ points, size }: InducingSpec): Matrix => Matrix.of(points, size, points.length / size || 0);
+
+const noFeatures: Basis = {
+  size: 0,
+  whitener: Matrix.zeros(0, 0),
+  cross() {},
+  linearize: () => () => {},
+  addWhiteningGradient() {},
+  rawSumError: () => 0,
+};
 
 /** u = f(Z), with K_uu = k(Z, Z) + jitter · mean(diag) · I. */
 export function inducingBasis(spec: InducingSpec, kernel: Kernel): Basis {
   const { size, jitter } = spec;
+  if (size === 0) return noFeatures;
   const points = pointsOf(spec);
   const pointGradient = (gradient: Gradient) => Matrix.of(gradient.basis, size, points.cols);
 

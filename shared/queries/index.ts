@@ -9,9 +9,10 @@ import type { QueryKind, ReplyKind } from "./kind.ts";
 import { type Layout, layoutLength } from "./layout.ts";
 import { levels, levelsSchema } from "./levels.ts";
 import { moments, momentsSchema } from "./moments.ts";
+import { prediction, predictionSchema } from "./prediction.ts";
 import { summary, summarySchema } from "./summary.ts";
 
-const rowQuerySchemas = [momentsSchema, cellsSchema, summarySchema, gradientSchema] as const;
+const rowQuerySchemas = [momentsSchema, cellsSchema, summarySchema, gradientSchema, predictionSchema] as const;
 
 /** Plain data that says all there is to say, so that a node keeps no state between queries. */
 export const querySchema = z.discriminatedUnion("kind", [levelsSchema, ...rowQuerySchemas]);
@@ -19,11 +20,13 @@ export type Query = z.infer<typeof querySchema>;
 /** All but `levels`, which reads a column's text before there is any frame. */
 export type RowQuery = z.infer<(typeof rowQuerySchemas)[number]>;
 
-const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = { moments, cells, summary, gradient };
+const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = { moments, cells, summary, gradient, prediction };
 const rowKindOf = (query: RowQuery): QueryKind<RowQuery> => rowKinds[query.kind];
 const kindOf = (query: Query): ReplyKind<Query> => (query.kind === "levels" ? levels : rowKindOf(query));
 
 export const replyLayout = (query: Query): Layout => kindOf(query).layout(query);
+
+export const revealsRows = (query: Query): boolean => kindOf(query).revealsRows === true;
 
 export const columnsRead = (query: RowQuery): ColumnRequest[] => trainingColumns(rowKindOf(query).scope(query).frame);
 

@@ -2,6 +2,8 @@ import type { Rows, Scope } from "../rows.ts";
 import type { Layout } from "./layout.ts";
 
 export interface ReplyKind<Query> {
+  /** Its answers can give single rows away, so a node refuses it unless its site says otherwise. */
+  readonly revealsRows?: boolean;
   layout(query: Query): Layout;
   /** What is wrong with a reply of the right length whose numbers are finite. */
   fault(query: Query, reply: Float64Array): string | undefined;

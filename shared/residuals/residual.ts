@@ -1,4 +1,4 @@
-import type { Matrix } from "../../compute/index.ts";
+import type { Matrix, Sets } from "../../compute/index.ts";
 import type { Basis } from "../bases/basis.ts";
 import type { Tile } from "../encoding.ts";
 import type { Kernel } from "../kernels/kernel.ts";
@@ -13,6 +13,12 @@ export interface Design {
   /** The first M of the columns. */
   readonly features: Matrix;
   readonly noise: Float64Array; // [n]
+  readonly sets?: Sets | undefined;
+}
+
+/** With `sets`, only the first `sets.count` rows are the tile's own. The others are there as their neighbors. */
+export interface ResidualTile extends Tile {
+  readonly sets?: Sets;
 }
 
 /** ∂F/∂T = −½ E, where E = B⁻¹ ⊕ 0 + V Vᵀ, in the mean over the Q targets. */
@@ -34,14 +40,14 @@ export interface GradientPass {
   finish(): void;
 }
 
-/** Λ: the covariance that the features leave unexplained. It joins no two tiles. */
+/** Λ: the covariance that the features leave unexplained. A tile holds all the rows that it joins to its own. */
 export interface Residual {
   /** Whether Λ depends on A, so that tiles must be whitened before they are summed. */
   readonly needsWhitening: boolean;
   /** Whether the objective pays −½ Σ (kᵢᵢ − aᵢᵀaᵢ) / noiseᵢ, which makes it a lower bound. */
   readonly paysTrace: boolean;
-  tiles(rows: Rows): Iterable<Tile>;
-  /** Φ ← Λ^(−½) Φ. Returns log|Λ|. */
+  tiles(rows: Rows): Iterable<ResidualTile>;
+  /** Φ ← Λ^(−½) Φ, in the tile's own rows. Returns log|Λ|. */
   decorrelate(design: Design): number;
   /** Does the O(M³) work that all passes under one adjoint share. */
   differentiate(adjoint: Adjoint, whiten: boolean): (gradient: Gradient) => GradientPass;

@@ -1,0 +1,25 @@
+/** What one thread may keep between queries. Beyond it, searches are repeated: slower, and the same in result. */
+const mostBytes = 96 * 2 ** 20;
+
+/** In order of use, the latest last. */
+const entries = new Map<string, { readonly value: unknown; readonly bytes: number }>();
+let heldBytes = 0;
+
+/** Keeps what `make` finds out about some rows. Rows with no key are not known to stay the same, and keep nothing. */
+export function cached<Value extends { readonly bytes: number }>(
+  rowsKey: string | undefined,
+  settings: readonly unknown[],
+  make: () => Value,
+): Value {
+  if (rowsKey === undefined) return make();
+  const key = JSON.stringify([rowsKey, ...settings]);
+  const value = (entries.get(key)?.value as Value | undefined) ?? make();
+  if (!entries.delete(key)) heldBytes += value.bytes;
+  entries.set(key, { value, bytes: value.bytes });
+  for (const [oldest, { bytes }] of entries) {
+    if (heldBytes <= mostBytes) break;
+    entries.delete(oldest);
+    heldBytes -= bytes;
+  }
+  return value;
+}

@@ -1,0 +1,27 @@
+import { type Matrix, withTemporaries } from "../../compute/index.ts";
+import { methods } from "../methods.ts";
+import { processesFor } from "../process.ts";
+import type { Rows } from "../rows.ts";
+import type { Spec } from "../spec.ts";
+import { evidenceIn, evidenceLength } from "./evidence.ts";
+import { addNearest } from "./nearest.ts";
+import { pointsAt } from "./points.ts";
+import { addEveryTile, addOwnBlocks, asFeature, byEntropy, conditioned } from "./tiles.ts";
+
+/** Bounds a reply, to 4 MB where the basis allows, and the matrices that a node builds for it. */
+export const mostPointsAtOnce = (spec: Spec): number =>
+  Math.max(64, Math.min(2048, Math.floor(2 ** 19 / evidenceLength(spec, 1))));
+
+/** What some rows say of the points x, by the method's own rule, as a reply. */
+export function gatherEvidence(spec: Spec, rows: Rows, x: Matrix, neighbors: number): Float64Array {
+  const reply = new Float64Array(evidenceLength(spec, x.rows));
+  const into = evidenceIn(spec, reply);
+  const [process] = processesFor(spec);
+  const points = withTemporaries(() => pointsAt(process, x));
+  const { local } = methods[spec.method];
+  if (local === "nearest") addNearest(process, rows, points, into, neighbors);
+  else if (local === "block") addOwnBlocks(process, rows, points, into);
+  else if (local === "augmented") addEveryTile(process, rows, points, into, asFeature);
+  else addEveryTile(process, rows, points, into, local === "committee" ? conditioned : byEntropy);
+  return reply;
+}

@@ -1,0 +1,41 @@
+import { z } from "zod";
+import { families } from "../kernels/families.ts";
+import { leaves, reachOfCoordinates } from "../kernels/spec.ts";
+import { limits } from "../limits.ts";
+import type { Spec } from "../spec.ts";
+
+/** Which rows are neighbors. It is part of the spec, so that no answer depends on what a node was asked before. */
+export const neighborhoodSchema = z.strictObject({
+  count: z.int().min(1).max(limits.neighbors),
+  /** What each coordinate is multiplied by before distances are taken. */
+  weights: z.array(z.number().nonnegative()).max(limits.coordinates),
+});
+export type Neighborhood = z.infer<typeof neighborhoodSchema>;
+
+export const defaultNeighbors = 15;
+
+/** A prediction is made once, where training passes over the rows many times, so it can afford more. */
+export const neighborsToPredict = ({ neighbors }: Spec): number =>
+  Math.min(limits.neighbors, 4 * (neighbors?.count ?? defaultNeighbors));
+
+/** Distance in the shortest lengthscales. An input over which the kernel does not decay has no part in it. */
+export function distanceWeights({ kernel, frame }: Pick<Spec, "kernel" | "frame">): number[] {
+  const decaying = new Set(leaves(kernel).flatMap(({ family, inputs }) => (families[family].reach ? inputs : [])));
+  const counts = frame.inputs.flatMap(({ name, center }) => center.map(() => decaying.has(name)));
+  return reachOfCoordinates(kernel, frame).map((reach, d) => Number(counts[d]) / reach);
+}
+
+/** Only the weights' proportions decide who is a neighbor, and a small change in them swaps few. */
+const toleratedDrift = 0.2;
+
+/** The spec's neighborhood at its present lengthscales, if these have moved enough to matter. */
+export function refreshedNeighborhood(spec: Spec): Neighborhood | undefined {
+  const { neighbors } = spec;
+  if (!neighbors) return undefined;
+  const weights = distanceWeights(spec);
+  const shares = (values: number[]) => values.map((value) => value / Math.max(...values));
+  const [before, now] = [shares(neighbors.weights), shares(weights)];
+  // An input whose lengthscale runs off to infinity has stopped mattering, however far it goes on.
+  const hasDrifted = now.some((share, d) => Math.abs(Math.log((share + 0.01) / (before[d] + 0.01))) > toleratedDrift);
+  return hasDrifted ? { ...neighbors, weights } : undefined;
+}
