@@ -42,7 +42,7 @@ const declaredDelimiter = (head: Head) =>
 /** The layout under one delimiter, and the share of the rows that fit its header. */
 function tryDelimiter(head: Head, delimiter: string, options: TableOptions): Dialect & { fit: number } {
   const records = firstRecords(head, delimiter, LAYOUT_ROWS + (options.headerLine ?? 0));
-  const layout = findLayout(records, options);
+  const layout = findLayout(records, { ...options, delimiter });
   if (!layout) return { delimiter, fit: 0 };
   const { length } = layout.names;
   const body = records.filter((record) => record.line > layout.lastHeaderLine && !isFiller(record, length));

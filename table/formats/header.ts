@@ -22,6 +22,10 @@ export const LAYOUT_ROWS = 200;
 const isValue = (cell: Cell = null): boolean => !["text", "empty"].includes(contentOf(cell));
 const isWord = (cell: Cell = null): boolean => contentOf(cell) === "text";
 
+/** The lower half of the first rows, where even a long preamble has ended. */
+const lowerHalf = (rows: readonly Row[]): Row[] =>
+  rows.slice(0, LAYOUT_ROWS).slice(Math.min(rows.length, LAYOUT_ROWS) >> 1);
+
 function commonWidth(rows: readonly Row[]): number {
   const counts = new Map<number, number>();
   let best = 0;
@@ -34,7 +38,7 @@ function commonWidth(rows: readonly Row[]): number {
 
 /** The columns that hold numbers, times or booleans further down. Words in them mark a row as no data. */
 function valueColumns(rows: readonly Row[], width: number): number[] {
-  const lower = rows.slice(Math.floor(rows.length / 2)).slice(-20);
+  const lower = lowerHalf(rows).slice(-20);
   return Array.from({ length: width }, (_, column) => column).filter(
     (column) => !["text", "empty"].includes(prevailingContent(lower.map(({ cells }) => cells[column] ?? null))),
   );
@@ -72,18 +76,20 @@ function commentedHeader(rows: readonly Row[], firstData: Row, width: number): R
   return cells.length === width && !cells.some(isValue) ? { line: comment.line, cells } : undefined;
 }
 
+/** ",0,1,2": a frame that was saved without names. */
+const isPandasDefault = (row: Row): boolean =>
+  textsOf(row).every((text, column) => text === (column ? String(column - 1) : ""));
+
 function findHeader(all: readonly Row[], rows: readonly Row[], width: number, columns: number[]): Row | undefined {
   if (columns.length === 0) return rows.find((row) => 2 * textsOf(row).filter(Boolean).length > width) ?? rows[0];
-  const start = Math.max(
-    0,
-    rows.findIndex((row) => isData(row, columns)),
-  );
-  const above = likeliestHeader(rows.slice(0, start), width);
+  const firstData = rows.findIndex((row) => isData(row, columns));
+  const above = likeliestHeader(rows.slice(0, Math.max(0, firstData)), width);
   const commented = commentedHeader(all, rows[0], width);
   // Below a header in a comment, a first row that is wordy or short is a faulty row of data.
   if (commented && !(above && columns.every((column) => !isValue(above.cells[column])))) return commented;
   // Names may be numbers, as in "wavelength,400,410", if a word shows that the row is no data.
-  return above ?? (columns.some((column) => isWord(rows[0].cells[column])) ? rows[0] : undefined);
+  const named = columns.some((column) => isWord(rows[0].cells[column])) || isPandasDefault(rows[0]);
+  return above ?? (named ? rows[0] : undefined);
 }
 
 /** One stray word under the header is a fault to report. A row of units has no value at all, and looks the part. */
@@ -98,10 +104,17 @@ function isUnitsRow(row: Row, columns: readonly number[]): boolean {
   return marked || words.length > 1 || (nothingElse && texts.length > 1);
 }
 
+/** R's write.table gives them no cell in the header. Between commas, a cell too many may be a decimal comma. */
+function hasRowNumbers(data: readonly Row[], width: number): boolean {
+  const counted = data.every(({ cells }, index) => cellText(cells[0]) === String(index + 1));
+  return data.length > 2 && counted && filledWidth(data[0].cells) === width;
+}
+
 /** Undefined when no row looks like a header. */
-export function findLayout(all: readonly Row[], { headerLine, columnNames }: TableOptions): Layout | undefined {
+export function findLayout(all: readonly Row[], options: TableOptions): Layout | undefined {
+  const { headerLine, columnNames, delimiter } = options;
   const below = all.filter((row) => row.line > (headerLine ?? 0));
-  const width = commonWidth(below.filter((row) => !isFiller(row, Infinity)).slice(0, LAYOUT_ROWS));
+  const width = commonWidth(lowerHalf(below.filter((row) => !isFiller(row, Infinity))));
   const rows = below.filter((row) => !isFiller(row, width)).slice(0, LAYOUT_ROWS);
   if (columnNames && !headerLine) return { names: columnNames, lastHeaderLine: 0, titleLines: [], unitLines: [] };
 
@@ -113,9 +126,7 @@ export function findLayout(all: readonly Row[], { headerLine, columnNames }: Tab
   const unitLines = body.slice(0, Math.max(0, unitRows)).map((row) => row.line);
   const data = body.slice(unitLines.length);
   const names = textsOf(header);
-  // R's write.table gives its row numbers no cell in the header.
-  const numbered = data.length > 2 && data.every((row, index) => cellText(row.cells[0]) === String(index + 1));
-  if (numbered && names.length === width - 1 && filledWidth(data[0].cells) === width) names.unshift("");
+  if (delimiter !== "," && names.length === width - 1 && hasRowNumbers(data, width)) names.unshift("");
   const used = Math.max(filledWidth(names), ...data.map((row) => filledWidth(row.cells)));
   return {
     names: columnNames ?? names.slice(0, used),

@@ -161,6 +161,14 @@ test("keeps rows that only resemble comments, units or totals", async () => {
   await expect(rowsOf(save("x,y\n1,oops\n2,2\n3,3\n"), ["y"])).rejects.toThrow("line 2");
 });
 
+test("finds a short table under a long preamble", async () => {
+  expect(await rowsOf(save(`${"Sensor: calibrated\n".repeat(6)}x,y,z\n${"1,2,3\n".repeat(4)}`), ["z"])).toHaveLength(4);
+});
+
+test("bare decimal commas between commas are not taken for a column of row numbers", async () => {
+  await expect(rowsOf(save("i,y\n1,2,5\n2,3,5\n3,4,5\n"), ["y"])).rejects.toThrow("3 cells where the header has 2");
+});
+
 test("reads a single column", async () => {
   expect(await rowsOf(save("air temp\n1.5\n2\n"), ["air temp"])).toEqual([[1.5], [2]]);
   expect(await rowsOf(save("x\n1,5\n2,25\n"), ["x"])).toEqual([[1.5], [2.25]]);
@@ -172,6 +180,7 @@ test("a file without a header needs names, and a header of numbers needs pointin
   await expect(openTable(path)).rejects.toThrow(/no header.*--column-names/);
   expect(await rowsOf(path, ["b"], { columnNames: ["a", "b"] })).toEqual([[2], [4]]);
   expect(await rowsOf(path, ["2"], { headerLine: 1 })).toEqual([[4]]);
+  expect(await kindsOf(save(",0,1\n0,1.5,2\n1,3,4\n"))).toEqual({ "column 1": "id", 0: "number", 1: "number" });
 });
 
 test("a header alone is a table without rows", async () => {
