@@ -1,12 +1,15 @@
 export { type CoordinatorOptions, type RunningCoordinator, startCoordinator } from "./library/coordinator.ts";
 export type { GaussipEvent, RunOptions } from "./library/events.ts";
 export { type FitOptions, fit } from "./library/fit.ts";
+export { type HttpOptions, type ServeOptions, serve } from "./library/http.ts";
+export type { JointPosterior, SampleOptions } from "./library/joint.ts";
 export {
   type LabelPredictions,
   loadModel,
   type Model,
   type Predictions,
   type PredictOptions,
+  type ReportOptions,
 } from "./library/model.ts";
 export { type NodeOptions, startNode } from "./library/node.ts";
 export type { Running } from "./library/peer-launch.ts";

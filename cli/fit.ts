@@ -1,7 +1,9 @@
 import { Command } from "commander";
 import { fit } from "../library/fit.ts";
 import { checkWritable } from "../table/index.ts";
+import { addHttpOptions, type HttpFlags, httpOptionsFrom } from "./http-options.ts";
 import { addJobOptions, type JobFlags, jobOptionsFrom } from "./job-options.ts";
+import { withoutReplies } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printFit, running } from "./output.ts";
 import {
   addStoreOptions,
@@ -12,7 +14,7 @@ import {
   tableOptionsFrom,
 } from "./table-options.ts";
 
-type Flags = JobFlags & OutputFlags & TableFlags & StoreFlags & { splitBy?: string; out: string };
+type Flags = JobFlags & OutputFlags & TableFlags & StoreFlags & HttpFlags & { splitBy?: string; out: string };
 
 export function fitCommand(): Command {
   const command = new Command("fit")
@@ -21,13 +23,15 @@ export function fitCommand(): Command {
     .option("--split-by <column>", "make one node of each value of this column instead")
     .option("--out <file>", "where the model goes", "model.gp")
     .addHelpText("after", "\nExample:\n  gaussip fit north.csv south.csv --target rain --inputs lon,lat --out rain.gp");
-  addStoreOptions(addTableOptions(addJobOptions(addOutputOptions(command))));
+  addHttpOptions(addStoreOptions(addTableOptions(addJobOptions(addOutputOptions(command)))));
 
   return command.action(async (data: string[], flags: Flags) => {
     const job = await jobOptionsFrom(flags);
     await checkWritable(flags.out);
-    const reading = { ...tableOptionsFrom(flags), ...storeOptionsFrom(flags) };
-    const result = await running(flags, (run) => fit({ ...run, ...job, ...reading, data, splitBy: flags.splitBy }));
+    const options = { ...job, ...tableOptionsFrom(flags), ...storeOptionsFrom(flags), ...httpOptionsFrom(flags) };
+    const result = await running(flags, (run) =>
+      fit({ ...withoutReplies(run), ...options, data, splitBy: flags.splitBy }),
+    );
     await result.model.save(flags.out);
     printFit(flags, result, flags.out);
   });

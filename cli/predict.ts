@@ -1,24 +1,34 @@
 import { pipeline } from "node:stream/promises";
 import { Command } from "commander";
+import type { SampleOptions } from "../library/joint.ts";
 import { loadModel } from "../library/model.ts";
+import { inputError } from "../shared/errors.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import { addOutputOptions, type OutputFlags, running } from "./output.ts";
 import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
 
-type Flags = OutputFlags & TableFlags & { out?: string };
+type Flags = OutputFlags & TableFlags & SampleOptions & { grid?: string; out?: string };
 
 export function predictCommand(): Command {
   const command = new Command("predict")
     .description("write a file's rows as CSV, with mean, sd, sd_latent, lower95 and upper95")
     .argument("<model>")
-    .argument("<file>", "rows with the model's inputs")
+    .argument("[file]", "rows with the model's inputs")
+    .option("--grid <axes>", "a regular grid in place of a file, such as lon,lat or x=0:10:50,depth=3")
+    .option("--samples <k>", "add this many joint draws from the posterior, without noise")
+    .option("--seed <n>", "for the draws (default: 0)")
     .option("--out <file>", "where the CSV goes (default: standard output)")
     .addHelpText("after", "\nExample:\n  gaussip predict rain.gp places.csv --out rain.csv");
   addTableOptions(addOutputOptions(command, { json: false }));
 
-  return command.action((path: string, file: string, flags: Flags) =>
+  return command.action((path: string, file: string | undefined, flags: Flags) =>
     running(flags, async (run) => {
-      const csv = (await loadModel(path)).predictCsv(file, { ...run, ...tableOptionsFrom(flags) });
+      const { grid, samples, seed } = flags;
+      if (file !== undefined && grid !== undefined) throw inputError("Give either a file of rows or --grid, not both.");
+      const model = await loadModel(path);
+      const rows = grid === undefined ? file : model.grid(grid, run);
+      if (rows === undefined) throw inputError("Say where to predict: give a file of rows, or --grid.");
+      const csv = model.predictCsv(rows, { ...run, ...tableOptionsFrom(flags), samples, seed });
       await (flags.out === undefined
         ? pipeline(csv, process.stdout, { end: false })
         : writeFileAtomically(flags.out, csv));

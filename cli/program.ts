@@ -9,10 +9,12 @@ import { inspectCommand } from "./inspect.ts";
 import { nodeCommand } from "./node.ts";
 import { predictCommand } from "./predict.ts";
 import { relayCommand } from "./relay.ts";
+import { reportCommand } from "./report.ts";
+import { serveCommand } from "./serve.ts";
 
 const commands: Record<string, (() => Command)[]> = {
   "Fit:": [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
-  "Use a model:": [predictCommand, evaluateCommand, inspectCommand],
+  "Use a model:": [predictCommand, evaluateCommand, inspectCommand, reportCommand, serveCommand],
   "Set up:": [buildAddonCommand],
 };
 

@@ -2,7 +2,8 @@ import type { TrainingEvent } from "../coordinator/training/index.ts";
 import type { Notice } from "../protocol/notices.ts";
 
 /** Progress and warnings. `--log json` prints these, one to a line. */
-export type GaussipEvent = TrainingEvent | Notice;
+export type GaussipEvent =
+  TrainingEvent | Notice | { readonly event: "serving"; readonly url: string; readonly message: string };
 
 /** What every long call takes. */
 export interface RunOptions {

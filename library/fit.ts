@@ -1,3 +1,4 @@
+import type { Checkpoint } from "../coordinator/training/checkpoint.ts";
 import { train } from "../coordinator/training/index.ts";
 import { LocalFederation } from "../coordinator/training/local-federation.ts";
 import { LocalHost } from "../node-agent/host.ts";
@@ -6,6 +7,7 @@ import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job.ts";
 import { type ColumnArrays, expandPaths } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
+import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { resolveJob } from "./job.ts";
 import { checkBackend, threadCount } from "./machine.ts";
 import { type FitResult, fitResult } from "./result.ts";
@@ -13,7 +15,7 @@ import { type FitResult, fitResult } from "./result.ts";
 /** A file, a folder, a glob, or columns by name. */
 export type DataSource = string | ColumnArrays;
 
-export interface FitOptions extends JobOptions, RunOptions, Omit<ShardOptions, "onNotice"> {
+export interface FitOptions extends JobOptions, RunOptions, HttpOptions, Omit<ShardOptions, "onNotice"> {
   /** Each file, and each set of columns, acts as one node. */
   readonly data: DataSource | readonly DataSource[];
   /** Makes one node of each value of this column instead. The column is then no input unless named. */
@@ -22,6 +24,11 @@ export interface FitOptions extends JobOptions, RunOptions, Omit<ShardOptions, "
 
 /** Fits in this process, with the same coordinator and nodes as over a network. */
 export async function fit(options: FitOptions): Promise<FitResult> {
+  const { onEvent, onModel, until } = await watch(options);
+  return until(fitHere({ ...options, onEvent }, onModel));
+}
+
+async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<FitResult> {
   const startedAt = Date.now();
   const { onEvent, signal } = options;
   const job = await resolveJob(options);
@@ -29,8 +36,9 @@ export async function fit(options: FitOptions): Promise<FitResult> {
   const backend = checkBackend(options);
   const host = new LocalHost(await openShards(options).catch(rethrowRevived), { threads });
   try {
-    const federation = new LocalFederation(host, 2 * threads);
-    const training = await train(job, federation, { onEvent, signal, startedAt });
+    const federation = new LocalFederation(host, 2 * threads, options.http === undefined ? undefined : onEvent);
+    const onCheckpoint = onModel && (async ({ model }: Checkpoint) => onModel(model));
+    const training = await train(job, federation, { onEvent, onCheckpoint, signal, startedAt });
     return fitResult(training, { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend });
   } finally {
     await host.close();

@@ -1,7 +1,9 @@
 import { readFile } from "node:fs/promises";
 import { type Description, describe } from "../shared/description.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { latentCount } from "../shared/likelihoods/spec.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/model.ts";
+import { checkOption, whole } from "../shared/option-schemas.ts";
 import type { LabelScores, Scores } from "../shared/scores.ts";
 import {
   type ColumnArrays,
@@ -12,13 +14,21 @@ import {
   tableFromColumns,
   writeFileAtomically,
 } from "../table/index.ts";
+import { axesOf } from "./axes.ts";
 import { notifier, type RunOptions } from "./events.ts";
-import { type PredictedColumns, predictColumns, predictCsv, score } from "./prediction.ts";
+import { gridOf } from "./grid.ts";
+import type { JointPosterior, SampleOptions } from "./joint.ts";
+import { jointPosterior, type PredictedColumns, predictColumns, predictCsv, score } from "./prediction.ts";
 
 /** Files, folders or globs read as one table, or columns by name. */
 export type Rows = string | readonly string[] | ColumnArrays;
 
 export interface PredictOptions extends RunOptions, Omit<TableOptions, "onNotice"> {}
+
+export interface ReportOptions extends PredictOptions {
+  /** Rows with the inputs and the target. The page scores them all, and shows up to 2,000 of them as dots. */
+  readonly test?: Rows;
+}
 
 /** One entry a row, in the target's units. NaN where a row lacks an input. */
 export type Predictions = {
@@ -56,14 +66,34 @@ export class Model {
   /** The columns depend on the likelihood. For labels, call it as `predict<LabelPredictions>`. */
   async predict<Columns extends PredictedColumns = Predictions>(
     rows: Rows,
-    options: PredictOptions = {},
+    options: PredictOptions & SampleOptions = {},
   ): Promise<Columns> {
     return (await predictColumns(this.#data, await open(rows, options), options)) as Columns;
   }
 
   /** CSV text in pieces, with each row's own columns before its predictions. Memory does not grow with the rows. */
-  async *predictCsv(rows: Rows, options: PredictOptions = {}): AsyncGenerator<string> {
+  async *predictCsv(rows: Rows, options: PredictOptions & SampleOptions = {}): AsyncGenerator<string> {
     yield* predictCsv(this.#data, await open(rows, options), options);
+  }
+
+  /** Rows on a regular grid, written as for `--grid`: "lon,lat" or "x=0:10:50,depth=3". */
+  grid(axes: string, options: Pick<RunOptions, "onEvent"> = {}): ColumnArrays {
+    try {
+      return gridOf(axesOf(this.#data), axes, notifier(options));
+    } catch (error) {
+      return rethrowRevived(error);
+    }
+  }
+
+  /** Of the latent function, before any noise or link. Where there are several, `latent` picks one, from 0. */
+  async joint(rows: Rows, options: PredictOptions & { readonly latent?: number } = {}): Promise<JointPosterior> {
+    const { spec } = this.#data;
+    const latent = checkOption(
+      "latent",
+      whole(0, spec.frame.targets.length * latentCount(spec) - 1),
+      options.latent ?? 0,
+    );
+    return jointPosterior(this.#data, await open(rows, options), latent, options);
   }
 
   /** Scores the model on rows that have the target too. */
@@ -72,6 +102,13 @@ export class Model {
     options: PredictOptions = {},
   ): Promise<Result> {
     return (await score(this.#data, await open(rows, options), options)) as Result;
+  }
+
+  /** One self-contained page of HTML. */
+  async report(options: ReportOptions = {}): Promise<string> {
+    const { writeReport } = await import("./report/index.ts");
+    const test = options.test === undefined ? undefined : await open(options.test, options);
+    return writeReport(this.#data, { test, training: undefined }, options).catch(rethrowRevived);
   }
 
   inspect(): Description {

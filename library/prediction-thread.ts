@@ -1,9 +1,12 @@
 import { serveTasks } from "../compute/index.ts";
 import { columnOf, encodeInputs } from "../shared/encoding.ts";
+import { inputError } from "../shared/errors.ts";
 import { Forecast } from "../shared/forecast.ts";
 import { inputColumns } from "../shared/frame.ts";
+import { drawSamples, jointOutputs } from "../shared/joint.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { numerically } from "../shared/numerical.ts";
+import { seededRandom } from "../shared/random.ts";
 import { rememberLast } from "../shared/remember.ts";
 import { indices } from "../shared/vectors.ts";
 import type { PredictionTask } from "./prediction.ts";
@@ -12,7 +15,7 @@ const forecastsFor = rememberLast(({ spec, summary }: PredictionTask["model"]) =
   numerically(() => Forecast.ofEachTarget(spec, summary)),
 );
 
-serveTasks(({ model, rows, cells, hasAside, scored }: PredictionTask): Outputs[] => {
+serveTasks(({ model, rows, cells, hasAside, scored, joint }: PredictionTask): Outputs[] => {
   const { frame } = model.spec;
   const { values, width } = cells;
   const asideColumn = hasAside ? inputColumns(frame).length : -1;
@@ -34,12 +37,21 @@ serveTasks(({ model, rows, cells, hasAside, scored }: PredictionTask): Outputs[]
     return all;
   }
 
+  if (joint && "latent" in joint) {
+    if (complete.length < rows) throw inputError("Some rows lack an input, and so have no covariance. Leave them out.");
+    return [jointOutputs(forecastsFor(model), joint.latent, x)];
+  }
+  const random = seededRandom(joint?.seed ?? 0);
   return forecastsFor(model).map((forecast, q) => {
     const { likelihood } = forecast;
     const latents = forecast.latents(x);
     if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
+    const samples = joint && numerically(() => drawSamples(forecast, { x, latents, aside }, joint.samples, random));
     return Object.fromEntries(
-      Object.entries(likelihood.predict(latents, aside)).map(([name, column]) => [name, inPlace(column)]),
+      Object.entries({ ...likelihood.predict(latents, aside), ...samples }).map(([name, column]) => [
+        name,
+        inPlace(column),
+      ]),
     );
   });
 });

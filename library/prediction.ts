@@ -3,12 +3,14 @@ import { ThreadPool } from "../compute/index.ts";
 import type { Cells } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { type Frame, trainingColumns } from "../shared/frame.ts";
+import type { JointRequest } from "../shared/joint.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import type { ModelData } from "../shared/model.ts";
 import { type LabelScores, type Scores, Tally } from "../shared/scores.ts";
 import { concatenate, sum } from "../shared/vectors.ts";
 import { type Batch, columnKey, csvLines, type Table } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
+import { asOneBatch, type JointPosterior, type SampleOptions, samplesWanted } from "./joint.ts";
 import { checkBackend, threadCount } from "./machine.ts";
 
 export interface PredictionTask {
@@ -19,6 +21,7 @@ export interface PredictionTask {
   readonly hasAside: boolean;
   /** Asks for the complete rows' losses, where otherwise every row gets a prediction or NaN. */
   readonly scored: boolean;
+  readonly joint?: JointRequest;
 }
 
 // All models share these. Idle threads do not keep the process alive.
@@ -50,7 +53,7 @@ function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (messa
 }
 
 interface Worked {
-  readonly batch?: Batch;
+  readonly batch?: Omit<Batch, "locate">;
   /** For each target. */
   readonly outputs: Outputs[];
 }
@@ -59,7 +62,7 @@ interface Worked {
 export async function* stream(
   { spec, summary }: ModelData,
   table: Table,
-  { scored = false, keepCells = false },
+  { scored = false, keepCells = false, joint }: { scored?: boolean; keepCells?: boolean; joint?: JointRequest },
   options: RunOptions,
 ): AsyncGenerator<Worked> {
   checkBackend(options);
@@ -69,9 +72,9 @@ export async function* stream(
   const model = { spec, summary: new Float64Array(new SharedArrayBuffer(summary.byteLength)) };
   model.summary.set(summary);
   const ahead: Promise<Worked>[] = [];
-  function start(batch?: Batch): void {
+  function start(batch?: Worked["batch"]): void {
     const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
-    const task = { model, rows: batch?.rows ?? 0, cells, hasAside, scored };
+    const task = { model, rows: batch?.rows ?? 0, cells, hasAside, scored, joint };
     const result = pool.run(task, { signal: options.signal }).then((outputs) => ({ batch, outputs }));
     result.catch(() => {}); // It is awaited in its turn, unless an earlier one fails.
     ahead.push(result);
@@ -80,7 +83,8 @@ export async function* stream(
   const unseen = requests.map(() => 0);
   try {
     start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
-    for await (const batch of table.read(requests, { keepCells })) {
+    const batches = table.read(requests, { keepCells });
+    for await (const batch of joint ? asOneBatch(batches, joint) : batches) {
       start(batch);
       requests.forEach(({ levels }, column) => {
         for (let row = 0; levels && row < batch.rows; row++)
@@ -101,10 +105,10 @@ export async function* stream(
 }
 
 /** With several targets, each column's name starts with its target's. */
-async function* predictions(model: ModelData, table: Table, keepCells: boolean, options: RunOptions) {
+async function* predictions(model: ModelData, table: Table, keepCells: boolean, options: RunOptions & SampleOptions) {
   const { targets } = model.spec.frame;
   let incomplete = 0;
-  for await (const { batch, outputs } of stream(model, table, { keepCells }, options)) {
+  for await (const { batch, outputs } of stream(model, table, { keepCells, joint: samplesWanted(options) }, options)) {
     for (const value of Object.values(outputs[0])[0]) if (Number.isNaN(value)) incomplete++;
     const columns = targets.flatMap(({ name: target, levels }, q) =>
       Object.entries(outputs[q]).map(([name, values]) => ({
@@ -155,4 +159,20 @@ export async function score(model: ModelData, table: Table, options: RunOptions)
   const byTarget =
     each.length > 1 ? [["targets", Object.fromEntries(targets.map(({ name }, q) => [name, each[q]]))]] : [];
   return Object.fromEntries([...means, ...byTarget]);
+}
+
+/** `latent` counts through each target's latent functions, as `inspect` lists them. */
+export async function jointPosterior(
+  model: ModelData,
+  table: Table,
+  latent: number,
+  options: RunOptions,
+): Promise<JointPosterior> {
+  let last: Outputs = {};
+  for await (const { outputs } of stream(model, table, { joint: { latent } }, options)) [last] = outputs;
+  const { mean, covariance } = last;
+  return {
+    mean,
+    covariance: Array.from(mean, (_, row) => covariance.subarray(row * mean.length, (row + 1) * mean.length)),
+  };
 }

@@ -17,7 +17,7 @@ export interface Tile {
   readonly logJacobian: number;
 }
 
-const earthRadius = 6371.0088; // the mean, in km
+export const earthRadius = 6371.0088; // the mean, in km
 const radiansPerDegree = Math.PI / 180;
 
 /** The chosen rows' centered coordinates, [chosen, D]. */

@@ -28,6 +28,8 @@ export interface Sum {
   /** Laid out as `replyLayout(query)` says. It does not depend on the order in which replies came. */
   readonly total: Float64Array;
   readonly cohort: Cohort;
+  /** How many rows each shard counted, where its reply came alone and says so. */
+  readonly shardRows?: ReadonlyMap<string, number>;
   /** Names this sum for `accept`. */
   readonly round: number;
 }

@@ -23,6 +23,8 @@ export const modelSchema = z
       rows: z.int().nonnegative(),
       converged: z.boolean(),
       cohort: cohortSchema,
+      /** The rows of each shard that ever answered alone. */
+      shardRows: z.array(z.tuple([z.string(), z.int().nonnegative()])).optional(),
       curve: curveSchema,
     }),
   })

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { inputError } from "./errors.ts";
 import { offerChoices } from "./suggest.ts";
 
 // Schemas for users' options. Each message completes a sentence that starts with the option's flag.
@@ -31,3 +32,10 @@ export const list = <Item extends z.ZodType>(item: Item, most: number) =>
     (value) => (typeof value === "string" ? value.split(",").flatMap((part) => part.trim() || []) : value),
     z.array(item, "must be a list such as a,b").max(most, `may list ${most} at most`),
   );
+
+/** For an option that is no part of a job. */
+export function checkOption<Value>(key: string, schema: z.ZodType<Value>, given: unknown): Value {
+  const parsed = schema.safeParse(given);
+  if (!parsed.success) throw inputError(`${flagOf(key)} ${parsed.error.issues[0].message}.`);
+  return parsed.data;
+}

@@ -1,3 +1,4 @@
+import type { Notice } from "../../protocol/notices.ts";
 import type { Federation, ShardHost, Sum } from "../../shared/federation.ts";
 import { type Query, replyLayout } from "../../shared/queries/index.ts";
 import { layoutLength } from "../../shared/queries/layout.ts";
@@ -7,14 +8,16 @@ import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
 export class LocalFederation implements Federation {
   readonly #host: ShardHost;
   readonly #width: number;
+  readonly #onReply: ((reply: Notice) => void) | undefined;
   #round = 0;
   /** The numbers that would cross a network, in bytes. */
   readonly traffic = { bytesUp: 0, bytesDown: 0 };
 
   /** `width`: how many shards are asked at once, which bounds the replies held. */
-  constructor(host: ShardHost, width: number) {
+  constructor(host: ShardHost, width: number, onReply?: (reply: Notice) => void) {
     this.#host = host;
     this.#width = width;
+    this.#onReply = onReply;
   }
 
   async shards() {
@@ -23,7 +26,9 @@ export class LocalFederation implements Federation {
 
   async sum(query: Query): Promise<Sum> {
     const live = this.#host.shards.map(({ id }) => id).sort();
-    const total = new ReproducibleSum(layoutLength(replyLayout(query)));
+    const [layout, round, startedMs] = [replyLayout(query), ++this.#round, performance.now()];
+    const total = new ReproducibleSum(layoutLength(layout));
+    const shardRows = new Map<string, number>();
     const waiting = live.values();
     const drain = async () => {
       for (const id of waiting) {
@@ -31,10 +36,17 @@ export class LocalFederation implements Federation {
         total.add(reply);
         this.traffic.bytesUp += reply.byteLength;
         this.traffic.bytesDown += payloadBytes(query);
+        if (layout[0].name === "rows") shardRows.set(id, reply[0]);
+        const told = {
+          rows: shardRows.get(id),
+          seconds: (performance.now() - startedMs) / 1000,
+          bytes: reply.byteLength,
+        };
+        this.#onReply?.({ event: "reply", child: id, shards: [id], round, ...told });
       }
     };
     await Promise.all(Array.from({ length: this.#width }, drain));
-    return { total: total.total(), cohort: { live, standIns: [], dropped: [] }, round: ++this.#round };
+    return { total: total.total(), cohort: { live, standIns: [], dropped: [] }, shardRows, round };
   }
 }
 

@@ -27,12 +27,16 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   const { resume, onEvent, onCheckpoint, clock } = options;
   const notify = (message: string) => onEvent?.({ event: "notice", message });
   let rounds = resume?.counts.rounds ?? 0;
+  const shardRows = new Map(resume?.model.training.shardRows);
   const federation: Federation = {
     shards: () => nodes.shards(),
     accept: nodes.accept?.bind(nodes),
-    sum(query) {
+    async sum(query) {
       rounds++;
-      return nodes.sum(query);
+      const sum = await nodes.sum(query);
+      const isCensus = query.kind === "moments" || (query.kind === "summary" && query.fraction === 1);
+      if (isCensus) for (const [id, rows] of sum.shardRows ?? []) shardRows.set(id, rows);
+      return sum;
     },
   };
 
@@ -48,7 +52,14 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
     job: { ...job, inducing: inducingCount(job) },
     spec,
     summary,
-    training: { objective, rows, converged: descent.converged, cohort: sum.cohort, curve: descent.place.curve },
+    training: {
+      objective,
+      rows,
+      converged: descent.converged,
+      cohort: sum.cohort,
+      shardRows: [...shardRows].sort(),
+      curve: descent.place.curve,
+    },
   });
 
   const { frame, basis } = plan.start;

@@ -1,0 +1,28 @@
+import { Command } from "commander";
+import { loadModel } from "../library/model.ts";
+import { checkWritable, writeFileAtomically } from "../table/index.ts";
+import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";
+import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
+
+type Flags = OutputFlags & TableFlags & { test?: string; out: string };
+
+export function reportCommand(): Command {
+  const command = new Command("report")
+    .description("write one self-contained page that shows what a model learned, and how well")
+    .argument("<model>")
+    .option("--test <file>", "rows with the inputs and the target, to score it on; the page shows some of them")
+    .option("--out <file>", "where the page goes", "report.html")
+    .addHelpText("after", "\nExample:\n  gaussip report rain.gp --test test.csv --out rain.html");
+  addTableOptions(addOutputOptions(command));
+
+  return command.action(async (path: string, flags: Flags) => {
+    const { test, out } = flags;
+    const model = await loadModel(path);
+    await checkWritable(out);
+    await writeFileAtomically(
+      out,
+      await running(flags, (run) => model.report({ ...run, ...tableOptionsFrom(flags), test })),
+    );
+    printResult(flags, { out }, [["report", out]]);
+  });
+}

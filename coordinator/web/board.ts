@@ -1,0 +1,129 @@
+import { mostMembers } from "../../protocol/member.ts";
+import { describeNotice, type Notice } from "../../protocol/notices.ts";
+import type { Cohort } from "../../shared/federation.ts";
+import { listNames, plural } from "../../shared/text.ts";
+import type { TrainingEvent } from "../training/index.ts";
+import type { Happening, NodeStatus, Phase, Status, Step } from "./page/status.ts";
+
+type BoardEvent = TrainingEvent | Notice;
+type EventOf<Name> = Extract<BoardEvent, { event: Name }>;
+
+const mostSteps = 1000;
+const mostHappenings = 200;
+/** The weight of the latest round in a node's reply time. */
+const smoothing = 0.2;
+
+const byName = new Intl.Collator("en", { numeric: true });
+
+/** Folds a feed of events into what is so now, in bounded memory however long the feed runs. */
+export class Board {
+  readonly #clock: () => number;
+  readonly #nodes = new Map<string, NodeStatus>();
+  /** The member that last answered for each shard alone. Any other shard is named after its node. */
+  readonly #holders = new Map<string, string>();
+  #status: Omit<Status, "nodes"> = { phase: "waiting", rounds: 0, bytes: 0, steps: [], happenings: [] };
+  #round: number | undefined;
+
+  constructor(clock: () => number) {
+    this.#clock = clock;
+  }
+
+  get status(): Status {
+    return { ...this.#status, nodes: [...this.#nodes.values()].sort((a, b) => byName.compare(a.name, b.name)) };
+  }
+
+  note(event: BoardEvent): void {
+    if (event.event === "start") this.#start(event);
+    else if (event.event === "step") this.#step(event);
+    else if (event.event === "member") this.#member(event);
+    else if (event.event === "offered") this.#offered(event);
+    else if (event.event === "leader") this.#leader(event);
+    else if (event.event === "reply") this.#reply(event);
+    else if (event.event === "cohort") this.#cohort(event);
+    else this.#tell(describeNotice(event).message);
+    if (event.event === "waiting") this.#change({ phase: "waiting" });
+  }
+
+  end(phase: Extract<Phase, "finished" | "failed">, message: string): void {
+    this.#change({ phase });
+    this.#tell(message, phase === "finished" ? "good" : "bad");
+  }
+
+  #start({ target, inputs, rows, shards }: EventOf<"start">): void {
+    this.#change({ phase: "training", job: { target, inputs, rows } });
+    this.#tell(`Training on ${plural(rows, "row")} from ${plural(shards, "node")}.`);
+  }
+
+  #step({ step, objective, rows, evaluations, seconds }: Step): void {
+    // A new leader may resume from an earlier step.
+    const earlier = this.#status.steps.filter((each) => each.step < step);
+    const kept = earlier.length < mostSteps ? earlier : earlier.filter((_, i) => i % 2 === 0);
+    this.#change({ phase: "training", steps: [...kept, { step, objective, rows, evaluations, seconds }] });
+  }
+
+  #member({ name, role, status: state }: EventOf<"member">): void {
+    const before = this.#nodes.get(name)?.state;
+    this.#update(name, { role, state });
+    if (state === before) return;
+    if (state === "alive") this.#tell(`${name} ${before ? "is back" : "joined"}.`, before && "good");
+    else if (state === "suspect") this.#tell(`${name} does not answer.`);
+    else if (state === "dead") this.#tell(`Lost ${name}.`, "bad");
+    else this.#tell(`${name} left.`);
+  }
+
+  #offered({ child, nodes }: EventOf<"offered">): void {
+    for (const name of nodes) this.#update(name, { via: name === child ? undefined : child });
+    if (nodes.some((name) => name !== child)) this.#update(child, { role: "relay" });
+  }
+
+  #leader({ name, term }: EventOf<"leader">): void {
+    this.#change({ leader: { name, term } });
+    if (term > 1) this.#tell(`${name} is elected, in term ${term}.`, "good");
+  }
+
+  #reply({ child, shards, round, rows, seconds, bytes }: EventOf<"reply">): void {
+    this.#change({ rounds: this.#status.rounds + Number(round !== this.#round), bytes: this.#status.bytes + bytes });
+    this.#round = round;
+    const before = this.#nodes.get(child);
+    if (before?.role !== "relay" && shards.length === 1 && this.#holders.size < mostMembers) {
+      this.#holders.set(shards[0], child);
+    }
+    this.#update(child, {
+      // A step on a sample counts fewer rows than the node holds.
+      rows: rows === undefined ? before?.rows : Math.max(rows, before?.rows ?? 0),
+      seconds: smoothing * seconds + (1 - smoothing) * (before?.seconds ?? seconds),
+      bytes: (before?.bytes ?? 0) + bytes,
+    });
+  }
+
+  #cohort({ live, standIns, dropped }: Cohort): void {
+    const mark = (shards: readonly string[], counted: NodeStatus["counted"]) => {
+      const names = shards.map((shard) => this.#holders.get(shard) ?? shard);
+      const changed = names.filter((name) => (this.#nodes.get(name)?.counted ?? "live") !== counted);
+      // One that was lost before this feed began has never been seen alive.
+      const unseen = (name: string) => counted !== "live" && !this.#nodes.has(name);
+      for (const name of names) this.#update(name, { counted, ...(unseen(name) && { state: "dead" }) });
+      return listNames(changed);
+    };
+    const [back, stoodIn, left] = [mark(live, "live"), mark(standIns, "stand-in"), mark(dropped, "dropped")];
+    if (back) this.#tell(`Counting ${back} live again.`, "good");
+    if (stoodIn) this.#tell(`The last summary stands in for ${stoodIn}.`, "bad");
+    if (left) this.#tell(`Going on without ${left}.`, "bad");
+  }
+
+  #update(name: string, change: Partial<NodeStatus>): void {
+    const before = this.#nodes.get(name);
+    if (!before && this.#nodes.size >= mostMembers) return;
+    this.#nodes.set(name, { name, role: "node", state: "alive", bytes: 0, ...before, ...change });
+  }
+
+  #tell(message: string | undefined, tone: Happening["tone"] = "plain"): void {
+    const { happenings } = this.#status;
+    if (message === undefined || message === happenings.at(-1)?.message) return;
+    this.#change({ happenings: [...happenings.slice(1 - mostHappenings), { at: this.#clock(), tone, message }] });
+  }
+
+  #change(change: Partial<Omit<Status, "nodes">>): void {
+    this.#status = { ...this.#status, ...change };
+  }
+}

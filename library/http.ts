@@ -1,0 +1,59 @@
+import type { Server } from "../coordinator/web/server.ts";
+import { GaussipError } from "../shared/errors.ts";
+import type { ModelData } from "../shared/model.ts";
+import type { RunOptions } from "./events.ts";
+import { dataOf, type Model } from "./model.ts";
+
+// The server and its dependencies load only when they are asked for.
+
+export interface HttpOptions {
+  /** Where to serve: a port on loopback, or "HOST:PORT". Port 0 picks a free one. */
+  readonly http?: number | string;
+  /** What clients must send. It is required beyond loopback. Default: the variable GAUSSIP_HTTP_TOKEN. */
+  readonly httpToken?: string;
+  /** A file that holds the token. */
+  readonly httpTokenFile?: string;
+  /** The most bytes in a request. Default: 10 MB. */
+  readonly maxBody?: number;
+  /** The most rows in a request. Default: 100,000. */
+  readonly maxRows?: number;
+}
+
+export interface ServeOptions extends HttpOptions, Omit<RunOptions, "signal"> {}
+
+/** Answers `POST /predict` until it is closed, by default on port 8080 of loopback. */
+export async function serve(model: Model, options: ServeOptions = {}): Promise<Server> {
+  return (await import("./serve.ts")).serveModel(dataOf(model), options);
+}
+
+/** Ties a job to its dashboard. Without the `http` option there is none, and this only passes the events on. */
+export interface Watch {
+  /** To be used in place of the caller's own. */
+  readonly onEvent: RunOptions["onEvent"];
+  /** Takes each newer model. Undefined if nobody wants them. */
+  readonly onModel: ((model: ModelData) => void) | undefined;
+  /** Settles as the job does, once the pages know the outcome and the server has closed. */
+  until<Result>(job: Promise<Result>): Promise<Result>;
+}
+
+export async function watch(options: HttpOptions & RunOptions): Promise<Watch> {
+  if (options.http === undefined) return { onEvent: options.onEvent, onModel: undefined, until: (job) => job };
+  let latest: ModelData | undefined;
+  const server = await (await import("./serve.ts")).serveLive(() => latest, options);
+  return {
+    onEvent(event) {
+      server.note(event);
+      options.onEvent?.(event);
+    },
+    onModel(model) {
+      latest = model;
+    },
+    async until(job) {
+      await job.then(
+        () => server.close("finished", "The fit is finished."),
+        (error) => server.close("failed", error instanceof GaussipError ? error.publicMessage : "The fit was stopped."),
+      );
+      return job;
+    },
+  };
+}

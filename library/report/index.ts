@@ -1,0 +1,134 @@
+import { renderPage } from "../../coordinator/web/document.ts";
+import type { Fact, Figure, Section, Sheet } from "../../coordinator/web/page/figures.ts";
+import { inputColumns, trainingColumns } from "../../shared/frame.ts";
+import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
+import type { ModelData } from "../../shared/model.ts";
+import type { LabelScores, Scores } from "../../shared/scores.ts";
+import { formatCount, formatNumber, formatPercent, listNames, plural } from "../../shared/text.ts";
+import { concatenate } from "../../shared/vectors.ts";
+import { type ColumnArrays, columnKey, type Table, tableFromColumns } from "../../table/index.ts";
+import { axesOf, cellOf, roundedTypical } from "../axes.ts";
+import { notifier, type RunOptions } from "../events.ts";
+import { predictColumns, score, stream } from "../prediction.ts";
+import { checks } from "./checks.ts";
+import { curve, effects } from "./curves.ts";
+import { geographyOf, maps } from "./maps.ts";
+import { Sample, widened } from "./sample.ts";
+import { readingOf, type Subject } from "./subject.ts";
+import { trainingSection, warningsOn } from "./training.ts";
+
+export interface ReportTables {
+  readonly test: Table | undefined;
+  /** Only where they lie is shown. */
+  readonly training: Table | undefined;
+}
+
+/** Scores come from all test rows, and figures from a sample that holds at most this many values. */
+const mostCells = 2_000_000;
+const mostRows = { test: 10_000, training: 100_000 };
+const mostTargets = 8;
+
+export async function writeReport(model: ModelData, tables: ReportTables, given: RunOptions): Promise<string> {
+  const warnings = new Set(warningsOn(model));
+  const options: RunOptions = {
+    ...given,
+    onEvent(event) {
+      if (event.event === "notice" && !warnings.has(event.message)) notifier(given)(event.message);
+      if (event.event === "notice") warnings.add(event.message);
+    },
+  };
+  const scores = tables.test && (await score(model, tables.test, options));
+  const subjects = await subjectsOf(model, tables, options);
+  const losses = await lossesOf(model, subjects[0].test, options);
+
+  const sections: Section[] = [];
+  for (const [q, subject] of subjects.slice(0, mostTargets).entries()) {
+    const named = (title: string) => (subjects.length > 1 ? `${subject.target.name}: ${title.toLowerCase()}` : title);
+    if (subject.axes.length > 0) sections.push({ title: named("What the model learned"), ...(await shapeOf(subject)) });
+    if (!subject.test) continue;
+    const own = scores && "targets" in scores ? scores.targets?.[subject.target.name] : undefined;
+    const note =
+      own &&
+      factsOf(own)
+        .map(({ label, value }) => `${label} ${value}`)
+        .join(", ");
+    sections.push({ title: named("On the test rows"), note, figures: await checks(subject, subject.test, losses[q]) });
+  }
+  if (subjects.length > mostTargets) warnings.add(`Only the first ${mostTargets} targets are drawn.`);
+
+  const heading = headingOf(model);
+  const facts = [...heading.facts, ...(scores ? factsOf(scores) : [])];
+  const sheet = { ...heading, kicker: "model report", facts, warnings: [...warnings] };
+  return renderPage("sheet", sheet.title, { ...sheet, sections: [...sections, trainingSection(model)] });
+}
+
+export function headingOf({ spec: { frame }, training }: ModelData): Pick<Sheet, "title" | "subtitle" | "facts"> {
+  const nodes = training.cohort.live.length + training.cohort.standIns.length;
+  return {
+    title: listNames(frame.targets.map(({ name }) => name)),
+    subtitle: `A Gaussian process on ${listNames(inputColumns(frame).map(({ name }) => name)) || "no input"}.`,
+    facts: [{ label: "Training rows", value: formatCount(training.rows), note: `on ${plural(nodes, "node")}` }],
+  };
+}
+
+async function subjectsOf(model: ModelData, tables: ReportTables, options: RunOptions): Promise<Subject[]> {
+  const { frame } = model.spec;
+  const sample = (kind: keyof ReportTables, requests: ReturnType<typeof inputColumns>) =>
+    tables[kind] && Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
+  const aside = tables.test?.columns.some(({ name }) => columnKey(name) === columnKey(frame.aside?.name ?? ""))
+    ? frame.aside
+    : undefined;
+  const test = await sample("test", trainingColumns({ ...frame, aside }));
+  const training = await sample("training", inputColumns(frame));
+  const axes = axesOf(model).map((axis) => widened(axis, test, training));
+  const predict = (columns: ColumnArrays) =>
+    predictColumns(model, tableFromColumns("the report's rows", columns), options);
+  return frame.targets.map((target) => ({
+    ...{ target, axes, test, training },
+    predict: async (columns) => readingOf(await predict(columns), frame, target),
+  }));
+}
+
+/** Each target's losses, row by row. */
+async function lossesOf(model: ModelData, test: Sample | undefined, options: RunOptions) {
+  if (!test) return [];
+  const parts: Outputs[][] = [];
+  const table = tableFromColumns("the test rows", test.columns);
+  for await (const { outputs } of stream(model, table, { scored: true }, options)) parts.push(outputs);
+  return parts[0].map((first, q) =>
+    Object.fromEntries(Object.keys(first).map((name) => [name, concatenate(parts.map((part) => part[q][name]))])),
+  );
+}
+
+async function shapeOf(subject: Subject): Promise<Omit<Section, "title">> {
+  const { axes } = subject;
+  if (axes.length === 1) return { figures: [await curve(subject)] };
+  const geography = geographyOf(axes);
+  if (axes.length === 2 && !axes.some(({ levels }) => levels)) {
+    return { figures: await maps(subject, geography ?? [axes[0], axes[1]]) };
+  }
+  const figures: Figure[] = [...(geography ? await maps(subject, geography) : []), ...(await effects(subject))];
+  const held = axes.map((axis) => `${axis.name} = ${cellOf(axis, roundedTypical(axis))}`);
+  return { note: `Inputs that a figure does not show are held at typical values: ${listNames(held)}.`, figures };
+}
+
+const scoreWords: Record<string, readonly [label: string, note: string, format?: (value: number) => string]> = {
+  rows: ["Test rows", "scored", formatCount],
+  rmse: ["RMSE", "root mean square error"],
+  mae: ["MAE", "mean absolute error"],
+  nlpd: ["NLPD", "log loss, in nats"],
+  crps: ["CRPS", "of the whole distribution"],
+  coverage95: ["Coverage", "of the 95% intervals", formatPercent],
+  accuracy: ["Accuracy", "of the likeliest label", formatPercent],
+  auc: ["AUC", "area under the ROC curve"],
+};
+
+function factsOf(scores: Scores | LabelScores): Fact[] {
+  return Object.entries(scores).flatMap(([name, value]) => {
+    const [label, note, format = formatNumber] = scoreWords[name] ?? [name];
+    const isMean = "targets" in scores && name !== "rows";
+    return typeof value === "number"
+      ? { label, value: format(value), note: isMean ? "mean of the targets" : note }
+      : [];
+  });
+}

@@ -1,0 +1,65 @@
+import type { ColumnRequest } from "../../shared/frame.ts";
+import { seededRandom } from "../../shared/random.ts";
+import { type ColumnArrays, formatTime, type Table } from "../../table/index.ts";
+import { type Axis, rangeOf, unwrap } from "../axes.ts";
+
+/** Complete rows of a table, in random order, so that the first few are a fair sample too. */
+export class Sample {
+  readonly #requests: readonly ColumnRequest[];
+  readonly #rows: readonly Float64Array[];
+
+  private constructor(requests: readonly ColumnRequest[], rows: readonly Float64Array[]) {
+    this.#requests = requests;
+    this.#rows = rows;
+  }
+
+  /** By reservoir sampling, so the table may be of any size. Undefined if no row is complete. */
+  static async of(table: Table, requests: readonly ColumnRequest[], most: number): Promise<Sample | undefined> {
+    const random = seededRandom(0);
+    const kept: Float64Array[] = [];
+    let seen = 0;
+    for await (const { rows, values } of table.read(requests)) {
+      for (let start = 0, row = 0; row < rows; row++, start += requests.length) {
+        const isKnown = ({ levels }: ColumnRequest, d: number) => values[start + d] >= (levels ? 0 : -Infinity);
+        if (!requests.every(isKnown)) continue;
+        const place = Math.floor(random() * ++seen);
+        if (kept.length < most) kept.push(kept[place]);
+        if (place < most) kept[place] = values.slice(start, start + requests.length);
+      }
+    }
+    return kept.length > 0 ? new Sample(requests, kept) : undefined;
+  }
+
+  get size(): number {
+    return this.#rows.length;
+  }
+
+  first(count: number): Sample {
+    return new Sample(this.#requests, this.#rows.slice(0, count));
+  }
+
+  values(name: string): number[] {
+    const column = this.#requests.findIndex((request) => request.name === name);
+    return this.#rows.map((row) => row[column]);
+  }
+
+  along(axis: Axis): number[] {
+    const values = this.values(axis.name);
+    const middle = (axis.range[0] + axis.range[1]) / 2;
+    return axis.kind === "longitude" ? values.map((value) => unwrap(value, middle)) : values;
+  }
+
+  /** As the table had them. */
+  get columns(): ColumnArrays {
+    const cells = ({ name, levels, time }: ColumnRequest) =>
+      this.values(name).map((value) => (time ? formatTime(value) : (levels?.[value] ?? value)));
+    return Object.fromEntries(this.#requests.map((request) => [request.name, cells(request)]));
+  }
+}
+
+/** Reaches the test rows too. Training rows, where there are any, know the range better than the model does. */
+export function widened(axis: Axis, test: Sample | undefined, training: Sample | undefined): Axis {
+  if (axis.levels) return axis;
+  const range = rangeOf([...(training?.along(axis) ?? axis.range), ...(test?.along(axis) ?? [])]);
+  return range[1] > range[0] ? { ...axis, range } : axis;
+}
