@@ -27,7 +27,7 @@ function parseLineNumber(text: string): number {
 }
 
 /** Bytes in "512MB" (powers of 1000), or in "512MiB" and "512M" (powers of 1024, as Docker reads them). */
-function parseSize(text: string): number {
+export function parseSize(text: string): number {
   const [, amount, prefix = "", suffix = ""] = /^(\d+\.?\d*|\.\d+) ?([kmgt])(i?b?)$/.exec(text.toLowerCase()) ?? [];
   if (!(Number(amount) > 0)) throw new InvalidArgumentError("Give a size with its unit, such as 800MB or 4GB.");
   return Math.ceil(Number(amount) * (suffix === "b" ? 1000 : 1024) ** ("kmgt".indexOf(prefix) + 1));

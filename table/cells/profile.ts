@@ -55,7 +55,7 @@ function looksLikeId(name: string, content: Content, texts: readonly string[]): 
   const unique = new Set(texts).size === texts.length;
   const named = idSuffix.test(name) || counterName.test(name) || unnamedIndex.test(name);
   if (content === "text") return unique && (named || texts.length >= FEWEST_UNIQUE_LABELS);
-  const whole = content === "number" && texts.every((text) => /^\d+(\.0)?$/.test(text) || isMissingValue(text));
+  const whole = content === "number" && texts.every((text) => /^\d+(\.0)?$/.test(text) || contentOf(text) !== "number");
   return whole && named && (unique || idSuffix.test(name));
 }
 

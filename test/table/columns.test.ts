@@ -12,6 +12,7 @@ test.each([
   ["humid", "number", (row) => row],
   ["stray", "number", (row) => (row === 3 ? "oops" : row)],
   ["id", "id", (row) => row],
+  ["instant", "id", (row) => (row === 3 ? "oops" : row)],
   ["", "id", (row) => row],
   ["Unnamed: 0", "id", (row) => row],
   ["stationId", "id", (row) => 100 + (row % 3)],
