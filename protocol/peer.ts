@@ -47,6 +47,7 @@ export class Peer {
   private readonly warned = new Set<string>();
   private lastClockMs: number;
   private elapsedMs = 0;
+  private stopped = false;
 
   constructor(self: Member, { post, tuning, clock, random, onNotice }: Surroundings) {
     this.table = new MemberTable(self);
@@ -86,7 +87,10 @@ export class Peer {
   ): (event: Event) => void {
     const own = handlers as unknown as Partial<Record<string, (effect: PeerEffect | Effect) => unknown>>;
     const step = (event: PeerEvent | Event) => {
-      for (const effect of [...machine.step(event, this.now())]) {
+      // The machine finishes its step before any effect is carried out.
+      const effects: (PeerEffect | Effect)[] = [];
+      for (const effect of machine.step(event, this.elapsedMs)) effects.push(effect);
+      for (const effect of effects) {
         const handler = own[effect.kind];
         if (handler) this.spawn(handler(effect));
         else this.perform(effect as PeerEffect);
@@ -105,7 +109,7 @@ export class Peer {
   }
 
   send(to: readonly string[], message: Message): void {
-    if (this.signal.aborted) return;
+    if (this.stopped) return;
     const { table } = this;
     const envelope = { banner: this.reign.banner, message };
     const routes = to.filter((id) => id !== table.self.id).map((id) => ({ id, address: table.member(id)?.address }));
@@ -123,7 +127,7 @@ export class Peer {
     const deadlineMs = this.now() + timeoutMs;
     return new Promise((resolve, reject) => {
       const check = () => {
-        const aborted = this.signal.aborted ? this.signal : signal?.aborted ? signal : undefined;
+        const aborted = this.stopped ? this.signal : signal?.aborted ? signal : undefined;
         if (aborted) reject(aborted.reason);
         else if (condition()) resolve(true);
         else if (this.elapsedMs >= deadlineMs) resolve(false);
@@ -143,6 +147,7 @@ export class Peer {
   }
 
   stop(reason: unknown): void {
+    this.stopped = true;
     this.stopping.abort(reason);
     for (const check of this.waits) check();
   }
@@ -161,9 +166,10 @@ export class Peer {
 
   /** Effects cause further events. Each waits its turn, so that no machine is entered twice. */
   private schedule(task: () => void): void {
-    if (this.signal.aborted || this.agenda.push(task) > 1) return;
+    if (this.stopped || this.agenda.push(task) > 1) return;
+    this.now();
     try {
-      for (const next of this.agenda) if (!this.signal.aborted) next();
+      for (const next of this.agenda) if (!this.stopped) next();
     } catch (error) {
       this.stop(error);
     }

@@ -29,6 +29,7 @@ export class MemberTable {
   /** False while an earlier member may still hold this one's name. */
   ownsName = true;
   private incarnation = 0;
+  private cachedLive: Member[] | undefined;
   private readonly news = new Map<string, { readonly rumor: Rumor; told: number }>();
 
   constructor(self: Member) {
@@ -50,10 +51,9 @@ export class MemberTable {
   }
 
   /** The other members that are alive or only suspected. */
-  live(): Member[] {
-    const members: Member[] = [];
-    for (const { member, status } of this.entries.values()) if (isLive(status)) members.push(member);
-    return members;
+  live(): readonly Member[] {
+    this.cachedLive ??= [...this.entries.values()].flatMap(({ member, status }) => (isLive(status) ? member : []));
+    return this.cachedLive;
   }
 
   /** The live members that a message can get to. */
@@ -117,6 +117,7 @@ export class MemberTable {
     if (precedence <= 0) return;
 
     this.entries.set(member.id, { member: known?.member ?? member, status, incarnation, sinceMs: nowMs });
+    if (isLive(status) !== isLive(known?.status)) this.cachedLive = undefined;
     if (status === "suspect") this.suspects.set(member.id, new Set(accuser === undefined ? [] : [accuser]));
     else this.suspects.delete(member.id);
     if (nameOf(member.id) === nameOf(this.self.id)) this.twins.add(member.id);

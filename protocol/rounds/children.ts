@@ -55,18 +55,23 @@ export class Children implements Machine<ChildrenEvent> {
   }
 
   *step(event: PeerEvent | ChildrenEvent, nowMs: number): Effects {
-    if (event.kind === "received" || event.kind === "heard") {
-      const child = this.children.get(event.from);
-      if (child) child.heardMs = nowMs;
-      if (event.kind === "received" && event.message.kind === "offer")
-        yield* this.welcome(event.from, event.message, nowMs);
-    } else if (event.kind === "memberChanged" && !isLive(event.status)) yield* this.remove(event.peer);
+    if (event.kind === "received" && event.message.kind === "offer") {
+      this.hear(event.from, nowMs);
+      yield* this.welcome(event.from, event.message, nowMs);
+    } else if (event.kind === "heard") this.hear(event.from, nowMs);
+    else if (event.kind === "memberChanged" && !isLive(event.status)) yield* this.remove(event.peer);
     else if (event.kind === "withhold") yield* this.withhold(event.shards, nowMs + event.benchMs);
     else if (event.kind === "refuse") {
       const source = this.sources.get(event.shard);
       if (source) yield send(source.child, event);
       yield* this.withhold([event.shard], nowMs);
     } else if (event.kind === "tick") yield* this.watch(nowMs);
+  }
+
+  /** Only offers, and the chunks that may hold them up, count: a member that has moved on still sends probes. */
+  private hear(id: string, nowMs: number): void {
+    const child = this.children.get(id);
+    if (child) child.heardMs = nowMs;
   }
 
   private *welcome(id: string, { version, contents }: MessageOf<"offer">, nowMs: number): Effects {
@@ -85,10 +90,10 @@ export class Children implements Machine<ChildrenEvent> {
 
   private *withhold(shards: readonly string[], untilMs: number): Effects {
     const withheld = new Set(shards);
-    const owners = new Set(shards.flatMap((shard) => this.sources.get(shard)?.child ?? []));
+
     for (const shard of shards) this.benchedUntilMs.set(shard, untilMs);
     for (const [id, child] of this.children) {
-      if (!owners.has(id)) continue;
+      if (!child.contents.shards.some((shard) => withheld.has(shard.id))) continue;
       child.contents = { ...child.contents, shards: child.contents.shards.filter((shard) => !withheld.has(shard.id)) };
       child.outdated = true;
       yield* this.changed(id);
@@ -111,6 +116,5 @@ export class Children implements Machine<ChildrenEvent> {
     this.cached = undefined;
     const nodes = new Set(this.children.get(id)?.contents.shards.map(({ node }) => node));
     yield notify({ event: "offered", child: nameOf(id), nodes: [...nodes] });
-    yield { kind: "offersChanged" };
   }
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
@@ -14,7 +15,8 @@ export class Uplink implements Machine {
   private readonly table: MemberTable;
   private readonly reign: Reign;
   private readonly tuning: Tuning;
-  private readonly contents: () => Contents;
+  private readonly current: () => Contents;
+  private contents: Contents = { shards: [], relays: [] };
   /** Relays that turned out to lie beneath this one. */
   private readonly looped = new Set<string>();
   private parent: string | undefined;
@@ -24,23 +26,22 @@ export class Uplink implements Machine {
   private offeredMs = Number.NEGATIVE_INFINITY;
   private heardMs = 0;
 
-  /** An `offersChanged` signal says that the contents have changed. */
-  constructor(table: MemberTable, reign: Reign, tuning: Tuning, contents: () => Contents) {
+  /** The contents may change at any time. */
+  constructor(table: MemberTable, reign: Reign, tuning: Tuning, current: () => Contents) {
     this.table = table;
     this.reign = reign;
     this.tuning = tuning;
-    this.contents = contents;
+    this.current = current;
   }
 
   *step(event: PeerEvent, nowMs: number): Effects {
-    if (event.kind === "offersChanged") this.revise();
-    else if (event.kind === "received") {
+    if (event.kind === "received") {
       if (event.from === this.parent) yield* this.receive(event.message, nowMs);
       if (event.message.kind !== "sync") return;
     } else if (event.kind !== "tick" && event.kind !== "reignChanged" && event.kind !== "memberChanged") return;
     yield* this.choose(nowMs);
-    // A relay's contents change in bursts, which one offer a tick covers.
-    if (event.kind !== "offersChanged") yield* this.offer(nowMs);
+    if (event.kind === "tick") this.review();
+    yield* this.offer(nowMs);
   }
 
   private *receive(message: Message, nowMs: number): Effects {
@@ -55,10 +56,16 @@ export class Uplink implements Machine {
     }
   }
 
-  private revise(): void {
+  private review(): void {
+    const contents = this.current();
+    if (this.parent !== undefined && contents.relays.includes(nameOf(this.parent))) this.looped.add(this.parent);
+    if (!isDeepStrictEqual(contents, this.contents)) this.revise(contents);
+  }
+
+  private revise(contents: Contents): void {
+    this.contents = contents;
     this.version++;
     this.offeredMs = Number.NEGATIVE_INFINITY;
-    if (this.parent !== undefined && this.contents().relays.includes(nameOf(this.parent))) this.looped.add(this.parent);
   }
 
   /** The first seed that is a live relay or the leader, or else the leader. */
@@ -77,7 +84,7 @@ export class Uplink implements Machine {
     this.parent = parent;
     this.announced = false;
     this.heardMs = nowMs;
-    this.revise();
+    this.revise(this.current());
   }
 
   private *offer(nowMs: number): Effects {
@@ -85,7 +92,7 @@ export class Uplink implements Machine {
     const known = this.welcomed === this.version;
     if (this.parent === undefined || nowMs - this.offeredMs < (known ? periodMs : retryMs)) return;
     this.offeredMs = nowMs;
-    yield send(this.parent, { kind: "offer", version: this.version, contents: known ? undefined : this.contents() });
+    yield send(this.parent, { kind: "offer", version: this.version, contents: known ? undefined : this.contents });
     if (nowMs - this.heardMs > 1.5 * periodMs) yield { kind: "doubt", peer: this.parent };
   }
 }

@@ -1,45 +1,13 @@
-import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createRequire } from "node:module";
 import { createServer } from "node:net";
-import { createInterface } from "node:readline";
+import { startGaussip } from "../../scripts/processes.mjs";
 import { columnsOf, csvOf, range, sample } from "../support/data.ts";
 
-const main = createRequire(import.meta.url).resolve("#built/cli/main.js");
-
-/** Starts the real command with JSON logs. The process is killed, if need be, when the test ends. */
+/** The process is killed, if need be, when the test ends. */
 export function gaussip({ onTestFinished }, ...args) {
-  const child = spawn(process.execPath, [main, ...args.flat().map(String), "--log", "json"]);
-  onTestFinished(() => void child.kill("SIGKILL"));
-  const events = [];
-  const watchers = new Set<() => void>();
-  let output = "";
-  child.stdout.on("data", (text) => {
-    output += text;
-  });
-  createInterface(child.stderr).on("line", (line) => {
-    events.push(line.startsWith("{") ? JSON.parse(line) : { event: "garbage", message: line });
-    for (const watcher of watchers) watcher();
-  });
-  const exit = new Promise((resolve) => child.on("close", resolve)).then((status) => ({
-    status,
-    error: events.findLast(({ event }) => event === "error" || event === "garbage")?.message,
-    result: output.startsWith("{") ? JSON.parse(output) : undefined,
-  }));
-
-  /** The first event, past or to come, with these fields. */
-  const event = (fields) =>
-    new Promise((resolve, reject) => {
-      const watcher = () => {
-        const found = events.find((each) => Object.entries(fields).every(([key, value]) => each[key] === value));
-        if (found) resolve(found);
-      };
-      watchers.add(watcher);
-      watcher();
-      exit.then(({ error }) => reject(new Error(`Exited before ${JSON.stringify(fields)}: ${error}`)));
-    });
-  const url = async () => (await event({ event: "listening" })).url;
-  return { events, event, url, exit, kill: (signal) => child.kill(signal) };
+  const member = startGaussip(args);
+  onTestFinished(() => void member.kill("SIGKILL"));
+  return member;
 }
 
 export const anyPort = ["--listen", "ws://127.0.0.1:0"];

@@ -1,0 +1,74 @@
+// The real membership machines on the `lan` preset, in virtual time: node bench/gossip.mjs [SIZE...]
+import { networkPresets } from "#built/protocol/tuning.js";
+import { Process } from "../scripts/simulator/process.mjs";
+import { World } from "../scripts/simulator/world.mjs";
+
+const sizes = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [10, 100, 1000];
+
+/** A cluster of listening nodes that already know one another. */
+function settledCluster(size, seed) {
+  const world = new World(seed);
+  world.weather.jitterMs = 50;
+  const deaths = [];
+  const nodes = Array.from({ length: size }, (_, i) => {
+    const node = new Process(world, { name: `node-${i}`, address: `ws://10.0.${i >> 8}.${i & 255}:7400` });
+    node.startPeer({}, networkPresets.lan, ({ status, name }) => {
+      if (status === "dead") deaths.push({ name, atMs: world.nowMs });
+    });
+    return node;
+  });
+  const rumors = nodes.map(({ peer }) => peer.table.ownRumor());
+  for (const { id, peer } of nodes) {
+    for (const rumor of rumors) if (rumor.member.id !== id) Array.from(peer.table.learn(rumor, 0, false));
+  }
+  return { world, nodes, deaths };
+}
+
+async function bytesPerSecond({ world, nodes }, seconds) {
+  const sent = () => nodes.reduce((sum, { post }) => sum + post.traffic.sent, 0);
+  const before = sent();
+  world.countsBytes = true;
+  await world.run(1000 * seconds);
+  world.countsBytes = false;
+  return Math.round((sent() - before) / nodes.length / seconds);
+}
+
+/** Seconds from a power cut, which closes no socket, until every other member holds the node dead. */
+async function detectionSeconds({ world, nodes, deaths }, victim) {
+  await world.run(world.between(0, 1000));
+  const cutMs = world.nowMs;
+  victim.kill({ noticed: false });
+  deaths.length = 0;
+  const survivors = nodes.filter(({ alive }) => alive).length;
+  await world.run(60_000, () => deaths.length >= survivors);
+  return (world.nowMs - cutMs) / 1000;
+}
+
+const rows = {};
+for (const size of sizes) {
+  const cluster = settledCluster(size, size);
+  const seconds = Math.max(30, 12_000 / size);
+  const quietBytes = await bytesPerSecond(cluster, 30);
+  cluster.world.weather.loss = 0.1;
+  const lossyBytes = await bytesPerSecond(cluster, seconds);
+  const falseDeaths = new Set(cluster.deaths.map(({ name }) => name)).size;
+  cluster.world.weather.loss = 0;
+  await cluster.world.run(5000);
+
+  const times = [];
+  for (let trial = 0; trial < 10; trial++) {
+    // A small cluster would shrink too much, so it starts afresh for each cut.
+    const subject = size < 100 ? settledCluster(size, trial) : cluster;
+    times.push(await detectionSeconds(subject, subject.nodes[trial]));
+  }
+  times.sort((a, b) => a - b);
+  rows[`${size} nodes`] = {
+    "detection, median s": times[5],
+    "worst of 10": times[9],
+    "sent B/s a node": quietBytes,
+    "at 10% loss": lossyBytes,
+    "false deaths": falseDeaths,
+    "in node-hours": Number(((size * seconds) / 3600).toFixed(1)),
+  };
+}
+console.table(rows);

@@ -1,0 +1,110 @@
+// What a round costs the coordinator, over real sockets on loopback: node bench/network.mjs [NODES...]
+// One process is the coordinator. Another holds all the nodes, which answer at once with numbers made in advance.
+import { fork } from "node:child_process";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { Election, remember } from "#built/coordinator/election/index.js";
+import { Participant } from "#built/library/peer.js";
+import { newPeerId } from "#built/protocol/member.js";
+import { Peer } from "#built/protocol/peer.js";
+import { openPost } from "#built/protocol/post.js";
+import { MemoryShelf, ScratchShelf } from "#built/protocol/shelf.js";
+import { SummaryStore } from "#built/protocol/summaries/store.js";
+import { webSocketTransport } from "#built/protocol/transports/websocket.js";
+import { networkPresets, tickMs } from "#built/protocol/tuning.js";
+import { replyLength, summaryQuery } from "../scripts/simulator/ledger.mjs";
+
+const size = 512;
+const evaluations = 7;
+const summary = summaryQuery(size, 1);
+const gradient = {
+  ...summary,
+  kind: "gradient",
+  covariance: new Float64Array((size * (size + 1)) / 2),
+  coefficients: new Float64Array(size),
+};
+
+async function member(name, { listen, seeds = [] }, dutiesOf) {
+  const [id, tuning, shelf] = [newPeerId(name, Date.now(), Math.random), networkPresets.lan, new ScratchShelf()];
+  const post = await openPost(id, webSocketTransport({ listen, idleMs: 60_000 }));
+  const [role, electable] = listen ? ["coordinator", true] : ["node", false];
+  const self = { id, role, address: post.address, electable, wantsModel: false, lifetimeHours: 1, seeds };
+  const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice() {} });
+  const participant = new Participant(peer, { summaries: new SummaryStore(shelf), ...(await dutiesOf(peer)) });
+  const ticking = setInterval(() => peer.dispatch({ kind: "tick" }), tickMs(tuning));
+  await participant.run(new AbortController().signal, async () => {});
+  clearInterval(ticking);
+  await Promise.all([peer.leave(), shelf.close()]);
+}
+
+function nodes(count, url) {
+  const pool = Float64Array.from(
+    { length: replyLength(summary) + count },
+    () => Math.floor(2 ** (60 * Math.random())) / 7,
+  );
+  pool.fill(1, -count - 1);
+  const start = (_, i) => {
+    const answer = async (_shard, query) =>
+      query.kind === "summary" ? pool.subarray(i, i + replyLength(query)) : pool.slice(0, replyLength(query));
+    const host = { shards: [{ id: `n${i}`, fingerprint: `${i}`, columns: [] }], answer };
+    return member(`n${i}`, { seeds: [url] }, () => ({ host }));
+  };
+  return Promise.all(Array.from({ length: count }, start));
+}
+
+async function measure(count, federation) {
+  const times = { summary: [], gradient: [] };
+  const digests = new Set();
+  for (let i = 0; i < evaluations; i++) {
+    for (const query of [summary, gradient]) {
+      const startedMs = performance.now();
+      const { total, cohort, round } = await federation.sum(query);
+      if (query === summary) await federation.accept(round);
+      times[query.kind].push(performance.now() - startedMs);
+      if (cohort.live.length !== count) throw new Error(`Only ${cohort.live.length} of ${count} nodes answered.`);
+      digests.add(createHash("sha256").update(total).digest("hex"));
+    }
+  }
+  const median = (values) => Math.round(values.sort((a, b) => a - b)[evaluations >> 1]);
+  return {
+    "summary round, ms": median(times.summary),
+    "gradient round, ms": median(times.gradient),
+    "all replies, MB": Math.round((count * 8 * replyLength(summary)) / 1e6),
+    "peak resident, MB": Math.round(process.resourceUsage().maxRSS / 1e3),
+    "same bits each time": digests.size === 2,
+  };
+}
+
+function coordinator(count) {
+  const policy = { nodes: count, minNodes: count, onLoss: "stand-in", replicas: 0, roundTimeoutMs: 60_000 };
+  const draft = { job: new Uint8Array(), jobDigest: "bench", policy };
+  return member("coordinator", { listen: "ws://127.0.0.1:0" }, async (peer) => {
+    const storage = { ballots: new MemoryShelf() };
+    const election = new Election(peer, storage, await remember(storage, draft), draft);
+    const train = async (_job, federation) => {
+      process.send(await measure(count, federation));
+      return new Uint8Array();
+    };
+    process.send(peer.table.self.address);
+    return { office: { leadership: election, checkpoints: election, train, answerAsStandIn: async () => {} } };
+  });
+}
+
+const [role, count, url] = process.argv.slice(2);
+if (role === "coordinator" || role === "nodes") {
+  await (role === "nodes" ? nodes(Number(count), url) : coordinator(Number(count)));
+  process.disconnect();
+} else {
+  const rows = {};
+  for (const each of role ? process.argv.slice(2) : ["2", "50", "100", "200"]) {
+    const leader = fork(new URL(import.meta.url), ["coordinator", each]);
+    const [address] = await once(leader, "message");
+    const others = fork(new URL(import.meta.url), ["nodes", each, address]);
+    const exits = [leader, others].map((child) => once(child, "exit"));
+    leader.once("message", (row) => Object.assign(rows, { [`${each} nodes`]: row }));
+    leader.once("exit", (status) => status !== 0 && others.kill());
+    if ((await Promise.all(exits)).some(([status]) => status !== 0)) process.exitCode = 1;
+  }
+  console.log(`M = ${size}`);
+  console.table(rows);
+}
