@@ -12,17 +12,10 @@ import { MemoryShelf, ScratchShelf } from "#built/protocol/shelf.js";
 import { SummaryStore } from "#built/protocol/summaries/store.js";
 import { webSocketTransport } from "#built/protocol/transports/websocket.js";
 import { networkPresets, tickMs } from "#built/protocol/tuning.js";
-import { replyLength, summaryQuery } from "../scripts/simulator/ledger.mjs";
+import { realQueries, replyLength } from "../scripts/simulator/queries.mjs";
 
 const size = 512;
 const evaluations = 7;
-const summary = summaryQuery(size, 1);
-const gradient = {
-  ...summary,
-  kind: "gradient",
-  covariance: new Float64Array((size * (size + 1)) / 2),
-  coefficients: new Float64Array(size),
-};
 
 async function member(name, { listen, seeds = [] }, dutiesOf) {
   const [id, tuning, shelf] = [newPeerId(name, Date.now(), Math.random), networkPresets.lan, new ScratchShelf()];
@@ -37,7 +30,7 @@ async function member(name, { listen, seeds = [] }, dutiesOf) {
   await Promise.all([peer.leave(), shelf.close()]);
 }
 
-function nodes(count, url) {
+function nodes({ count, url, summary }) {
   const pool = Float64Array.from(
     { length: replyLength(summary) + count },
     () => Math.floor(2 ** (60 * Math.random())) / 7,
@@ -52,7 +45,7 @@ function nodes(count, url) {
   return Promise.all(Array.from({ length: count }, start));
 }
 
-async function measure(count, federation) {
+async function measure({ count, summary, gradient }, federation) {
   const times = { summary: [], gradient: [] };
   const digests = new Set();
   for (let i = 0; i < evaluations; i++) {
@@ -75,14 +68,15 @@ async function measure(count, federation) {
   };
 }
 
-function coordinator(count) {
+function coordinator(task) {
+  const { count } = task;
   const policy = { nodes: count, minNodes: count, onLoss: "stand-in", replicas: 0, roundTimeoutMs: 60_000 };
   const draft = { job: new Uint8Array(), jobDigest: "bench", policy };
   return member("coordinator", { listen: "ws://127.0.0.1:0" }, async (peer) => {
     const storage = { ballots: new MemoryShelf() };
     const election = new Election(peer, storage, await remember(storage, draft), draft);
     const train = async (_job, federation) => {
-      process.send(await measure(count, federation));
+      process.send(await measure(task, federation));
       return new Uint8Array();
     };
     process.send(peer.table.self.address);
@@ -90,18 +84,27 @@ function coordinator(count) {
   });
 }
 
-const [role, count, url] = process.argv.slice(2);
-if (role === "coordinator" || role === "nodes") {
-  await (role === "nodes" ? nodes(Number(count), url) : coordinator(Number(count)));
+function start(task) {
+  const child = fork(new URL(import.meta.url), { serialization: "advanced" });
+  child.once("message", () => child.send(task));
+  return child;
+}
+
+if (process.send) {
+  process.send("ready");
+  const [task] = await once(process, "message");
+  await (task.url ? nodes(task) : coordinator(task));
   process.disconnect();
 } else {
+  const queries = await realQueries(size);
   const rows = {};
-  for (const each of role ? process.argv.slice(2) : ["2", "50", "100", "200"]) {
-    const leader = fork(new URL(import.meta.url), ["coordinator", each]);
-    const [address] = await once(leader, "message");
-    const others = fork(new URL(import.meta.url), ["nodes", each, address]);
+  for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [2, 50, 100, 200]) {
+    const leader = start({ ...queries, count });
+    await once(leader, "message");
+    const [url] = await once(leader, "message");
+    const others = start({ ...queries, count, url });
     const exits = [leader, others].map((child) => once(child, "exit"));
-    leader.once("message", (row) => Object.assign(rows, { [`${each} nodes`]: row }));
+    leader.once("message", (row) => Object.assign(rows, { [`${count} nodes`]: row }));
     leader.once("exit", (status) => status !== 0 && others.kill());
     if ((await Promise.all(exits)).some(([status]) => status !== 0)) process.exitCode = 1;
   }

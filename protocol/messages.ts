@@ -136,6 +136,8 @@ const messageSchema = z.discriminatedUnion("kind", [
     /** The latest summary round at an accepted step. */
     accepted: stamp.optional(),
   }),
+  /** The answer to any message that breaks the schema, without which its sender would repeat it to the deadline. */
+  message("unreadable", { fault: text }),
   message("poll", { round: stamp }),
   message("report", {
     round: stamp,

@@ -103,7 +103,7 @@ export class Peer {
   /** The owner calls this with a tick every `tickMs`. */
   dispatch(event: PeerEvent): void {
     this.schedule(() => {
-      if (event.kind === "garbled") this.complain(event);
+      if (event.kind === "garbled" || event.kind === "foreign") this.complain(event);
       for (const step of this.machines) step(event);
     });
   }
@@ -195,9 +195,14 @@ export class Peer {
     if (status === "dead") this.post.disconnect(peer);
   }
 
-  /** A cluster outlasts a newcomer of another version. The newcomer has nothing to wait for. */
-  private complain({ fault, refusesUs }: Extract<PeerEvent, { kind: "garbled" }>): void {
-    if (refusesUs && this.table.entries.size === 0) this.stop(new GaussipError("protocol", fault));
-    else this.warn(fault);
+  private complain(event: Extract<PeerEvent, { kind: "garbled" | "foreign" }>): void {
+    const { from, fault } = event;
+    const advice = event.kind === "foreign" ? " Install the same release everywhere." : "";
+    const message = `Cannot understand ${nameOf(from)}: ${fault}.${advice}`;
+    if (event.kind === "garbled") this.send([from], { kind: "unreadable", fault });
+    // A cluster outlasts a newcomer of another version, but the newcomer has nothing to wait for.
+    if (event.kind === "foreign" && event.refusesUs && this.table.entries.size === 0) {
+      this.stop(new GaussipError("protocol", message));
+    } else this.warn(message);
   }
 }

@@ -2,7 +2,6 @@ import { GaussipError } from "../shared/errors.ts";
 import { protocolVersion, Reassembler, toFrames, versionFrame } from "./chunks.ts";
 import { decode, encode } from "./codec.ts";
 import type { NetworkEvent } from "./machine.ts";
-import { nameOf } from "./member.ts";
 import { type Envelope, envelopeSchema, type Message } from "./messages.ts";
 import type { OpenTransport, Route, Transport } from "./transport.ts";
 
@@ -122,15 +121,15 @@ class FramedPost implements Post {
     this.traffic.received += frame.length;
     if (frame.length > 0 && frame[0] !== protocolVersion) {
       if (frame.length > 1) void this.transport?.send({ id: from }, versionFrame);
-      const fault = `${nameOf(from)} speaks version ${frame[0]} of the protocol, and this gaussip speaks version ${protocolVersion}. Install the same release everywhere.`;
-      return { kind: "garbled", from, fault, refusesUs: frame.length === 1 };
+      const fault = `it speaks version ${frame[0]} of the protocol, and this gaussip speaks version ${protocolVersion}`;
+      return { kind: "foreign", from, fault, refusesUs: frame.length === 1 };
     }
     try {
       const bytes = this.reassembler.add(from, frame);
       return bytes ? { kind: "received", from, ...decode(envelopeSchema, bytes) } : { kind: "heard", from };
     } catch (error) {
       if (!(error instanceof GaussipError)) throw error;
-      return { kind: "garbled", from, fault: `Ignored ${nameOf(from)}: ${error.message}.`, refusesUs: false };
+      return { kind: "garbled", from, fault: error.message };
     }
   }
 }

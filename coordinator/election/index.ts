@@ -63,10 +63,7 @@ export class Election implements Leadership, CheckpointStore {
     });
     peer.add<never, VoterEffect>(new Voter(peer, this.dossier, ballot), {
       store: async ({ ballot, reply }) => {
-        // Where nobody else could be elected and nothing is resumed, a vote for oneself need leave no file.
-        if (this.state || reply.to[0] !== peer.table.self.id || peer.table.live().some(({ electable }) => electable)) {
-          await putRecord(storage.ballots, "ballot", ballot);
-        }
+        if (!this.isAloneForGood) await putRecord(storage.ballots, "ballot", ballot);
         peer.send(reply.to, reply.message);
       },
     });
@@ -87,6 +84,14 @@ export class Election implements Leadership, CheckpointStore {
   get outlivesMember(): boolean {
     const self = nameOf(this.peer.table.self.id);
     return this.state !== undefined || (this.dossier.charter?.voters.some((name) => name !== self) ?? false);
+  }
+
+  /** A dedicated coordinator with neither state nor successors takes its fit to the grave, and need leave no vote behind. */
+  private get isAloneForGood(): boolean {
+    const { table } = this.peer;
+    return (
+      table.self.role === "coordinator" && !this.outlivesMember && !table.live().some(({ electable }) => electable)
+    );
   }
 
   get held(): SavedCheckpoint | undefined {

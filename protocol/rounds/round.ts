@@ -69,6 +69,9 @@ export class Round {
     else if (event.kind === "absorbed") this.inFlight--;
     else if (event.kind === "memberChanged" && !isLive(event.status)) {
       this.giveUp(event.peer, "gone", event.status === "left" ? "has left" : "is dead");
+    } else if (event.kind === "garbled") this.giveUp(event.from, "invalid", `was rejected: ${event.fault}`);
+    else if (event.kind === "received" && event.message.kind === "unreadable") {
+      this.giveUp(event.from, "invalid", `could not read what it was sent: ${event.message.fault}`);
     } else if (event.kind === "heard") {
       const debtor = this.debtors.get(event.from);
       if (debtor) debtor.heardMs = nowMs;
@@ -145,7 +148,7 @@ export class Round {
     }
   }
 
-  private giveUp(child: string, cause: "gone" | "late", reason: string): void {
+  private giveUp(child: string, cause: Failure["cause"], reason: string): void {
     const debtor = this.debtors.get(child);
     if (!debtor) return;
     const shards = [...debtor.owed];

@@ -1,47 +1,33 @@
 // Stands where the mathematics would, with replies that show in a total exactly who was counted, and how often.
 import assert from "node:assert/strict";
-import { replyLayout } from "#built/shared/queries/index.js";
-import { layoutLength } from "#built/shared/queries/layout.js";
+import { realQueries, replyLength } from "./queries.mjs";
 
-/** A valid summary query on M inducing points. Its noise variance serves as a serial number. */
-export function summaryQuery(size, serial, fraction = 1) {
-  const spec = {
-    frame: {
-      inputs: [{ name: "x", kind: "number", center: [0], scale: 1 }],
-      target: { name: "y", center: 0, scale: 1 },
-    },
-    mean: "zero",
-    kernel: { family: "rbf", inputs: ["x"], values: { variance: [1], lengthscale: [1] } },
-    basis: { kind: "inducing", size, points: new Float64Array(size), jitter: 0 },
-    method: "vfe",
-    blockSize: 1,
-    likelihood: { kind: "gaussian", noise: serial },
-  };
-  return { kind: "summary", spec, fraction, whitenTiles: false };
-}
+const template = (await realQueries(7)).summary;
+const length = replyLength(template);
 
-export const replyLength = (query) => layoutLength(replyLayout(query));
-const serialOf = (query) => query.spec.likelihood.noise;
+/** The jitter serves as a serial number. */
+const serialOf = (query) => query.spec.basis.jitter;
 
 /** A reply is 1 in its shard's own place, and ends with the query's serial number and one row. */
 export class Ledger {
   #shards;
-  #size;
   #serial = 0;
   #accepted = new Set();
 
   constructor(shards) {
     this.#shards = shards;
-    this.#size = Math.ceil(Math.sqrt(2 * shards.length));
-    this.replyBytes = 8 * replyLength(summaryQuery(this.#size, 1));
+    assert(shards.length <= length - 3, "a reply has a place for each shard");
   }
 
-  query = (fraction) => summaryQuery(this.#size, ++this.#serial, fraction);
+  query(fraction = 1) {
+    const { spec } = template;
+    return { ...template, fraction, spec: { ...spec, basis: { ...spec.basis, jitter: ++this.#serial } } };
+  }
 
   accept = (query) => this.#accepted.add(serialOf(query));
 
   answer(shard, query) {
-    const reply = new Float64Array(replyLength(query));
+    const reply = new Float64Array(length);
     reply[this.#shards.indexOf(shard)] = 1;
     reply.set([serialOf(query), 1], reply.length - 2);
     return reply;

@@ -53,5 +53,5 @@ test("a peer of another version is named, and is told ours", async () => {
   const stranger = await network.transport()("new/1", { ...deaf, frame: (_, frame) => answers.push([...frame]) });
   await stranger.send({ address: "hub" }, Uint8Array.of(protocolVersion + 1, 0, 0, 0));
   await eventually(() => expect(answers).toEqual([[protocolVersion]]));
-  expect(events).toMatchObject([{ kind: "garbled", fault: expect.stringMatching(/new speaks version 2/) }]);
+  expect(events).toMatchObject([{ kind: "foreign", from: "new/1", fault: expect.stringMatching(/speaks version 2/) }]);
 });
