@@ -16,12 +16,15 @@ export function inspectCommand(): Command {
     const model = await loadModel(path);
     if (flags.json) return printResult(flags, model.inspect(), []);
     const outline = outlineOf(dataOf(model));
-    const { cohort } = outline;
+    const { cohort, features, inducing } = outline;
+    const basis = features
+      ? plural(features.size, `${features.kind} feature`)
+      : plural(inducing.length, "inducing point");
     const nodes = { nodes: cohort.live, "stood in for": cohort.standIns, dropped: cohort.dropped };
     printResult(flags, outline, [
       ["target", outline.target],
       ["inputs", outline.inputs.map(({ name }) => name).join(", ")],
-      ["method", `${outline.method}, ${plural(outline.inducing.length, "inducing point")}`],
+      ["method", `${outline.method}, ${basis}`],
       ["kernel", formatKernel(outline.kernelTerms, formatNumber)],
       ...likelihoodRows(outline.likelihood),
       ["mean", outline.job.mean],

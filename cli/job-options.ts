@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { inputError } from "../shared/errors.ts";
+import { basisNames } from "../shared/features/options.ts";
 import { type JobOptions, jobKeys } from "../shared/job.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";
 import { methodNames } from "../shared/methods.ts";
@@ -28,10 +29,14 @@ const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
   blockSize: ["<rows>", "the most rows in a block of pitc or pic, or in an expert (default: 256)"],
   neighbors: ["<K>", "how many rows --method neighbors conditions each row on (default: 15)"],
   inducing: ["<M|file>", "how many inducing points, or a table of them (default: 256)"],
+  basis: ["<name>", `${basisNames.join(", ")}; all but the first take one round (default: inducing)`],
+  features: ["<M>", "the most features of such a basis (default: 1024 splines on one grid, or else 512)"],
+  bounds: ["<x=low:high,...>", "its domain, and the target's range (default: from the moments)"],
+  margin: ["<share>", "how far fourier and lattice reach past each bound (default: 0.5, or 0.25 in a product)"],
   steps: ["<n>", "the most optimizer steps; 0 keeps every given value (default: until converged)"],
   fix: ["<parts>", "what is not learned: any of kernel, noise, inducing"],
   jitter: ["<fraction>", "added to K_uu's diagonal, as a fraction of its mean (default: 1e-6)"],
-  seed: ["<n>", "for the start of the inducing points (default: 0)"],
+  seed: ["<n>", "for the start of the inducing points, or quadrature's frequencies (default: 0)"],
 };
 
 export type JobFlags = Partial<JobOptions> & { readonly config?: string; readonly threads?: number };

@@ -1,13 +1,20 @@
 import { Matrix, multiply } from "../compute/index.ts";
 import { pointsOf } from "./bases/inducing.ts";
+import {
+  describeFeatures,
+  type FeaturePosteriorDescription,
+  type FeaturesOutline,
+  outlineFeatures,
+} from "./features/description.ts";
+import { isOneRound } from "./features/posterior.ts";
 import type { Cohort } from "./federation.ts";
 import { type Component, componentsOf } from "./forecast.ts";
-import { coordinateCenters, coordinateScales, type Input, targetScale } from "./frame.ts";
+import { coordinateCenters, type Input } from "./frame.ts";
 import type { Job } from "./job.ts";
 import { formatKernel } from "./kernels/format.ts";
 import type { KernelSpec } from "./kernels/spec.ts";
 import { type LikelihoodSpec, typicalNoise } from "./likelihoods/spec.ts";
-import type { MeanKind } from "./mean.ts";
+import { type MeanKind, meanUnits } from "./mean.ts";
 import { type MethodName, methods } from "./methods.ts";
 import type { ModelData } from "./model.ts";
 import { solvePosterior } from "./posterior.ts";
@@ -36,6 +43,8 @@ export interface Outline {
   readonly cohort: Cohort;
   /** Z, [M, D], in the inputs' coordinates. */
   readonly inducing: number[][];
+  /** In place of inducing points. k(Z, x) is then their φ(x). */
+  readonly features?: FeaturesOutline;
 }
 
 /** One latent function of one target. It is (a · weights + m(x)), with a = whitener · k(Z, x). */
@@ -43,7 +52,9 @@ export interface FunctionDescription {
   readonly kernelTerms: KernelSpec;
   /** m(x) = h(x) · coefficients, with h = (), (1) or (1, x − center). */
   readonly mean: { readonly kind: MeanKind; readonly coefficients: number[] };
-  readonly posterior: {
+  /** A one-round model has this in place of `posterior`, since its matrices may be banded. */
+  readonly featurePosterior?: FeaturePosteriorDescription;
+  readonly posterior?: {
     /** L⁻¹, [M, M]. */
     readonly whitener: number[][];
     readonly weights: number[];
@@ -61,7 +72,7 @@ export interface Description extends Outline, FunctionDescription {
 }
 
 export function outlineOf({ job, spec, training }: ModelData): Outline {
-  const { frame, likelihood } = spec;
+  const { frame, basis, likelihood } = spec;
   const centers = coordinateCenters(frame);
   const { curve, ...outcome } = training;
   return {
@@ -76,9 +87,10 @@ export function outlineOf({ job, spec, training }: ModelData): Outline {
     noise: likelihood.values.noise && typicalNoise(spec),
     ...outcome,
     steps: curve.length,
-    inducing: pointsOf(spec.basis)
-      .toRows()
-      .map((point) => point.map((value, d) => value + centers[d])),
+    inducing: (basis.kind === "inducing" ? pointsOf(basis).toRows() : []).map((point) =>
+      point.map((value, d) => value + centers[d]),
+    ),
+    features: basis.kind === "inducing" ? undefined : outlineFeatures(basis, frame),
   };
 }
 
@@ -88,16 +100,13 @@ export function describe(model: ModelData): Description {
 }
 
 function describeFunction({ spec, summary, center, stretch }: Component): FunctionDescription {
+  if (isOneRound(spec)) return describeFeatures(spec, summary, center);
   const { inverseRoot, meanRoot, meanInFeatures, coefficients } = solvePosterior(
     unpackSummary(spec, summary),
     spec.basis.size,
   );
   const [size, means] = [inverseRoot.rows, meanRoot.rows];
-  // The summary's mean columns are scaled; these factors turn their coefficients into the data's units.
-  const units = Float64Array.from(
-    [1, ...coordinateScales(spec.frame)].slice(0, means),
-    (s) => targetScale(spec.frame) / s,
-  );
+  const units = meanUnits(spec.mean, spec.frame);
   const root = Matrix.zeros(size + means, size + means); // [a h] root has the variance as its squared norm
   root.block(0, 0, size, size).copyFrom(inverseRoot.t);
   multiply(meanInFeatures, meanRoot.t, { alpha: -1, into: root.block(0, size, size, means) });

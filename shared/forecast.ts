@@ -1,4 +1,6 @@
 import type { Matrix } from "../compute/index.ts";
+import { isOneRound } from "./features/posterior.ts";
+import { FeaturePredictor } from "./features/predictor.ts";
 import { type Target, targetScale } from "./frame.ts";
 import { latentSpecs } from "./latents.ts";
 import type { Latent, Likelihood } from "./likelihoods/likelihood.ts";
@@ -20,6 +22,11 @@ export interface Component {
 /** [targets][latent functions]. One or the other has length 1. */
 export function componentsOf(spec: Spec, packed: Float64Array): Component[][] {
   const { frame } = spec;
+  if (isOneRound(spec)) {
+    const [target] = frame.targets;
+    const centered = { ...spec, frame: { ...frame, targets: [{ ...target, center: 0 }] } };
+    return [[{ spec: centered, summary: packed, center: target.center, stretch: 1 }]];
+  }
   const summaries = unpackSummaries(spec, packed);
   return frame.targets.map((target, q) =>
     latentSpecs(spec).map((latent, j) => ({
@@ -35,12 +42,17 @@ export function componentsOf(spec: Spec, packed: Float64Array): Component[][] {
   );
 }
 
+export type AnyPredictor = Predictor | FeaturePredictor;
+
+const predictorOf = ({ spec, summary }: Pick<Component, "spec" | "summary">): AnyPredictor =>
+  isOneRound(spec) ? new FeaturePredictor(spec, summary) : new Predictor(spec, summary);
+
 /** Predictions of one target, in its own units. */
 export class Forecast {
   readonly #index: number;
   readonly target: Target;
   readonly likelihood: Likelihood;
-  readonly components: readonly (Component & { readonly predictor: Predictor })[];
+  readonly components: readonly (Component & { readonly predictor: AnyPredictor })[];
 
   static ofEachTarget(spec: Spec, packed: Float64Array): Forecast[] {
     return componentsOf(spec, packed).map((components, q) => new Forecast(spec, q, components));
@@ -49,7 +61,7 @@ export class Forecast {
   private constructor({ likelihood, frame }: Spec, index: number, components: readonly Component[]) {
     this.#index = index;
     this.target = frame.targets[index];
-    this.components = components.map((part) => ({ ...part, predictor: new Predictor(part.spec, part.summary) }));
+    this.components = components.map((part) => ({ ...part, predictor: predictorOf(part) }));
     const noise = likelihood.values.noise?.map((variance) => variance / components[0].stretch ** 2);
     this.likelihood = createLikelihood({
       frame,
@@ -60,7 +72,8 @@ export class Forecast {
   /** x: centered coordinates, [n, D]. With the nodes' evidence on them, their rows sharpen the global part. */
   latents(x: Matrix, evidence?: Evidence): Latent[] {
     return this.components.map(({ predictor, center, stretch }) => {
-      const { mean, variance } = evidence ? sharpen(predictor, x, evidence, this.#index) : predictor.latent(x);
+      const { mean, variance } =
+        evidence && predictor instanceof Predictor ? sharpen(predictor, x, evidence, this.#index) : predictor.latent(x);
       for (let i = 0; i < x.rows; i++) {
         mean[i] = center + mean[i] / stretch;
         variance[i] /= stretch * stretch;

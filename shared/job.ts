@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { inputError } from "./errors.ts";
+import { type BasisName, basisNames, boundsSchema } from "./features/options.ts";
 import { parseKernel } from "./kernels/expression.ts";
 import { type LikelihoodName, likelihoodNames } from "./likelihoods/families.ts";
 import { limits } from "./limits.ts";
@@ -46,6 +47,14 @@ export interface JobOptions {
   readonly neighbors?: number;
   /** How many inducing points, a file of them, or their columns. Default: 256, and 0 for a committee. */
   readonly inducing?: number | string | Readonly<Record<string, ArrayLike<number | string>>>;
+  /** Default: `inducing`. The others need only one round. */
+  readonly basis?: BasisName;
+  /** The most features that such a basis has. Default: 1024 splines on one grid, and otherwise 512. */
+  readonly features?: number;
+  /** Columns' ranges, as `x=0:10,y=-1:1` or `{ x: [0, 10] }`. Default: from the moments. */
+  readonly bounds?: string | Readonly<Record<string, string | readonly [number | string, number | string]>>;
+  /** How far a periodic basis reaches past each bound, as a share of the range. Default: 0.5, or 0.25 in a product. */
+  readonly margin?: number;
   /** The most optimizer steps; 0 keeps every given value. Default: until converged, with a cap. */
   readonly steps?: number;
   /** What is not learned. */
@@ -92,6 +101,10 @@ export const jobSchema = z.strictObject({
       error: "must be a whole number, or a table of points with no missing value",
     })
     .default(256),
+  basis: choice(basisNames).default("inducing"),
+  features: whole(2, limits.bandedFeatures).optional(),
+  bounds: boundsSchema.optional(),
+  margin: number("a share from 0 to 100", (value) => value >= 0 && value <= 100).optional(),
   steps: whole(0, 100_000).optional(),
   fix: list(choice(fixable), fixable.length).default([]),
   jitter: number("a fraction from 0 to 1", (value) => value >= 0 && value <= 1).default(1e-6),

@@ -1,9 +1,9 @@
 import { cholesky, Matrix, multiply, NotPositiveDefiniteError, withTemporaries } from "../compute/index.ts";
-import type { Forecast } from "./forecast.ts";
+import { FeaturePredictor } from "./features/predictor.ts";
+import type { AnyPredictor, Forecast } from "./forecast.ts";
 import type { Latent, Outputs } from "./likelihoods/likelihood.ts";
 import { fillMeanColumns } from "./mean.ts";
 import { methods } from "./methods.ts";
-import type { Predictor } from "./predictor.ts";
 import type { Random } from "./random.ts";
 
 // The posterior over many rows at once. With A their whitened features [n, M] and H the mean's columns [n, P]:
@@ -13,8 +13,10 @@ import type { Random } from "./random.ts";
 /** What the rows' joint posterior is wanted for. `latent` counts through each target's latent functions. */
 export type JointRequest = { readonly samples: number; readonly seed: number } | { readonly latent: number };
 
-function factorsAt({ process: { spec, basis }, posterior }: Predictor, x: Matrix): { features: Matrix; root: Matrix } {
-  const { inverseRoot, meanRoot, meanInFeatures } = posterior;
+function factorsAt(predictor: AnyPredictor, x: Matrix): { features: Matrix; root: Matrix } {
+  if (predictor instanceof FeaturePredictor) return predictor.factorsAt(x);
+  const { spec, basis } = predictor.process;
+  const { inverseRoot, meanRoot, meanInFeatures } = predictor.posterior;
   const [cross, unexplained] = [Matrix.zeros(x.rows, basis.size), Matrix.zeros(x.rows, meanRoot.rows)];
   withTemporaries(() => basis.cross(x, cross));
   const features = multiply(cross, basis.whitener.t, { b: "upper" });
@@ -27,13 +29,13 @@ function factorsAt({ process: { spec, basis }, posterior }: Predictor, x: Matrix
   return { features, root };
 }
 
-const hasResidual = ({ process }: Predictor) => !methods[process.spec.method].degenerate;
+const hasResidual = ({ process }: AnyPredictor) => !methods[process.spec.method].degenerate;
 
 /** The kernel's temporaries are as large as its result, so it is asked for a few rows at a time. */
 const stripRows = 256;
 
 /** The lower triangle of K − A Aᵀ. */
-function fillResidual({ process }: Predictor, x: Matrix, features: Matrix, into: Matrix): Matrix {
+function fillResidual({ process }: AnyPredictor, x: Matrix, features: Matrix, into: Matrix): Matrix {
   for (let start = 0; start < x.rows; start += stripRows) {
     const rows = Math.min(stripRows, x.rows - start);
     const [strip, earlier] = [x.block(start, 0, rows, x.cols), x.block(0, 0, start + rows, x.cols)];
@@ -55,7 +57,7 @@ export function jointOutputs(forecasts: readonly Forecast[], latent: number, x: 
 }
 
 /** Close rows make the residual singular. It gets the least nugget that will do, as a share of the prior variance. */
-function residualRoot(predictor: Predictor, x: Matrix, features: Matrix): Matrix {
+function residualRoot(predictor: AnyPredictor, x: Matrix, features: Matrix): Matrix {
   const prior = withTemporaries(() => predictor.process.kernel.diagonal(x)).reduce((a, b) => Math.max(a, b), 1e-200);
   const residual = Matrix.zeros(x.rows, x.rows);
   for (let nugget = 1e-11; ; nugget *= 100) {
@@ -74,7 +76,7 @@ function standardNormals(rows: number, cols: number, random: Random): Matrix {
 }
 
 /** Draws about the posterior mean, [count, n]. */
-function drawDeviations(predictor: Predictor, x: Matrix, count: number, random: Random): Matrix {
+function drawDeviations(predictor: AnyPredictor, x: Matrix, count: number, random: Random): Matrix {
   const { features, root } = factorsAt(predictor, x);
   const draws = multiply(standardNormals(count, root.cols, random), root.t);
   if (!hasResidual(predictor)) return draws;

@@ -1,7 +1,12 @@
-/** What one job may ask for. Memory and messages grow with the square of the first two. */
+/** What one job may ask for. Memory and messages grow with the square of the first three. */
 export const limits = {
   inducingPoints: 8192,
   blockRows: 8192,
+  /** Spline, Fourier, lattice or quadrature features. A band may hold as many entries as this many dense ones. */
+  denseFeatures: 4096,
+  bandedFeatures: 1_000_000,
+  /** Of one tensor product. */
+  axes: 4,
   neighbors: 500,
   /** Input columns, counting each level of a category as one. */
   coordinates: 2048,

@@ -16,3 +16,10 @@ export function fillMeanColumns(frame: Frame, x: Matrix, out: Matrix): void {
     for (let i = 0; i < x.rows; i++) out.set(i, d + 1, (x.get(i, d) * targetScale(frame)) / scale);
   });
 }
+
+/** The factors that turn the coefficients of H's columns into the data's units. */
+export const meanUnits = (mean: MeanKind, frame: Frame): Float64Array =>
+  Float64Array.from(
+    [1, ...coordinateScales(frame)].slice(0, meanColumnCount(mean, frame)),
+    (s) => targetScale(frame) / s,
+  );

@@ -1,4 +1,5 @@
 import { inputError } from "./errors.ts";
+import { faultInBasis } from "./features/options.ts";
 import type { Job } from "./job.ts";
 import { likelihoods } from "./likelihoods/families.ts";
 import { methods } from "./methods.ts";
@@ -9,6 +10,7 @@ const isGaussian = (job: Job) => job.likelihood === "gaussian";
 
 /** Each gives the reason why some options make no sense together, if the job has them. */
 const rules: Rule[] = [
+  faultInBasis,
   (job) =>
     !isGaussian(job) &&
     job.method !== "vfe" &&

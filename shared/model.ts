@@ -1,8 +1,11 @@
 import { z } from "zod";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
+import { isOneRound } from "./features/posterior.ts";
+import { statisticsLayout } from "./features/statistics.ts";
 import { jobSchema } from "./job.ts";
+import { layoutLength } from "./queries/layout.ts";
 import { vectorSchema } from "./schemas.ts";
-import { specSchema } from "./spec.ts";
+import { type Spec, specSchema } from "./spec.ts";
 import { packedSummaryLength } from "./summary.ts";
 
 const shardIds = z.array(z.string()).readonly();
@@ -11,6 +14,9 @@ const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, droppe
 /** The objective after each step, and the rows that the step used. */
 const curveSchema = z.array(z.strictObject({ objective: z.number(), rows: z.int().nonnegative() })).readonly();
 export type Curve = z.infer<typeof curveSchema>;
+
+const summaryLength = (spec: Spec) =>
+  isOneRound(spec) ? layoutLength(statisticsLayout(spec)) : packedSummaryLength(spec);
 
 /** A fitted model: the process, and the total summary from which its posterior follows. It holds no row. */
 export const modelSchema = z
@@ -25,10 +31,12 @@ export const modelSchema = z
       cohort: cohortSchema,
       /** The rows of each shard that ever answered alone. */
       shardRows: z.array(z.tuple([z.string(), z.int().nonnegative()])).optional(),
+      /** Of the shards' content, sorted, so that no rows are added twice. A private model has none. */
+      fingerprints: z.array(z.string()).optional(),
       curve: curveSchema,
     }),
   })
-  .refine(({ spec, summary }) => summary.length === packedSummaryLength(spec), "the summary does not match the basis");
+  .refine(({ spec, summary }) => summary.length === summaryLength(spec), "the summary does not match the basis");
 export type ModelData = z.infer<typeof modelSchema>;
 
 const format: Format<ModelData> = { magic: "GAUSSIPm", noun: "model", version: 1, schema: modelSchema };

@@ -10,12 +10,15 @@ export interface Gradient {
   readonly basis: Float64Array;
 }
 
+/** Features other than inducing points have nothing to learn. */
+const learnedPoints = ({ basis }: Spec) => (basis.kind === "inducing" ? basis.points : []);
+
 export const parameterCount = (spec: Spec): number =>
-  slotsOf(spec.kernel).length + likelihoodSlots(spec.likelihood).length + spec.basis.points.length;
+  slotsOf(spec.kernel).length + likelihoodSlots(spec.likelihood).length + learnedPoints(spec).length;
 
 export function partsOf(spec: Spec, all: Float64Array = new Float64Array(parameterCount(spec))): Gradient {
   const kernelEnd = slotsOf(spec.kernel).length;
-  const basisStart = all.length - spec.basis.points.length;
+  const basisStart = all.length - learnedPoints(spec).length;
   return {
     all,
     kernel: all.subarray(0, kernelEnd),
@@ -28,7 +31,7 @@ export function parametersOf(spec: Spec): Float64Array {
   const { all, kernel, likelihood, basis } = partsOf(spec);
   kernel.set(slotsOf(spec.kernel).map(({ value }) => Math.log(value)));
   likelihood.set(likelihoodSlots(spec.likelihood).map(({ value }) => Math.log(value)));
-  basis.set(spec.basis.points);
+  basis.set(learnedPoints(spec));
   return all;
 }
 
@@ -42,6 +45,6 @@ export function withParameters(spec: Spec, parameters: Float64Array): Spec {
     ...spec,
     kernel: withSlotValues(spec.kernel, kernelValues),
     likelihood: withLikelihoodValues(spec.likelihood, likelihoodValues),
-    basis: { ...spec.basis, points: basis.slice() },
+    basis: spec.basis.kind === "inducing" ? { ...spec.basis, points: basis.slice() } : spec.basis,
   };
 }

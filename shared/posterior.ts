@@ -29,16 +29,13 @@ export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, s
   const projected = multiply(inverseRoot, gram.block(0, size, size, others), { a: "lower" });
   const before = gram.block(size, size, others, others);
   const schur = multiply(projected.t, projected, { into: before.clone(), alpha: -1, accumulate: true });
-  const meanRoot = inverseRootOfIndependentColumns(schur.block(0, 0, means, means), before.diagonal());
-  const explained = multiply(meanRoot, schur.block(0, means, means, 1));
-  const tail = Float64Array.of(...multiply(meanRoot.t, explained).toArray(), -1);
+  const { meanRoot, tail, quadratic } = estimateMean(schur, before);
 
   const inFeatures = multiply(inverseRoot.t, projected, { a: "upper" });
   const coefficients = new Float64Array(gram.rows);
   coefficients.set(multiply(inFeatures, Matrix.column(tail), { alpha: -1 }).toArray());
   coefficients.set(tail, size);
 
-  const quadratic = schur.get(means, means) - dot(explained.toArray(), explained.toArray());
   const logDeterminants = logDeterminant + 2 * sumOfLogs(root.diagonal());
   return {
     objective: -0.5 * (rows * Math.log(2 * Math.PI) + logDeterminants + quadratic + trace),
@@ -46,6 +43,18 @@ export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, s
     inverseRoot,
     meanRoot,
     meanInFeatures: inFeatures.block(0, 0, size, means),
+  };
+}
+
+/** Least squares on what the features leave of the Gram matrix `before` of [H y]. `tail` is (β, −1). */
+export function estimateMean(schur: Matrix, before: Matrix) {
+  const means = schur.rows - 1;
+  const meanRoot = inverseRootOfIndependentColumns(schur.block(0, 0, means, means), before.diagonal());
+  const explained = multiply(meanRoot, schur.block(0, means, means, 1));
+  return {
+    meanRoot,
+    tail: Float64Array.of(...multiply(meanRoot.t, explained).toArray(), -1),
+    quadratic: schur.get(means, means) - dot(explained.toArray(), explained.toArray()),
   };
 }
 

@@ -1,4 +1,5 @@
 import { Matrix, multiply } from "../compute/index.ts";
+import { fixedBasis } from "./bases/fixed.ts";
 import { inducingBasis } from "./bases/inducing.ts";
 import { createKernel } from "./kernels/spec.ts";
 import { latentSpecs } from "./latents.ts";
@@ -19,7 +20,10 @@ export interface Process extends Prior {
 
 export function createProcess(spec: Spec): Process {
   const kernel = createKernel(spec.kernel, spec.frame);
-  const basis = inducingBasis(spec.basis, kernel);
+  const basis =
+    spec.basis.kind === "inducing"
+      ? inducingBasis(spec.basis, kernel)
+      : fixedBasis(spec.basis, spec.kernel, spec.frame);
   const residual = methods[spec.method].residual({ kernel, basis }, spec);
   return { spec, kernel, basis, residual, likelihood: createLikelihood(spec) };
 }

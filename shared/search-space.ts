@@ -1,3 +1,4 @@
+import { longestLengthscales } from "./features/layout.ts";
 import { targetScale } from "./frame.ts";
 import type { Job } from "./job.ts";
 import { inputsOf, type KernelSpec, reachOfCoordinates, slotsOf } from "./kernels/spec.ts";
@@ -14,6 +15,10 @@ export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
       lower.kernel[slot] = Math.min(lower.kernel[slot] - Math.log(100), Math.log(value * range[0]));
       upper.kernel[slot] = Math.max(upper.kernel[slot] + Math.log(100), Math.log(value * range[1]));
     });
+    const given = parametersOf(start);
+    for (const [slot, longest] of longestLengthscales(start)) {
+      upper.kernel[slot] = Math.max(given[slot], Math.min(upper.kernel[slot], Math.log(longest)));
+    }
   }
   if (!fix.includes("noise")) {
     likelihoodSlots(start.likelihood).forEach(({ bounds, value }, slot) => {

@@ -1,5 +1,7 @@
 import { z } from "zod";
 import { inducingSchema } from "./bases/inducing.ts";
+import { featuresFitFrame, featuresSchema } from "./features/spec.ts";
+import { featuresFitKernel } from "./features/summands.ts";
 import { dimension, frameSchema } from "./frame.ts";
 import { kernelFitsFrame, kernelSpecSchema } from "./kernels/spec.ts";
 import { likelihoodFitsFrame, likelihoodSchema } from "./likelihoods/spec.ts";
@@ -14,7 +16,7 @@ export const specSchema = z
     frame: frameSchema,
     mean: z.enum(meanKinds),
     kernel: kernelSpecSchema,
-    basis: inducingSchema,
+    basis: z.discriminatedUnion("kind", [inducingSchema, featuresSchema]),
     method: z.enum(methodNames),
     blockSize: z.int().min(1).max(limits.blockRows),
     neighbors: neighborhoodSchema.optional(),
@@ -27,7 +29,13 @@ export const specSchema = z
     "the neighborhood does not match the method",
   )
   .refine(likelihoodFitsFrame, "the likelihood's values do not match its target")
-  .refine(({ basis, frame }) => basis.points.length === basis.size * dimension(frame), "Z is not M points of D inputs");
+  .refine(
+    ({ basis, kernel, frame }) =>
+      basis.kind === "inducing"
+        ? basis.points.length === basis.size * dimension(frame)
+        : featuresFitFrame(basis, dimension(frame)) && featuresFitKernel(basis, kernel, frame),
+    "the basis does not match the inputs",
+  );
 export type Spec = z.infer<typeof specSchema>;
 
 /** W: the columns of Φ = [A H Y]. */

@@ -1,9 +1,9 @@
-import { innerProduct, Matrix, multiply, withTemporaries } from "../compute/index.ts";
+import { innerProduct, invertLower, Matrix, multiply, withTemporaries } from "../compute/index.ts";
 import { congruence } from "./bases/inducing.ts";
 import { assert } from "./errors.ts";
 import { dimension } from "./frame.ts";
 import { joinGradients } from "./latents.ts";
-import { partsOf } from "./parameters.ts";
+import { type Gradient, partsOf } from "./parameters.ts";
 import { createProcesses, type Process, processesFor } from "./process.ts";
 import { adjointsIn } from "./queries/gradient.ts";
 import { checkedAnswer, type Query } from "./queries/index.ts";
@@ -50,33 +50,68 @@ const shareOf = ({ gram, logDeterminant, trace, rows }: Summary, share: number):
   rows: Math.round(share * rows),
 });
 
-function carry(kept: Summary, old: Process, { spec, kernel, basis, residual }: Process) {
+/** What a kept summary observed, under the new kernel. */
+interface Observed {
+  /** J = overlap · L⁻ᵀ. [M₀, M] */
+  readonly overlap: Matrix;
+  /** The part of the trace term that the prior variance gives. */
+  readonly priorTrace: number;
+  /** Given ∂F/∂overlap, adds to the gradient, along with −½ ∂priorTrace. */
+  pull(weight: Matrix, gradient: Gradient): void;
+}
+
+function atInducingPoints(kept: Summary, old: Process, oldPoints: Matrix, { kernel, basis }: Process): Observed {
+  const { size, whitener } = old.basis;
+  const cross = Matrix.temporary(size, basis.size);
+  const pullCross = basis.linearize(oldPoints, cross);
+  const prior = Matrix.temporary(size, size);
+  const pullPrior = kernel.linearize(oldPoints, oldPoints, prior);
+  const precision = congruence(whitener.t, kept.gram.block(0, 0, size, size), "upper");
+  return {
+    overlap: multiply(whitener, cross, { a: "lower" }),
+    priorTrace: kept.trace + innerProduct(precision, prior),
+    pull(weight, gradient) {
+      pullCross(multiply(whitener.t, weight, { a: "upper" }), gradient);
+      pullPrior(precision.scale(-0.5), gradient.kernel, Matrix.zeros(size, oldPoints.cols));
+    },
+  };
+}
+
+/** Features without hyperparameters only need whitening anew, and their kernels have one variance everywhere. */
+function atFixedFeatures(kept: Summary, old: Process, { spec, kernel }: Process): Observed {
+  const { size, whitener } = old.basis;
+  const anywhere = Matrix.zeros(1, dimension(spec.frame));
+  const weights = (kept.trace + kept.gram.block(0, 0, size, size).trace()) / old.kernel.diagonal(anywhere)[0];
+  return {
+    overlap: invertLower(whitener).t,
+    priorTrace: weights * kernel.diagonal(anywhere)[0],
+    pull: (_weight, gradient) => kernel.addDiagonalGradient(anywhere, Float64Array.of(-0.5 * weights), gradient.kernel),
+  };
+}
+
+function carry(kept: Summary, old: Process, now: Process) {
+  const { spec, basis, residual } = now;
   const [oldSize, size] = [old.basis.size, basis.size];
   const others = kept.gram.rows - oldSize;
-  const oldPoints = Matrix.of(old.spec.basis.points, oldSize, dimension(spec.frame));
+  const before = old.spec.basis;
+  const observed =
+    before.kind === "inducing"
+      ? atInducingPoints(kept, old, Matrix.of(before.points, oldSize, dimension(spec.frame)), now)
+      : atFixedFeatures(kept, old, now);
 
-  const cross = Matrix.temporary(oldSize, size);
-  const pullCross = basis.linearize(oldPoints, cross);
   const map = Matrix.zeros(oldSize + others, size + others); // J ⊕ I
-  const halfWhitened = multiply(old.basis.whitener, cross, { a: "lower" });
-  multiply(halfWhitened, basis.whitener.t, { b: "upper", into: map.block(0, 0, oldSize, size) });
+  multiply(observed.overlap, basis.whitener.t, { b: "upper", into: map.block(0, 0, oldSize, size) });
   map.block(oldSize, size, others, others).addToDiagonal(1);
   const halfCarried = multiply(kept.gram, map);
   const gram = multiply(map.t, halfCarried, { only: "lower" }).mirrorLower();
   const features = gram.block(0, 0, size, size);
 
-  const prior = Matrix.temporary(oldSize, oldSize);
-  const pullPrior = kernel.linearize(oldPoints, oldPoints, prior);
-  const precision = congruence(old.basis.whitener.t, kept.gram.block(0, 0, oldSize, oldSize), "upper");
-
   return {
-    summary: { ...kept, gram, trace: kept.trace + innerProduct(precision, prior) - features.trace() },
+    summary: { ...kept, gram, trace: observed.priorTrace - features.trace() },
     gradient(adjoint: Adjoint): Float64Array {
       const gradient = partsOf(spec);
       const mapWeight = multiply(halfCarried.block(0, 0, oldSize, size + others), featureAdjoint(adjoint, true));
-      const crossWeight = multiply(old.basis.whitener.t, mapWeight, { a: "upper" });
-      pullCross(multiply(crossWeight, basis.whitener, { b: "lower" }), gradient);
-      pullPrior(precision.scale(-0.5), gradient.kernel, Matrix.zeros(oldSize, oldPoints.cols));
+      observed.pull(multiply(mapWeight, basis.whitener, { b: "lower" }), gradient);
       // Under VFE the total's own term already covers this trace's path through L.
       if (!residual.paysTrace) basis.addWhiteningGradient(features, gradient);
       return gradient.all;

@@ -3,6 +3,7 @@ import type { Job } from "../../shared/job.ts";
 import type { Query } from "../../shared/queries/index.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import type { TrainingEvent } from "./events.ts";
+import type { Total } from "./one-round.ts";
 import type { Training } from "./trainer.ts";
 
 // What passes between `train` and the trainer's thread.
@@ -10,6 +11,7 @@ import type { Training } from "./trainer.ts";
 export interface Assignment {
   readonly job: Job;
   readonly resume: Checkpoint | undefined;
+  readonly total: Total | undefined;
   readonly accepts: boolean;
   readonly checkpoints: boolean;
   /** As `Date.now` gives it. */

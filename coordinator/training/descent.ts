@@ -1,3 +1,4 @@
+import { isOneRound } from "../../shared/features/posterior.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job.ts";
 import { refreshedNeighborhood } from "../../shared/local/neighborhood.ts";
@@ -49,7 +50,7 @@ export class Descent {
     this.#evaluator = evaluator;
     this.#federation = federation;
     this.#bounds = boundsOf(plan.start, plan.typical, job.fix);
-    this.#fractions = sampleFractions(plan.rows, plan.start.basis.size);
+    this.#fractions = isOneRound(plan.start) ? [1] : sampleFractions(plan.rows, plan.start.basis.size);
     this.mostSteps = job.steps ?? defaultMostSteps;
     this.place = place;
   }

@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
+import { hasOverlongLengthscale, kernelFor, layOutFeatures } from "../../shared/features/layout.ts";
 import type { Federation } from "../../shared/federation.ts";
+import type { Frame, Input } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job.ts";
 import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
@@ -8,12 +10,13 @@ import { defaultNeighbors, distanceWeights } from "../../shared/local/neighborho
 import { methods } from "../../shared/methods.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { type Spec, specSchema } from "../../shared/spec.ts";
+import { declaredBounds, settleDomain, withDeclaredKinds } from "./bounds.ts";
 import { chooseColumns } from "./columns.ts";
 import { draftFrame } from "./draft-frame.ts";
 import type { Evaluating } from "./evaluator.ts";
 import { evaluatorFor } from "./evaluators.ts";
 import type { Notify } from "./events.ts";
-import { gatherScaling } from "./scaling.ts";
+import { gatherScaling, type Scaling } from "./scaling.ts";
 import { sampleFractions } from "./schedule.ts";
 import { startKernel } from "./start-kernel.ts";
 import { startPoints } from "./start-points.ts";
@@ -29,42 +32,70 @@ export type Plan = z.infer<typeof planSchema>;
 
 export async function makePlan(job: Job, federation: Federation, notify: Notify): Promise<Plan> {
   const shards = await federation.shards();
-  const columns = chooseColumns(job, shards, notify);
+  const columns = chooseColumns(job, withDeclaredKinds(shards, declaredBounds(job)), notify);
   const draft = await draftFrame(job, columns, federation, notify);
   const scaling = await gatherScaling(federation, draft, job, notify);
-  const { frame, rows } = scaling;
-  const kernelAt = (zoom: number) => startKernel({ expression: job.kernel, inputs: draft.inputs, frame, zoom });
-  const { typical } = kernelAt(1);
-  const points = await startPoints(job, federation, scaling, notify);
-
+  const { inputs } = draft;
+  startKernel({ expression: job.kernel, inputs, frame: scaling.frame, zoom: 1 }); // A mistake should not wait for k-means.
+  const basis =
+    job.basis === "inducing"
+      ? await startInducing(job, federation, scaling, notify)
+      : await startFeatures(job, scaling.frame, inputs, federation);
   const noisyShards = job.noisePerNode ? shards.map(({ id }) => id).sort() : undefined;
+  return planFrom(job, { ...scaling, inputs, basis, noisyShards }, evaluatorFor(job, federation, scaling.rows));
+}
+
+async function startInducing(job: Job, nodes: Federation, scaling: Scaling, notify: Notify): Promise<Spec["basis"]> {
+  const points = await startPoints(job, nodes, scaling, notify);
+  return { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter };
+}
+
+export async function startFeatures(job: Job, frame: Frame, inputs: readonly Input[], nodes: Pick<Federation, "sum">) {
+  const { kernel } = startKernel({ expression: job.kernel, inputs, frame, zoom: 1 });
+  return layOutFeatures(job, frame, kernel, await settleDomain(job, frame, nodes));
+}
+
+/** All of a plan that had to be asked of the nodes. */
+export interface Setting extends Scaling {
+  /** Those that were set aside included. */
+  readonly inputs: readonly Input[];
+  readonly basis: Spec["basis"];
+  readonly noisyShards?: string[] | undefined;
+  /** Values from an earlier fit, which spare the search for a start. */
+  readonly near?: Spec | undefined;
+}
+
+export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating): Promise<Plan> {
+  const { frame, inputs, basis, rows, noisyShards, near } = setting;
+  const kernelAt = (zoom: number) => startKernel({ expression: job.kernel, inputs, frame, zoom });
   const neighbors = job.method === "neighbors" && {
     count: job.neighbors ?? defaultNeighbors,
     weights: distanceWeights({ kernel: kernelAt(1).kernel, frame }),
   };
-  const candidates = zooms(methods[job.method].needsRows ? rows : points.rows, frame.inputs.length).map(
-    (zoom): Spec => ({
+  const resolving = methods[job.method].needsRows ? rows : basis.size;
+  const perAxis = "blocks" in basis ? basis.blocks[0][0].size : resolving ** (1 / frame.inputs.length);
+  const candidates = zooms(perAxis, frame.inputs.length).map((zoom): Spec => {
+    const kernel = kernelFor(job, kernelAt(zoom).kernel);
+    const likelihood = startLikelihood(job.likelihood, { frame, kernel, noise: job.noise }, noisyShards);
+    return {
       frame,
       mean: job.mean,
-      kernel: kernelAt(zoom).kernel,
-      basis: { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter },
+      kernel,
+      basis,
       method: job.method,
       blockSize: job.blockSize,
       ...(neighbors && { neighbors }),
-      likelihood: startLikelihood(
-        job.likelihood,
-        { frame, kernel: kernelAt(zoom).kernel, noise: job.noise },
-        noisyShards,
-      ),
-    }),
-  );
-  const [fraction] = sampleFractions(rows, points.rows);
-  return { start: await likeliest(candidates, evaluatorFor(job, federation, rows), fraction), typical, rows };
+      likelihood,
+    };
+  });
+  const sound = candidates.filter((spec, i) => i === candidates.length - 1 || !hasOverlongLengthscale(spec));
+  const start = near ?? (await likeliest(sound, evaluator, sampleFractions(rows, basis.size)[0]));
+  return { start, typical: kernelFor(job, kernelAt(1).typical), rows };
 }
 
 /** From a long lengthscale, fine structure looks like noise; so try each scale down to the spacing of what resolves it. */
-function zooms(size: number, dimensions: number): number[] {
-  const spacing = 3.5 / size ** (1 / dimensions); // in standard deviations
+function zooms(perAxis: number, dimensions: number): number[] {
+  const spacing = 3.5 / perAxis; // in standard deviations
   const tried = [1];
   for (let zoom = 1 / 3; 0.5 * zoom * Math.sqrt(dimensions) > spacing; zoom /= 3) tried.push(zoom);
   return tried;

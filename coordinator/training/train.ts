@@ -2,10 +2,11 @@ import { on } from "node:events";
 import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
 import { GaussipError } from "../../shared/errors.ts";
-import type { Federation } from "../../shared/federation.ts";
+import type { Federation, ShardInfo } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
+import type { Total } from "./one-round.ts";
 import type { TrainerOptions, Training } from "./trainer.ts";
 
 export interface TrainOptions extends Omit<TrainerOptions, "clock"> {
@@ -16,9 +17,16 @@ export interface TrainOptions extends Omit<TrainerOptions, "clock"> {
 
 /** Trains in a thread of its own, so that the O(M³) work never holds up this one's sockets and timers. */
 export async function train(job: Job, federation: Federation, options: TrainOptions = {}): Promise<Training> {
-  const { signal, resume, onEvent, onCheckpoint, startedAt = Date.now() } = options;
+  const { signal, resume, total, onEvent, onCheckpoint, startedAt = Date.now() } = options;
   signal?.throwIfAborted();
-  const workerData: Assignment = { job, resume, accepts: !!federation.accept, checkpoints: !!onCheckpoint, startedAt };
+  const workerData: Assignment = {
+    job,
+    resume,
+    total,
+    accepts: !!federation.accept,
+    checkpoints: !!onCheckpoint,
+    startedAt,
+  };
   const file = createRequire(import.meta.url).resolve("#built/coordinator/training/trainer-thread.js");
   const worker = new Worker(file, { workerData, execArgv: [] });
 
@@ -56,6 +64,20 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
   } finally {
     await worker.terminate();
   }
+}
+
+/** Learns a one-round model from the sum of some shards' replies, however they arrived. */
+export function trainOnTotal(
+  job: Job,
+  total: Total,
+  shards: readonly ShardInfo[],
+  options: TrainOptions = {},
+): Promise<Training> {
+  const spoken: Federation = {
+    shards: async () => shards,
+    sum: () => Promise.reject(new Error("Internal error: a sum after the one round")),
+  };
+  return train(job, spoken, { ...options, total });
 }
 
 function abortable<Result>(work: Promise<Result>, signal: AbortSignal | undefined): Promise<Result> {

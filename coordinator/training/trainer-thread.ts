@@ -16,7 +16,7 @@ async function call<Result>(request: Call): Promise<Result> {
   return response.value as Result;
 }
 
-const { job, resume, accepts, checkpoints, startedAt }: Assignment = workerData;
+const { job, resume, total, accepts, checkpoints, startedAt }: Assignment = workerData;
 const federation: Federation = {
   shards: () => call({ kind: "shards" }),
   sum: (query) => call({ kind: "sum", query }),
@@ -26,6 +26,7 @@ const federation: Federation = {
 try {
   const training = await runTrainer(job, federation, {
     resume,
+    total,
     onEvent: (event) => send({ kind: "event", event }),
     onCheckpoint: checkpoints ? (checkpoint) => call({ kind: "checkpoint", checkpoint }) : undefined,
     clock: () => (Date.now() - startedAt) / 1000,

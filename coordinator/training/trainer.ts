@@ -1,4 +1,5 @@
-import type { Federation } from "../../shared/federation.ts";
+import { takesOneRound } from "../../shared/features/options.ts";
+import type { Cohort, Federation, ShardInfo } from "../../shared/federation.ts";
 import { inducingCount, type Job } from "../../shared/job.ts";
 import type { ModelData } from "../../shared/model.ts";
 import { adviceOn } from "./advice.ts";
@@ -6,11 +7,14 @@ import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, startingPlace } from "./descent.ts";
 import type { Evaluation } from "./evaluator.ts";
 import { evaluatorFor } from "./evaluators.ts";
-import type { TrainingEvent } from "./events.ts";
+import type { Notify, TrainingEvent } from "./events.ts";
+import { gatherTotal, planOnTotal, type Total } from "./one-round.ts";
 import { makePlan } from "./plan.ts";
 
 export interface TrainerOptions {
   readonly resume?: Checkpoint;
+  /** The one round's outcome, where it was had by other means. The federation is then asked only for its shards. */
+  readonly total?: Total;
   readonly onEvent?: (event: TrainingEvent) => void;
   /** Called after every step, and awaited before the step is announced. */
   readonly onCheckpoint?: (checkpoint: Checkpoint) => Promise<void>;
@@ -24,13 +28,20 @@ export interface Training extends Counts {
 
 /** The whole of training, against any federation. It computes on the calling thread; `train` gives it its own. */
 export async function runTrainer(job: Job, nodes: Federation, options: TrainerOptions): Promise<Training> {
-  const { resume, onEvent, onCheckpoint, clock } = options;
-  const notify = (message: string) => onEvent?.({ event: "notice", message });
+  const { resume, onEvent, clock } = options;
+  const said = new Set<string>();
+  function notify(message: string): void {
+    if (!said.has(message)) onEvent?.({ event: "notice", message });
+    said.add(message);
+  }
+  // After its one round a fit is silent: it keeps no summary and copies no checkpoint, and a new leader starts over.
+  const isSilent = takesOneRound(job);
+  const onCheckpoint = isSilent ? undefined : options.onCheckpoint;
   let rounds = resume?.counts.rounds ?? 0;
   const shardRows = new Map(resume?.model.training.shardRows);
   const federation: Federation = {
     shards: () => nodes.shards(),
-    accept: nodes.accept?.bind(nodes),
+    accept: isSilent ? undefined : nodes.accept?.bind(nodes),
     async sum(query) {
       rounds++;
       const sum = await nodes.sum(query);
@@ -40,8 +51,7 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
     },
   };
 
-  const plan = resume?.plan ?? (await makePlan(job, federation, notify));
-  const evaluator = evaluatorFor(job, federation, plan.rows);
+  const { plan, evaluator, shards } = await prepare(job, federation, options, notify);
   Object.assign(evaluator.counts, resume?.counts);
   const place = resume
     ? { progress: resume.progress, curve: resume.model.training.curve, near: resume.model }
@@ -58,6 +68,7 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
       converged: descent.converged,
       cohort: sum.cohort,
       shardRows: [...shardRows].sort(),
+      fingerprints: fingerprintsIn(sum.cohort, shards),
       curve: descent.place.curve,
     },
   });
@@ -68,7 +79,7 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
     target: frame.targets.map(({ name }) => name).join(", "),
     inputs: frame.inputs.map(({ name }) => name),
     rows: plan.rows,
-    shards: (await federation.shards()).length,
+    shards: shards.length,
     inducing: basis.size,
     mostSteps: descent.mostSteps,
   });
@@ -83,3 +94,16 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   adviceOn(job, last, descent.converged).forEach(notify);
   return { model: modelAt(last), ...counts() };
 }
+
+async function prepare(job: Job, federation: Federation, { resume, total }: TrainerOptions, notify: Notify) {
+  if (!takesOneRound(job)) {
+    const plan = resume?.plan ?? (await makePlan(job, federation, notify));
+    return { plan, evaluator: evaluatorFor(job, federation, plan.rows), shards: await federation.shards() };
+  }
+  // Once they have spoken, the nodes may go.
+  const shards = await federation.shards();
+  return { ...(await planOnTotal(job, total ?? (await gatherTotal(job, federation, notify)), notify)), shards };
+}
+
+const fingerprintsIn = ({ dropped }: Cohort, shards: readonly ShardInfo[]): string[] =>
+  shards.flatMap(({ id, fingerprint }) => (dropped.includes(id) ? [] : fingerprint || [])).sort();

@@ -4,15 +4,25 @@ import { numericalError, numerically } from "../numerical.ts";
 import { type Part, Rows, type StoredRows } from "../rows.ts";
 import { allFinite } from "../schemas.ts";
 import { cells, cellsSchema } from "./cells.ts";
+import { extent, extentSchema } from "./extent.ts";
 import { gradient, gradientSchema } from "./gradient.ts";
 import type { QueryKind, ReplyKind } from "./kind.ts";
 import { type Layout, layoutLength } from "./layout.ts";
 import { levels, levelsSchema } from "./levels.ts";
 import { moments, momentsSchema } from "./moments.ts";
 import { prediction, predictionSchema } from "./prediction.ts";
+import { statistics, statisticsSchema } from "./statistics.ts";
 import { summary, summarySchema } from "./summary.ts";
 
-const rowQuerySchemas = [momentsSchema, cellsSchema, summarySchema, gradientSchema, predictionSchema] as const;
+const rowQuerySchemas = [
+  momentsSchema,
+  extentSchema,
+  statisticsSchema,
+  cellsSchema,
+  summarySchema,
+  gradientSchema,
+  predictionSchema,
+] as const;
 
 /** Plain data that says all there is to say, so that a node keeps no state between queries. */
 export const querySchema = z.discriminatedUnion("kind", [levelsSchema, ...rowQuerySchemas]);
@@ -20,7 +30,15 @@ export type Query = z.infer<typeof querySchema>;
 /** All but `levels`, which reads a column's text before there is any frame. */
 export type RowQuery = z.infer<(typeof rowQuerySchemas)[number]>;
 
-const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = { moments, cells, summary, gradient, prediction };
+const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = {
+  moments,
+  extent,
+  statistics,
+  cells,
+  summary,
+  gradient,
+  prediction,
+};
 const rowKindOf = (query: RowQuery): QueryKind<RowQuery> => rowKinds[query.kind];
 const kindOf = (query: Query): ReplyKind<Query> => (query.kind === "levels" ? levels : rowKindOf(query));
 

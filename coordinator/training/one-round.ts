@@ -1,0 +1,105 @@
+import { assert, inputError } from "../../shared/errors.ts";
+import { isOneRound, solveFeatures } from "../../shared/features/posterior.ts";
+import {
+  type FeatureDesign,
+  partsOfStatistics,
+  type Statistics,
+  unpackStatistics,
+} from "../../shared/features/statistics.ts";
+import type { Federation, Sum } from "../../shared/federation.ts";
+import { type Input, trainingColumns } from "../../shared/frame.ts";
+import type { Job } from "../../shared/job.ts";
+import { numericalError, numerically } from "../../shared/numerical.ts";
+import type { StatisticsQuery } from "../../shared/queries/statistics.ts";
+import type { Spec } from "../../shared/spec.ts";
+import { declaredBounds, declaredFrame, unbounded, withDeclaredKinds } from "./bounds.ts";
+import { chooseColumns } from "./columns.ts";
+import { draftFrame } from "./draft-frame.ts";
+import type { Evaluating, Evaluation } from "./evaluator.ts";
+import type { Notify } from "./events.ts";
+import { type Plan, planFrom, startFeatures } from "./plan.ts";
+import { gatherScaling } from "./scaling.ts";
+
+export type OneRoundQuery = StatisticsQuery;
+
+/** All that a one-round model is made from. */
+export interface Total {
+  readonly query: OneRoundQuery;
+  /** Of the replies to it. */
+  readonly sum: Sum;
+  /** The job's inputs, if some were set aside and so are not in the query's frame. */
+  readonly inputs?: readonly Input[];
+  /** A model of earlier rows, whose values are then the start. */
+  readonly near?: Spec;
+}
+
+/** Settles what the one round asks. With bounds for all inputs and the target, that takes no sum. */
+export async function setUpRound(job: Job, nodes: Federation, notify: Notify): Promise<Omit<Total, "sum">> {
+  const bounds = declaredBounds(job);
+  const columns = chooseColumns(job, withDeclaredKinds(await nodes.shards(), bounds), notify);
+  const isDeclared = unbounded(columns, bounds).length === 0 && !job.geo && !job.levels;
+  const draft = isDeclared ? declaredFrame(job, columns, bounds) : await draftFrame(job, columns, nodes, notify);
+  const { frame } = isDeclared ? { frame: draft } : await gatherScaling(nodes, draft, job, notify);
+  const basis = await startFeatures(job, frame, draft.inputs, nodes);
+  return { query: { kind: "statistics", frame, mean: job.mean, basis }, inputs: draft.inputs };
+}
+
+export async function gatherTotal(job: Job, nodes: Federation, notify: Notify): Promise<Total> {
+  const round = await setUpRound(job, nodes, notify);
+  return { ...round, sum: await nodes.sum(round.query) };
+}
+
+/** The objective and its gradient from the total alone, with no word to any node. */
+export class TotalEvaluator implements Evaluating {
+  readonly counts = { evaluations: 0, whitenedEvaluations: 0 };
+  readonly #sum: Sum;
+  readonly #statistics: Statistics;
+
+  constructor(design: FeatureDesign, sum: Sum) {
+    this.#sum = sum;
+    this.#statistics = unpackStatistics(design, sum.total);
+  }
+
+  async evaluate(spec: Spec): Promise<Evaluation> {
+    assert(isOneRound(spec), "a one-round basis");
+    this.counts.evaluations++;
+    const { objective, gradient } = numerically(() => solveFeatures(spec, this.#statistics));
+    if (!Number.isFinite(objective)) throw numericalError("The objective is not finite");
+    const [sum, { rows }] = [this.#sum, this.#statistics];
+    return {
+      spec,
+      objective,
+      rows,
+      summary: sum.total,
+      whitenedTiles: false,
+      precise: true,
+      sum,
+      gradient: async () => numerically(gradient),
+    };
+  }
+}
+
+export async function planOnTotal(
+  job: Job,
+  total: Total,
+  notify: Notify,
+): Promise<{ plan: Plan; evaluator: Evaluating }> {
+  const { query, sum, inputs = query.frame.inputs, near } = total;
+  const { frame, basis } = query;
+  const rows = reportRows(query, sum.total, notify);
+  if (rows === 0) throw inputError("There are no rows to fit. Check the data files, and that --bounds hold them.");
+  const evaluator = new TotalEvaluator(query, sum);
+  const plan = await planFrom(job, { frame, inputs, basis, rows, near }, evaluator);
+  return { plan, evaluator };
+}
+
+/** Says which rows were left out, and returns how many count. */
+export function reportRows(design: FeatureDesign, packed: Float64Array, notify: Notify): number {
+  const { rows, outside, missing } = partsOfStatistics(design, packed);
+  const lacking = trainingColumns(design.frame).flatMap(({ name }, column) =>
+    missing[column] > 0 ? `${missing[column]} in "${name}"` : [],
+  );
+  if (lacking.length > 0) notify(`Rows with a missing value are left out: ${lacking.join(", ")}.`);
+  if (outside[0] > 0) notify(`Rows outside the bounds are left out: ${outside[0]}. Wider --bounds would take them in.`);
+  return rows[0];
+}

@@ -1,0 +1,95 @@
+import { z } from "zod";
+import type { Job } from "../job.ts";
+import { parseKernel } from "../kernels/expression.ts";
+import { leaves } from "../kernels/spec.ts";
+import { limits } from "../limits.ts";
+import { nameSchema } from "../schemas.ts";
+import { hasClosedSpectrum, maternOrders, sumOfProducts } from "./summands.ts";
+
+export const basisNames = ["inducing", "spline", "fourier", "lattice", "quadrature"] as const;
+export type BasisName = (typeof basisNames)[number];
+
+/** `0:10` or `0..10`. Times hold colons of their own, so the middle one divides. */
+function splitRange(text: string): string[] {
+  if (text.includes("..")) return text.split("..");
+  const parts = text.split(":");
+  const half = parts.length / 2;
+  return parts.length % 2 === 0 ? [parts.slice(0, half).join(":"), parts.slice(half).join(":")] : parts;
+}
+
+function splitBounds(text: string): unknown {
+  const pairs = text.split(",").map((part) => /^\s*([^=]+?)\s*=(.*)$/s.exec(part)?.slice(1) ?? []);
+  const isWhole =
+    pairs.every(({ length }) => length === 2) && new Set(pairs.map(([name]) => name)).size === pairs.length;
+  return isWhole ? Object.fromEntries(pairs) : text;
+}
+
+const asNumber = (end: unknown) =>
+  typeof end === "string" && /\d/.test(end) && !Number.isNaN(Number(end)) ? Number(end) : end;
+const wanted = "must give each column one range from low to high, such as x=0:10,y=-1:1";
+
+/** A date stays text until its column is known to hold times. */
+const endSchema = z.preprocess(
+  asNumber,
+  z.union([z.number().min(-1e70, wanted).max(1e70, wanted), z.string().trim().max(64)], wanted),
+);
+
+export const boundsSchema = z.preprocess(
+  (value) => (typeof value === "string" ? splitBounds(value) : value),
+  z.record(
+    nameSchema,
+    z.preprocess(
+      (range) => (typeof range === "string" ? splitRange(range) : range),
+      z.tuple([endSchema, endSchema], wanted),
+    ),
+    wanted,
+  ),
+);
+
+/** Whether one summary serves every value of the parameters: one target, under one Gaussian noise level. */
+export const takesOneRound = (job: Job): boolean =>
+  job.basis !== "inducing" &&
+  job.likelihood === "gaussian" &&
+  !job.noiseColumn &&
+  !job.noisePerNode &&
+  !job.target.includes(",");
+
+/** Why the job's basis cannot serve its other options, if it cannot. */
+export function faultInBasis(job: Job): string | undefined {
+  const { basis, method } = job;
+  if (basis === "inducing") {
+    const stray = (["features", "bounds", "margin"] as const).find((key) => job[key] !== undefined);
+    return stray && `--${stray} is for --basis ${basisNames.slice(1).join(", ")}. Inducing points take --inducing.`;
+  }
+  if (!["vfe", "dtc", "sor"].includes(method)) {
+    return `--method ${method} needs inducing points, for its residual depends on the kernel. --basis ${basis} takes vfe, dtc or sor.`;
+  }
+  if (job.inducing !== 256) return `--basis ${basis} has no inducing points. Size it with --features.`;
+  if (job.margin !== undefined && (basis === "spline" || basis === "quadrature")) {
+    return `--margin is for the periodic bases, fourier and lattice. ${basis} needs none.`;
+  }
+  if (job.geo && basis !== "quadrature")
+    return `--basis ${basis} has no grid on the sphere. Leave out --geo, or take quadrature.`;
+  return faultInKernel(basis, job.kernel);
+}
+
+function faultInKernel(basis: Exclude<BasisName, "inducing">, expression: string): string | undefined {
+  const tree = parseKernel(expression);
+  const families = leaves(tree).map(({ family }) => family);
+  if (basis === "quadrature") {
+    if (families.length === 1 && hasClosedSpectrum(families[0])) return undefined;
+    return "--basis quadrature takes a single rbf or Matérn kernel. For sums and products, take lattice.";
+  }
+  const summands = sumOfProducts(tree);
+  if (!summands) return `--basis ${basis} takes a sum of products. Multiply out the kernel's brackets.`;
+  if (summands.some(({ length }) => length > limits.axes))
+    return `--basis ${basis} takes products of ${limits.axes} terms at most.`;
+  const trend = families.find((family) => family === "linear" || family === "constant");
+  if (trend) return `--basis ${basis} cannot take the ${trend} kernel. Give --mean ${trend} instead.`;
+  if (basis === "lattice") {
+    if (!summands.some((terms) => terms.every(({ family }) => family === "periodic"))) return undefined;
+    return "--basis lattice needs a kernel that decays. Multiply periodic by one, as in periodic(t) * rbf(t).";
+  }
+  const other = families.find((family) => !(family in maternOrders));
+  return other && `--basis ${basis} needs Matérn kernels, not ${other}. Take matern52, or --basis lattice.`;
+}
