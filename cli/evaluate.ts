@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { loadModel } from "../library/model.ts";
 import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";
+import { addSharpeningOptions, type SharpeningFlags, sharpeningOptionsFrom } from "./sharpening-options.ts";
 import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
 import { formatCount, formatNumber } from "./text.ts";
 
@@ -10,12 +11,14 @@ export function evaluateCommand(): Command {
     .argument("<model>")
     .argument("<file>", "rows with the model's inputs and target")
     .addHelpText("after", "\nExample:\n  gaussip evaluate rain.gp test.csv --json");
-  addTableOptions(addOutputOptions(command));
+  addTableOptions(addSharpeningOptions(addOutputOptions(command)));
 
-  return command.action(async (path: string, file: string, flags: OutputFlags & TableFlags) => {
+  return command.action(async (path: string, file: string, flags: OutputFlags & TableFlags & SharpeningFlags) => {
     const model = await loadModel(path);
-    const scores = await running(flags, (run) => model.evaluate(file, { ...run, ...tableOptionsFrom(flags) }));
-    const { targets, ...means } = scores;
+    const scores = await running(flags, (run) =>
+      model.evaluate(file, { ...run, ...tableOptionsFrom(flags), ...sharpeningOptionsFrom(flags) }),
+    );
+    const { targets, missing: _, ...means } = scores;
     const columns: object[] = targets ? Object.values(targets) : [means];
     const shown = Object.keys(means).map((name, row) => [
       name,

@@ -5,9 +5,10 @@ import { loadModel } from "../library/model.ts";
 import { inputError } from "../shared/errors.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import { addOutputOptions, type OutputFlags, running } from "./output.ts";
+import { addSharpeningOptions, type SharpeningFlags, sharpeningOptionsFrom } from "./sharpening-options.ts";
 import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
 
-type Flags = OutputFlags & TableFlags & SampleOptions & { grid?: string; out?: string };
+type Flags = OutputFlags & TableFlags & SharpeningFlags & SampleOptions & { grid?: string; out?: string };
 
 export function predictCommand(): Command {
   const command = new Command("predict")
@@ -19,7 +20,7 @@ export function predictCommand(): Command {
     .option("--seed <n>", "for the draws (default: 0)")
     .option("--out <file>", "where the CSV goes (default: standard output)")
     .addHelpText("after", "\nExample:\n  gaussip predict rain.gp places.csv --out rain.csv");
-  addTableOptions(addOutputOptions(command, { json: false }));
+  addTableOptions(addSharpeningOptions(addOutputOptions(command, { json: false })));
 
   return command.action((path: string, file: string | undefined, flags: Flags) =>
     running(flags, async (run) => {
@@ -28,7 +29,13 @@ export function predictCommand(): Command {
       const model = await loadModel(path);
       const rows = grid === undefined ? file : model.grid(grid, run);
       if (rows === undefined) throw inputError("Say where to predict: give a file of rows, or --grid.");
-      const csv = model.predictCsv(rows, { ...run, ...tableOptionsFrom(flags), samples, seed });
+      const csv = model.predictCsv(rows, {
+        ...run,
+        ...tableOptionsFrom(flags),
+        ...sharpeningOptionsFrom(flags),
+        samples,
+        seed,
+      });
       await (flags.out === undefined
         ? pipeline(csv, process.stdout, { end: false })
         : writeFileAtomically(flags.out, csv));

@@ -2,9 +2,10 @@ import { Command } from "commander";
 import { loadModel } from "../library/model.ts";
 import { checkWritable, writeFileAtomically } from "../table/index.ts";
 import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";
+import { addSharpeningOptions, type SharpeningFlags, sharpeningOptionsFrom } from "./sharpening-options.ts";
 import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
 
-type Flags = OutputFlags & TableFlags & { test?: string; out: string };
+type Flags = OutputFlags & TableFlags & SharpeningFlags & { test?: string; out: string };
 
 export function reportCommand(): Command {
   const command = new Command("report")
@@ -13,7 +14,7 @@ export function reportCommand(): Command {
     .option("--test <file>", "rows with the inputs and the target, to score it on; the page shows some of them")
     .option("--out <file>", "where the page goes", "report.html")
     .addHelpText("after", "\nExample:\n  gaussip report rain.gp --test test.csv --out rain.html");
-  addTableOptions(addOutputOptions(command));
+  addTableOptions(addSharpeningOptions(addOutputOptions(command)));
 
   return command.action(async (path: string, flags: Flags) => {
     const { test, out } = flags;
@@ -21,7 +22,9 @@ export function reportCommand(): Command {
     await checkWritable(out);
     await writeFileAtomically(
       out,
-      await running(flags, (run) => model.report({ ...run, ...tableOptionsFrom(flags), test })),
+      await running(flags, (run) =>
+        model.report({ ...run, ...tableOptionsFrom(flags), ...sharpeningOptionsFrom(flags), test }),
+      ),
     );
     printResult(flags, { out }, [["report", out]]);
   });

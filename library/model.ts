@@ -18,12 +18,20 @@ import { axesOf } from "./axes.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { gridOf } from "./grid.ts";
 import type { JointPosterior, SampleOptions } from "./joint.ts";
-import { jointPosterior, type PredictedColumns, predictColumns, predictCsv, score } from "./prediction.ts";
+import {
+  jointPosterior,
+  type PredictedColumns,
+  predictColumns,
+  predictCsv,
+  type StreamOptions,
+  score,
+} from "./prediction.ts";
+import { Sharpening, type SharpeningOptions } from "./sharpening.ts";
 
 /** Files, folders or globs read as one table, or columns by name. */
 export type Rows = string | readonly string[] | ColumnArrays;
 
-export interface PredictOptions extends RunOptions, Omit<TableOptions, "onNotice"> {}
+export interface PredictOptions extends RunOptions, SharpeningOptions, Omit<TableOptions, "onNotice"> {}
 
 export interface ReportOptions extends PredictOptions {
   /** Rows with the inputs and the target. The page scores them all, and shows up to 2,000 of them as dots. */
@@ -68,12 +76,19 @@ export class Model {
     rows: Rows,
     options: PredictOptions & SampleOptions = {},
   ): Promise<Columns> {
-    return (await predictColumns(this.#data, await open(rows, options), options)) as Columns;
+    return (await this.#using(options, async (all) =>
+      predictColumns(this.#data, await open(rows, options), all),
+    )) as Columns;
   }
 
   /** CSV text in pieces, with each row's own columns before its predictions. Memory does not grow with the rows. */
   async *predictCsv(rows: Rows, options: PredictOptions & SampleOptions = {}): AsyncGenerator<string> {
-    yield* predictCsv(this.#data, await open(rows, options), options);
+    const sharpening = await Sharpening.open(this.#data, options);
+    try {
+      yield* predictCsv(this.#data, await open(rows, options), { ...options, sharpening });
+    } finally {
+      await sharpening?.close();
+    }
   }
 
   /** Rows on a regular grid, written as for `--grid`: "lon,lat" or "x=0:10:50,depth=3". */
@@ -93,7 +108,7 @@ export class Model {
       whole(0, spec.frame.targets.length * latentCount(spec) - 1),
       options.latent ?? 0,
     );
-    return jointPosterior(this.#data, await open(rows, options), latent, options);
+    return this.#using(options, async (all) => jointPosterior(this.#data, await open(rows, options), latent, all));
   }
 
   /** Scores the model on rows that have the target too. */
@@ -101,14 +116,16 @@ export class Model {
     rows: Rows,
     options: PredictOptions = {},
   ): Promise<Result> {
-    return (await score(this.#data, await open(rows, options), options)) as Result;
+    return (await this.#using(options, async (all) => score(this.#data, await open(rows, options), all))) as Result;
   }
 
   /** One self-contained page of HTML. */
   async report(options: ReportOptions = {}): Promise<string> {
     const { writeReport } = await import("./report/index.ts");
     const test = options.test === undefined ? undefined : await open(options.test, options);
-    return writeReport(this.#data, { test, training: undefined }, options).catch(rethrowRevived);
+    return this.#using(options, (all) => writeReport(this.#data, { test, training: undefined }, all)).catch(
+      rethrowRevived,
+    );
   }
 
   inspect(): Description {
@@ -118,6 +135,15 @@ export class Model {
   /** Leaves either the whole model or whatever was there before. */
   save(path: string): Promise<void> {
     return writeFileAtomically(path, encodeModel(this.#data)).catch(rethrowRevived);
+  }
+
+  /** Keeps whatever rows the options name open while the work lasts. */
+  async #using<Options extends PredictOptions, Result>(
+    options: Options,
+    work: (options: Options & StreamOptions) => Promise<Result>,
+  ): Promise<Result> {
+    const sharpening = await Sharpening.open(this.#data, options);
+    return work({ ...options, sharpening }).finally(() => sharpening?.close());
   }
 }
 

@@ -1,30 +1,25 @@
 import { serveTasks } from "../compute/index.ts";
-import { columnOf, encodeInputs } from "../shared/encoding.ts";
+import { columnOf, completeRows, encodeInputs } from "../shared/encoding.ts";
 import { inputError } from "../shared/errors.ts";
 import { Forecast } from "../shared/forecast.ts";
 import { inputColumns } from "../shared/frame.ts";
 import { drawSamples, jointOutputs } from "../shared/joint.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
+import { evidenceIn } from "../shared/local/evidence.ts";
 import { numerically } from "../shared/numerical.ts";
 import { seededRandom } from "../shared/random.ts";
 import { rememberLast } from "../shared/remember.ts";
-import { indices } from "../shared/vectors.ts";
 import type { PredictionTask } from "./prediction.ts";
 
 const forecastsFor = rememberLast(({ spec, summary }: PredictionTask["model"]) =>
   numerically(() => Forecast.ofEachTarget(spec, summary)),
 );
 
-serveTasks(({ model, rows, cells, hasAside, scored, joint }: PredictionTask): Outputs[] => {
+serveTasks(({ model, rows, cells, hasAside, scored, joint, evidence }: PredictionTask): Outputs[] => {
   const { frame } = model.spec;
-  const { values, width } = cells;
+  const { width } = cells;
   const asideColumn = hasAside ? inputColumns(frame).length : -1;
-  const complete = indices(0, rows).filter((row) => {
-    for (let column = 0; column < width; column++) {
-      if (Number.isNaN(values[row * width + column]) && column !== asideColumn) return false;
-    }
-    return true;
-  });
+  const complete = completeRows(cells, rows, asideColumn);
   const x = encodeInputs(frame, cells, complete);
   const given = hasAside ? columnOf(cells, asideColumn, complete) : undefined;
   const usual = frame.aside?.role === "noise" ? frame.aside.mean : 1;
@@ -44,7 +39,7 @@ serveTasks(({ model, rows, cells, hasAside, scored, joint }: PredictionTask): Ou
   const random = seededRandom(joint?.seed ?? 0);
   return forecastsFor(model).map((forecast, q) => {
     const { likelihood } = forecast;
-    const latents = forecast.latents(x);
+    const latents = forecast.latents(x, evidence && evidenceIn(model.spec, evidence));
     if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
     const samples = joint && numerically(() => drawSamples(forecast, { x, latents, aside }, joint.samples, random));
     return Object.fromEntries(

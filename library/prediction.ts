@@ -1,17 +1,23 @@
 import { createRequire } from "node:module";
 import { ThreadPool } from "../compute/index.ts";
-import type { Cells } from "../shared/encoding.ts";
+import { type Cells, completeRows } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { type Frame, trainingColumns } from "../shared/frame.ts";
+import { type Frame, inputColumns, trainingColumns } from "../shared/frame.ts";
 import type { JointRequest } from "../shared/joint.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
+import { mostPointsAtOnce } from "../shared/local/gather.ts";
 import type { ModelData } from "../shared/model.ts";
-import { type LabelScores, type Scores, Tally } from "../shared/scores.ts";
-import { concatenate, sum } from "../shared/vectors.ts";
+import { joinTargets, type LabelScores, type Scores, Tally } from "../shared/scores.ts";
+import { concatenate } from "../shared/vectors.ts";
 import { type Batch, columnKey, csvLines, type Table } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { asOneBatch, type JointPosterior, type SampleOptions, samplesWanted } from "./joint.ts";
 import { checkBackend, threadCount } from "./machine.ts";
+import type { Sharpening } from "./sharpening.ts";
+
+export interface StreamOptions extends RunOptions {
+  readonly sharpening?: Sharpening | undefined;
+}
 
 export interface PredictionTask {
   readonly model: Pick<ModelData, "spec" | "summary">;
@@ -22,6 +28,8 @@ export interface PredictionTask {
   /** Asks for the complete rows' losses, where otherwise every row gets a prediction or NaN. */
   readonly scored: boolean;
   readonly joint?: JointRequest;
+  /** The nodes' total evidence on the complete rows. */
+  readonly evidence?: Float64Array;
 }
 
 // All models share these. Idle threads do not keep the process alive.
@@ -58,23 +66,43 @@ interface Worked {
   readonly outputs: Outputs[];
 }
 
+/** The same rows, in batches that the nodes can answer at once. */
+async function* inPieces(batches: AsyncIterable<Batch>, most: number): AsyncGenerator<Omit<Batch, "locate">> {
+  for await (const { rows, values, cells } of batches) {
+    const width = values.length / rows;
+    for (let start = 0; start < rows; start += most) {
+      const end = Math.min(rows, start + most);
+      yield { rows: end - start, values: values.slice(start * width, end * width), cells: cells?.slice(start, end) };
+    }
+  }
+}
+
 /** Yields in the table's order while a few batches are worked on ahead, so memory does not grow with the rows. */
 export async function* stream(
   { spec, summary }: ModelData,
   table: Table,
   { scored = false, keepCells = false, joint }: { scored?: boolean; keepCells?: boolean; joint?: JointRequest },
-  options: RunOptions,
+  options: StreamOptions,
 ): AsyncGenerator<Worked> {
   checkBackend(options);
+  const { sharpening } = options;
+  if (joint && sharpening) {
+    throw inputError("The nodes' rows answer for one point at a time, so joint draws come from the global part alone.");
+  }
   const notify = notifier(options);
   const pool = poolOf(threadCount(options));
   const { hasAside, requests } = requestsFor(spec.frame, table, scored, notify);
   const model = { spec, summary: new Float64Array(new SharedArrayBuffer(summary.byteLength)) };
   model.summary.set(summary);
   const ahead: Promise<Worked>[] = [];
-  function start(batch?: Worked["batch"]): void {
+  async function start(batch?: Worked["batch"]): Promise<void> {
     const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
-    const task = { model, rows: batch?.rows ?? 0, cells, hasAside, scored, joint };
+    const rows = batch?.rows ?? 0;
+    const evidence = await sharpening?.ask(
+      cells,
+      completeRows(cells, rows, hasAside ? inputColumns(spec.frame).length : -1),
+    );
+    const task = { model, rows, cells, hasAside, scored, joint, evidence };
     const result = pool.run(task, { signal: options.signal }).then((outputs) => ({ batch, outputs }));
     result.catch(() => {}); // It is awaited in its turn, unless an earlier one fails.
     ahead.push(result);
@@ -82,10 +110,11 @@ export async function* stream(
 
   const unseen = requests.map(() => 0);
   try {
-    start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
+    await start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
     const batches = table.read(requests, { keepCells });
-    for await (const batch of joint ? asOneBatch(batches, joint) : batches) {
-      start(batch);
+    const pieces = sharpening ? inPieces(batches, mostPointsAtOnce(spec)) : batches;
+    for await (const batch of joint ? asOneBatch(batches, joint) : pieces) {
+      await start(batch);
       requests.forEach(({ levels }, column) => {
         for (let row = 0; levels && row < batch.rows; row++)
           unseen[column] += Number(batch.values[row * requests.length + column] < 0);
@@ -105,7 +134,12 @@ export async function* stream(
 }
 
 /** With several targets, each column's name starts with its target's. */
-async function* predictions(model: ModelData, table: Table, keepCells: boolean, options: RunOptions & SampleOptions) {
+async function* predictions(
+  model: ModelData,
+  table: Table,
+  keepCells: boolean,
+  options: StreamOptions & SampleOptions,
+) {
   const { targets } = model.spec.frame;
   let incomplete = 0;
   for await (const { batch, outputs } of stream(model, table, { keepCells, joint: samplesWanted(options) }, options)) {
@@ -122,7 +156,11 @@ async function* predictions(model: ModelData, table: Table, keepCells: boolean, 
   if (incomplete > 0) notifier(options)(`Rows that lack an input get no prediction: ${incomplete}.`);
 }
 
-export async function predictColumns(model: ModelData, table: Table, options: RunOptions): Promise<PredictedColumns> {
+export async function predictColumns(
+  model: ModelData,
+  table: Table,
+  options: StreamOptions,
+): Promise<PredictedColumns> {
   const parts = [];
   for await (const { columns } of predictions(model, table, false, options)) parts.push(columns);
   const joined: PredictedColumns = {};
@@ -134,7 +172,7 @@ export async function predictColumns(model: ModelData, table: Table, options: Ru
 }
 
 /** The table's own columns, then the predictions. */
-export async function* predictCsv(model: ModelData, table: Table, options: RunOptions): AsyncGenerator<string> {
+export async function* predictCsv(model: ModelData, table: Table, options: StreamOptions): AsyncGenerator<string> {
   for await (const { batch, columns } of predictions(model, table, true, options)) {
     const predicted = (row: number) => columns.map(({ values, cell }) => cell?.(values[row]) ?? values[row]);
     yield batch?.cells
@@ -143,7 +181,7 @@ export async function* predictCsv(model: ModelData, table: Table, options: RunOp
   }
 }
 
-export async function score(model: ModelData, table: Table, options: RunOptions): Promise<Scores | LabelScores> {
+export async function score(model: ModelData, table: Table, options: StreamOptions): Promise<Scores | LabelScores> {
   const { targets } = model.spec.frame;
   const tallies = targets.map(() => new Tally());
   let read = 0;
@@ -155,10 +193,7 @@ export async function score(model: ModelData, table: Table, options: RunOptions)
   if (rows === 0) throw inputError("No row has both the inputs and the target, so there is nothing to score.");
   if (rows < read) notifier(options)(`Rows with a missing value are left out: ${read - rows}.`);
   const each = tallies.map((tally) => tally.scores());
-  const means = Object.keys(each[0]).map((name) => [name, sum(each.map((scores) => scores[name])) / each.length]);
-  const byTarget =
-    each.length > 1 ? [["targets", Object.fromEntries(targets.map(({ name }, q) => [name, each[q]]))]] : [];
-  return Object.fromEntries([...means, ...byTarget]);
+  return { ...joinTargets(targets, each), ...(options.sharpening && { missing: options.sharpening.missing }) };
 }
 
 /** `latent` counts through each target's latent functions, as `inspect` lists them. */
@@ -166,7 +201,7 @@ export async function jointPosterior(
   model: ModelData,
   table: Table,
   latent: number,
-  options: RunOptions,
+  options: StreamOptions,
 ): Promise<JointPosterior> {
   let last: Outputs = {};
   for await (const { outputs } of stream(model, table, { joint: { latent } }, options)) [last] = outputs;

@@ -1,5 +1,6 @@
 import { Matrix } from "../compute/index.ts";
 import { columnsOfInput, dimension, type Frame, type Input, inputColumns, targetScale } from "./frame.ts";
+import { indices } from "./vectors.ts";
 
 /** Table rows, row-major, holding `trainingColumns` or the first of them. */
 export interface Cells {
@@ -59,6 +60,16 @@ function encodeInput({ kind, center }: Input, values: Float64Array, width: numbe
     const [shift] = center;
     for (let i = 0; i < chosen.length; i++) data[i * rowStride] = values[chosen[i] * width] - shift;
   }
+}
+
+/** The rows that have a value in every column, but for the one that may go without. */
+export function completeRows({ values, width }: Cells, rows: number, optionalColumn: number): Int32Array {
+  return indices(0, rows).filter((row) => {
+    for (let column = 0; column < width; column++) {
+      if (Number.isNaN(values[row * width + column]) && column !== optionalColumn) return false;
+    }
+    return true;
+  });
 }
 
 export function columnOf({ values, width }: Cells, column: number, chosen: Int32Array): Float64Array {

@@ -13,6 +13,8 @@ export interface Scores {
   readonly coverage95: number;
   /** With several targets, each one's scores. Those above are then their means. */
   readonly targets?: Readonly<Record<string, Scores>>;
+  /** Where the nodes' rows sharpened the predictions, the model's nodes that gave none. */
+  readonly missing?: readonly string[];
 }
 
 /** For a target of labels. */
@@ -23,6 +25,24 @@ export interface LabelScores {
   readonly auc?: number;
   /** The log loss, in nats. */
   readonly nlpd: number;
+}
+
+export function meanLosses(totals: readonly (readonly [string, number])[], rows: number): Record<string, number> {
+  const means = totals.map(([name, total]) =>
+    name === "mse" ? ["rmse", Math.sqrt(total / rows)] : [name, total / rows],
+  );
+  return { rows, ...Object.fromEntries(means) };
+}
+
+/** The means of the targets' scores and, if there are several, each one's own. */
+export function joinTargets(
+  targets: readonly { name: string }[],
+  each: Record<string, number>[],
+): Scores | LabelScores {
+  const means = Object.keys(each[0]).map((name) => [name, sum(each.map((scores) => scores[name])) / each.length]);
+  const byTarget =
+    each.length > 1 ? [["targets", Object.fromEntries(targets.map(({ name }, q) => [name, each[q]]))]] : [];
+  return Object.fromEntries([...means, ...byTarget]);
 }
 
 /** Adds up one target's losses, batch by batch. Only for labels does it keep anything per row. */
@@ -41,16 +61,12 @@ export class Tally {
   }
 
   scores(): Record<string, number> {
-    const means = [...this.#totals].map(([name, total]) =>
-      name === "mse" ? ["rmse", Math.sqrt(total / this.rows)] : [name, total / this.rows],
-    );
     const [truth, ...probabilities] = [...this.#ranked.values()].map(concatenate);
     const areas = probabilities
       .map((chances, label) => areaUnderCurve(chances, (row) => truth[row] === label))
       .filter(Number.isFinite);
     return {
-      rows: this.rows,
-      ...Object.fromEntries(means),
+      ...meanLosses([...this.#totals], this.rows),
       ...(areas.length > 0 && { auc: sum(areas) / areas.length }),
     };
   }

@@ -1,0 +1,33 @@
+import { openShard, type Shard, type ShardOptions, shardFromColumns, splitShards } from "../node-agent/store/index.ts";
+import { inputError } from "../shared/errors.ts";
+import { type ColumnArrays, expandPaths } from "../table/index.ts";
+import { notifier, type RunOptions } from "./events.ts";
+
+/** A file, a folder, a glob, or columns by name. */
+export type DataSource = string | ColumnArrays;
+
+/** Rows in this process that act as nodes. */
+export interface DataOptions extends RunOptions, Omit<ShardOptions, "onNotice"> {
+  /** Each file, and each set of columns, acts as one node. */
+  readonly data: DataSource | readonly DataSource[];
+  /** Makes one node of each value of this column instead. The column is then no input unless named. */
+  readonly splitBy?: string;
+}
+
+export async function openShards(options: Partial<DataOptions>): Promise<Shard[]> {
+  const sources = [options.data ?? []].flat();
+  if (sources.length === 0) throw inputError("There is no data to fit. Give at least one file, or columns by name.");
+  const patterns = sources.filter((source) => typeof source === "string");
+  const arrays = sources.filter((source) => typeof source !== "string");
+  const reading: ShardOptions = { ...options, onNotice: notifier(options) };
+  if (options.splitBy !== undefined) {
+    if (arrays.length > 0) throw inputError("splitBy works on files. Give one set of columns for each node instead.");
+    return splitShards(patterns, options.splitBy, reading);
+  }
+
+  const paths = patterns.length > 0 ? await expandPaths(patterns) : [];
+  const each = { ...reading, memory: options.memory && options.memory / (paths.length + arrays.length) };
+  const shards = arrays.map((columns, index) => shardFromColumns(`columns ${index + 1}`, columns, each));
+  for (const path of paths) shards.push(await openShard(path, path, each));
+  return shards;
+}
