@@ -44,9 +44,17 @@ export interface Federation {
   accept?(round: number): Promise<void>;
 }
 
+/** The secure sum that an answer is bound for. The node's own checks hold the coordinator to it. */
+export interface Concealment {
+  /** Every site of the job, this one included. */
+  readonly sites: readonly string[];
+  /** The answer is unmasked only within a total over at least this many of them. */
+  readonly threshold: number;
+}
+
 /** All that the network knows of a node's rows. */
 export interface ShardHost {
   readonly shards: readonly ShardInfo[];
   /** Computes off the event loop. Fails with a GaussipError, of which only `publicMessage` may leave the node. */
-  answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array>;
+  answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array>;
 }

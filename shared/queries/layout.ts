@@ -2,6 +2,12 @@
 export interface Segment {
   readonly name: string;
   readonly length: number;
+  /**
+   * Sets the width of the numbers in a secure sum, which by default spans 1e-38 to 1e36 and keeps counts exact.
+   * "whole" numbers take less room, and so do those that are added to I and grow by at most `perRow` with each row.
+   * "any" takes eight times the room, and holds a sum in units that are not known yet.
+   */
+  readonly range?: "whole" | "any" | { readonly perRow: number } | undefined;
 }
 
 export type Layout = readonly Segment[];

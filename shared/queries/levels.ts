@@ -24,7 +24,7 @@ const tableLength = bands * cellsPerBand * cellLength;
 /** The values of a column of labels, and how many rows hold each. The total does not tell which shard holds which. */
 export const levels: ReplyKind<LevelsQuery> = {
   layout: () => [
-    { name: "table", length: tableLength },
+    { name: "table", length: tableLength, range: "whole" },
     { name: "overflows", length: 1 },
   ],
   fault: (_query, reply) => faultInCounts(reply),

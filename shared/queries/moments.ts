@@ -13,10 +13,10 @@ export const moments: QueryKind<MomentsQuery> = {
   layout: ({ frame }) => [
     { name: "rows", length: 1 },
     { name: "missing", length: trainingColumns(frame).length },
-    { name: "sums", length: dimension(frame) + frame.targets.length },
-    { name: "squares", length: dimension(frame) + frame.targets.length },
-    { name: "cubesAndFourths", length: 2 }, // of the first target
-    { name: "aside", length: 1 },
+    { name: "sums", length: dimension(frame) + frame.targets.length, range: "any" },
+    { name: "squares", length: dimension(frame) + frame.targets.length, range: "any" },
+    { name: "cubesAndFourths", length: 2, range: "any" }, // of the first target
+    { name: "aside", length: 1, range: "any" },
   ],
   fault(query, reply) {
     const [rows, missing, , squares] = splitReply(this.layout(query), reply).segments;

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { triangleLength } from "../../compute/index.ts";
+import { fold } from "../kernels/spec.ts";
 import { latentCount } from "../likelihoods/spec.ts";
 import { processesFor } from "../process.ts";
 import { rememberLast } from "../remember.ts";
@@ -40,14 +41,31 @@ export const summarySchema = z
   .refine(hasWholeSites, "the sites do not match the basis");
 export type SummaryQuery = z.infer<typeof summarySchema>;
 
+/** Bounds what one row adds to an entry of T_AA, by aᵀa ≤ k(x, x) and Λ ⪰ σ²I. Infinite where the query cannot tell. */
+function largestShareOfRow(query: SummaryQuery): number {
+  const { basis, kernel, likelihood, neighbors } = query.spec;
+  if (isVariational(query) || basis.kind !== "inducing" || !likelihood.values.noise?.length) return Infinity;
+  const variance = fold(
+    kernel,
+    ({ family, values }) => (family === "linear" ? Infinity : values.variance[0]),
+    (operator, operands) => operands.reduce((a, b) => (operator === "+" ? a + b : a * b)),
+  );
+  return ((1 + (neighbors?.count ?? 0)) * variance) / Math.min(...likelihood.values.noise);
+}
+
 /** The first sum of an evaluation: a packed `Summary` for each latent function. */
 export const summary: QueryKind<SummaryQuery> = {
   scope: ({ spec, fraction, phase }) => ({ frame: spec.frame, fraction, phase }),
-  layout: ({ spec }) =>
-    Array.from({ length: latentCount(spec) }).flatMap(() => [
-      { name: "gram", length: triangleLength(summaryWidth(spec)) },
-      { name: "scalars", length: 3 },
-    ]),
+  layout(query) {
+    const { spec } = query;
+    const features = triangleLength(spec.basis.size);
+    return Array.from({ length: latentCount(spec) }).flatMap(() => [
+      { name: "features", length: features, range: { perRow: largestShareOfRow(query) } },
+      { name: "meansAndTargets", length: triangleLength(summaryWidth(spec)) - features },
+      { name: "scalars", length: 2 },
+      { name: "rows", length: 1 },
+    ]);
+  },
   fault(query, reply) {
     // T is added to I, so a diagonal entry of −½ is far beyond rounding. Sites, though, may weigh less than nothing.
     for (let row = 1; row <= summaryWidth(query.spec) && !isVariational(query); row++) {
