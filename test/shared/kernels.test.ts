@@ -1,0 +1,34 @@
+import { expect, it } from "vitest";
+import { formatKernel } from "../../shared/kernels/format.ts";
+import { parseJob } from "../../shared/job.ts";
+import { columnsOf, sample } from "../support/data.ts";
+import { prepare } from "../support/inline.ts";
+
+const shards = [columnsOf(sample(20, 1), ["air temp", "b (m)", "c"])];
+const kernelOf = async (kernel) => (await prepare(shards, { kernel, inducing: 3 })).spec.kernel;
+
+it("reads back what it writes", async () => {
+  const kernel = await kernelOf('(RQ(Air Temp) + linear("b (m)", origin=-2)) * rbf(c, lengthscale=1e-1) + constant');
+  expect(kernel.operands[0].operands[0].operator).toBe("+");
+  expect(await kernelOf(formatKernel(kernel))).toEqual(kernel);
+});
+
+it.each([
+  ["rbf(", /needs a column or a name=value at its end/],
+  ["rbf rbf", /needs "\+" or "\*" at character 5/],
+  ["rbf(variance=1, variance=2)", /twice/],
+  ["rbf(lengthscale=[1, 2])", /2 values for lengthscale.*one for each of air temp, b \(m\), c/],
+  ["rbf(variance=-1)", /must be a number above 0/],
+  ["rbf(c, lengthscale=6h)", /"c" holds plain numbers/],
+  ["rbf(c, c)", /names a column twice/],
+  ["(".repeat(5000), /32 terms at most/],
+])("refuses kernel %#", (kernel, message) => expect(kernelOf(kernel)).rejects.toThrow(message));
+
+it.each([
+  [{ likelihood: "poisson", method: "fitc" }, /needs Gaussian noise/],
+  [{ exposure: "hours" }, /is for counts/],
+  [{ likelihood: "bernoulli", noise: 1 }, /has no noise variance/],
+  [{ fix: "kernel,nose" }, /--fix cannot be "nose"\. Did you mean "noise"/],
+  [{ levels: { size: "a,a" } }, /two or more different labels/],
+  [{ jitter: "a lot" }, /--jitter must be a fraction/],
+])("refuses the job %j", (options, message) => expect(() => parseJob({ target: "y", ...options })).toThrow(message));
