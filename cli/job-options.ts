@@ -34,6 +34,7 @@ const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
   bounds: ["<x=low:high,...>", "its domain, and the target's range (default: from the moments)"],
   margin: ["<share>", "how far fourier and lattice reach past each bound (default: 0.5, or 0.25 in a product)"],
   steps: ["<n>", "the most optimizer steps; 0 keeps every given value (default: until converged)"],
+  batchSize: ["<rows>", "train on minibatches of about this many rows over all nodes (default: full batches)"],
   fix: ["<parts>", "what is not learned: any of kernel, noise, inducing"],
   jitter: ["<fraction>", "added to K_uu's diagonal, as a fraction of its mean (default: 1e-6)"],
   seed: ["<n>", "for the start of the inducing points, or quadrature's frequencies (default: 0)"],

@@ -57,6 +57,8 @@ export interface JobOptions {
   readonly margin?: number;
   /** The most optimizer steps; 0 keeps every given value. Default: until converged, with a cap. */
   readonly steps?: number;
+  /** Trains on minibatches of about this many rows, counted over all nodes. Default: full batches. */
+  readonly batchSize?: number;
   /** What is not learned. */
   readonly fix?: readonly (typeof fixable)[number][];
   /** Added to K_uu's diagonal, as a fraction of its mean. Default: 1e-6. */
@@ -106,6 +108,7 @@ export const jobSchema = z.strictObject({
   bounds: boundsSchema.optional(),
   margin: number("a share from 0 to 100", (value) => value >= 0 && value <= 100).optional(),
   steps: whole(0, 100_000).optional(),
+  batchSize: whole(16, Number.MAX_SAFE_INTEGER).optional(),
   fix: list(choice(fixable), fixable.length).default([]),
   jitter: number("a fraction from 0 to 1", (value) => value >= 0 && value <= 1).default(1e-6),
   seed: whole(0, Number.MAX_SAFE_INTEGER).default(0),

@@ -45,6 +45,10 @@ const rules: Rule[] = [
     job.noise === undefined &&
     "--noise-column gives all the noise. To learn each node's on top of it, give a starting --noise too.",
   (job) =>
+    job.batchSize !== undefined &&
+    (job.method !== "vfe" || !!job.noisePerNode) &&
+    "--batch-size needs --method vfe and one noise level. Without it, large data starts on growing samples.",
+  (job) =>
     job.neighbors !== undefined &&
     job.method !== "neighbors" &&
     `--neighbors belongs to --method neighbors, and the method is ${job.method}.`,

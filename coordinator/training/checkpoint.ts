@@ -14,6 +14,8 @@ const progressSchema = z.strictObject({
   /** Which of the growing samples is in use, and the step after which it came into use. */
   stage: count,
   stageStart: count,
+  /** Adam's running means of the gradient and its square, under minibatches. */
+  moments: z.strictObject({ mean: vectorSchema, square: vectorSchema }).optional(),
   /** In place of the plan's, once the lengthscales have moved. */
   neighbors: neighborhoodSchema.optional(),
 });
@@ -25,8 +27,8 @@ export type Counts = z.infer<typeof countsSchema>;
 /** All that is needed to go on from a step, bit for bit, and the model as it stood there. */
 const checkpointSchema = z
   .strictObject({ step: count, plan: planSchema, progress: progressSchema, counts: countsSchema, model: modelSchema })
-  .refine(({ plan, progress: { parameters, memory } }) => {
-    const vectors = [parameters, ...memory.flatMap(({ step, change }) => [step, change])];
+  .refine(({ plan, progress: { parameters, memory, moments } }) => {
+    const vectors = [parameters, ...[...memory, moments ?? {}].flatMap(Object.values)];
     return vectors.every(({ length }) => length === parameterCount(plan.start));
   }, "the optimizer's state does not match the model");
 export type Checkpoint = z.infer<typeof checkpointSchema>;

@@ -31,8 +31,20 @@ export const startingPlace = (plan: Plan): Place => ({
   curve: [],
 });
 
+export type Reached = Pick<Evaluation, "spec" | "summary" | "objective" | "rows" | "sum">;
+
+export interface Optimizer {
+  readonly mostSteps: number;
+  readonly place: Place;
+  readonly converged: boolean;
+  /** Takes one step. Undefined when there is none left to take. */
+  step(): Promise<Reached | undefined>;
+  /** All rows at the place reached, with no short cut, so that no model depends on the path that training took. */
+  finish(): Promise<Evaluation>;
+}
+
 /** L-BFGS over growing samples, one cohort to a step. */
-export class Descent {
+export class Descent implements Optimizer {
   readonly #plan: Plan;
   readonly #evaluator: Evaluating;
   readonly #federation: Federation;
@@ -55,7 +67,6 @@ export class Descent {
     this.place = place;
   }
 
-  /** Takes one step and returns its evaluation, or undefined when there is no step left to take. */
   async step(): Promise<Evaluation | undefined> {
     while (!this.converged && this.place.curve.length < this.mostSteps) {
       try {
@@ -70,7 +81,6 @@ export class Descent {
     return undefined;
   }
 
-  /** All rows at the place reached, with no short cut, so that no model depends on the path that training took. */
   async finish(): Promise<Evaluation> {
     const last = this.#point?.probe.evaluation;
     if (last?.precise && this.#fraction === 1) return last;

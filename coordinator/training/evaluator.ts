@@ -54,8 +54,8 @@ export function assertSameCohort(a: Cohort, b: Cohort): void {
   if (!isSameCohort(a, b)) throw new CohortChanged();
 }
 
-/** Rounding may move the objective by this much, in nats, before tiles are whitened. Real errors are far smaller. */
-const toleratedError = (rows: number) => Math.min(0.02, 1e-6 * rows);
+/** Beyond this estimate, tiles are whitened. Real errors are under a fortieth of it; Cholesky fails from about 10. */
+const toleratedError = (rows: number) => Math.min(2, 1e-4 * rows);
 
 /** Under Gaussian noise: the objective in one sum, and its gradient in a second. */
 export class Evaluator implements Evaluating {

@@ -4,10 +4,10 @@ import { inducingCount, type Job } from "../../shared/job.ts";
 import type { ModelData } from "../../shared/model.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
-import { Descent, startingPlace } from "./descent.ts";
-import type { Evaluation } from "./evaluator.ts";
+import { Descent, type Reached, startingPlace } from "./descent.ts";
 import { evaluatorFor } from "./evaluators.ts";
 import type { Notify, TrainingEvent } from "./events.ts";
+import { Minibatches } from "./minibatches.ts";
 import { gatherTotal, planOnTotal, type Total } from "./one-round.ts";
 import { makePlan } from "./plan.ts";
 
@@ -56,9 +56,9 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   const place = resume
     ? { progress: resume.progress, curve: resume.model.training.curve, near: resume.model }
     : startingPlace(plan);
-  const descent = new Descent(job, plan, place, evaluator, federation);
+  const descent = new (job.batchSize ? Minibatches : Descent)(job, plan, place, evaluator, federation);
   const counts = () => ({ ...evaluator.counts, rounds });
-  const modelAt = ({ spec, summary, sum, objective, rows }: Evaluation): ModelData => ({
+  const modelAt = ({ spec, summary, sum, objective, rows }: Reached): ModelData => ({
     job: { ...job, inducing: inducingCount(job) },
     spec,
     summary,

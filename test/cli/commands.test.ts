@@ -33,19 +33,44 @@ describe.each(["wasm", ...(process.env.CI ? ["native"] : [""])])("with the back 
   const run = (...words) => gaussip(words, { GAUSSIP_BACKEND: backend });
 
   it("fits, predicts, evaluates and inspects as dense algebra does", async () => {
-    const fitted = await run("fit", "train.csv.gz", "--config", "job.yaml", "--noise", "0.4", "--split-by", "site", "--json");
+    const fitted = await run(
+      "fit",
+      "train.csv.gz",
+      "--config",
+      "job.yaml",
+      "--noise",
+      "0.4",
+      "--split-by",
+      "site",
+      "--json",
+    );
     const report = JSON.parse(fitted.out);
-    expect(report).toMatchObject({ rows: 60, nodes: 3, steps: 0, evaluations: 1, converged: false, ...(backend && { backend }) });
+    expect(report).toMatchObject({
+      rows: 60,
+      nodes: 3,
+      steps: 0,
+      evaluations: 1,
+      converged: false,
+      ...(backend && { backend }),
+    });
     for (const key of ["rounds", "seconds", "bytesUp", "bytesDown"]) expect(report[key]).toBeGreaterThan(0);
     expectClose(report.objective, oracle.objective, 1e-9);
 
-    const expected = test.x.map(oracle.predict).map(({ mean, variance }) => ({ mean, variance, sd: Math.sqrt(variance + 0.4) }));
+    const expected = test.x
+      .map(oracle.predict)
+      .map(({ mean, variance }) => ({ mean, variance, sd: Math.sqrt(variance + 0.4) }));
     const [header, ...rows] = (await run("predict", "model.gp", "test.csv")).out.trimEnd().split("\n");
     expect(header).toBe("note,a,b,c,y,mean,sd,sd_latent,lower95,upper95");
     expect(rows[0]).toMatch(/^'=row0,/);
     expectClose(
       rows.flatMap((row) => row.split(",").slice(5).map(Number)),
-      expected.flatMap(({ mean, variance, sd }) => [mean, sd, Math.sqrt(variance), mean - 1.959963985 * sd, mean + 1.959963985 * sd]),
+      expected.flatMap(({ mean, variance, sd }) => [
+        mean,
+        sd,
+        Math.sqrt(variance),
+        mean - 1.959963985 * sd,
+        mean + 1.959963985 * sd,
+      ]),
       1e-8,
     );
 
@@ -54,7 +79,11 @@ describe.each(["wasm", ...(process.env.CI ? ["native"] : [""])])("with the back 
     expect(Object.keys(scores)).toEqual(["rows", "rmse", "mae", "nlpd", "crps", "coverage95"]);
     expectClose(scores.rmse, Math.sqrt(average((error) => error ** 2)), 1e-8);
     expectClose(scores.mae, average(Math.abs), 1e-8);
-    expectClose(scores.nlpd, average((error, sd) => Math.log(sd * Math.sqrt(2 * Math.PI)) + (error / sd) ** 2 / 2), 1e-8);
+    expectClose(
+      scores.nlpd,
+      average((error, sd) => Math.log(sd * Math.sqrt(2 * Math.PI)) + (error / sd) ** 2 / 2),
+      1e-8,
+    );
     expect(scores.coverage95).toBe(average((error, sd) => Number(Math.abs(error) < 1.96 * sd)));
 
     const inspected = JSON.parse((await run("inspect", "model.gp", "--json")).out);
@@ -64,9 +93,31 @@ describe.each(["wasm", ...(process.env.CI ? ["native"] : [""])])("with the back 
 });
 
 it("logs one JSON object a line, and keeps standard output for the result", async () => {
-  const { out, err } = await gaussip(["fit", "train.csv.gz", "--target", "y", "--inducing", "5", "--steps", "3", "--log", "json", "--json", "--out", "log.gp"]);
-  const steps = err.trimEnd().split("\n").map((line) => JSON.parse(line)).filter(({ event }) => event === "step");
-  expect(steps.map(({ step, rows }) => [step, rows])).toEqual([[1, 60], [2, 60], [3, 60]]);
+  const { out, err } = await gaussip([
+    "fit",
+    "train.csv.gz",
+    "--target",
+    "y",
+    "--inducing",
+    "5",
+    "--steps",
+    "3",
+    "--log",
+    "json",
+    "--json",
+    "--out",
+    "log.gp",
+  ]);
+  const steps = err
+    .trimEnd()
+    .split("\n")
+    .map((line) => JSON.parse(line))
+    .filter(({ event }) => event === "step");
+  expect(steps.map(({ step, rows }) => [step, rows])).toEqual([
+    [1, 60],
+    [2, 60],
+    [3, 60],
+  ]);
   expect(steps[2].evaluations).toBeGreaterThan(3);
   expectClose(steps[2].objective, JSON.parse(out).objective, 1e-9);
 });
@@ -75,14 +126,32 @@ it("fits words as labels, from a column of words", async () => {
   const ward = range(60).map((i) => ["north", "south", "west"][i % 3]);
   const outcome = data.x.map(([a], i) => (a + (ward[i] === "south" ? 3 : -1) > 0 ? "ill" : "fine"));
   file("labels.csv", csvOf({ a: data.x.map(([a]) => a), ward, outcome }));
-  const job = ["--target", "outcome", "--likelihood", "bernoulli", "--inducing", "9", "--steps", "10", "--out", "labels.gp"];
+  const job = [
+    "--target",
+    "outcome",
+    "--likelihood",
+    "bernoulli",
+    "--inducing",
+    "9",
+    "--steps",
+    "10",
+    "--out",
+    "labels.gp",
+  ];
   expect((await gaussip(["fit", "labels.csv", ...job])).status).toBe(0);
-  const { out, err } = await gaussip(["predict", "labels.gp", file("ask.csv", "a,ward\n0,south\n0,west\n0,east\n,west\n")]);
+  const { out, err } = await gaussip([
+    "predict",
+    "labels.gp",
+    file("ask.csv", "a,ward\n0,south\n0,west\n0,east\n,west\n"),
+  ]);
   expect(out).toMatch(/^a,ward,probability,label\n0,south,(0\.9|1).*,ill\n0,west,.*,fine\n0,east,.*\n,west,,\n$/);
   expect(err).toMatch(/"ward" that training never saw/);
 
   file("stray.csv", `${readFileSync(file("labels.csv"))}0,west,maybe\n`);
-  expect(await gaussip(["fit", "stray.csv", ...job])).toMatchObject({ status: 2, err: expect.stringMatching(/stray\.csv, line 62/) });
+  expect(await gaussip(["fit", "stray.csv", ...job])).toMatchObject({
+    status: 2,
+    err: expect.stringMatching(/stray\.csv, line 62/),
+  });
 });
 
 it.each([
@@ -96,7 +165,10 @@ it.each([
   ["--target y --out missing/model.gp", /no such file or folder/],
   ["", /--target must name the column/],
 ])("answers `fit %s` with status 2, one line and no model", async (options, message) => {
-  const { out, err, status } = await gaussip(["fit", "train.csv.gz", "--out", "never.gp", ...options.split(" ").filter(Boolean)], { GAUSSIP_BACKEND: "wasm" });
+  const { out, err, status } = await gaussip(
+    ["fit", "train.csv.gz", "--out", "never.gp", ...options.split(" ").filter(Boolean)],
+    { GAUSSIP_BACKEND: "wasm" },
+  );
   expect({ out, status, lines: err.trimEnd().split("\n").length }).toEqual({ out: "", status: 2, lines: 1 });
   expect(err).toMatch(message);
   expect(existsSync(file("never.gp"))).toBe(false);
@@ -107,7 +179,12 @@ it("runs the demo on four node processes", async () => {
   expect(status).toBe(0);
   expect(new Set(err.match(/process \d+/g)).size).toBe(4);
   const { nodes, rows, scores, regions, out: model } = JSON.parse(out);
-  expect({ nodes, rows, regions: regions.length, exists: existsSync(model) }).toEqual({ nodes: 4, rows: 5326, regions: 4, exists: true });
+  expect({ nodes, rows, regions: regions.length, exists: existsSync(model) }).toEqual({
+    nodes: 4,
+    rows: 5326,
+    regions: 4,
+    exists: true,
+  });
   expect(scores.rmse).toBeLessThanOrEqual(0.34);
   expect(scores.coverage95).toBeGreaterThanOrEqual(0.92);
   expect(scores.coverage95).toBeLessThanOrEqual(0.99);

@@ -19,31 +19,44 @@ describe("numbers", () => {
   it("fits timestamps as it fits their offsets", async () => {
     const y = range(60).map((i) => Math.sin(i / 5));
     const predicted = async (offset) =>
-      (await train([{ x: range(60).map((i) => offset + 1000 * i), y }], { inducing: 20 })).at({ x: range(59).map((i) => offset + 1000 * i + 500) }).mean;
+      (await train([{ x: range(60).map((i) => offset + 1000 * i), y }], { inducing: 20 })).at({
+        x: range(59).map((i) => offset + 1000 * i + 500),
+      }).mean;
     const late = await predicted(1.7e12);
     expectClose(late, await predicted(0), 1e-9);
-    expect(largestError(late, range(59).map((i) => Math.sin((i + 0.5) / 5)))).toBeLessThan(0.01);
+    expect(
+      largestError(
+        late,
+        range(59).map((i) => Math.sin((i + 0.5) / 5)),
+      ),
+    ).toBeLessThan(0.01);
   });
 
-  it.each(["matern12", "matern32", "matern52"])("stays finite with %s on equal rows, near rows and Z on rows", async (kernel) => {
-    const x = range(10).flatMap((i) => [i, i, i + 1e-8]);
-    const shards = [{ x, y: x.map((value) => Math.sin(value) + 0.1 * normal()) }];
-    for (const method of ["vfe", "fitc", "pitc"]) {
-      const job = { kernel, method, inducing: { x } };
-      const { spec, evaluator } = await prepare(shards, job);
-      expect((await (await evaluator.evaluate(spec)).gradient()).every(Number.isFinite)).toBe(true);
-      const { mean, variance } = (await train(shards, { ...job, steps: 5 })).at({ x });
-      expect(largestError(mean, x.map(Math.sin))).toBeLessThan(0.4);
-      expect(variance.every((value) => value >= 0 && value < 1)).toBe(true);
-    }
-  });
+  it.each(["matern12", "matern32", "matern52"])(
+    "stays finite with %s on equal rows, near rows and Z on rows",
+    async (kernel) => {
+      const x = range(10).flatMap((i) => [i, i, i + 1e-8]);
+      const shards = [{ x, y: x.map((value) => Math.sin(value) + 0.1 * normal()) }];
+      for (const method of ["vfe", "fitc", "pitc"]) {
+        const job = { kernel, method, inducing: { x } };
+        const { spec, evaluator } = await prepare(shards, job);
+        expect((await (await evaluator.evaluate(spec)).gradient()).every(Number.isFinite)).toBe(true);
+        const { mean, variance } = (await train(shards, { ...job, steps: 5 })).at({ x });
+        expect(largestError(mean, x.map(Math.sin))).toBeLessThan(0.4);
+        expect(variance.every((value) => value >= 0 && value < 1)).toBe(true);
+      }
+    },
+  );
 
-  it.each(["constant", "linear"])("fits identical columns without noise, at a stated floor, under a %s mean", async (mean) => {
-    const a = range(100).map(normal);
-    const { said, at } = await train([{ a, b: a, c: a, y: a.map((value) => 3 * value) }], { inducing: 16, mean });
-    expect(said).toMatch(/noise variance is at its floor of \S+/);
-    expectClose(at({ a: [0.5], b: [0.5], c: [0.5] }).mean, [1.5], 1e-2);
-  });
+  it.each(["constant", "linear"])(
+    "fits identical columns without noise, at a stated floor, under a %s mean",
+    async (mean) => {
+      const a = range(100).map(normal);
+      const { said, at } = await train([{ a, b: a, c: a, y: a.map((value) => 3 * value) }], { inducing: 16, mean });
+      expect(said).toMatch(/noise variance is at its floor of \S+/);
+      expectClose(at({ a: [0.5], b: [0.5], c: [0.5] }).mean, [1.5], 1e-2);
+    },
+  );
 
   it.each([
     ["a constant target", { x: range(30), y: range(30).fill(4.2) }],
@@ -56,7 +69,12 @@ describe("numbers", () => {
 
   it("sets aside a column that is constant everywhere, and uses one that is constant within nodes", async () => {
     const x = range(40).map((i) => i / 10);
-    const shards = [0, 1].map((site) => ({ x, same: x.map(() => 0.1), site: x.map(() => site), y: x.map((t) => Math.sin(t) + 5 * site) }));
+    const shards = [0, 1].map((site) => ({
+      x,
+      same: x.map(() => 0.1),
+      site: x.map(() => site),
+      y: x.map((t) => Math.sin(t) + 5 * site),
+    }));
     const { model, said, at } = await train(shards, { inducing: 12, steps: 20 });
     expect(said).toContain('"same" has the same value in every row');
     expect(model.spec.frame.inputs.map(({ name }) => name)).toEqual(["x", "site"]);
@@ -89,7 +107,10 @@ describe("numbers", () => {
     const draw = (rows) => Object.fromEntries(range(90).map((d) => [`x${d}`, range(rows).map(normal)]));
     const truth = ({ x3, x70 }) => x3.map((value, i) => Math.sin(value) + 0.5 * x70[i]);
     const [columns, test] = [draw(300), draw(50)];
-    const { at } = await train([{ ...columns, y: truth(columns).map((y) => y + 0.05 * normal()) }], { inducing: 16, steps: 40 });
+    const { at } = await train([{ ...columns, y: truth(columns).map((y) => y + 0.05 * normal()) }], {
+      inducing: 16,
+      steps: 40,
+    });
     expect(Math.hypot(...truth(test).map((y, i) => y - at(test).mean[i])) / Math.sqrt(50)).toBeLessThan(0.15);
     const { said } = await train([{ x3: columns.x3, y: range(300).map(normal) }], { inducing: 8 });
     expect(said).toContain("no better than the mean");
@@ -105,7 +126,12 @@ describe("numbers", () => {
   });
 
   it("streams predictions: the first are out before the last of 5 million rows is read", async () => {
-    const { model } = await fit({ data: { x: range(100), y: range(100).map(Math.sqrt) }, target: "y", inducing: 8, steps: 1 });
+    const { model } = await fit({
+      data: { x: range(100), y: range(100).map(Math.sqrt) },
+      target: "y",
+      inducing: 8,
+      steps: 1,
+    });
     const pieces = model.predictCsv(file("many.csv", `x\n${"1.5\n".repeat(5_000_000)}oops\n`), { threads: 1 });
     expect((await pieces.next()).value).toBe("x,mean,sd,sd_latent,lower95,upper95\n");
     expect((await pieces.next()).value.split("\n").length).toBeLessThan(300_000);
@@ -130,18 +156,30 @@ describe("files", () => {
 
   it.each(["1e999", "oops"])("names the file, line and column of %s", async (cell) => {
     const failure = fit({ ...quick, data: file("bad.csv", `${text}0,${cell},-2,1\n`) });
-    await expect(failure).rejects.toMatchObject({ code: "input", message: expect.stringMatching(/bad\.csv, line 32.*"b"/) });
+    await expect(failure).rejects.toMatchObject({
+      code: "input",
+      message: expect.stringMatching(/bad\.csv, line 32.*"b"/),
+    });
   });
 
   it("fits when one node has only a header, and refuses when all do", async () => {
-    expect(await fit({ ...quick, data: [clean, header("h1.csv"), file("copy.csv", text)] })).toMatchObject({ rows: 60, nodes: 3 });
-    await expect(fit({ ...quick, data: ["h1.csv", "h2.csv", "h3.csv"].map(header) })).rejects.toThrow(/No rows hold a value for "y"/);
+    expect(await fit({ ...quick, data: [clean, header("h1.csv"), file("copy.csv", text)] })).toMatchObject({
+      rows: 60,
+      nodes: 3,
+    });
+    await expect(fit({ ...quick, data: ["h1.csv", "h2.csv", "h3.csv"].map(header) })).rejects.toThrow(
+      /No rows hold a value for "y"/,
+    );
   });
 
   it("names the node that lacks a column, and matches columns by name", async () => {
     const { b, ...rest } = columnsOf(sample(30, 1));
     await expect(fit({ ...quick, data: [clean, file("short.csv", csvOf(rest))] })).rejects.toThrow(/short\.csv.*"b"/);
-    const shuffled = await fit({ ...quick, inputs: ["a", "b", "c"], data: file("shuffled.csv", csvOf({ b, ...rest })) });
+    const shuffled = await fit({
+      ...quick,
+      inputs: ["a", "b", "c"],
+      data: file("shuffled.csv", csvOf({ b, ...rest })),
+    });
     expect(shuffled.objective).toBe((await fit({ ...quick, data: clean })).objective);
   });
 
@@ -158,8 +196,10 @@ describe("files", () => {
     }
 
     const refusal = (content) => expect(loadModel(file("hurt.gp", content))).rejects;
-    for (const length of [0, 10, 40, bytes.length >> 1, bytes.length - 1]) await refusal(bytes.subarray(0, length)).toThrow(/cut short|not a gaussip model/);
-    for (let at = 0; at < bytes.length; at += 37) await refusal(bytes.with(at, bytes[at] ^ 4)).toMatchObject({ code: "input" });
+    for (const length of [0, 10, 40, bytes.length >> 1, bytes.length - 1])
+      await refusal(bytes.subarray(0, length)).toThrow(/cut short|not a gaussip model/);
+    for (let at = 0; at < bytes.length; at += 37)
+      await refusal(bytes.with(at, bytes[at] ^ 4)).toMatchObject({ code: "input" });
     await refusal(bytes.with(8, 2)).toThrow(/newer format 2.*Upgrade/);
   });
 });
@@ -167,5 +207,7 @@ describe("files", () => {
 it("stops when its signal aborts", async () => {
   const controller = new AbortController();
   const onEvent = ({ event }) => event === "step" && controller.abort(new Error("enough"));
-  await expect(fit({ data: columnsOf(sample(200, 1)), target: "y", inducing: 20, onEvent, signal: controller.signal })).rejects.toThrow("enough");
+  await expect(
+    fit({ data: columnsOf(sample(200, 1)), target: "y", inducing: 20, onEvent, signal: controller.signal }),
+  ).rejects.toThrow("enough");
 });

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
-import { formatKernel } from "../../shared/kernels/format.ts";
 import { parseJob } from "../../shared/job.ts";
+import { formatKernel } from "../../shared/kernels/format.ts";
 import { columnsOf, sample } from "../support/data.ts";
 import { prepare } from "../support/inline.ts";
 

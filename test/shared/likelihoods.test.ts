@@ -30,13 +30,16 @@ const targets = {
 const labelCounts = { bernoulli: 2, ordinal: 4, categorical: 3 };
 const levelsFor = (name) => labelCounts[name] && { levels: { y: range(labelCounts[name]) } };
 const dataFor = (name) => ({ x, y: smooth.map(targets[name]) });
-const dealt = (name, nodes) => range(nodes).map((node) => columnsOf(pick(dataFor(name), (row) => row % nodes === node)));
+const dealt = (name, nodes) =>
+  range(nodes).map((node) => columnsOf(pick(dataFor(name), (row) => row % nodes === node)));
 const jobFor = (name) => ({ likelihood: name, ...levelsFor(name), kernel: "matern32(a, b)", inducing: 4 });
 
 describe.each(likelihoodNames)("%s", (name) => {
   async function atFewRows() {
     const { spec } = await prepare(dealt(name, 1), jobFor(name));
-    const tile = { y: Matrix.column(Float64Array.from(dataFor(name).y.slice(0, 5), (y) => y - spec.frame.targets[0].center)) };
+    const tile = {
+      y: Matrix.column(Float64Array.from(dataFor(name).y.slice(0, 5), (y) => y - spec.frame.targets[0].center)),
+    };
     const latents = range({ categorical: 3, heteroscedastic: 2 }[name] ?? 1).map((j) => ({
       mean: Float64Array.from(range(5), (i) => Math.sin(i + 2 * j)),
       variance: Float64Array.from(range(5), (i) => 0.03 + 0.02 * (i + j)),
@@ -72,7 +75,11 @@ describe.each(likelihoodNames)("%s", (name) => {
     for (const [j, latent] of latents.entries()) {
       for (const moment of ["mean", "variance"]) {
         const moved = (i, h) => latents.with(j, { ...latent, [moment]: latent[moment].with(i, latent[moment][i] + h) });
-        expectClose(slopes[j][moment], range(5).map((i) => difference((h) => expectation(moved(i, h)))), 1e-6);
+        expectClose(
+          slopes[j][moment],
+          range(5).map((i) => difference((h) => expectation(moved(i, h)))),
+          1e-6,
+        );
       }
     }
     const values = likelihoodSlots(spec.likelihood).map(({ value }) => value);
@@ -89,7 +96,9 @@ describe.each(likelihoodNames)("%s", (name) => {
   });
 
   it("takes the same steps however the rows are dealt", async () => {
-    const [pooled, split] = await Promise.all([1, 3].map((nodes) => trainInline(inlineFederation(dealt(name, nodes)), { ...jobFor(name), steps: 2 })));
+    const [pooled, split] = await Promise.all(
+      [1, 3].map((nodes) => trainInline(inlineFederation(dealt(name, nodes)), { ...jobFor(name), steps: 2 })),
+    );
     const objectives = ({ model }) => model.training.curve.map(({ objective }) => objective);
     expect(objectives(pooled)).toHaveLength(2);
     expectClose(objectives(split), objectives(pooled), 1e-8);
@@ -99,7 +108,13 @@ describe.each(likelihoodNames)("%s", (name) => {
 describe.each(fixture.cases)("$likelihood against outside values", ({ likelihood: name, values, y, bound, scores }) => {
   const shards = [{ x: fixture.x, y }];
   async function specified() {
-    const job = { likelihood: name, ...levelsFor(name), kernel: fixture.kernel, mean: "zero", inducing: { x: fixture.inducing } };
+    const job = {
+      likelihood: name,
+      ...levelsFor(name),
+      kernel: fixture.kernel,
+      mean: "zero",
+      inducing: { x: fixture.inducing },
+    };
     const { spec } = await prepare(shards, job);
     return { ...spec, likelihood: { kind: name, values } };
   }
@@ -107,7 +122,10 @@ describe.each(fixture.cases)("$likelihood against outside values", ({ likelihood
   it.runIf(bound)("has GPflow's SVGP bound at a fixed q", async () => {
     const { whitenedMean, whitenedPrecision } = fixture;
     const shifts = whitenedPrecision.map((row) => dot(row, whitenedMean));
-    const gram = Matrix.fromRows([...whitenedPrecision.map((row, i) => [...row.with(i, row[i] - 1), shifts[i]]), [...shifts, 0]]);
+    const gram = Matrix.fromRows([
+      ...whitenedPrecision.map((row, i) => [...row.with(i, row[i] - 1), shifts[i]]),
+      [...shifts, 0],
+    ]);
     const sites = packSummary({ gram, logDeterminant: 0, trace: 0, rows: 0 });
     const query = { kind: "summary", spec: await specified(), fraction: 1, whitenTiles: true, sites };
     expectClose((await passAt(inlineFederation(shards), query)).bound, bound, 1e-8);
@@ -140,10 +158,16 @@ it.each(["poisson", "heteroscedastic"])("%s: a lost node's sites stand in, with 
   const near = await evaluator.evaluate(spec, { precise: true });
   const query = { kind: "summary", spec, fraction: 1, whitenTiles: true, sites: near.summary };
   const kept = { query, reply: answerInline(lost, query) };
-  const sum = async (asked) => ({ total: addScaled(answerInline(live, asked), answerAsStandIn(kept, asked)), cohort: {} });
+  const sum = async (asked) => ({
+    total: addScaled(answerInline(live, asked), answerAsStandIn(kept, asked)),
+    cohort: {},
+  });
   const standing = new VariationalEvaluator({ sum });
   expectClose((await standing.evaluate(spec, { precise: true, near })).objective, near.objective, 1e-9);
-  const later = withParameters(spec, parametersOf(spec).map((value, i) => value + 0.1 * Math.sin(i)));
+  const later = withParameters(
+    spec,
+    parametersOf(spec).map((value, i) => value + 0.1 * Math.sin(i)),
+  );
   const options = { precise: true, near: await standing.evaluate(later, { precise: true, near }) };
   const { analytic, numeric } = await gradientBothWays(standing, later, options);
   expectClose(analytic, numeric, 1e-4);
@@ -152,12 +176,18 @@ it.each(["poisson", "heteroscedastic"])("%s: a lost node's sites stand in, with 
 describe("training", () => {
   const normal = normals(5);
   const line = range(300).map((i) => i / 50 - 3);
-  const rmse = (model) => Math.hypot(...latentAt(model, { x: line }).mean.map((f, i) => f - Math.sin(2 * line[i]))) / Math.sqrt(300);
+  const rmse = (model) =>
+    Math.hypot(...latentAt(model, { x: line }).mean.map((f, i) => f - Math.sin(2 * line[i]))) / Math.sqrt(300);
 
   it("separates separable labels, one to a node", async () => {
     const side = (label) => line.filter((x) => x > 0 === !!label);
     const shards = [0, 1].map((label) => ({ x: side(label), y: side(label).map(() => label) }));
-    const { model } = await trainInline(inlineFederation(shards), { likelihood: "bernoulli", ...levelsFor("bernoulli"), inducing: 8, mean: "linear" });
+    const { model } = await trainInline(inlineFederation(shards), {
+      likelihood: "bernoulli",
+      ...levelsFor("bernoulli"),
+      inducing: 8,
+      mean: "linear",
+    });
     const { mean, variance } = latentAt(model, { x: [-1, 1] });
     expect(mean[0]).toBeLessThan(-5);
     expect(mean[1]).toBeGreaterThan(5);
@@ -166,23 +196,35 @@ describe("training", () => {
 
   it("lets wild values pass under student-t", async () => {
     const y = line.map((x, i) => (i % 20 === 0 ? 300 * normal() : Math.sin(2 * x) + 0.1 * normal()));
-    const fitted = async (likelihood) => (await trainInline(inlineFederation([{ x: line, y }]), { likelihood, inducing: 12 })).model;
+    const fitted = async (likelihood) =>
+      (await trainInline(inlineFederation([{ x: line, y }]), { likelihood, inducing: 12 })).model;
     expect(rmse(await fitted("student-t"))).toBeLessThan(0.05);
     expect(rmse(await fitted("gaussian"))).toBeGreaterThan(0.5);
   });
 
   it("reads counts as a rate times an exposure", async () => {
     const hours = line.map((_, i) => 20 + 40 * (i % 7));
-    const y = line.map((x, i) => hours[i] * Math.exp(Math.sin(2 * x))).map((mean) => Math.max(0, Math.round(mean + Math.sqrt(mean) * normal())));
-    const { model } = await trainInline(inlineFederation([{ x: line, hours, y }]), { likelihood: "poisson", exposure: "hours", inducing: 12 });
+    const y = line
+      .map((x, i) => hours[i] * Math.exp(Math.sin(2 * x)))
+      .map((mean) => Math.max(0, Math.round(mean + Math.sqrt(mean) * normal())));
+    const { model } = await trainInline(inlineFederation([{ x: line, hours, y }]), {
+      likelihood: "poisson",
+      exposure: "hours",
+      inducing: 12,
+    });
     expect(rmse(model)).toBeLessThan(0.04);
   });
 
   it("comes close to the full-batch bound on minibatches", async () => {
     const y = line.map((x) => Number(3 * Math.sin(2 * x) + 1.7 * normal() > 0));
     const job = { likelihood: "bernoulli", ...levelsFor("bernoulli"), inducing: 10, kernel: "matern52(lengthscale=4)" };
-    const fitted = async (more) => (await trainInline(inlineFederation([{ x: line, y }]), { ...job, ...more })).model.training;
-    const [start, full, batched] = [await fitted({ steps: 0 }), await fitted({}), await fitted({ batchSize: 60, steps: 250 })];
+    const fitted = async (more) =>
+      (await trainInline(inlineFederation([{ x: line, y }]), { ...job, ...more })).model.training;
+    const [start, full, batched] = [
+      await fitted({ steps: 0 }),
+      await fitted({}),
+      await fitted({ batchSize: 60, steps: 250 }),
+    ];
     expect(Math.max(...batched.curve.map(({ rows }) => rows))).toBeLessThan(70);
     expect(batched.rows).toBe(300);
     expect(full.objective - batched.objective).toBeLessThan(0.05 * (full.objective - start.objective));
@@ -195,8 +237,15 @@ it("counts the area under the curve as pairs do, over batches and ties", () => {
   const tally = new Tally();
   for (const rows of [range(20), range(30).map((i) => i + 20)]) {
     const column = (of) => Float64Array.from(rows, of);
-    tally.add({ nlpd: column(() => 1), truth: column((i) => truth[i]), probability_no: column((i) => 1 - chances[i]), probability_yes: column((i) => chances[i]) });
+    tally.add({
+      nlpd: column(() => 1),
+      truth: column((i) => truth[i]),
+      probability_no: column((i) => 1 - chances[i]),
+      probability_yes: column((i) => chances[i]),
+    });
   }
-  const pairs = range(50).flatMap((i) => range(50).flatMap((j) => (truth[i] > truth[j] ? (1 + Math.sign(chances[i] - chances[j])) / 2 : [])));
+  const pairs = range(50).flatMap((i) =>
+    range(50).flatMap((j) => (truth[i] > truth[j] ? (1 + Math.sign(chances[i] - chances[j])) / 2 : [])),
+  );
   expectClose(tally.scores().auc, pairs.reduce((a, b) => a + b) / pairs.length, 1e-12);
 });

@@ -11,10 +11,12 @@ const shards = range(3).map((node) => columnsOf(pick(data, (row) => row % 3 === 
 describe("L-BFGS", () => {
   async function minimize({ lower = [-Infinity, -Infinity], fails = () => false }) {
     const probe = async ([x, y]) =>
-      fails(x, y) ? undefined : {
-        value: 1 + (1 - x) ** 2 + 100 * (y - x * x) ** 2,
-        gradient: async () => Float64Array.of(-2 * (1 - x) - 400 * x * (y - x * x), 200 * (y - x * x)),
-      };
+      fails(x, y)
+        ? undefined
+        : {
+            value: 1 + (1 - x) ** 2 + 100 * (y - x * x) ** 2,
+            gradient: async () => Float64Array.of(-2 * (1 - x) - 400 * x * (y - x * x), 200 * (y - x * x)),
+          };
     const pair = (value) => Float64Array.of(value, value);
     const problem = { probe, lower: Float64Array.from(lower), upper: pair(Infinity), metric: pair(1), stride: pair(5) };
     const position = Float64Array.of(2, -1);
@@ -33,14 +35,17 @@ describe("L-BFGS", () => {
   });
 });
 
-it.each([{}, { likelihood: "student-t" }, { batchSize: 30 }])("resumes from a checkpoint bit for bit: %j", async (more) => {
-  const job = { inducing: 6, steps: 8, ...more };
-  const saved = [];
-  const onCheckpoint = async (checkpoint) => void saved.push(encodeCheckpoint(checkpoint));
-  const whole = await trainInline(inlineFederation(shards), job, { onCheckpoint });
-  const resumed = await trainInline(inlineFederation(shards), job, { resume: decodeCheckpoint(saved[3]) });
-  expect(resumed.model).toEqual(whole.model);
-});
+it.each([{}, { likelihood: "student-t" }, { batchSize: 30 }])(
+  "resumes from a checkpoint bit for bit: %j",
+  async (more) => {
+    const job = { inducing: 6, steps: 8, ...more };
+    const saved = [];
+    const onCheckpoint = async (checkpoint) => void saved.push(encodeCheckpoint(checkpoint));
+    const whole = await trainInline(inlineFederation(shards), job, { onCheckpoint });
+    const resumed = await trainInline(inlineFederation(shards), job, { resume: decodeCheckpoint(saved[3]) });
+    expect(resumed.model).toEqual(whole.model);
+  },
+);
 
 it("keeps what is fixed exactly as it was given", async () => {
   const job = { inducing: 6, kernel: "rbf(variance=1.3, lengthscale=[0.7, 9, 0.3])", noise: 0.37 };
@@ -59,7 +64,9 @@ it("goes on past a sum that fails, and never lets the objective fall", async () 
   const inner = inlineFederation(shards);
   let summaries = 0;
   const sum = (query) =>
-    query.kind === "summary" && ++summaries % 4 === 0 && summaries < 13 ? Promise.reject(new GaussipError("numerical", "no")) : inner.sum(query);
+    query.kind === "summary" && ++summaries % 4 === 0 && summaries < 13
+      ? Promise.reject(new GaussipError("numerical", "no"))
+      : inner.sum(query);
   const { model } = await trainInline({ shards: () => inner.shards(), sum }, { inducing: 6, steps: 12 });
   const objectives = model.training.curve.map(({ objective }) => objective);
   expect(objectives).toHaveLength(12);
@@ -68,5 +75,7 @@ it("goes on past a sum that fails, and never lets the objective fall", async () 
 
 it("starts on samples of large data, and ends on all rows", async () => {
   const { model } = await trainInline(inlineFederation([columnsOf(sample(33_000, 2))]), { inducing: 4, steps: 6 });
-  expect(model.training.curve.map(({ rows }) => Math.round(rows / 250) * 250)).toEqual([8250, 8250, 8250, 33_000, 33_000, 33_000]);
+  expect(model.training.curve.map(({ rows }) => Math.round(rows / 250) * 250)).toEqual([
+    8250, 8250, 8250, 33_000, 33_000, 33_000,
+  ]);
 });
