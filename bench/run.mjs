@@ -10,9 +10,9 @@ import { fits } from "./suites/fits.mjs";
 import { predictions } from "./suites/predictions.mjs";
 import { processes } from "./suites/processes.mjs";
 import { memory, rows, threads } from "./suites/scaling.mjs";
-import { reading } from "./suites/scripts.mjs";
+import { network, reading } from "./suites/scripts.mjs";
 
-const SUITES = { headline, variants, fits, predictions, threads, processes, rows, memory, reading };
+const SUITES = { headline, variants, fits, predictions, threads, processes, rows, memory, reading, network };
 
 const positive = (isValid, kind) => (text) => {
   if (!(Number(text) > 0 && isValid(Number(text)))) throw new InvalidArgumentError(`Give a positive ${kind}.`);

@@ -13,3 +13,7 @@ async function outputOf(script, ...words) {
 export async function* reading({ scaled }) {
   yield outputOf("reading.mjs", "--python", python(), "--rows", String(scaled(1_000_000)));
 }
+
+export async function* network({ scaled }) {
+  yield outputOf("network.mjs", String(scaled(20)), String(scaled(200)));
+}
