@@ -3,7 +3,7 @@ import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
 import { formatCount, formatPercent } from "../../shared/text.ts";
 import { sum } from "../../shared/vectors.ts";
 import { rangeOf, spaced } from "../axes.ts";
-import { mostPoints } from "./curves.ts";
+import { mostLines, mostPoints } from "./curves.ts";
 import type { Sample } from "./sample.ts";
 import { forDrawing, type Reading, type Subject } from "./subject.ts";
 
@@ -14,11 +14,11 @@ const ideal = (at: readonly number[]) => ({ label: "ideal", values: at, style: "
 export async function checks({ target, predict }: Subject, test: Sample, losses: Outputs): Promise<Figure[]> {
   const shown = target.levels ? test : test.first(mostPoints);
   const [reading, observed] = [await predict(shown.columns), shown.values(target.name)];
-  if (target.levels) return [reliability(reading, observed), hitsByLabel(reading, observed, target.levels)];
-  return [againstObserved(reading, observed), calibration(losses.pit)];
+  if (!target.levels) return [againstObserved(target.name, reading.point, observed), calibration(losses.pit)];
+  return [reliability(reading, observed), roc(reading, observed), hitsByLabel(reading, observed, target.levels)];
 }
 
-function againstObserved({ scale, lines: [{ values }] }: Reading, observed: readonly number[]): PlotFigure {
+function againstObserved(target: string, values: Float64Array, observed: readonly number[]): PlotFigure {
   const [low, high] = rangeOf([...values, ...observed]);
   const margin = 0.04 * (high - low) || 1;
   const range = [low - margin, high + margin] as const;
@@ -26,7 +26,7 @@ function againstObserved({ scale, lines: [{ values }] }: Reading, observed: read
     kind: "plot",
     title: "Predicted against observed",
     note: `Each dot is one of ${formatCount(observed.length)} test rows.`,
-    x: { label: `observed ${scale.label}`, range },
+    x: { label: `observed ${target}`, range },
     y: { label: "predicted", range },
     at: range,
     lines: [ideal(range)],
@@ -84,6 +84,27 @@ function reliability(reading: Reading, observed: readonly number[]): PlotFigure 
   };
 }
 
+function roc({ lines }: Reading, observed: readonly number[]): PlotFigure {
+  const at = spaced([0, 1], 101);
+  const curves = lines.slice(0, mostLines).flatMap(({ label, values: chances }, j) => {
+    const level = lines.length > 1 ? j : 1;
+    const [own, others] = [true, false].map((is) => chances.filter((_, row) => (observed[row] === level) === is).sort());
+    if (own.length === 0 || others.length === 0) return [];
+    const threshold = (rate: number) => others[others.length - 1 - Math.floor(rate * others.length)] ?? -1;
+    const values = at.map(threshold).map((least) => own.filter((chance) => chance > least).length / own.length);
+    return { label: lines.length > 1 ? label : "this model", values };
+  });
+  return {
+    kind: "plot",
+    title: "ROC curve",
+    note: "As the threshold falls. Nearer the top left is better.",
+    x: share("false positives"),
+    y: share("true positives"),
+    at,
+    lines: [...curves, { ...ideal(at), label: "chance" }],
+  };
+}
+
 function hitsByLabel(reading: Reading, observed: readonly number[], levels: readonly string[]): Figure {
   const predicted = verdicts(reading);
   const bars = levels.flatMap((label, level) => {
@@ -92,5 +113,5 @@ function hitsByLabel(reading: Reading, observed: readonly number[], levels: read
     return rows.length > 0 ? { label, value, text: `${formatPercent(value)} of ${formatCount(rows.length)}` } : [];
   });
   const note = "Of the test rows with each label, the share that were given it.";
-  return { kind: "bars", title: "Predicted against observed", note, range: [0, 1], bars };
+  return { kind: "bars", title: "Predicted against observed", note, size: "wide", range: [0, 1], bars };
 }

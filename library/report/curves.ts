@@ -6,7 +6,8 @@ import { type Axis, cellOf, type Range, rangeOf, roundedTypical, spaced } from "
 import { crossing } from "../grid.ts";
 import { forDrawing, type Reading, type Subject, scaleOf } from "./subject.ts";
 
-const [mostEffects, mostBars, mostLines] = [9, 20, 6];
+const [mostEffects, mostBars] = [9, 20];
+export const mostLines = 6;
 export const mostPoints = 2000;
 
 /** The predictions along one axis, with the others at their typical values. */
@@ -33,7 +34,7 @@ function plotOf({ axis, at, reading: { scale, lines, band } }: Slice, range = sc
     lines: lines
       .filter((line) => likeliest.includes(line))
       .map((line) => ({ ...line, values: forDrawing(line.values) })),
-    band: band && { label: "95% interval", lower: forDrawing(band.lower), upper: forDrawing(band.upper) },
+    band: band && { label: band.label, lower: forDrawing(band.lower), upper: forDrawing(band.upper) },
   };
 }
 
@@ -63,12 +64,17 @@ function rangeOfAll(slices: readonly Slice[]): Range {
 
 /** For a model of one input. */
 export async function curve(subject: Subject): Promise<Figure> {
-  const { axes, target } = subject;
+  const { axes, target, exposure } = subject;
   const slice = await sliceAlong(axes[0], subject, 1000);
   const caption = { title: `${target.name} by ${axes[0].name}`, size: "wide" } as const;
   if (axes[0].levels) return { ...barsOf(slice, rangeOfAll([slice])), ...caption };
   const test = (target.levels?.length ?? 0) > 2 ? undefined : subject.test?.first(mostPoints);
-  const points = test && { label: "test rows", x: test.along(axes[0]), y: test.values(target.name) };
+  const exposures = exposure === undefined ? undefined : test?.values(exposure);
+  const points = test && {
+    label: "test rows",
+    x: test.along(axes[0]),
+    y: test.values(target.name).map((value, row) => value / (exposures?.[row] ?? 1)),
+  };
   const [low, high] = rangeOf([...rangeOfAll([slice]), ...(points?.y ?? [])]);
   return { ...plotOf(slice, [low - 0.02 * (high - low), high + 0.02 * (high - low)]), ...caption, points };
 }

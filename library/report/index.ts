@@ -13,7 +13,7 @@ import { predictColumns, score, stream } from "../prediction.ts";
 import { checks } from "./checks.ts";
 import { curve, effects } from "./curves.ts";
 import { geographyOf, maps } from "./maps.ts";
-import { Sample, widened } from "./sample.ts";
+import { reranged, Sample } from "./sample.ts";
 import { readingOf, type Subject } from "./subject.ts";
 import { trainingSection, warningsOn } from "./training.ts";
 
@@ -80,11 +80,17 @@ async function subjectsOf(model: ModelData, tables: ReportTables, options: RunOp
     : undefined;
   const test = await sample("test", trainingColumns({ ...frame, aside }));
   const training = await sample("training", inputColumns(frame));
-  const axes = axesOf(model).map((axis) => widened(axis, test, training));
-  const predict = (columns: ColumnArrays) =>
-    predictColumns(model, tableFromColumns("the report's rows", columns), options);
+  const axes = axesOf(model).map((axis, _, all) => reranged(axis, { test, training }, all.length > 2));
+  const exposure = aside?.role === "exposure" ? aside.name : undefined;
+  function predict(columns: ColumnArrays) {
+    const rows = Object.values(columns)[0].length;
+    const usual = frame.aside && {
+      [frame.aside.name]: new Array(rows).fill(frame.aside.role === "noise" ? frame.aside.mean : 1),
+    };
+    return predictColumns(model, tableFromColumns("the report's rows", { ...usual, ...columns }), options);
+  }
   return frame.targets.map((target) => ({
-    ...{ target, axes, test, training },
+    ...{ target, axes, exposure, test, training },
     predict: async (columns) => readingOf(await predict(columns), frame, target),
   }));
 }
@@ -114,11 +120,11 @@ async function shapeOf(subject: Subject): Promise<Omit<Section, "title">> {
 
 const scoreWords: Record<string, readonly [label: string, note: string, format?: (value: number) => string]> = {
   rows: ["Test rows", "scored", formatCount],
-  rmse: ["RMSE", "root mean square error"],
-  mae: ["MAE", "mean absolute error"],
+  rmse: ["RMSE", "root mean square"],
+  mae: ["MAE", "mean absolute"],
   nlpd: ["NLPD", "log loss, in nats"],
-  crps: ["CRPS", "of the whole distribution"],
-  coverage95: ["Coverage", "of the 95% intervals", formatPercent],
+  crps: ["CRPS", "distribution's error"],
+  coverage95: ["Coverage", "of 95% intervals", formatPercent],
   accuracy: ["Accuracy", "of the likeliest label", formatPercent],
   auc: ["AUC", "area under the ROC curve"],
 };

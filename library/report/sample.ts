@@ -57,9 +57,14 @@ export class Sample {
   }
 }
 
-/** Reaches the test rows too. Training rows, where there are any, know the range better than the model does. */
-export function widened(axis: Axis, test: Sample | undefined, training: Sample | undefined): Axis {
+/**
+ * The range that a figure shows. It reaches the test rows, and training rows know it better than the model does. So do
+ * well-spread test rows, where the model's idea of it `isRough`.
+ */
+export function reranged(axis: Axis, { test, training }: Record<"test" | "training", Sample | undefined>, isRough: boolean): Axis {
   if (axis.levels) return axis;
-  const range = rangeOf([...(training?.along(axis) ?? axis.range), ...(test?.along(axis) ?? [])]);
+  const [low, high] = rangeOf(test?.along(axis) ?? []);
+  const isSpread = low <= axis.typical && axis.typical <= high && high - low > (axis.range[1] - axis.range[0]) / 2;
+  const range = rangeOf([low, high, ...(training?.along(axis) ?? (isRough && isSpread ? [] : axis.range))]);
   return range[1] > range[0] ? { ...axis, range } : axis;
 }

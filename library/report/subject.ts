@@ -9,6 +9,8 @@ import type { Sample } from "./sample.ts";
 export interface Subject {
   readonly target: Target;
   readonly axes: readonly Axis[];
+  /** The column by which counts are divided to give rates, if the test rows have one. */
+  readonly exposure: string | undefined;
   readonly test: Sample | undefined;
   readonly training: Sample | undefined;
   predict(columns: ColumnArrays): Promise<Reading>;
@@ -22,40 +24,51 @@ interface Series {
 /** A target's predictions in the terms that figures need, whatever the likelihood calls them. */
 export interface Reading {
   readonly scale: Scale;
-  /** The point prediction, or each label's probability where there are more than two. */
+  /** The mean, the rate or the probability; or each label's probability where there are more than two. */
   readonly lines: readonly Series[];
-  readonly band?: { readonly lower: Float64Array; readonly upper: Float64Array };
+  readonly band?: { readonly label: string; readonly lower: Float64Array; readonly upper: Float64Array };
+  /** The point prediction, to set against an observation. */
+  readonly point: Float64Array;
   /** How unsure the model is. */
   readonly doubt: Series;
 }
 
-export function readingOf(predicted: PredictedColumns, { targets }: Frame, target: Target): Reading {
-  const prefix = targets.length > 1 ? `${target.name}_` : "";
-  const columns = Object.entries(predicted);
-  const width = columns.length / targets.length;
-  const own = columns.slice(targets.indexOf(target) * width).slice(0, width);
-  const numbers = new Map(
-    own.flatMap(([name, values]) => (Array.isArray(values) ? [] : [[name.slice(prefix.length), values] as const])),
-  );
-  const [[firstName, first]] = numbers;
-  const [lower, upper] = [numbers.get("lower95"), numbers.get("upper95")];
-  const band = lower && upper && { lower, upper };
-  if (!target.levels) {
-    const [latent, whole] = [numbers.get("sd_latent"), numbers.get("sd") ?? first];
-    const doubt = { label: `sd ${latent ? "without noise" : "of a new observation"}`, values: latent ?? whole };
-    return { scale: { label: target.name }, lines: [{ label: firstName, values: first }], band, doubt };
-  }
+type Columns = Readonly<Record<string, Float64Array>>;
 
-  const each = target.levels.flatMap((label) => {
-    const values = numbers.get(`probability_${label}`);
-    return values ? { label, values } : [];
-  });
-  const label = each.length > 0 ? "probability" : `P(${target.name} = ${target.levels.at(-1)})`;
-  const mistake = first.map((chance) => (each.length > 0 ? 1 - chance : Math.min(chance, 1 - chance)));
+export function readingOf(predicted: PredictedColumns, frame: Frame, target: Target): Reading {
+  const prefix = frame.targets.length > 1 ? `${target.name}_` : "";
+  const own = Object.entries(predicted).filter(([name, values]) => name.startsWith(prefix) && !Array.isArray(values));
+  const columns = Object.fromEntries(own.map(([name, values]) => [name.slice(prefix.length), values])) as Columns;
+  return target.levels ? ofLabels(columns, target.name, target.levels) : ofNumbers(columns, target.name, frame);
+}
+
+function ofNumbers(columns: Columns, target: string, { aside }: Frame): Reading {
+  const common = {
+    point: columns.mean,
+    doubt: { label: "standard deviation, without noise", values: columns.sd_latent },
+  };
+  if (!columns.rate) {
+    const band = { label: "95% of new observations", lower: columns.lower95, upper: columns.upper95 };
+    return { ...common, scale: { label: target }, lines: [{ label: "mean", values: columns.mean }], band };
+  }
   return {
-    scale: { label, format: "share", range: [0, 1] },
-    lines: each.length > 0 ? each : [{ label: "probability", values: first }],
-    band,
+    ...common,
+    scale: { label: aside ? `${target} per ${aside.name}` : target },
+    lines: [{ label: "rate", values: columns.rate }],
+    band: { label: "95% interval of the rate", lower: columns.rate_lower95, upper: columns.rate_upper95 },
+  };
+}
+
+function ofLabels(columns: Columns, target: string, levels: readonly string[]): Reading {
+  const { probability: point } = columns;
+  const isBinary = levels.length === 2;
+  const mistake = point.map((chance) => (isBinary ? Math.min(chance, 1 - chance) : 1 - chance));
+  return {
+    scale: { label: isBinary ? `P(${target} = ${levels[1]})` : "probability", format: "share", range: [0, 1] },
+    lines: isBinary
+      ? [{ label: "probability", values: point }]
+      : levels.map((label) => ({ label, values: columns[`probability_${label}`] })),
+    point,
     doubt: { label: "chance that the likeliest label is wrong", values: mistake },
   };
 }

@@ -11,11 +11,8 @@ const noisyRatio = 2;
 
 export function trainingSection(model: ModelData): Section {
   const curve = model.training.curve.length > 1 ? [trainingCurve(model)] : [];
-  const figures = [...curve, contributors(model), ...nodeNoise(model)];
-  return {
-    title: "Training",
-    figures: [...figures, { ...learned(model), size: figures.length % 2 ? undefined : "wide" }],
-  };
+  const noise = nodeNoise(model);
+  return { title: "Training", figures: [...curve, contributors(model), ...noise, { ...learned(model), size: noise.length > 0 ? "wide" : undefined }] };
 }
 
 /** Per row, so that steps on a sample and steps after a loss lie on one curve. */
@@ -23,6 +20,7 @@ function trainingCurve({ training: { curve, converged } }: ModelData): PlotFigur
   return {
     kind: "plot",
     title: "Objective",
+    size: "tall",
     note: `In nats per row. Higher is better. It ${converged ? "converged" : "was stopped"} after ${plural(curve.length, "step")}.`,
     x: { label: "step", format: "count" },
     y: { label: "objective per row" },
@@ -36,7 +34,11 @@ function nodeBars(title: string, note: string, bars: readonly Bar[]): BarsFigure
   const ordered = bars.toSorted((a, b) => Number(!!b.flag) - Number(!!a.flag) || (b.value ?? 0) - (a.value ?? 0));
   const more = bars.length > mostNodes ? ` These are the first ${mostNodes} of ${formatCount(bars.length)}.` : "";
   const [, largest] = rangeOf(bars.map(({ value = 0 }) => value));
-  return { kind: "bars", title, note: note + more, range: [0, largest], bars: ordered.slice(0, mostNodes) };
+  // Nodes that are files are often named by paths that differ only at the end.
+  const folder = /^.*[/\\]/.exec(bars[0]?.label ?? "")?.[0] ?? "";
+  const cut = bars.every(({ label }) => label.startsWith(folder)) ? folder.length : 0;
+  const shown = ordered.slice(0, mostNodes).map((bar) => ({ ...bar, label: bar.label.slice(cut) }));
+  return { kind: "bars", title, note: note + more, range: [0, largest], bars: shown };
 }
 
 function contributors({ training: { cohort, shardRows, rows: total } }: ModelData): BarsFigure {

@@ -21,6 +21,14 @@ export function formatValue(value: number, { format }: Scale, isTick = false): s
   return (isTick ? exact : rough).format(value + 0).replace("-", "−");
 }
 
+/** All with as many decimals as the longest. */
+function formatTicks(ticks: readonly number[], scale: Scale): string[] {
+  const labels = ticks.map((tick) => formatValue(tick, scale, true));
+  if (labels.some((label) => /[e%,]/.test(label))) return labels;
+  const decimals = Math.max(...labels.map((label) => label.split(".")[1]?.length ?? 0));
+  return ticks.map((tick) => tick.toFixed(decimals).replace("-", "−"));
+}
+
 const font = (weight: number) => `${weight} 12px ${getComputedStyle(document.body).fontFamily}`;
 const wholeSteps = [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((power) => [power, 2 * power, 5 * power]);
 
@@ -46,13 +54,13 @@ function axis(scale: Scale, grid: boolean): uPlot.Axis {
     ticks: { stroke: color("line"), width: 1, size: 4 },
     gap: 3,
     incrs: scale.format === "count" ? wholeSteps : undefined,
-    values: scale.format === "time" ? timeTicks : (_, ticks) => ticks.map((tick) => formatValue(tick, scale, true)),
+    values: scale.format === "time" ? timeTicks : (_, ticks) => formatTicks(ticks, scale),
   };
 }
 
 function widthOfTicks(_: uPlot, labels: string[] | null): number {
   const lengths = (labels ?? []).flatMap((label) => (label ?? "").split("\n").map((line) => line.length));
-  return 12 + 7 * Math.max(3, ...lengths);
+  return 12 + 7.5 * Math.max(3, ...lengths);
 }
 
 function scaleOptions({ format, range }: Scale): uPlot.Scale {
@@ -67,6 +75,7 @@ export function chartOptions(x: Scale, y: Scale, grid: boolean): Omit<uPlot.Opti
       { ...axis(y, grid), size: widthOfTicks, space: 36 },
     ].map((each) => Object.fromEntries(Object.entries(each).filter(([, value]) => value !== undefined))),
     scales: { x: scaleOptions(x), y: scaleOptions(y) },
+    pxAlign: false,
     padding: [8, 18, 0, 0],
     legend: { show: false },
     cursor: { drag: { x: false, y: false }, points: { show: false }, y: !grid },

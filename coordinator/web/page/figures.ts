@@ -13,8 +13,8 @@ export interface Scale {
 export interface Captioned {
   readonly title: string;
   readonly note?: string;
-  /** A whole row of the page or a third of one, where otherwise it takes half. */
-  readonly size?: "wide" | "small";
+  /** A whole row of the page, a third of one, or half of two rows. Otherwise it takes half of one. */
+  readonly size?: "wide" | "small" | "tall";
 }
 
 export interface Points {
