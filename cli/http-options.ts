@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import type { HttpOptions } from "../library/http.ts";
+import { parseSize } from "./table-options.ts";
 
 export type HttpFlags = Omit<HttpOptions, "httpToken">;
 
@@ -11,7 +12,7 @@ export function addHttpOptions(command: Command, address = dashboard()): Command
   const options = [
     address,
     new Option("--http-token-file <file>", "the token that is needed beyond loopback (default: $GAUSSIP_HTTP_TOKEN)"),
-    new Option("--max-body <bytes>", "the largest request (default: 10000000)"),
+    new Option("--max-body <size>", "the largest request (default: 10MB)").argParser(parseSize),
     new Option("--max-rows <n>", "the most rows in a request (default: 100000)"),
   ];
   for (const option of options) command.addOption(option.helpGroup("HTTP:"));

@@ -88,7 +88,9 @@ function roc({ lines }: Reading, observed: readonly number[]): PlotFigure {
   const at = spaced([0, 1], 101);
   const curves = lines.slice(0, mostLines).flatMap(({ label, values: chances }, j) => {
     const level = lines.length > 1 ? j : 1;
-    const [own, others] = [true, false].map((is) => chances.filter((_, row) => (observed[row] === level) === is).sort());
+    const [own, others] = [true, false].map((is) =>
+      chances.filter((_, row) => (observed[row] === level) === is).sort(),
+    );
     if (own.length === 0 || others.length === 0) return [];
     const threshold = (rate: number) => others[others.length - 1 - Math.floor(rate * others.length)] ?? -1;
     const values = at.map(threshold).map((least) => own.filter((chance) => chance > least).length / own.length);

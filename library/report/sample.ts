@@ -61,7 +61,11 @@ export class Sample {
  * The range that a figure shows. It reaches the test rows, and training rows know it better than the model does. So do
  * well-spread test rows, where the model's idea of it `isRough`.
  */
-export function reranged(axis: Axis, { test, training }: Record<"test" | "training", Sample | undefined>, isRough: boolean): Axis {
+export function reranged(
+  axis: Axis,
+  { test, training }: Record<"test" | "training", Sample | undefined>,
+  isRough: boolean,
+): Axis {
   if (axis.levels) return axis;
   const [low, high] = rangeOf(test?.along(axis) ?? []);
   const isSpread = low <= axis.typical && axis.typical <= high && high - low > (axis.range[1] - axis.range[0]) / 2;

@@ -12,7 +12,15 @@ const noisyRatio = 2;
 export function trainingSection(model: ModelData): Section {
   const curve = model.training.curve.length > 1 ? [trainingCurve(model)] : [];
   const noise = nodeNoise(model);
-  return { title: "Training", figures: [...curve, contributors(model), ...noise, { ...learned(model), size: noise.length > 0 ? "wide" : undefined }] };
+  return {
+    title: "Training",
+    figures: [
+      ...curve,
+      contributors(model),
+      ...noise,
+      { ...learned(model), size: noise.length > 0 ? "wide" : undefined },
+    ],
+  };
 }
 
 /** Per row, so that steps on a sample and steps after a loss lie on one curve. */
