@@ -48,6 +48,8 @@ function nodes({ count, url, summary }) {
 async function measure({ count, summary, gradient }, federation) {
   const times = { summary: [], gradient: [] };
   const digests = new Set();
+  await federation.shards();
+  const cpuBefore = process.cpuUsage();
   for (let i = 0; i < evaluations; i++) {
     for (const query of [summary, gradient]) {
       const startedMs = performance.now();
@@ -58,10 +60,12 @@ async function measure({ count, summary, gradient }, federation) {
       digests.add(createHash("sha256").update(total).digest("hex"));
     }
   }
+  const { user, system } = process.cpuUsage(cpuBefore);
   const median = (values) => Math.round(values.sort((a, b) => a - b)[evaluations >> 1]);
   return {
     "summary round, ms": median(times.summary),
     "gradient round, ms": median(times.gradient),
+    "CPU for both, ms": Math.round((user + system) / 1000 / evaluations),
     "all replies, MB": Math.round((count * 8 * replyLength(summary)) / 1e6),
     "peak resident, MB": Math.round(process.resourceUsage().maxRSS / 1e3),
     "same bits each time": digests.size === 2,
@@ -98,13 +102,14 @@ if (process.send) {
 } else {
   const queries = await realQueries(size);
   const rows = {};
-  for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [2, 50, 100, 200]) {
+  for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [2, 50, 200]) {
     const leader = start({ ...queries, count });
     await once(leader, "message");
     const [url] = await once(leader, "message");
     const others = start({ ...queries, count, url });
     const exits = [leader, others].map((child) => once(child, "exit"));
     leader.once("message", (row) => Object.assign(rows, { [`${count} nodes`]: row }));
+    console.error(`Measuring ${count} nodes.`);
     leader.once("exit", (status) => status !== 0 && others.kill());
     if ((await Promise.all(exits)).some(([status]) => status !== 0)) process.exitCode = 1;
   }

@@ -67,6 +67,7 @@ async function run(names, signal, onLoss = "stand-in") {
   if (status !== 0) throw new Error(error);
   for (const node of nodes) node.kill("SIGKILL");
   const { rmse } = await (await loadModel(out)).evaluate(join(folder, `${lost}-test.csv`));
+  console.error(`${signal ?? "No failure"}, ${onLoss}: RMSE ${rmse} after ${result.steps} steps.`);
   return { rmse, rows: result.rows, steps: result.steps, "noticed, s (target 10)": noticed };
 }
 

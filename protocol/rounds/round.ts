@@ -33,6 +33,8 @@ interface Debtor {
 export class Round {
   readonly counted: string[] = [];
   readonly failures: Failure[] = [];
+  /** The children that broke the protocol themselves, and how. */
+  readonly offenders = new Map<string, string>();
   private readonly ask: Ask;
   private readonly tuning: Tuning;
   /** The most parts that are on their way or being absorbed. */
@@ -69,7 +71,8 @@ export class Round {
     else if (event.kind === "absorbed") this.inFlight--;
     else if (event.kind === "memberChanged" && !isLive(event.status)) {
       this.giveUp(event.peer, "gone", event.status === "left" ? "has left" : "is dead");
-    } else if (event.kind === "garbled") this.giveUp(event.from, "invalid", `was rejected: ${event.fault}`);
+    } else if (event.kind === "garbled")
+      this.giveUp(event.from, "invalid", `sent a message that was rejected: ${event.fault}`);
     else if (event.kind === "received" && event.message.kind === "unreadable") {
       this.giveUp(event.from, "invalid", `could not read what it was sent: ${event.message.fault}`);
     } else if (event.kind === "heard") {
@@ -90,15 +93,8 @@ export class Round {
     const { shards, values } = part;
     if (!shards.every((shard) => debtor.owed.has(shard)) || new Set(shards).size < shards.length) return;
     const fault = faultInReply(this.ask.query, values);
+    if (fault) return this.giveUp(child, "invalid", `sent a reply that was rejected: ${fault}`);
     this.settle(child, debtor, shards);
-    if (fault) {
-      this.failures.push({
-        shards,
-        cause: "invalid",
-        message: `The reply of ${nameOf(child)} was rejected: ${fault}.`,
-      });
-      return;
-    }
     for (const shard of shards) this.counted.push(shard);
     this.inFlight++;
     yield { kind: "absorb", child, part };
@@ -152,7 +148,9 @@ export class Round {
     const debtor = this.debtors.get(child);
     if (!debtor) return;
     const shards = [...debtor.owed];
-    this.failures.push({ shards, cause, message: `${nameOf(child)} ${reason}.` });
+    const message = `${nameOf(child)} ${reason}.`;
+    this.failures.push({ shards, cause, message });
+    if (cause === "invalid") this.offenders.set(child, message);
     this.settle(child, debtor, shards);
   }
 

@@ -72,7 +72,7 @@ export class PlainSumming implements Summing {
     } finally {
       if (this.running === running) this.running = undefined;
     }
-    for (const failure of round.failures) this.penalize(failure, request.timeoutMs);
+    this.penalize(round, request.timeoutMs);
     const strays: Failure[] = unknown.map((id) => ({ shards: [id], cause: "gone", message: `${id} is gone.` }));
     return { sum, counted: round.counted, failures: [...round.failures, ...strays] };
   }
@@ -116,12 +116,16 @@ export class PlainSumming implements Summing {
     };
   }
 
-  private penalize({ shards, cause, message }: Failure, timeoutMs: number): void {
-    if (cause === "gone" || cause === "late") {
-      this.tellChildren({ kind: "withhold", shards, benchMs: cause === "late" ? benchedDeadlines * timeoutMs : 0 });
-    } else if (cause === "invalid" || cause === "system") {
-      const code = cause === "invalid" ? "protocol" : cause;
-      for (const shard of shards) this.tellChildren({ kind: "refuse", shard, code, message });
+  private penalize({ failures, offenders }: Round, timeoutMs: number): void {
+    for (const [child, message] of offenders) {
+      this.peer.send([child], { kind: "refuse", shard: nameOf(child), code: "protocol", message });
+    }
+    for (const { shards, cause, message } of failures) {
+      if (cause === "gone" || cause === "late" || cause === "invalid") {
+        this.tellChildren({ kind: "withhold", shards, benchMs: cause === "late" ? benchedDeadlines * timeoutMs : 0 });
+      } else if (cause === "system") {
+        for (const shard of shards) this.tellChildren({ kind: "refuse", shard, code: cause, message });
+      }
     }
   }
 }

@@ -46,7 +46,9 @@ export class Uplink implements Machine {
 
   private *receive(message: Message, nowMs: number): Effects {
     this.heardMs = nowMs;
-    if (message.kind === "refuse" && this.table.self.role === "node") {
+    const { id, role } = this.table.self;
+    // A relay passes on the refusal of a shard beneath it.
+    if (message.kind === "refuse" && (role === "node" || message.shard === nameOf(id))) {
       yield { kind: "fail", error: new GaussipError(message.code, message.message) };
     } else if (message.kind === "welcome") {
       this.welcomed = message.version;

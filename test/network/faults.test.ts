@@ -50,7 +50,7 @@ describe("a bad reply", () => {
   test.each(spoilers)("that %s is rejected by name, and the fit goes on", async (_, spoil, reason) => {
     const cluster = begin([coordinator, ...nodes("ab"), ...nodes("c", { answer: fromCall(8, spoil) })]);
     await cluster.toEnd();
-    expect(cluster.said("coordinator")).toMatch(/The reply of c was rejected/);
+    expect(cluster.said("coordinator")).toMatch(/c sent a reply that was rejected/);
     expect(cluster.machine("c").error).toMatchObject({ code: "protocol", message: expect.stringMatching(reason) });
     expect(cluster.cohort()).toEqual({ live: ["a", "b"], standIns: ["c"], dropped: [] });
   });
@@ -58,7 +58,7 @@ describe("a bad reply", () => {
   test("that costs the quorum ends the fit at once", async () => {
     const cluster = begin([coordinator, ...nodes("a"), ...nodes("b", { answer: spoilers[1][1] })]);
     await cluster.toEnd(10);
-    expect(cluster.machine("coordinator").error.message).toMatch(/reply of b was rejected.*--min-nodes/);
+    expect(cluster.machine("coordinator").error.message).toMatch(/b sent a reply that was rejected.*--min-nodes/);
   });
 });
 

@@ -75,10 +75,7 @@ test("with the coordinator and a node killed together, the others elect a leader
   const coordinator = gaussip(context, "coordinator", anyPort, "--nodes", 3, job, "--out", file("unwritten"));
   const url = await coordinator.url();
   const [a, b, c] = names.map((name, i) => node(context, name, shards[i], url, anyPort, "--out", file(`${name}.gp`)));
-  await atStep(coordinator, 3);
-  // Held still, so that the copying of summaries, which is paced, can catch up with so quick a fit.
-  coordinator.kill("SIGSTOP");
-  await a.event({ event: "member", name: "coordinator", status: "suspect" });
+  await atStep(coordinator, 15);
   for (const victim of [coordinator, c]) victim.kill("SIGKILL");
 
   for (const { exit } of [a, b]) expect(await exit).toMatchObject({ status: 0, result: { rows: 900, lost: ["c"] } });

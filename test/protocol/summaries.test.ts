@@ -1,0 +1,44 @@
+import { readdirSync, writeFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { FolderShelf, ScratchShelf } from "../../protocol/shelf.ts";
+import { SummaryStore } from "../../protocol/summaries/store.ts";
+import { realQueries, replyLength } from "../../scripts/simulator/queries.mjs";
+import { scratch } from "../support/data.ts";
+
+const file = scratch();
+const query = (await realQueries(2)).summary;
+const round = (number) => ({ term: 1, number });
+const summary = (number, ...shards) => ({
+  tag: { lineage: "x", round: round(number), shards },
+  query,
+  reply: new Float64Array(replyLength(query)).fill(number),
+});
+
+test("only accepted summaries are kept, the newest wins, and a spilled one reads back", async () => {
+  const shelf = new ScratchShelf(100);
+  const store = new SummaryStore(shelf);
+  await Promise.all([store.stage(summary(1, "a")), store.stage(summary(1, "b"))]);
+  await store.accept(round(1));
+  for (const number of [2, 3]) await store.stage(summary(number, "a"));
+  await store.accept(round(2));
+  expect(await store.get(["a"])).toEqual(summary(1, "a"));
+  await store.accept(round(3));
+  await store.put(summary(2, "a"));
+  expect([await store.get(["a"]), await store.get(["b"])]).toEqual([summary(3, "a"), summary(1, "b")]);
+  // The index, and a query and a reply for each shard.
+  expect(await shelf.keys()).toHaveLength(5);
+  await shelf.close();
+});
+
+test("a folder gives back what was accepted, and loses the leavings of a crash and nothing else", async () => {
+  const before = new SummaryStore(new FolderShelf(file("state")));
+  await before.stage(summary(1, "a", "b"));
+  await before.accept(round(1));
+  await before.stage(summary(2, "a", "b"));
+  for (const name of ["summary-9.partial", "notes.txt"]) writeFileSync(file(`state/${name}`), "");
+
+  const after = new SummaryStore(new FolderShelf(file("state")));
+  await after.load();
+  expect(await after.get(["b", "a"])).toEqual(summary(1, "a", "b"));
+  expect(readdirSync(file("state")).sort()).toEqual(["notes.txt", "summaries", "summary-0", "summary-1"]);
+});
