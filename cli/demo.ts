@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { Command } from "commander";
 import { notifier, type RunOptions } from "../library/events.ts";
 import { fit } from "../library/fit.ts";
-import { checkWritable } from "../table/index.ts";
+import { checkWritable, writeFileAtomically } from "../table/index.ts";
 import { asColumns, demoFile, type Region, readRegions } from "./demo-data.ts";
 import { withoutReplies } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";
@@ -10,21 +10,25 @@ import { formatBytes, formatCount, formatPercent, formatTable } from "./text.ts"
 
 const job = { target: "anomaly" };
 const inducing = 256;
+/** The method that follows the field most closely. Its detail stays in the nodes' rows. */
+const detailed = { method: "neighbors", kernel: "matern32", inducing: 32, steps: 20 } as const;
 
 export function demoCommand(): Command {
   const command = new Command("demo")
     .description("watch four node processes fit US precipitation over WebSocket")
-    .option("--out <file>", "where the model goes", "demo.gp");
+    .option("--out <file>", "where the model goes", "demo.gp")
+    .option("--report <file>", "where the page with the map goes", "demo.html");
 
-  return addOutputOptions(command).action(async (flags: OutputFlags & { out: string }) => {
-    await checkWritable(flags.out);
-    const outcome = await running(flags, (run) => runDemo(resolve(flags.out), withoutReplies(run)));
+  return addOutputOptions(command).action(async (flags: OutputFlags & { out: string; report: string }) => {
+    const [out, page] = [resolve(flags.out), resolve(flags.report)];
+    await Promise.all([out, page].map(checkWritable));
+    const outcome = await running(flags, (run) => runDemo(out, page, withoutReplies(run)));
     if (flags.json) printResult(flags, outcome, []);
     else process.stdout.write(describe(outcome));
   });
 }
 
-async function runDemo(out: string, run: RunOptions) {
+async function runDemo(out: string, page: string, run: RunOptions) {
   const { fitOverNetwork } = await import("./demo-nodes.ts");
   const regions = await readRegions();
   const { model, ...report } = await fitOverNetwork(regions, { ...job, inducing }, run);
@@ -43,10 +47,17 @@ async function runDemo(out: string, run: RunOptions) {
     };
   }
   const scores = await model.evaluate(demoFile("test"), quiet);
-  return { ...report, out, scores, regions: await Promise.all(regions.map(alone)) };
+  const compared = await Promise.all(regions.map(alone));
+
+  notifier(run)("Fitting again with each station's nearest neighbors, for the map.");
+  const { model: finer } = await fitOverNetwork(regions, { ...job, ...detailed }, quiet);
+  const withRows = { ...quiet, data: regions.map(({ train }) => asColumns(train)) };
+  const neighborScores = await finer.evaluate(demoFile("test"), withRows);
+  await writeFileAtomically(page, await finer.report({ ...withRows, test: demoFile("test") }));
+  return { ...report, out, report: page, scores, neighborScores, regions: compared };
 }
 
-function describe({ regions, scores, ...report }: Awaited<ReturnType<typeof runDemo>>): string {
+function describe({ regions, scores, neighborScores, ...report }: Awaited<ReturnType<typeof runDemo>>): string {
   const rmse = (found: typeof scores) => found.rmse.toFixed(3);
   const table = formatTable([
     ["region", "stations", "in the region:", "", "across the US:"],
@@ -62,6 +73,9 @@ ${table}
 
 Together: RMSE ${rmse(scores)} at ${scores.rows} stations, ${formatPercent(scores.coverage95)} of them within the 95% intervals.
 ${report.steps} steps took ${report.seconds.toFixed(1)} s. Nodes sent ${formatBytes(report.bytesUp)} of sums, received ${formatBytes(report.bytesDown)}, and kept every row.
-The model is ${report.out}
+With --method neighbors, each node adds detail from its own rows: RMSE ${rmse(neighborScores)}, ${formatPercent(neighborScores.coverage95)} within the intervals.
+
+The first model is ${report.out}
+The map and report of the second are ${report.report}
 `;
 }

@@ -4,6 +4,8 @@ import { serve } from "../library/http.ts";
 import { loadModel } from "../library/model.ts";
 import { addHttpOptions, type HttpFlags, httpOptionsFrom } from "./http-options.ts";
 import { addOutputOptions, type OutputFlags, running } from "./output.ts";
+import { addSharpeningOptions, type SharpeningFlags, sharpeningOptionsFrom } from "./sharpening-options.ts";
+import { addTableOptions, type TableFlags, tableOptionsFrom } from "./table-options.ts";
 
 export function serveCommand(): Command {
   const command = new Command("serve")
@@ -11,11 +13,12 @@ export function serveCommand(): Command {
     .argument("<model>")
     .addHelpText("after", "\nExample:\n  gaussip serve rain.gp --http 8080");
   const address = new Option("--port, --http <[host:]port>", "where to serve; 0 picks a free port (default: 8080)");
-  addHttpOptions(addOutputOptions(command, { json: false }), address);
+  addTableOptions(addSharpeningOptions(addHttpOptions(addOutputOptions(command, { json: false }), address)));
 
-  return command.action((path: string, flags: OutputFlags & HttpFlags) =>
+  return command.action((path: string, flags: OutputFlags & HttpFlags & SharpeningFlags & TableFlags) =>
     running(flags, async ({ signal, ...run }) => {
-      const server = await serve(await loadModel(path), { ...run, ...httpOptionsFrom(flags) });
+      const options = { ...httpOptionsFrom(flags), ...sharpeningOptionsFrom(flags), ...tableOptionsFrom(flags) };
+      const server = await serve(await loadModel(path), { ...run, ...options });
       if (!signal.aborted) await once(signal, "abort");
       await server.close();
     }),

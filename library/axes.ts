@@ -42,10 +42,11 @@ export const spaced = ([low, high]: Range, count: number): number[] =>
     return digits >= 0 && digits <= 100 ? Number(value.toFixed(digits)) : value;
   });
 
-/** A model keeps no extremes, but its inducing points are spread like the rows. */
+/** A model keeps no extremes, but its inducing points are spread like the rows. Without any, moments serve. */
 export function axesOf(model: ModelData): Axis[] {
   const { inducing } = outlineOf(model);
-  const inputs = [...placeInputs(model.spec.frame).values()];
+  const { frame, basis } = model.spec;
+  const inputs = [...placeInputs(frame).values()];
   // With few inputs the points tile the rows, and stop short of their edge. With many, learning scatters them.
   const isTiled = inputs.length <= 2;
   const margin = isTiled ? Math.min(0.1, 0.5 / inducing.length ** (1 / inputs.length)) : 0;
@@ -64,7 +65,10 @@ export function axesOf(model: ModelData): Axis[] {
       const { kind, levels } = input;
       return [{ name, kind, levels, range: [0, levels.length - 1], typical: center.indexOf(rangeOf(center)[1]) }];
     }
-    return [{ name, kind: input.kind, typical: center[0], range: reach(center[0], scale, (point) => point[offset]) }];
+    const [low, high] = reach(center[0], scale, (point) => point[offset]);
+    const [least, most] = ("domain" in basis && basis.domain[offset]) || [-Infinity, Infinity];
+    const range = [Math.max(low, center[0] + least), Math.min(high, center[0] + most)] as const;
+    return [{ name, kind: input.kind, typical: center[0], range }];
   });
 }
 

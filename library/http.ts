@@ -3,6 +3,7 @@ import { GaussipError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/model.ts";
 import type { RunOptions } from "./events.ts";
 import { dataOf, type Model } from "./model.ts";
+import type { SharpeningOptions } from "./sharpening.ts";
 
 // The server and its dependencies load only when they are asked for.
 
@@ -19,7 +20,7 @@ export interface HttpOptions {
   readonly maxRows?: number;
 }
 
-export interface ServeOptions extends HttpOptions, Omit<RunOptions, "signal"> {}
+export interface ServeOptions extends HttpOptions, Omit<SharpeningOptions, "signal">, Omit<RunOptions, "signal"> {}
 
 /** Answers `POST /predict` until it is closed, by default on port 8080 of loopback. */
 export async function serve(model: Model, options: ServeOptions = {}): Promise<Server> {

@@ -122,10 +122,7 @@ export class Model {
   /** One self-contained page of HTML. */
   async report(options: ReportOptions = {}): Promise<string> {
     const { writeReport } = await import("./report/index.ts");
-    const test = options.test === undefined ? undefined : await open(options.test, options);
-    return this.#using(options, (all) => writeReport(this.#data, { test, training: undefined }, all)).catch(
-      rethrowRevived,
-    );
+    return writeReport(this.#data, options, open).catch(rethrowRevived);
   }
 
   inspect(): Description {

@@ -14,18 +14,30 @@ import { checkOption, whole } from "../shared/option-schemas.ts";
 import { formatBytes, formatCount, listNames } from "../shared/text.ts";
 import { reasonFor, tableFromColumns } from "../table/index.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "./axes.ts";
-import { type GaussipEvent, notifier, type RunOptions } from "./events.ts";
-import type { HttpOptions } from "./http.ts";
+import { type GaussipEvent, notifier } from "./events.ts";
+import type { HttpOptions, ServeOptions } from "./http.ts";
 import { threadCount } from "./machine.ts";
-import { predictColumns } from "./prediction.ts";
+import { predictColumns, type StreamOptions } from "./prediction.ts";
 import { headingOf } from "./report/index.ts";
 import { learned } from "./report/training.ts";
+import { Sharpening } from "./sharpening.ts";
 
-type Options = HttpOptions & RunOptions;
+type Options = HttpOptions & StreamOptions;
 type Current = () => ModelData | undefined;
 
 /** Predictions from one model, with a front page that says how to ask for them. */
-export async function serveModel(model: ModelData, options: Options): Promise<Server> {
+export async function serveModel(model: ModelData, options: ServeOptions): Promise<Server> {
+  const sharpening = await Sharpening.open(model, options);
+  try {
+    const { url, close } = await openFor(model, { ...options, sharpening });
+    return { url, close: () => close().finally(() => sharpening?.close()) };
+  } catch (error) {
+    await sharpening?.close();
+    throw error;
+  }
+}
+
+async function openFor(model: ModelData, options: Options): Promise<Server> {
   const limits = limitsOf(options);
   // A first prediction, so that a model that cannot predict fails now, and a thread is ready for the first request.
   const signature = await served(model, options).signature();
@@ -100,13 +112,17 @@ async function tokenOf({ httpToken, httpTokenFile: path }: HttpOptions): Promise
   return text.trim();
 }
 
-function served(model: ModelData, options: RunOptions): Served {
-  const predict: Served["predict"] = (columns, signal, notify) =>
-    predictColumns(model, tableFromColumns("the request", columns), {
-      ...options,
+function served(model: ModelData, { threads, sharpening: opened }: Options): Served {
+  const predict: Served["predict"] = async (columns, signal, notify) => {
+    const run: StreamOptions = {
+      threads,
       signal,
       onEvent: (event) => event.event === "notice" && notify(event.message),
-    });
+    };
+    // Without rows this opens nothing, and tells the client if the model would do better with them.
+    const sharpening = opened ?? (await Sharpening.open(model, run));
+    return predictColumns(model, tableFromColumns("the request", columns), { ...run, sharpening });
+  };
   async function signature(): Promise<Signature> {
     const { aside, targets } = model.spec.frame;
     const inputs = axesOf(model).map(fieldOf);

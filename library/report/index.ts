@@ -8,8 +8,9 @@ import { formatCount, formatNumber, formatPercent, listNames, plural } from "../
 import { concatenate } from "../../shared/vectors.ts";
 import { type ColumnArrays, columnKey, type Table, tableFromColumns } from "../../table/index.ts";
 import { axesOf, cellOf, roundedTypical } from "../axes.ts";
-import { notifier, type RunOptions } from "../events.ts";
-import { predictColumns, score, stream } from "../prediction.ts";
+import type { ReportOptions, Rows } from "../model.ts";
+import { predictColumns, type StreamOptions, score, stream } from "../prediction.ts";
+import { Sharpening } from "../sharpening.ts";
 import { checks } from "./checks.ts";
 import { curve, effects } from "./curves.ts";
 import { geographyOf, maps } from "./maps.ts";
@@ -17,10 +18,10 @@ import { reranged, Sample } from "./sample.ts";
 import { readingOf, type Subject } from "./subject.ts";
 import { trainingSection, warningsOn } from "./training.ts";
 
-export interface ReportTables {
-  readonly test: Table | undefined;
+interface Tables {
+  readonly test: readonly Table[];
   /** Only where they lie is shown. */
-  readonly training: Table | undefined;
+  readonly training: readonly Table[];
 }
 
 /** Scores come from all test rows, and figures from a sample that holds at most this many values. */
@@ -28,16 +29,27 @@ const mostCells = 2_000_000;
 const mostRows = { test: 10_000, training: 100_000 };
 const mostTargets = 8;
 
-export async function writeReport(model: ModelData, tables: ReportTables, given: RunOptions): Promise<string> {
-  const warnings = new Set(warningsOn(model));
-  const options: RunOptions = {
-    ...given,
-    onEvent(event) {
-      if (event.event === "notice" && !warnings.has(event.message)) notifier(given)(event.message);
-      if (event.event === "notice") warnings.add(event.message);
-    },
+/** Whatever the user is told along the way is on the page too. */
+export async function writeReport(
+  model: ModelData,
+  given: ReportOptions,
+  open: (rows: Rows, options: ReportOptions) => Promise<Table>,
+): Promise<string> {
+  const notices = new Set<string>();
+  const onEvent: ReportOptions["onEvent"] = (event) => {
+    if (event.event === "notice" && notices.size < notices.add(event.message).size) given.onEvent?.(event);
   };
-  const scores = tables.test && (await score(model, tables.test, options));
+  const options = { ...given, onEvent };
+  const openAll = (sources: readonly (Rows | undefined)[]) =>
+    Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : open(rows, options))));
+  const tables = { test: await openAll([options.test]), training: await openAll([options.data].flat()) };
+  const sharpening = await Sharpening.open(model, options);
+  const sheet = await sheetOf(model, tables, { ...options, sharpening }).finally(() => sharpening?.close());
+  return renderPage("sheet", sheet.title, { ...sheet, warnings: [...sheet.warnings, ...notices] });
+}
+
+async function sheetOf(model: ModelData, tables: Tables, options: StreamOptions): Promise<Sheet> {
+  const scores = tables.test[0] && (await score(model, tables.test[0], options));
   const subjects = await subjectsOf(model, tables, options);
   const losses = await lossesOf(model, subjects[0].test, options);
 
@@ -54,12 +66,16 @@ export async function writeReport(model: ModelData, tables: ReportTables, given:
         .join(", ");
     sections.push({ title: named("On the test rows"), note, figures: await checks(subject, subject.test, losses[q]) });
   }
-  if (subjects.length > mostTargets) warnings.add(`Only the first ${mostTargets} targets are drawn.`);
 
   const heading = headingOf(model);
-  const facts = [...heading.facts, ...(scores ? factsOf(scores) : [])];
-  const sheet = { ...heading, kicker: "model report", facts, warnings: [...warnings] };
-  return renderPage("sheet", sheet.title, { ...sheet, sections: [...sections, trainingSection(model)] });
+  const cut = subjects.length > mostTargets ? [`Only the first ${mostTargets} targets are drawn.`] : [];
+  return {
+    ...heading,
+    kicker: "model report",
+    facts: [...heading.facts, ...(scores ? factsOf(scores) : [])],
+    warnings: [...warningsOn(model), ...cut],
+    sections: [...sections, trainingSection(model)],
+  };
 }
 
 export function headingOf({ spec: { frame }, training }: ModelData): Pick<Sheet, "title" | "subtitle" | "facts"> {
@@ -71,11 +87,11 @@ export function headingOf({ spec: { frame }, training }: ModelData): Pick<Sheet,
   };
 }
 
-async function subjectsOf(model: ModelData, tables: ReportTables, options: RunOptions): Promise<Subject[]> {
+async function subjectsOf(model: ModelData, tables: Tables, options: StreamOptions): Promise<Subject[]> {
   const { frame } = model.spec;
-  const sample = (kind: keyof ReportTables, requests: ReturnType<typeof inputColumns>) =>
-    tables[kind] && Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
-  const aside = tables.test?.columns.some(({ name }) => columnKey(name) === columnKey(frame.aside?.name ?? ""))
+  const sample = (kind: keyof Tables, requests: ReturnType<typeof inputColumns>) =>
+    Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
+  const aside = tables.test[0]?.columns.some(({ name }) => columnKey(name) === columnKey(frame.aside?.name ?? ""))
     ? frame.aside
     : undefined;
   const test = await sample("test", trainingColumns({ ...frame, aside }));
@@ -96,7 +112,7 @@ async function subjectsOf(model: ModelData, tables: ReportTables, options: RunOp
 }
 
 /** Each target's losses, row by row. */
-async function lossesOf(model: ModelData, test: Sample | undefined, options: RunOptions) {
+async function lossesOf(model: ModelData, test: Sample | undefined, options: StreamOptions) {
   if (!test) return [];
   const parts: Outputs[][] = [];
   const table = tableFromColumns("the test rows", test.columns);

@@ -3,7 +3,11 @@ import { seededRandom } from "../../shared/random.ts";
 import { type ColumnArrays, formatTime, type Table } from "../../table/index.ts";
 import { type Axis, rangeOf, unwrap } from "../axes.ts";
 
-/** Complete rows of a table, in random order, so that the first few are a fair sample too. */
+async function* readAll(tables: readonly Table[], requests: readonly ColumnRequest[]) {
+  for (const table of tables) yield* table.read(requests);
+}
+
+/** Complete rows of some tables, in random order, so that the first few are a fair sample too. */
 export class Sample {
   readonly #requests: readonly ColumnRequest[];
   readonly #rows: readonly Float64Array[];
@@ -13,12 +17,16 @@ export class Sample {
     this.#rows = rows;
   }
 
-  /** By reservoir sampling, so the table may be of any size. Undefined if no row is complete. */
-  static async of(table: Table, requests: readonly ColumnRequest[], most: number): Promise<Sample | undefined> {
+  /** By reservoir sampling, so the tables may be of any size. Undefined if no row is complete. */
+  static async of(
+    tables: readonly Table[],
+    requests: readonly ColumnRequest[],
+    most: number,
+  ): Promise<Sample | undefined> {
     const random = seededRandom(0);
     const kept: Float64Array[] = [];
     let seen = 0;
-    for await (const { rows, values } of table.read(requests)) {
+    for await (const { rows, values } of readAll(tables, requests)) {
       for (let start = 0, row = 0; row < rows; row++, start += requests.length) {
         const isKnown = ({ levels }: ColumnRequest, d: number) => values[start + d] >= (levels ? 0 : -Infinity);
         if (!requests.every(isKnown)) continue;

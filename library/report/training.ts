@@ -89,6 +89,7 @@ function nodeNoise(model: ModelData): BarsFigure[] {
 
 export function learned({ spec, training }: ModelData): ListFigure {
   const { kind, values, shards } = spec.likelihood;
+  const { kind: basis, size } = spec.basis;
   const settings = Object.entries(shards ? {} : values).filter(([, numbers]) => numbers.length > 0);
   return {
     kind: "list",
@@ -99,7 +100,7 @@ export function learned({ spec, training }: ModelData): ListFigure {
       ["likelihood", spec.frame.transform ? `${kind}, on the ${spec.frame.transform} of the target` : kind],
       ...settings.map(([name, numbers]) => [name, numbers.map(formatNumber).join(", ")] as const),
       ["mean", spec.mean],
-      ["method", `${spec.method}, M = ${formatCount(spec.basis.size)}`],
+      ["method", `${spec.method}, with ${plural(size, basis === "inducing" ? "inducing point" : `${basis} feature`)}`],
       ["objective", training.objective.toFixed(2)],
     ],
   };

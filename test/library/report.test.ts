@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { fit } from "../../library/fit.ts";
 import { dataOf, Model } from "../../library/model.ts";
 import { seededRandom } from "../../shared/random.ts";
 import { expectClose, normals, range } from "../support/data.ts";
@@ -162,5 +163,41 @@ it("gives each of several targets its own figures", async () => {
     twice,
     once.map((value) => 2 * value),
     1e-4,
+  );
+});
+
+it("draws with the nodes' rows where it has them, and says so where it needs them", async () => {
+  const all = rowsOf(1500, 1, ["u", "v"], ([u, v], noise) => Math.sin(3 * u) * Math.cos(3 * v) + 0.05 * noise);
+  const inCorner = (row) => all.u[row] > 2 && all.v[row] > 2;
+  const data = Object.fromEntries(
+    Object.entries(all).map(([name, values]) => [name, values.filter((_, row) => !inCorner(row))]),
+  );
+  const model = await modelOf(data, { method: "neighbors", neighbors: 5, inducing: 4, steps: 2 });
+  expect((await reportOf(model)).warnings).toEqual([expect.stringContaining("--data")]);
+
+  const sheet = await reportOf(model, { data, neighbors: 8 });
+  const { x, y, columns, values, covered } = sheet.figure("Prediction");
+  const place = (value, { range: [low, high] }, cells) => Math.floor(((value - low) / (high - low)) * cells);
+  const cell = (u, v) => place(v, y, values.length / columns) * columns + place(u, x, columns);
+  expect([cell(1, 1), cell(3, 1), cell(1, 3), cell(3, 3)].map((at) => covered[at]).join("")).toBe("1110");
+  expectClose(values[cell(0.5, 1)], Math.sin(1.5) * Math.cos(3), 0.15);
+  expect(sheet.warnings).toEqual([]);
+});
+
+it("draws a model of features, which has no inducing points to show where the rows lie", async () => {
+  const { model } = await fit({
+    ...one,
+    data: wave(200, 1),
+    target: "y",
+    kernel: "matern32",
+    basis: "spline",
+    features: 30,
+  });
+  const { at, lines } = (await reportOf(model)).figure("y by x");
+  expectClose([at[0], at.at(-1)], [0, 4], 0.1);
+  expectClose(
+    lines[0].values,
+    at.map((x) => Math.sin(2 * x)),
+    0.3,
   );
 });

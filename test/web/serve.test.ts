@@ -110,6 +110,15 @@ it("describes itself with examples that work", async () => {
   expect(sheetOf(await (await fetch(at)).text()).figure("POST /predict").entries[0][1]).toContain(`${at}/predict`);
 });
 
+it("serves with the nodes' rows, and without them tells each client what it misses", async () => {
+  const data = columnsOf(sample(100, 1));
+  const local = await modelOf(data, { method: "neighbors", neighbors: 5, inducing: 4, steps: 1 });
+  const [sharp, blunt] = [await start(local, { data }), await start(local)];
+  const { predictions, notices } = await (await post(sharp, rows)).json();
+  expect([predictions[1].mean, notices]).toEqual([(await local.predict(columns, { ...one, data })).mean[1], []]);
+  expect((await (await post(blunt, rows)).json()).notices).toEqual([expect.stringContaining("global part")]);
+});
+
 it("names the routes and methods, and counts requests", async () => {
   expect(await send(`${url}/nothing`)).toEqual({ status: 404, text: expect.stringContaining("/predict") });
   expect((await send(`${url}/predict`)).status).toBe(405);
