@@ -5,14 +5,30 @@ import { Argument, InvalidArgumentError, program } from "commander";
 import { Field } from "./field.mjs";
 import { plainTable } from "./format.mjs";
 import { DEFAULT_RESULTS, saveResult } from "./results.mjs";
+import { accuracy, likelihoods } from "./suites/accuracy.mjs";
 import { headline, variants } from "./suites/evaluation.mjs";
 import { fits } from "./suites/fits.mjs";
 import { predictions } from "./suites/predictions.mjs";
 import { processes } from "./suites/processes.mjs";
 import { memory, rows, threads } from "./suites/scaling.mjs";
 import { network, reading } from "./suites/scripts.mjs";
+import { variational } from "./suites/variational.mjs";
 
-const SUITES = { headline, variants, fits, predictions, threads, processes, rows, memory, reading, network };
+const SUITES = {
+  headline,
+  variants,
+  fits,
+  predictions,
+  threads,
+  processes,
+  rows,
+  memory,
+  reading,
+  network,
+  accuracy,
+  likelihoods,
+  variational,
+};
 
 const positive = (isValid, kind) => (text) => {
   if (!(Number(text) > 0 && isValid(Number(text)))) throw new InvalidArgumentError(`Give a positive ${kind}.`);
@@ -68,7 +84,7 @@ await program
   .addArgument(
     new Argument("[suites...]", "what to run").choices([...Object.keys(SUITES), "all"]).default(["headline"]),
   )
-  .option("--data <folder>", "holds kin40k/ and nyc-flights/, for the fits")
+  .option("--data <folder>", "holds the real data sets")
   .option("--threads <count>", "for every contender", positive(Number.isInteger, "integer"), availableParallelism())
   .option("--peer-memory <GB>", "a contender that takes more is reported as out of memory", amount, 16)
   .option("--scale <factor>", "multiplies synthetic rows and the libraries' iterations, for a trial", amount, 1)

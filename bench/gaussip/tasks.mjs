@@ -58,7 +58,11 @@ export async function prediction({ problem, testFile, testRows, threads }) {
 }
 
 /** A fit with the default settings, from the file until it reaches `nlpd`. The clock stops for each scoring. */
-export function fit({ job: { trainFile, testFile, inputs, target, inducing, model }, nlpd: goal, threads }) {
+export function fit({
+  job: { trainFile, testFile, inputs, target, inducing, likelihood, model },
+  nlpd: goal,
+  threads,
+}) {
   async function run() {
     const trace = [];
     const reached = new AbortController();
@@ -73,7 +77,7 @@ export function fit({ job: { trainFile, testFile, inputs, target, inducing, mode
       started = performance.now() - elapsed;
     }
 
-    const job = await resolveJob({ inputs, target, inducing, kernel: model.kernel });
+    const job = await resolveJob({ inputs, target, inducing, likelihood, kernel: model.kernel });
     const { federation, close } = federate(await openShard("rows", trainFile), threads);
     try {
       const onCheckpoint = async ({ step, model, counts }) => step % SCORE_EVERY === 0 && score(model, counts);

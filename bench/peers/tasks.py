@@ -148,3 +148,9 @@ def fit(peer, job, iterations, **options):
         return {"trace": trace, "evaluations": result.nfev}
 
     return run
+
+
+def fit_variational(_peer, job, iterations, xla):
+    import variational  # Only GPflow's environment can.
+
+    return lambda: variational.fit(job, iterations, xla)

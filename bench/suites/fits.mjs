@@ -1,5 +1,4 @@
-import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { dataFile } from "../data.mjs";
 import { modelFor } from "../problem.mjs";
 import { fastest, race, requireAgreement } from "../race.mjs";
 
@@ -14,12 +13,7 @@ const DATA_SETS = {
 };
 
 function jobFor(data, name) {
-  const find = (part) => {
-    const path = join(data, name, `${part}.csv`);
-    const found = [path, `${path}.gz`].find(existsSync);
-    if (!found) throw new Error(`There is no ${path}, gzipped or not. docs/benchmarks.md tells what --data must hold.`);
-    return found;
-  };
+  const find = (part) => dataFile(data, name, part);
   const model = modelFor({ dimensions: DATA_SETS[name].inputs.length, kernel: "matern52", method: "vfe" });
   return { ...DATA_SETS[name], trainFile: find("train"), testFile: find("test"), model };
 }

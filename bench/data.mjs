@@ -1,0 +1,28 @@
+// The real data sets that --data names.
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { openTable } from "../dist/table/index.js";
+
+export function dataFile(folder, set, part) {
+  if (!folder) throw new Error("This suite needs --data. docs/benchmarks.md tells what that must hold.");
+  const path = join(folder, set, `${part}.csv`);
+  const found = [path, `${path}.gz`].find(existsSync);
+  if (!found) throw new Error(`There is no ${path}, gzipped or not. docs/benchmarks.md tells what --data must hold.`);
+  return found;
+}
+
+/** A file of numbers, as arrays by name. */
+export async function readTable(file) {
+  const table = await openTable(file);
+  const columns = table.columns.map(() => []);
+  for await (const { rows, values } of table.read(table.columns.map(({ name }) => ({ name })))) {
+    for (let cell = 0; cell < rows * columns.length; cell++) columns[cell % columns.length].push(values[cell]);
+  }
+  return Object.fromEntries(table.columns.map(({ name }, column) => [name, columns[column]]));
+}
+
+export const rowsOf = (columns, keep) =>
+  Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.filter((_, row) => keep(row))]));
+
+export const dealt = (columns, nodes) =>
+  Array.from({ length: nodes }, (_, node) => rowsOf(columns, (row) => row % nodes === node));

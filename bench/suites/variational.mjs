@@ -1,0 +1,56 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { csvLines } from "../../dist/table/index.js";
+import { dataFile, readTable, rowsOf } from "../data.mjs";
+
+const ITERATIONS = 2000;
+const BIKE_INPUTS = "season yr mnth hr holiday weekday workingday weathersit temp atemp hum windspeed".split(" ");
+
+/** banana has no test rows of its own, so every fourth is held out. */
+async function bananaFiles(data, folder) {
+  const all = await readTable(dataFile(data, "banana", "train"));
+  const write = (name, keep) => {
+    const columns = rowsOf(all, keep);
+    const rows = columns.y.map((_, row) => Object.values(columns).map((column) => column[row]));
+    writeFileSync(join(folder, name), csvLines([Object.keys(columns), ...rows]));
+    return join(folder, name);
+  };
+  return { trainFile: write("train.csv", (row) => row % 4 > 0), testFile: write("test.csv", (row) => row % 4 === 0) };
+}
+
+/** Against GPflow's SVGP with natural gradients: the test NLPD at the end, and the time to come within 2% of it. */
+export async function* variational({ field, data, folder, scaled }) {
+  const bikes = { trainFile: dataFile(data, "bike-counts", "train"), testFile: dataFile(data, "bike-counts", "test") };
+  const jobs = {
+    "bike-counts": { ...bikes, inputs: BIKE_INPUTS, target: "cnt", likelihood: "poisson", inducing: 128 },
+    banana: {
+      ...(await bananaFiles(data, folder)),
+      inputs: ["x1", "x2"],
+      target: "y",
+      likelihood: "bernoulli",
+      inducing: 32,
+    },
+  };
+  const [rival] = field.libraries().slice(1);
+  for (const [name, settings] of Object.entries(jobs)) {
+    const job = { ...settings, model: { kernel: "matern52" } };
+    await rival.prepare({ task: "fit_variational", job, iterations: scaled(ITERATIONS) });
+    const theirs = (await rival.run()).trace;
+    await field.gaussip().prepare({ task: "fit", job, nlpd: 0 });
+    const ours = (await field.gaussip().run()).trace;
+
+    const goal = 1.02 * theirs.at(-1).nlpd;
+    const [theirTime, ourTime] = [theirs, ours].map((trace) => trace.find(({ nlpd }) => nlpd <= goal)?.seconds);
+    const isRace = name === "bike-counts" && ourTime;
+    yield {
+      work: `${name}, ${job.likelihood}, M = ${job.inducing}`,
+      seconds: { gaussip: ourTime ?? "not reached", [rival.name]: theirTime },
+      figures: [
+        { what: "GPflow's NLPD", value: ours.at(-1).nlpd / theirs.at(-1).nlpd, atMost: 1.02 },
+        { what: `NLPD ${ours.at(-1).nlpd.toFixed(3)} against ${theirs.at(-1).nlpd.toFixed(3)}` },
+        ...(isRace ? [{ what: "sooner", value: theirTime / ourTime, atLeast: 3 }] : []),
+      ],
+      traces: { gaussip: ours, [rival.name]: theirs },
+    };
+  }
+}
