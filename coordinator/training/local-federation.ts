@@ -50,8 +50,8 @@ export class LocalFederation implements Federation {
   }
 }
 
-function payloadBytes(value: unknown): number {
-  if (value instanceof Float64Array) return value.byteLength;
+export function payloadBytes(value: unknown): number {
+  if (ArrayBuffer.isView(value)) return value.byteLength;
   if (typeof value === "number") return 8;
   if (typeof value !== "object" || value === null) return 0;
   return Object.values(value).reduce((total: number, item) => total + payloadBytes(item), 0);
