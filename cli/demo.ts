@@ -2,16 +2,15 @@ import { resolve } from "node:path";
 import { Command } from "commander";
 import { notifier, type RunOptions } from "../library/events.ts";
 import { fit } from "../library/fit.ts";
-import { checkWritable, writeFileAtomically } from "../table/index.ts";
+import { checkWritable } from "../table/index.ts";
 import { asColumns, demoFile, type Region, readRegions } from "./demo-data.ts";
+import { writeMap } from "./demo-map.ts";
 import { withoutReplies } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";
 import { formatBytes, formatCount, formatPercent, formatTable } from "./text.ts";
 
 const job = { target: "anomaly" };
 const inducing = 256;
-/** The method that follows the field most closely. Its detail stays in the nodes' rows. */
-const detailed = { method: "neighbors", kernel: "matern32", inducing: 32, steps: 20 } as const;
 
 export function demoCommand(): Command {
   const command = new Command("demo")
@@ -50,10 +49,7 @@ async function runDemo(out: string, page: string, run: RunOptions) {
   const compared = await Promise.all(regions.map(alone));
 
   notifier(run)("Fitting again with each station's nearest neighbors, for the map.");
-  const { model: finer } = await fitOverNetwork(regions, { ...job, ...detailed }, quiet);
-  const withRows = { ...quiet, data: regions.map(({ train }) => asColumns(train)) };
-  const neighborScores = await finer.evaluate(demoFile("test"), withRows);
-  await writeFileAtomically(page, await finer.report({ ...withRows, test: demoFile("test") }));
+  const neighborScores = await writeMap(regions, page, quiet);
   return { ...report, out, report: page, scores, neighborScores, regions: compared };
 }
 

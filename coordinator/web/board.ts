@@ -19,8 +19,8 @@ const byName = new Intl.Collator("en", { numeric: true });
 export class Board {
   readonly #clock: () => number;
   readonly #nodes = new Map<string, NodeStatus>();
-  /** The member that last answered for each shard alone. Any other shard is named after its node. */
-  readonly #holders = new Map<string, string>();
+  /** The shards that a node has answered for. Any other is taken to be named after its node. */
+  readonly #shards = new Map<string, { readonly holder: string; readonly rows: number | undefined }>();
   #status: Omit<Status, "nodes"> = { phase: "waiting", rounds: 0, bytes: 0, steps: [], happenings: [] };
   #round: number | undefined;
 
@@ -29,7 +29,12 @@ export class Board {
   }
 
   get status(): Status {
-    return { ...this.#status, nodes: [...this.#nodes.values()].sort((a, b) => byName.compare(a.name, b.name)) };
+    const held = new Map<string, number>();
+    for (const { holder, rows } of this.#shards.values()) {
+      if (rows !== undefined) held.set(holder, (held.get(holder) ?? 0) + rows);
+    }
+    const nodes = [...this.#nodes.values()].map((node) => ({ ...node, rows: held.get(node.name) ?? node.rows }));
+    return { ...this.#status, nodes: nodes.sort((a, b) => byName.compare(a.name, b.name)) };
   }
 
   note(event: BoardEvent): void {
@@ -85,12 +90,12 @@ export class Board {
     this.#change({ rounds: this.#status.rounds + Number(round !== this.#round), bytes: this.#status.bytes + bytes });
     this.#round = round;
     const before = this.#nodes.get(child);
-    if (before?.role !== "relay" && shards.length === 1 && this.#holders.size < mostMembers) {
-      this.#holders.set(shards[0], child);
-    }
+    // A step on a sample counts fewer rows than are held.
+    const most = (known: number | undefined) => (rows === undefined ? known : Math.max(rows, known ?? 0));
+    const isOwn = before?.role !== "relay" && shards.length === 1 && this.#shards.size < mostMembers;
+    if (isOwn) this.#shards.set(shards[0], { holder: child, rows: most(this.#shards.get(shards[0])?.rows) });
     this.#update(child, {
-      // A step on a sample counts fewer rows than the node holds.
-      rows: rows === undefined ? before?.rows : Math.max(rows, before?.rows ?? 0),
+      rows: isOwn ? undefined : most(before?.rows),
       seconds: smoothing * seconds + (1 - smoothing) * (before?.seconds ?? seconds),
       bytes: (before?.bytes ?? 0) + bytes,
     });
@@ -98,7 +103,7 @@ export class Board {
 
   #cohort({ live, standIns, dropped }: Cohort): void {
     const mark = (shards: readonly string[], counted: NodeStatus["counted"]) => {
-      const names = shards.map((shard) => this.#holders.get(shard) ?? shard);
+      const names = shards.map((shard) => this.#shards.get(shard)?.holder ?? shard);
       const changed = names.filter((name) => (this.#nodes.get(name)?.counted ?? "live") !== counted);
       // One that was lost before this feed began has never been seen alive.
       const unseen = (name: string) => counted !== "live" && !this.#nodes.has(name);

@@ -139,7 +139,7 @@ const scoreWords: Record<string, readonly [label: string, note: string, format?:
   rmse: ["RMSE", "root mean square"],
   mae: ["MAE", "mean absolute"],
   nlpd: ["NLPD", "log loss, in nats"],
-  crps: ["CRPS", "distribution's error"],
+  crps: ["CRPS", "lower is better"],
   coverage95: ["Coverage", "of 95% intervals", formatPercent],
   accuracy: ["Accuracy", "of the likeliest label", formatPercent],
   auc: ["AUC", "area under the ROC curve"],

@@ -61,7 +61,7 @@ export async function maps(subject: Subject, plane: Plane): Promise<MapFigure[]>
     };
   });
   const z = { label: doubt.label, format: scale.format, range: shownRange(doubt.values) };
-  const note = `The ${doubt.label}.`;
+  const note = `The ${doubt.label}.${faded && " Faded likewise."}`;
   return [
     ...predictions,
     { ...common, title: "Uncertainty", note, z, palette: "doubt", values: forDrawing(doubt.values) },

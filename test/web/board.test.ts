@@ -28,6 +28,12 @@ it("adds up replies, and keeps a node's rows through steps on a sample", () => {
   expect(status.nodes).toMatchObject([{ name: "n9" }, { name: "n10", rows: 500, bytes: 300, seconds: 2 }]);
 });
 
+it("counts each shard's rows at the node that holds it now", () => {
+  const first = [reply("a", 1, 5, ["x"]), reply("a", 1, 7, ["y"])];
+  expect(boardAfter(...first).nodes).toMatchObject([{ rows: 12 }]);
+  expect(boardAfter(...first, reply("b", 2, 7, ["y"])).nodes).toMatchObject([{ rows: 5 }, { rows: 7 }]);
+});
+
 it("tells of a loss, its stand-in and a return, once each", () => {
   const lost = [member("a"), member("b"), reply("b", 1, 5, ["part-7"]), cohort(["a", "part-7"]), member("b", "dead")];
   const stoodIn = [...lost, cohort(["a"], ["part-7"]), cohort(["a"], ["part-7"])];

@@ -63,12 +63,19 @@ function widthOfTicks(_: uPlot, labels: string[] | null): number {
   return 12 + 7.5 * Math.max(3, ...lengths);
 }
 
+/** Values that are large, or far from zero for their range, have long labels. */
+function roomForTicks(_: uPlot, _axis: number, low: number, high: number): number {
+  const unit = 10 ** Math.floor(Math.log10((high - low) / 5));
+  const label = formatValue(Math.floor(high / unit) * unit - unit, { label: "" }, true);
+  return Math.max(60, 20 + 7.5 * label.length);
+}
+
 function scaleOptions({ format, range }: Scale): uPlot.Scale {
   return { time: format === "time", ...(range && { auto: false, range: [...range] }) };
 }
 
 export function chartOptions(x: Scale, y: Scale, grid: boolean): Omit<uPlot.Options, "width" | "height" | "series"> {
-  const across = { size: x.format === "time" ? 38 : 24, space: x.format === "time" ? 70 : 60 };
+  const across = { size: x.format === "time" ? 38 : 24, space: x.format === "time" ? 70 : roomForTicks };
   return {
     axes: [
       { ...axis(x, grid), ...across },

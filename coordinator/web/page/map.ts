@@ -1,6 +1,6 @@
 import uPlot from "uplot";
 import { chartOptions, formatValue, withinPlot } from "./chart.ts";
-import { html, styled, whenResized } from "./dom.ts";
+import { color, html, styled, whenResized } from "./dom.ts";
 import type { MapFigure } from "./figures.ts";
 
 /** Evenly spaced stops that color-blind readers can tell apart: ColorBrewer's BrBG and BuPu, and viridis. */
@@ -10,7 +10,7 @@ const palettes: Record<MapFigure["palette"], readonly string[]> = {
   doubt: "f7fcfd e0ecf4 bfd3e6 9ebcda 8c96c6 8c6bb1 88419d 810f7c 4d004b".split(" "),
 };
 
-const fadedAlpha = 28;
+const fadedAlpha = 20;
 const tallest = 560;
 
 export function drawMap(figure: MapFigure): HTMLElement {
@@ -59,6 +59,8 @@ function paint({ values, columns, z, palette, covered }: MapFigure): HTMLCanvasE
 function drawImage(chart: uPlot, image: HTMLCanvasElement): void {
   const { left, top, width, height } = chart.bbox;
   withinPlot(chart, (context) => {
+    context.fillStyle = color("line");
+    context.fillRect(left, top, width, height);
     context.imageSmoothingQuality = "high";
     context.drawImage(image, left, top, width, height);
   });

@@ -1,7 +1,8 @@
 import { svg } from "./dom.ts";
-import type { NodeStatus, Status } from "./status.ts";
+import { isTroubled, type NodeStatus, type Status } from "./status.ts";
 
-const [width, rowHeight, mostLabelled] = [420, 34, 16];
+const [width, rowHeight] = [420, 34];
+const [mostLabelled, mostDrawn] = [16, 200];
 
 const shorten = (name: string, most: number) => (name.length > most ? `…${name.slice(1 - most)}` : name);
 
@@ -11,7 +12,9 @@ interface Place {
 }
 
 /** The leader on the left, relays in the middle, and on the right the nodes whose sums they pass on. */
-export function drawTopology({ leader, nodes }: Status): SVGElement {
+export function drawTopology({ leader, nodes: all }: Status): SVGElement {
+  const stride = Math.ceil(all.length / mostDrawn);
+  const nodes = all.filter((member, i) => i % stride === 0 || member.role === "relay" || isTroubled(member));
   const root = leader?.name ?? "coordinator";
   const relays = nodes.filter(({ role }) => role === "relay");
   const under = (relay: string | undefined) => nodes.filter(({ role, via }) => role === "node" && via === relay);
