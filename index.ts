@@ -3,6 +3,7 @@ export type { GaussipEvent, RunOptions } from "./library/events.ts";
 export { type FitOptions, fit } from "./library/fit.ts";
 export { type HttpOptions, type ServeOptions, serve } from "./library/http.ts";
 export type { JointPosterior, SampleOptions } from "./library/joint.ts";
+export { merge, type UpdateOptions, update } from "./library/merge.ts";
 export {
   type LabelPredictions,
   loadModel,
@@ -15,6 +16,7 @@ export { type NodeOptions, startNode } from "./library/node.ts";
 export type { Running } from "./library/peer-launch.ts";
 export { type RelayOptions, startRelay } from "./library/relay.ts";
 export type { FitReport, FitResult } from "./library/result.ts";
+export { type SummarizeOptions, type Summary, summarize } from "./library/summary.ts";
 export type { Description } from "./shared/description.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
 export type { JobOptions } from "./shared/job.ts";

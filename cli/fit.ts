@@ -14,13 +14,18 @@ import {
   tableOptionsFrom,
 } from "./table-options.ts";
 
-type Flags = JobFlags & OutputFlags & TableFlags & StoreFlags & HttpFlags & { splitBy?: string; out: string };
+type Flags = JobFlags &
+  OutputFlags &
+  TableFlags &
+  StoreFlags &
+  HttpFlags & { splitBy?: string; state?: string; out: string };
 
 export function fitCommand(): Command {
   const command = new Command("fit")
     .description("fit a model in this process, with one node for each file")
     .argument("<files...>", "files, folders or globs")
     .option("--split-by <column>", "make one node of each value of this column instead")
+    .option("--state <folder>", "with --epsilon: keep the privacy budgets here, and resend a release that is repeated")
     .option("--out <file>", "where the model goes", "model.gp")
     .addHelpText("after", "\nExample:\n  gaussip fit north.csv south.csv --target rain --inputs lon,lat --out rain.gp");
   addHttpOptions(addStoreOptions(addTableOptions(addJobOptions(addOutputOptions(command)))));
@@ -30,7 +35,7 @@ export function fitCommand(): Command {
     await checkWritable(flags.out);
     const options = { ...job, ...tableOptionsFrom(flags), ...storeOptionsFrom(flags), ...httpOptionsFrom(flags) };
     const result = await running(flags, (run) =>
-      fit({ ...withoutReplies(run), ...options, data, splitBy: flags.splitBy }),
+      fit({ ...withoutReplies(run), ...options, data, splitBy: flags.splitBy, state: flags.state }),
     );
     await result.model.save(flags.out);
     printFit(flags, result, flags.out);

@@ -6,14 +6,18 @@ import { demoCommand } from "./demo.ts";
 import { evaluateCommand } from "./evaluate.ts";
 import { fitCommand } from "./fit.ts";
 import { inspectCommand } from "./inspect.ts";
+import { mergeCommand } from "./merge.ts";
 import { nodeCommand } from "./node.ts";
 import { predictCommand } from "./predict.ts";
 import { relayCommand } from "./relay.ts";
 import { reportCommand } from "./report.ts";
 import { serveCommand } from "./serve.ts";
+import { summarizeCommand } from "./summarize.ts";
+import { updateCommand } from "./update.ts";
 
 const commands: Record<string, (() => Command)[]> = {
   "Fit:": [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
+  "Fit without a network:": [summarizeCommand, mergeCommand, updateCommand],
   "Use a model:": [predictCommand, evaluateCommand, inspectCommand, reportCommand, serveCommand],
   "Set up:": [buildAddonCommand],
 };

@@ -4,13 +4,17 @@ import { LocalFederation } from "../coordinator/training/local-federation.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job.ts";
+import { notifier } from "./events.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { resolveJob } from "./job.ts";
 import { checkBackend, threadCount } from "./machine.ts";
 import { type FitResult, fitResult } from "./result.ts";
 import { type DataOptions, openShards } from "./shards.ts";
 
-export interface FitOptions extends JobOptions, HttpOptions, DataOptions {}
+export interface FitOptions extends JobOptions, HttpOptions, DataOptions {
+  /** With `epsilon`: a folder that keeps each node's budget, and each release so that the same call repeats it. */
+  readonly state?: string;
+}
 
 /** Fits in this process, with the same coordinator and nodes as over a network. */
 export async function fit(options: FitOptions): Promise<FitResult> {
@@ -24,7 +28,11 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
   const job = await resolveJob(options);
   const threads = threadCount(options);
   const backend = checkBackend(options);
-  const host = new LocalHost(await openShards(options).catch(rethrowRevived), { threads });
+  const host = new LocalHost(await openShards(options).catch(rethrowRevived), {
+    threads,
+    state: options.state,
+    onNotice: notifier(options),
+  });
   try {
     const federation = new LocalFederation(host, 2 * threads, options.http === undefined ? undefined : onEvent);
     const onCheckpoint = onModel && (async ({ model }: Checkpoint) => onModel(model));

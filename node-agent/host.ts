@@ -2,12 +2,14 @@ import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { ThreadPool } from "../compute/index.ts";
 import { GaussipError, rethrowRevived } from "../shared/errors.ts";
-import type { ShardHost, ShardInfo } from "../shared/federation.ts";
+import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts";
 import { limits } from "../shared/limits.ts";
+import { mostRows } from "../shared/privacy/release.ts";
 import { columnsRead, fractionRead, type Query, type RowQuery, revealsRows } from "../shared/queries/index.ts";
 import { packLevels } from "../shared/queries/levels.ts";
 import type { Part } from "../shared/rows.ts";
 import { addScaled } from "../shared/vectors.ts";
+import { type PrivacyOptions, Releases } from "./releases.ts";
 import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
 
@@ -18,7 +20,7 @@ export interface AnswerTask {
   readonly part: Part;
 }
 
-export interface HostOptions {
+export interface HostOptions extends PrivacyOptions {
   readonly threads?: number;
   /** Answers the queries that can give single rows away. */
   readonly allowPrediction?: boolean;
@@ -27,37 +29,61 @@ export interface HostOptions {
 /** Fewer rows than this do not repay a second thread's O(M³) preparation. */
 const leastRowsPerPart = 1024;
 
+/** A fingerprint tells any two sets of rows apart, and the columns' kinds are read off the rows too. */
+const withoutContent = ({ id, columns }: ShardInfo): ShardInfo => ({
+  id,
+  fingerprint: "",
+  columns: columns.map(({ name }) => ({ name, kind: "number" })),
+});
+
 /** Answers queries from shards in this process, on worker threads that share their rows. It owns the shards. */
 export class LocalHost implements ShardHost {
   readonly #shards: Map<string, Shard>;
   readonly #allowsPrediction: boolean;
+  readonly #releases: Releases;
   readonly #pool: ThreadPool<AnswerTask, Float64Array>;
 
-  constructor(shards: readonly Shard[], { threads = availableParallelism(), allowPrediction }: HostOptions = {}) {
+  constructor(shards: readonly Shard[], options: HostOptions = {}) {
+    const { threads = availableParallelism(), allowPrediction } = options;
+    this.#releases = new Releases(
+      shards.map(({ info }) => info),
+      options,
+    );
     this.#allowsPrediction = allowPrediction === true;
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
     this.#pool = new ThreadPool(createRequire(import.meta.url).resolve("#built/node-agent/answer-thread.js"), threads);
   }
 
   get shards(): ShardInfo[] {
-    return [...this.#shards.values()].map(({ info }) => info);
+    return [...this.#shards.values()].map(({ info }) =>
+      this.#releases.areAllThatLeaves ? withoutContent(info) : info,
+    );
   }
 
-  async answer(shardId: string, query: Query, signal?: AbortSignal): Promise<Float64Array> {
+  async answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
+    this.#releases.refuseIfExact(query);
     if (revealsRows(query) && !this.#allowsPrediction) {
       const reason = "Predictions from this node's rows would reveal nearby targets";
       throw new GaussipError("refused", `${reason}. Its site can allow them with --allow-prediction.`);
     }
     if (query.kind === "levels") return packLevels(query, await shard.countValues(query.column, limits.levels));
+    if (query.kind !== "release") return this.#compute(shard, query, signal);
+    return this.#releases.answer(shard.info, query, concealment, (own) => this.#compute(shard, own, signal));
+  }
+
+  async #compute(shard: Shard, query: RowQuery, signal: AbortSignal | undefined): Promise<Float64Array> {
     const loaded = await shard.load(columnsRead(query), signal);
+    if (query.kind === "release" && loaded.rows > mostRows) {
+      throw new GaussipError("input", `A private release takes ${mostRows} rows at most. Split them among more nodes.`);
+    }
     // The cut depends on the shard and the thread count alone, so that the sum is the same wherever it is taken.
     const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / leastRowsPerPart);
     const count = Math.max(1, Math.min(this.#pool.threads, worthwhile));
     const tasks = Array.from({ length: count }, (_, index) => ({
       query,
-      shard: shardId,
+      shard: shard.info.id,
       loaded,
       part: { index, count },
     }));

@@ -8,6 +8,7 @@ import { type MeanKind, meanKinds } from "./mean.ts";
 import { type MethodName, methodNames, methods } from "./methods.ts";
 import { refuseMisfits } from "./misfits.ts";
 import { choice, flagOf, list, number, whole } from "./option-schemas.ts";
+import { deltaSchema, epsilonSchema } from "./privacy/calibration.ts";
 import { nameSchema } from "./schemas.ts";
 import { offerChoices } from "./suggest.ts";
 
@@ -55,6 +56,11 @@ export interface JobOptions {
   readonly bounds?: string | Readonly<Record<string, string | readonly [number | string, number | string]>>;
   /** How far a periodic basis reaches past each bound, as a share of the range. Default: 0.5, or 0.25 in a product. */
   readonly margin?: number;
+  /** With `delta`: makes the one round differentially private for every row. It needs a one-round basis and bounds. */
+  readonly epsilon?: number;
+  readonly delta?: number;
+  /** Where sites share the noise in a secure sum: how many of them may pool what they know. Default: 1. */
+  readonly colluders?: number;
   /** The most optimizer steps; 0 keeps every given value. Default: until converged, with a cap. */
   readonly steps?: number;
   /** Trains on minibatches of about this many rows, counted over all nodes. Default: full batches. */
@@ -107,6 +113,9 @@ export const jobSchema = z.strictObject({
   features: whole(2, limits.bandedFeatures).optional(),
   bounds: boundsSchema.optional(),
   margin: number("a share from 0 to 100", (value) => value >= 0 && value <= 100).optional(),
+  epsilon: epsilonSchema.optional(),
+  delta: deltaSchema.optional(),
+  colluders: whole(1, 1_000_000).optional(),
   steps: whole(0, 100_000).optional(),
   batchSize: whole(16, Number.MAX_SAFE_INTEGER).optional(),
   fix: list(choice(fixable), fixable.length).default([]),

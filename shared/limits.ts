@@ -5,6 +5,8 @@ export const limits = {
   /** Spline, Fourier, lattice or quadrature features. A band may hold as many entries as this many dense ones. */
   denseFeatures: 4096,
   bandedFeatures: 1_000_000,
+  /** Under differential privacy, where each one adds noise. */
+  privateFeatures: 512,
   /** Of one tensor product. */
   axes: 4,
   neighbors: 500,

@@ -1,5 +1,5 @@
 import { inputError } from "./errors.ts";
-import { faultInBasis } from "./features/options.ts";
+import { faultInBasis, faultInPrivacy } from "./features/options.ts";
 import type { Job } from "./job.ts";
 import { likelihoods } from "./likelihoods/families.ts";
 import { methods } from "./methods.ts";
@@ -10,6 +10,7 @@ const isGaussian = (job: Job) => job.likelihood === "gaussian";
 
 /** Each gives the reason why some options make no sense together, if the job has them. */
 const rules: Rule[] = [
+  faultInPrivacy,
   faultInBasis,
   (job) =>
     !isGaussian(job) &&

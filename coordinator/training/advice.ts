@@ -20,6 +20,11 @@ export function adviceOn(job: Job, { spec, objective, rows }: Evaluation, conver
   if (!job.fix.includes("kernel") && hasOverlongLengthscale(spec)) {
     advice.push("A lengthscale is as long as splines this fine can hold. With fewer --features it could grow.");
   }
+  if (job.epsilon !== undefined) {
+    advice.push(
+      `Every row is private at ε = ${job.epsilon}, δ = ${job.delta}. The count of rows and the objective are estimates.`,
+    );
+  }
   const sizing = job.basis === "inducing" ? "--inducing" : "--features";
   const ofMeanAlone = -0.5 * rows * sum(spec.frame.targets.map(({ scale }) => Math.log(2 * Math.PI * scale ** 2) + 1));
   const isComparable = job.likelihood === "gaussian" && !job.transform;

@@ -76,17 +76,10 @@ export function targetBound(job: Job, bounds: readonly Bound[]): Bound {
   return { ...bound, range: [Math.log(bound.range[0]), Math.log(bound.range[1])] };
 }
 
-/**
- * Each coordinate's range, centered: the declared one, or else as few standard deviations to either side of the mean
- * as hold every row. That costs one more sum, of counts. Quadrature features need no range.
- */
-export async function settleDomain(
-  job: Job,
-  frame: Frame,
-  nodes: Pick<Federation, "sum">,
-): Promise<FeaturesSpec["domain"]> {
+/** Each coordinate's declared range, centered. */
+export function declaredDomain(job: Job, frame: Frame): FeaturesSpec["domain"] {
   const bounds = declaredBounds(job);
-  const declared = frame.inputs.flatMap(({ name, kind, center }) => {
+  return frame.inputs.flatMap(({ name, kind, center }) => {
     const range = boundOf(bounds, name)?.range;
     if (kind === "category" && (range || job.basis !== "quadrature")) {
       throw inputError(
@@ -95,6 +88,18 @@ export async function settleDomain(
     }
     return center.map((middle): [number, number] | null => (range ? [range[0] - middle, range[1] - middle] : null));
   });
+}
+
+/**
+ * A range that is not declared is as few standard deviations to either side of the mean as hold every row. That costs
+ * one more sum, of counts. Quadrature features need no range.
+ */
+export async function settleDomain(
+  job: Job,
+  frame: Frame,
+  nodes: Pick<Federation, "sum">,
+): Promise<FeaturesSpec["domain"]> {
+  const declared = declaredDomain(job, frame);
   if (job.basis === "quadrature" || !declared.includes(null)) return declared;
 
   const { total } = await nodes.sum({ kind: "extent", frame });

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { hasOverlongLengthscale, kernelFor, layOutFeatures } from "../../shared/features/layout.ts";
+import type { FeaturesSpec } from "../../shared/features/spec.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job.ts";
@@ -40,7 +41,7 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
   const basis =
     job.basis === "inducing"
       ? await startInducing(job, federation, scaling, notify)
-      : await startFeatures(job, scaling.frame, inputs, federation);
+      : startFeatures(job, scaling.frame, inputs, await settleDomain(job, scaling.frame, federation));
   const noisyShards = job.noisePerNode ? shards.map(({ id }) => id).sort() : undefined;
   return planFrom(job, { ...scaling, inputs, basis, noisyShards }, evaluatorFor(job, federation, scaling.rows));
 }
@@ -50,9 +51,12 @@ async function startInducing(job: Job, nodes: Federation, scaling: Scaling, noti
   return { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter };
 }
 
-export async function startFeatures(job: Job, frame: Frame, inputs: readonly Input[], nodes: Pick<Federation, "sum">) {
-  const { kernel } = startKernel({ expression: job.kernel, inputs, frame, zoom: 1 });
-  return layOutFeatures(job, frame, kernel, await settleDomain(job, frame, nodes));
+/** Only a few smooth directions rise above the noise of a private release, so it starts from longer lengthscales. */
+const firstZoom = ({ epsilon }: Job) => (epsilon === undefined ? 1 : 1.8);
+
+export function startFeatures(job: Job, frame: Frame, inputs: readonly Input[], domain: FeaturesSpec["domain"]) {
+  const { kernel } = startKernel({ expression: job.kernel, inputs, frame, zoom: firstZoom(job) });
+  return layOutFeatures(job, frame, kernel, domain);
 }
 
 /** All of a plan that had to be asked of the nodes. */
@@ -61,13 +65,12 @@ export interface Setting extends Scaling {
   readonly inputs: readonly Input[];
   readonly basis: Spec["basis"];
   readonly noisyShards?: string[] | undefined;
-  /** Values from an earlier fit, which spare the search for a start. */
-  readonly near?: Spec | undefined;
 }
 
 export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating): Promise<Plan> {
-  const { frame, inputs, basis, rows, noisyShards, near } = setting;
-  const kernelAt = (zoom: number) => startKernel({ expression: job.kernel, inputs, frame, zoom });
+  const { frame, inputs, basis, rows, noisyShards } = setting;
+  const kernelAt = (zoom: number) =>
+    startKernel({ expression: job.kernel, inputs, frame, zoom: zoom * firstZoom(job) });
   const neighbors = job.method === "neighbors" && {
     count: job.neighbors ?? defaultNeighbors,
     weights: distanceWeights({ kernel: kernelAt(1).kernel, frame }),
@@ -89,7 +92,7 @@ export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating
     };
   });
   const sound = candidates.filter((spec, i) => i === candidates.length - 1 || !hasOverlongLengthscale(spec));
-  const start = near ?? (await likeliest(sound, evaluator, sampleFractions(rows, basis.size)[0]));
+  const start = await likeliest(sound, evaluator, sampleFractions(rows, basis.size)[0]);
   return { start, typical: kernelFor(job, kernelAt(1).typical), rows };
 }
 

@@ -68,7 +68,7 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
       converged: descent.converged,
       cohort: sum.cohort,
       shardRows: [...shardRows].sort(),
-      fingerprints: fingerprintsIn(sum.cohort, shards),
+      ...(job.epsilon === undefined && { fingerprints: fingerprintsIn(sum.cohort, shards) }),
       curve: descent.place.curve,
     },
   });

@@ -62,7 +62,7 @@ export function layOutFeatures(
     kind === "quadrature"
       ? quadrature(job, size, summands[0][0], frame, domain)
       : grid(job, kind, size, summands, domain);
-  const isDense = basis.kind === "quadrature" || basis.blocks.length > 1;
+  const isDense = job.epsilon !== undefined || basis.kind === "quadrature" || basis.blocks.length > 1;
   const packing = isDense ? "dense" : kind === "spline" ? "band" : "moments";
   const packed: FeaturesSpec = takesOneRound(job) ? { ...basis, packing } : basis;
   if (fitsInMemory(packed)) return packed;
@@ -76,6 +76,7 @@ const tooMany = (size: number) =>
   );
 
 function defaultSize(job: Job, summands: number): number {
+  if (job.epsilon !== undefined) return Math.max(64, 8 * summands);
   if (!takesOneRound(job)) return 256;
   return job.basis === "spline" && summands === 1 ? 1024 : 512;
 }

@@ -73,6 +73,25 @@ export function faultInBasis(job: Job): string | undefined {
   return faultInKernel(basis, job.kernel);
 }
 
+/** Why the job cannot be private as it asks, if it cannot. */
+export function faultInPrivacy(job: Job): string | undefined {
+  if (job.epsilon === undefined) {
+    const stray = (["delta", "colluders"] as const).find((key) => job[key] !== undefined);
+    return stray && `--${stray} goes with --epsilon.`;
+  }
+  if (job.delta === undefined) return "--epsilon needs --delta, such as 1e-6: well below one over the number of rows.";
+  if (job.basis === "inducing") {
+    return "--epsilon needs a basis that does not depend on the rows. Give --basis quadrature, lattice, fourier or spline.";
+  }
+  if (!takesOneRound(job))
+    return "--epsilon protects one release, which serves one target under one level of Gaussian noise.";
+  if (!job.bounds) return "--epsilon needs --bounds for every input and the target. Rows are clipped to them.";
+  const checked = (["transform", "geo", "levels"] as const).find((key) => job[key] !== undefined);
+  if (checked) return `--epsilon takes plain numbers, since a row that failed the checks of --${checked} would show.`;
+  if ((job.features ?? 0) <= limits.privateFeatures) return undefined;
+  return `Each feature adds noise under --epsilon, so --features may be ${limits.privateFeatures} at most. A few dozen do best.`;
+}
+
 function faultInKernel(basis: Exclude<BasisName, "inducing">, expression: string): string | undefined {
   const tree = parseKernel(expression);
   const families = leaves(tree).map(({ family }) => family);

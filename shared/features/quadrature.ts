@@ -30,6 +30,8 @@ export function drawFrequencies(factor: Factor, count: number, dimension: number
       });
     }
   }
+  // Sites draw these on their own, and must agree whatever their back ends made of the last digits.
+  frequencies.data.set(frequencies.data.map(Math.fround));
   const { logDensity } = closedSpectrum(factor, frequencies);
   return { frequencies: frequencies.data, logVolumes: logWeights.map((log, j) => log - logDensity[j]) };
 }

@@ -11,6 +11,7 @@ import { type Layout, layoutLength } from "./layout.ts";
 import { levels, levelsSchema } from "./levels.ts";
 import { moments, momentsSchema } from "./moments.ts";
 import { prediction, predictionSchema } from "./prediction.ts";
+import { release, releaseSchema } from "./release.ts";
 import { statistics, statisticsSchema } from "./statistics.ts";
 import { summary, summarySchema } from "./summary.ts";
 
@@ -18,6 +19,7 @@ const rowQuerySchemas = [
   momentsSchema,
   extentSchema,
   statisticsSchema,
+  releaseSchema,
   cellsSchema,
   summarySchema,
   gradientSchema,
@@ -34,6 +36,7 @@ const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = {
   moments,
   extent,
   statistics,
+  release,
   cells,
   summary,
   gradient,

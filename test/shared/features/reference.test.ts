@@ -144,7 +144,7 @@ describe("reference values", () => {
         expectClose(
           moments,
           range(width).map((b) => Number(a === b)),
-          1e-12,
+          1e-6,
         );
       }
     },

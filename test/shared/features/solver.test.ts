@@ -168,7 +168,7 @@ test("a product of splines bounds the evidence of the product of kernels", async
 test.each(["rbf", "matern32"])(
   "many quadrature features approach the %s kernel, at other lengthscales too",
   async (family) => {
-    const { spec } = await afterRound(shards, { basis: "quadrature", kernel: `${family}(variance=1)`, features: 600 });
+    const { spec } = await afterRound(shards, { basis: "quadrature", kernel: `${family}(variance=1)`, features: 1000 });
     for (const change of [0, 0.3]) {
       const moved = withParameters(
         spec,

@@ -1,0 +1,126 @@
+import { readFile } from "node:fs/promises";
+import { isDeepStrictEqual } from "node:util";
+import { type Training, trainOnTotal } from "../coordinator/training/index.ts";
+import { inputError } from "../shared/errors.ts";
+import type { Cohort } from "../shared/federation.ts";
+import { type Job, parseJob } from "../shared/job.ts";
+import type { ModelData } from "../shared/model.ts";
+import { numerically } from "../shared/numerical.ts";
+import { flagOf } from "../shared/option-schemas.ts";
+import { solveTargets } from "../shared/posterior.ts";
+import { ReproducibleSum } from "../shared/reproducible-sum.ts";
+import type { Spec } from "../shared/spec.ts";
+import { unpackSummary } from "../shared/summary.ts";
+import { decodeSummary, type SummaryFile } from "../shared/summary-file.ts";
+import { addScaled, sum } from "../shared/vectors.ts";
+import { reasonFor } from "../table/index.ts";
+import type { RunOptions } from "./events.ts";
+import { checkBackend } from "./machine.ts";
+import type { Model } from "./model.ts";
+import { type FitResult, fitResult } from "./result.ts";
+import { fileOf, modelData, nameOf, type ReadingOptions, type Summary, summarizeFor } from "./summary.ts";
+
+/** Makes the model of all the summaries' rows. Each summary is a file's path, or what `summarize` returned. */
+export async function merge(summaries: readonly (string | Summary)[], options: RunOptions = {}): Promise<FitResult> {
+  const startedAt = Date.now();
+  const names = summaries.map((summary, i) => (typeof summary === "string" ? summary : `summary ${i + 1}`));
+  if (names.length === 0) throw inputError("There is nothing to merge. Give the files that summarize wrote.");
+  const first = await open(summaries[0]);
+  const total = new ReproducibleSum(first.reply.length);
+  const owners = new Map<string, string>();
+  for (const [i, name] of names.entries()) {
+    options.signal?.throwIfAborted();
+    const file = i === 0 ? first : await open(summaries[i]);
+    checkSameJob([first, file], [names[0], name]);
+    const owner = owners.get(file.fingerprint);
+    if (owner !== undefined && file.reply.some(Boolean)) {
+      throw inputError(`${owner} and ${name} summarize the same rows, which would count twice. Leave one out.`);
+    }
+    owners.set(file.fingerprint, name);
+    total.add(file.reply);
+  }
+  const cohort = { live: names.toSorted(), standIns: [], dropped: [] };
+  const gathered = { ...first, total: total.total(), cohort, fingerprints: [...owners.keys()] };
+  return finish(gathered, names.length * first.reply.byteLength, startedAt, options);
+}
+
+export interface UpdateOptions extends ReadingOptions {
+  /** For a one-round basis: the most steps in which its values are learned anew. Default: as in the model's job. */
+  readonly steps?: number;
+}
+
+/** The model of the old rows and the new, from the new ones alone. Inducing-point models keep their values. */
+export async function update(model: Model | string, options: UpdateOptions): Promise<FitResult> {
+  const startedAt = Date.now();
+  const before = await modelData(model);
+  const { steps = before.job.steps } = options;
+  const job = parseJob({ ...before.job, steps });
+  const { query, fingerprint, reply } = await summarizeFor(before, options);
+  if (query.kind === "summary" && options.steps !== undefined && job.steps !== 0) {
+    throw inputError("This model's values cannot be learned without the old rows. Leave out --steps, or fit again.");
+  }
+  const { cohort, fingerprints = [] } = before.training;
+  const name = nameOf(options.data);
+  if (fingerprints.includes(fingerprint))
+    throw inputError(`The model already holds the rows of ${name}, which would count twice.`);
+  const gathered: Gathered = {
+    job,
+    query,
+    total: addScaled(reply.slice(), before.summary),
+    cohort: { ...cohort, live: [...new Set([...cohort.live, name])].sort() },
+    fingerprints: [...fingerprints, fingerprint],
+    before,
+  };
+  return finish(gathered, reply.byteLength, startedAt, options);
+}
+
+async function open(summary: string | Summary): Promise<SummaryFile> {
+  if (typeof summary !== "string") return fileOf(summary);
+  const bytes = await readFile(summary).catch((error: unknown) => {
+    throw inputError(`Cannot read the summary ${summary}: ${reasonFor(error)}.`);
+  });
+  return decodeSummary(bytes, summary);
+}
+
+function checkSameJob([a, b]: SummaryFile[], names: string[]): void {
+  // As JSON, an option that is absent equals one that is undefined.
+  const plain = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null));
+  const differ = (x: unknown, y: unknown) => !isDeepStrictEqual(plain(x), plain(y));
+  const keys = Object.keys({ ...a.job, ...b.job }) as (keyof Job)[];
+  const key = keys.find((option) => differ(a.job[option], b.job[option]));
+  if (!key && !differ(a.query, b.query)) return;
+  const how = key ? flagOf(key) : a.query.kind === "summary" ? "--model" : "inputs, the order of --bounds or --model";
+  throw inputError(`${names.join(" and ")} are from different jobs: they differ in ${how}. Summarize all sites alike.`);
+}
+
+interface Gathered extends Pick<SummaryFile, "job" | "query"> {
+  readonly total: Float64Array;
+  readonly cohort: Cohort;
+  readonly fingerprints: readonly string[];
+  readonly before?: ModelData;
+}
+
+async function finish(gathered: Gathered, bytesUp: number, startedAt: number, options: RunOptions): Promise<FitResult> {
+  const { job, query, total, cohort, fingerprints, before } = gathered;
+  const backend = checkBackend(options);
+  const shards = cohort.live.map((id) => ({ id, fingerprint: "", columns: [] }));
+  const { model, ...counts } =
+    query.kind === "summary"
+      ? atFixedValues(gathered, query.spec)
+      : await trainOnTotal(job, { query, sum: { total, cohort, round: 1 }, near: before?.spec }, shards, {
+          onEvent: options.onEvent,
+          signal: options.signal,
+          startedAt,
+        });
+  const training = { ...model.training, ...(query.kind !== "release" && { fingerprints: fingerprints.toSorted() }) };
+  const run = { seconds: (Date.now() - startedAt) / 1000, bytesUp, bytesDown: 0, backend };
+  return fitResult({ model: { ...model, job: before?.job ?? model.job, training }, ...counts, rounds: 1 }, run);
+}
+
+function atFixedValues({ job, total, cohort }: Gathered, spec: Spec): Training {
+  const summary = unpackSummary(spec, total);
+  if (summary.rows === 0) throw inputError("There are no rows to fit. Check the data files.");
+  const objective = sum(numerically(() => solveTargets(spec, summary)).map((posterior) => posterior.objective));
+  const training = { objective, rows: summary.rows, converged: false, cohort, curve: [] };
+  return { model: { job, spec, summary: total, training }, evaluations: 1, whitenedEvaluations: 1, rounds: 1 };
+}

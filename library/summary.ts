@@ -1,0 +1,125 @@
+import { createHash } from "node:crypto";
+import { reportRows, setUpRound } from "../coordinator/training/index.ts";
+import { LocalHost } from "../node-agent/host.ts";
+import { openShard, type ShardOptions, shardFromColumns } from "../node-agent/store/index.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { takesOneRound } from "../shared/features/options.ts";
+import { isOneRound } from "../shared/features/posterior.ts";
+import { type Job, type JobOptions, jobKeys } from "../shared/job.ts";
+import type { ModelData } from "../shared/model.ts";
+import { flagOf } from "../shared/option-schemas.ts";
+import { encodeSummary, type SummaryFile } from "../shared/summary-file.ts";
+import { writeFileAtomically } from "../table/index.ts";
+import { notifier, type RunOptions } from "./events.ts";
+import { resolveJob } from "./job.ts";
+import { checkBackend, threadCount } from "./machine.ts";
+import { dataOf, loadModel, type Model, type Rows } from "./model.ts";
+
+export interface ReadingOptions extends RunOptions, Omit<ShardOptions, "onNotice"> {
+  /** Together they form one site. */
+  readonly data: Rows;
+}
+
+export interface SummarizeOptions extends Partial<JobOptions>, ReadingOptions {
+  /** A trained model or its file, whose basis and values are used in place of a job. */
+  readonly model?: Model | string;
+  /** A folder that keeps the privacy budget, and each release so that the same call gives the same one again. */
+  readonly state?: string;
+}
+
+/** For this package alone. */
+export let fileOf: (summary: Summary) => SummaryFile;
+
+/** All that a model needs of one site's rows. */
+export class Summary {
+  readonly #file: SummaryFile;
+
+  static {
+    fileOf = (summary) => summary.#file;
+  }
+
+  constructor(file: SummaryFile) {
+    this.#file = file;
+  }
+
+  save(path: string): Promise<void> {
+    return writeFileAtomically(path, encodeSummary(this.#file)).catch(rethrowRevived);
+  }
+}
+
+/** Summarizes one site's rows with no word to any other, for `merge`. */
+export async function summarize(options: SummarizeOptions): Promise<Summary> {
+  const given = Object.entries(options).find(([key, value]) => jobKeys.includes(key) && value !== undefined)?.[0];
+  if (options.model !== undefined) {
+    if (given) throw inputError(`--model brings its own job. Leave out ${flagOf(given)}, and any --config.`);
+    return new Summary(await summarizeFor(await modelData(options.model), options));
+  }
+  const job = await resolveJob(options as JobOptions);
+  if (!takesOneRound(job)) {
+    throw inputError(
+      "Without a network there is one round only. Give --basis spline, fourier, lattice or quadrature, for one " +
+        "target under one level of Gaussian noise; or give a trained --model.",
+    );
+  }
+  return new Summary(
+    await answerOnce(
+      job,
+      options,
+      async (host) => (await setUpRound(job, host.shards, undefined, notifier(options))).query,
+    ),
+  );
+}
+
+export const modelData = async (model: Model | string): Promise<ModelData> =>
+  dataOf(typeof model === "string" ? await loadModel(model) : model);
+
+/** In the terms of a model's own summary, so that the two add. */
+export function summarizeFor({ job, spec }: ModelData, options: ReadingOptions): Promise<SummaryFile> {
+  if (job.epsilon !== undefined) {
+    throw inputError(
+      "A private model takes no more rows. Summarize them under its job, and merge all summaries again.",
+    );
+  }
+  if (job.likelihood !== "gaussian") {
+    throw inputError(
+      `A ${job.likelihood} model needs several passes over all rows, so one summary cannot serve it. Fit it again.`,
+    );
+  }
+  const query: SummaryFile["query"] = isOneRound(spec)
+    ? { kind: "statistics", frame: spec.frame, mean: spec.mean, basis: spec.basis }
+    : { kind: "summary", spec, fraction: 1, whitenTiles: true };
+  return answerOnce(job, options, async () => query);
+}
+
+async function answerOnce(
+  job: Job,
+  options: ReadingOptions & { readonly state?: string },
+  ask: (host: LocalHost) => Promise<SummaryFile["query"]>,
+): Promise<SummaryFile> {
+  const threads = threadCount(options);
+  checkBackend(options);
+  const shard = await openSite(options).catch(rethrowRevived);
+  const host = new LocalHost([shard], { threads, state: options.state, onNotice: notifier(options) });
+  try {
+    const query = await ask(host);
+    const reply = await host.answer(shard.info.id, query, options.signal);
+    if (query.kind === "statistics") reportRows(query, reply, notifier(options));
+    const fingerprint =
+      query.kind === "release" ? createHash("sha256").update(reply).digest("hex") : shard.info.fingerprint;
+    return { job, query, fingerprint, reply };
+  } finally {
+    await host.close();
+  }
+}
+
+const isPaths = (data: Rows): data is string | readonly string[] => typeof data === "string" || Array.isArray(data);
+
+export const nameOf = (data: Rows): string => (isPaths(data) ? [data].flat().join(", ") : "the given columns");
+
+async function openSite(options: ReadingOptions) {
+  const { data = [] } = options;
+  const reading = { ...options, onNotice: notifier(options) };
+  if (!isPaths(data)) return shardFromColumns(nameOf(data), data, reading);
+  if (data.length === 0) throw inputError("There is no data. Give at least one file, or columns by name.");
+  return openShard(nameOf(data), data, reading);
+}

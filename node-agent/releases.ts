@@ -1,0 +1,67 @@
+import { createHash, randomUUID } from "node:crypto";
+import { join } from "node:path";
+import { assert, GaussipError, inputError } from "../shared/errors.ts";
+import type { Concealment, ShardInfo } from "../shared/federation.ts";
+import type { Query } from "../shared/queries/index.ts";
+import type { ReleaseQuery } from "../shared/queries/release.ts";
+import { type Budget, Ledger } from "./ledger.ts";
+
+export interface PrivacyOptions {
+  /** The folder in which the budget is kept. */
+  readonly state?: string | undefined;
+  /** The most that all releases together may spend. With any, nothing but releases is answered. */
+  readonly budget?: Budget | undefined;
+  readonly onNotice?: (message: string) => void;
+}
+
+/** Stands between a host's shards and whoever asks for a private release. */
+export class Releases {
+  readonly #options: PrivacyOptions;
+  readonly #ledgers: Map<string, Ledger>;
+  /** Whether the site has a budget, which any exact word about its rows would make void. */
+  readonly areAllThatLeaves: boolean;
+  #hasWarned = false;
+
+  constructor(shards: readonly ShardInfo[], options: PrivacyOptions) {
+    const { state, budget } = options;
+    this.#options = options;
+    this.areAllThatLeaves = budget?.epsilon !== undefined || budget?.delta !== undefined;
+    if (this.areAllThatLeaves && state === undefined)
+      throw inputError("A privacy budget needs --state, a folder to keep it in.");
+    // A lone shard's budget does not depend on its name, so that a new name is no new budget.
+    const own = (id: string) => (shards.length === 1 ? "" : createHash("sha256").update(id).digest("hex").slice(0, 16));
+    this.#ledgers = new Map(shards.map(({ id }) => [id, new Ledger(state && join(state, "privacy", own(id)), budget)]));
+  }
+
+  refuseIfExact({ kind }: Query): void {
+    if (kind === "release" || !this.areAllThatLeaves) return;
+    throw new GaussipError(
+      "refused",
+      "This site has a privacy budget, and so answers only jobs with --epsilon and --delta.",
+    );
+  }
+
+  /** `draw` makes a fresh release. The site works out its share of the noise itself, whatever the query says. */
+  answer(
+    shard: ShardInfo,
+    asked: ReleaseQuery,
+    concealment: Concealment | undefined,
+    draw: (query: ReleaseQuery) => Promise<Float64Array>,
+  ): Promise<Float64Array> {
+    const ledger = this.#ledgers.get(shard.id);
+    assert(ledger, "a ledger for every shard");
+    if (this.#options.state === undefined && !this.#hasWarned) {
+      this.#hasWarned = true;
+      this.#options.onNotice?.("Without --state no budget is kept: each run is a new release, and their ε add up.");
+    }
+    const query = { ...asked, shares: Math.max(1, (concealment?.threshold ?? 1) - asked.colluders) };
+    const company = concealment && query.shares > 1 && companyOf(concealment);
+    return ledger.release(query, [shard.fingerprint, company], () => draw(query));
+  }
+}
+
+/**
+ * A share of the noise may be sent again only into the very same total. Two totals over different survivors would
+ * differ by a single site's release, with a fraction of the noise that it needs.
+ */
+const companyOf = ({ sites, threshold }: Concealment) => (threshold === sites.length ? sites.toSorted() : randomUUID());

@@ -1,0 +1,108 @@
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { setUpRound } from "../../coordinator/training/index.ts";
+import { merge, summarize, update } from "../../index.ts";
+import { LocalHost } from "../../node-agent/host.ts";
+import { Releases } from "../../node-agent/releases.ts";
+import { shardFromColumns } from "../../node-agent/store/index.ts";
+import { parseJob } from "../../shared/job.ts";
+import { range, scratch } from "../support/data.ts";
+
+const file = scratch();
+const data = { x: range(200).map((i) => i / 20), y: range(200).map((i) => Math.sin(i / 20)) };
+const job = { target: "y", basis: "spline", features: 8, bounds: "x=0:10,y=-1:1", epsilon: 1, delta: 1e-6 };
+const shard = shardFromColumns("site", data).info;
+const { query } = await setUpRound(parseJob(job), [shard], undefined, () => {});
+const costing = (epsilon, delta = 1e-6) => ({ ...query, privacy: { epsilon, delta } });
+
+let draws = 0;
+const draw = async ({ shares }) => Float64Array.of(++draws, shares);
+/** Each call is a new process, as far as the ledger can tell. */
+const ask = (options, asked, { concealment = undefined, info = shard } = {}) =>
+  new Releases([info], options).answer(info, asked, concealment, draw);
+
+test("a retry resends the same release for nothing, and others add up to the budget", async () => {
+  const site = { state: file("budget"), budget: { epsilon: 1.5, delta: 1e-5 } };
+  const first = await ask(site, query);
+  expect(await ask(site, query)).toEqual(first);
+  await expect(ask(site, costing(0.6))).rejects.toMatchObject({
+    code: "refused",
+    message: expect.stringContaining("of which 1 is spent"),
+  });
+  await expect(ask(site, costing(0.1, 1e-5))).rejects.toThrow("max-delta");
+  await expect(ask(site, query, { info: { ...shard, id: "renamed", fingerprint: "other rows" } })).rejects.toThrow(
+    "overdraw",
+  );
+  expect(await ask(site, costing(0.5))).not.toEqual(first);
+  await expect(ask(site, costing(0.001))).rejects.toThrow("overdraw");
+  expect(await ask(site, query)).toEqual(first);
+});
+
+test("releases at the same moment neither overdraw the budget nor differ for one query", async () => {
+  const site = { state: file("race"), budget: { epsilon: 2.1 } };
+  const outcomes = await Promise.allSettled(range(6).map((i) => ask(site, costing(1 + i / 1000))));
+  expect(outcomes.filter(({ status }) => status === "fulfilled")).toHaveLength(2);
+  const same = await Promise.all(range(4).map(() => ask({ state: file("same") }, query)));
+  expect(new Set(same.map(([number]) => number)).size).toBe(1);
+  expect(readdirSync(file("same/privacy"))).toEqual(["release-1"]);
+});
+
+test("nothing is released if the debit cannot be written, or the record cannot be read", async () => {
+  await expect(ask({ state: file("a file", "") }, query)).rejects.toThrow("Nothing was released");
+  const state = file("damaged");
+  await ask({ state }, query);
+  const record = join(state, "privacy", "release-1");
+  writeFileSync(record, readFileSync(record).subarray(0, 50));
+  await expect(ask({ state }, costing(0.1))).rejects.toThrow("release-1 cannot be read");
+});
+
+test("a site shares its noise only as far as its own view of a secure sum allows", async () => {
+  const sites = ["a", "b", "c", "d", "e", "site"];
+  const sharesIn = async (asked, concealment) => (await ask({}, asked, { concealment }))[1];
+  expect(await sharesIn({ ...query, shares: 1000 })).toBe(1);
+  expect(await sharesIn({ ...query, shares: 1000 }, { sites, threshold: 4 })).toBe(3);
+  expect(await sharesIn({ ...query, colluders: 9 }, { sites, threshold: 4 })).toBe(1);
+});
+
+test("a share of the noise is resent only into the same total", async () => {
+  const site = { state: file("shared") };
+  const within = (sites, threshold) => ask(site, query, { concealment: { sites: ["site", ...sites], threshold } });
+  const first = await within(["a", "b", "c"], 4);
+  expect(await within(["c", "b", "a"], 4)).toEqual(first);
+  expect(await within(["a", "b", "z"], 4)).not.toEqual(first);
+  expect(await within(["a", "b", "c"], 3)).not.toEqual(await within(["a", "b", "c"], 3));
+  expect(readdirSync(file("shared/privacy"))).toHaveLength(4);
+});
+
+test("a site with a budget gives out nothing else about its rows", async () => {
+  const open = () => [shardFromColumns("site", data)];
+  expect(() => new LocalHost(open(), { budget: { epsilon: 1 } })).toThrow("needs --state");
+  const host = new LocalHost(open(), { threads: 1, state: file("closed"), budget: { epsilon: 1 } });
+  expect(host.shards[0].fingerprint).toBe("");
+  for (const exact of [
+    { kind: "moments", frame: query.frame },
+    { kind: "levels", column: "y" },
+    { ...query, kind: "statistics" },
+  ]) {
+    await expect(host.answer("site", exact)).rejects.toThrow("answers only jobs with --epsilon");
+  }
+  await host.close();
+});
+
+test("a private summary file repeats under --state alone, and holds no trace of the rows", {
+  timeout: 60_000,
+}, async () => {
+  const written = async (name, state) => {
+    await (await summarize({ ...job, data, state, threads: 1 })).save(file(name));
+    return readFileSync(file(name));
+  };
+  const first = await written("1.gps", file("offline"));
+  expect(await written("2.gps", file("offline"))).toEqual(first);
+  expect(await written("3.gps", undefined)).not.toEqual(first);
+  expect(first.includes(shard.fingerprint)).toBe(false);
+  await expect(merge([file("1.gps"), file("2.gps")])).rejects.toThrow("count twice");
+  await expect(update((await merge([file("1.gps")])).model, { data })).rejects.toThrow(
+    "A private model takes no more rows",
+  );
+});
