@@ -1,9 +1,8 @@
 import { Command } from "commander";
 import { dataOf, loadModel } from "../library/model.ts";
 import { outlineOf } from "../shared/description.ts";
-import { formatKernel } from "../shared/kernels/format.ts";
-import { addOutputOptions, likelihoodRows, type OutputFlags, printResult } from "./output.ts";
-import { formatCount, formatNumber, plural } from "./text.ts";
+import { addOutputOptions, learnedRows, type OutputFlags, printResult } from "./output.ts";
+import { formatCount, plural } from "./text.ts";
 
 export function inspectCommand(): Command {
   const command = new Command("inspect")
@@ -25,8 +24,7 @@ export function inspectCommand(): Command {
       ["target", outline.target],
       ["inputs", outline.inputs.map(({ name }) => name).join(", ")],
       ["method", `${outline.method}, ${basis}`],
-      ["kernel", formatKernel(outline.kernelTerms, formatNumber)],
-      ...likelihoodRows(outline.likelihood),
+      ...learnedRows(dataOf(model)),
       ["mean", outline.job.mean],
       ["rows", formatCount(outline.rows)],
       ...Object.entries(nodes).flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),

@@ -4,6 +4,7 @@ import { dataOf } from "../library/model.ts";
 import type { FitResult } from "../library/result.ts";
 import { formatKernel } from "../shared/kernels/format.ts";
 import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
+import type { ModelData } from "../shared/model.ts";
 import { Log, type LogFormat, logFormats } from "./log.ts";
 import { formatBytes, formatCount, formatNumber, formatTable, plural } from "./text.ts";
 
@@ -52,7 +53,7 @@ export function printResult(flags: OutputFlags, json: object, rows: readonly (re
 }
 
 /** A row for each of the likelihood's values. Nodes with their own noise are listed from the noisiest. */
-export function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
+function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
   const rows = Object.entries(values).flatMap(([name, list]) =>
     list.length > 0 ? [[name, list.map(formatNumber).join(", ")]] : [],
   );
@@ -61,15 +62,28 @@ export function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string
   return kind === "gaussian" ? rows : [["likelihood", kind], ...rows];
 }
 
+/** The kernel and the likelihood, or each expert's own, and any scores on rows held out. */
+export function learnedRows({ spec, training: { holdout } }: ModelData): string[][] {
+  const experts = spec.experts?.map(({ shard, kernel, noise }) => [
+    shard,
+    `${formatKernel(kernel, formatNumber)}, noise ${formatNumber(noise)}`,
+  ]);
+  const scores = Object.entries(holdout ?? {}).flatMap(([name, value]) =>
+    typeof value === "number" ? (name === "rows" ? plural(value, "row") : `${name} ${formatNumber(value)}`) : [],
+  );
+  return [
+    ...(experts ?? [["kernel", formatKernel(spec.kernel, formatNumber)], ...likelihoodRows(spec.likelihood)]),
+    ...(holdout ? [["held out", scores.join(", ")]] : []),
+  ];
+}
+
 export function printFit(flags: OutputFlags, { model, ...report }: FitResult, out: string): void {
-  const { spec } = dataOf(model);
   const { steps, converged, seconds, lost } = report;
   printResult(flags, { ...report, out }, [
     ["rows", `${formatCount(report.rows)} on ${plural(report.nodes, "node")}`],
     ...(lost.length > 0 ? [["lost", lost.join(", ")]] : []),
     ["objective", report.objective.toFixed(2)],
-    ["kernel", formatKernel(spec.kernel, formatNumber)],
-    ...likelihoodRows(spec.likelihood),
+    ...learnedRows(dataOf(model)),
     [
       "training",
       `${plural(steps, "step")}${converged ? ", converged," : ""} in ${seconds.toFixed(1)} s (${report.backend})`,

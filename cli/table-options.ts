@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { StoreOptions } from "../node-agent/store/index.ts";
+import { bytesIn } from "../shared/option-schemas.ts";
 import { dateOrders, type TableOptions } from "../table/types.ts";
 
 export type TableFlags = Omit<TableOptions, "onNotice">;
@@ -26,11 +27,10 @@ function parseLineNumber(text: string): number {
   return Number(text);
 }
 
-/** Bytes in "512MB" (powers of 1000), or in "512MiB" and "512M" (powers of 1024, as Docker reads them). */
 export function parseSize(text: string): number {
-  const [, amount, prefix = "", suffix = ""] = /^(\d+\.?\d*|\.\d+) ?([kmgt])(i?b?)$/.exec(text.toLowerCase()) ?? [];
-  if (!(Number(amount) > 0)) throw new InvalidArgumentError("Give a size with its unit, such as 800MB or 4GB.");
-  return Math.ceil(Number(amount) * (suffix === "b" ? 1000 : 1024) ** ("kmgt".indexOf(prefix) + 1));
+  const bytes = bytesIn(text);
+  if (bytes === undefined) throw new InvalidArgumentError("Give a size with its unit, such as 800MB or 4GB.");
+  return bytes;
 }
 
 function addGroup(command: Command, heading: string, options: readonly Option[]): Command {

@@ -6,7 +6,7 @@ import { columnKey, openTable } from "../table/index.ts";
 export async function resolveJob(options: JobOptions): Promise<Job> {
   const given = Object.entries(options).filter(([key]) => jobKeys.includes(key));
   const { inducing, target } = options;
-  const isPath = typeof inducing === "string" && Number.isNaN(Number(inducing));
+  const isPath = typeof inducing === "string" && inducing !== "auto" && Number.isNaN(Number(inducing));
   const table = isPath ? await readPoints(inducing).catch(rethrowRevived) : inducing;
   if (typeof table !== "object" || table === null) return parseJob(Object.fromEntries(given));
 

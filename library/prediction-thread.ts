@@ -23,7 +23,7 @@ serveTasks(({ model, rows, cells, hasAside, scored, joint, evidence }: Predictio
   const x = encodeInputs(frame, cells, complete);
   const given = hasAside ? columnOf(cells, asideColumn, complete) : undefined;
   const usual = frame.aside?.role === "noise" ? frame.aside.mean : 1;
-  const aside = frame.aside && Float64Array.from(complete, (_, i) => given?.[i] || usual);
+  const known = frame.aside && Float64Array.from(complete, (_, i) => given?.[i] || usual);
 
   function inPlace(column: Float64Array): Float64Array {
     if (complete.length === rows) return column;
@@ -39,6 +39,7 @@ serveTasks(({ model, rows, cells, hasAside, scored, joint, evidence }: Predictio
   const random = seededRandom(joint?.seed ?? 0);
   return forecastsFor(model).map((forecast, q) => {
     const { likelihood } = forecast;
+    const aside = forecast.asideAt(x, known);
     const latents = forecast.latents(x, evidence && evidenceIn(model.spec, evidence));
     if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
     const samples = joint && numerically(() => drawSamples(forecast, { x, latents, aside }, joint.samples, random));

@@ -56,7 +56,12 @@ function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (messa
   }
   return {
     hasAside,
-    requests: trainingColumns({ ...frame, aside: hasAside ? aside : undefined, targets: scored ? targets : [] }),
+    requests: trainingColumns({
+      ...frame,
+      aside: hasAside ? aside : undefined,
+      holdout: undefined,
+      targets: scored ? targets : [],
+    }),
   };
 }
 

@@ -1,4 +1,5 @@
 import type { Training } from "../coordinator/training/index.ts";
+import type { LabelScores, Scores } from "../shared/scores.ts";
 import { Model } from "./model.ts";
 
 /** What `--json` prints. */
@@ -10,6 +11,8 @@ export interface FitReport {
   readonly nodes: number;
   /** The shards that were stood in for or dropped at the end. */
   readonly lost: readonly string[];
+  /** On the rows that the nodes held out, if the job had them do so. */
+  readonly holdout?: Scores | LabelScores;
   readonly steps: number;
   readonly evaluations: number;
   /** The evaluations that whitened every tile, at 5NM² flops in place of 3NM². */
@@ -32,8 +35,19 @@ export function fitResult(
   { model, ...counts }: Training,
   run: Pick<FitReport, "seconds" | "bytesUp" | "bytesDown" | "backend">,
 ): FitResult {
-  const { objective, rows, converged, cohort, curve } = model.training;
+  const { objective, rows, converged, cohort, curve, holdout } = model.training;
   const nodes = cohort.live.length + cohort.standIns.length;
   const lost = [...cohort.standIns, ...cohort.dropped].sort();
-  return { model: new Model(model), objective, rows, nodes, lost, steps: curve.length, ...counts, converged, ...run };
+  return {
+    model: new Model(model),
+    objective,
+    rows,
+    nodes,
+    lost,
+    ...(holdout && { holdout }),
+    steps: curve.length,
+    ...counts,
+    converged,
+    ...run,
+  };
 }

@@ -8,7 +8,7 @@ import { limits } from "../shared/limits.ts";
 import { neighborsToPredict } from "../shared/local/neighborhood.ts";
 import { methods } from "../shared/methods.ts";
 import type { ModelData } from "../shared/model.ts";
-import { whole } from "../shared/option-schemas.ts";
+import { checkOption, whole } from "../shared/option-schemas.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { threadCount } from "./machine.ts";
 import { type DataOptions, openShards } from "./shards.ts";
@@ -43,6 +43,11 @@ export class Sharpening {
     }
     if (spec.likelihood.kind !== "gaussian") {
       throw inputError(`Rows can sharpen a prediction only under Gaussian noise, not ${spec.likelihood.kind}.`);
+    }
+    if (spec.basis.kind !== "inducing") {
+      throw inputError(
+        `Rows can sharpen only a model with inducing points, and this one has ${spec.basis.kind} features.`,
+      );
     }
     const neighbors = neighborCount(model, options);
     return new Sharpening(model, await openFiles(options), neighbors, options);
@@ -113,9 +118,7 @@ function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): n
   if (methods[spec.method].local !== "nearest") {
     throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
   }
-  const parsed = whole(1, limits.neighbors).safeParse(neighbors);
-  if (!parsed.success) throw inputError(`--neighbors ${parsed.error.issues[0].message}.`);
-  return parsed.data;
+  return checkOption("neighbors", whole(1, limits.neighbors), neighbors);
 }
 
 async function openFiles(options: SharpeningOptions): Promise<Answerers> {

@@ -61,6 +61,9 @@ export async function summarize(options: SummarizeOptions): Promise<Summary> {
         "target under one level of Gaussian noise; or give a trained --model.",
     );
   }
+  if (job.holdout !== undefined || job.holdoutBy !== undefined) {
+    throw inputError("Scoring rows held out takes a second round. Leave out --holdout, and evaluate the merged model.");
+  }
   return new Summary(
     await answerOnce(
       job,

@@ -14,11 +14,13 @@ import type { Job } from "./job.ts";
 import { formatKernel } from "./kernels/format.ts";
 import type { KernelSpec } from "./kernels/spec.ts";
 import { type LikelihoodSpec, typicalNoise } from "./likelihoods/spec.ts";
+import type { Expert } from "./local/experts.ts";
 import { type MeanKind, meanUnits } from "./mean.ts";
 import { type MethodName, methods } from "./methods.ts";
 import type { ModelData } from "./model.ts";
 import { solvePosterior } from "./posterior.ts";
 import { createProcess } from "./process.ts";
+import type { LabelScores, Scores } from "./scores.ts";
 import { unpackSummary } from "./summary.ts";
 
 /** The job and what was learned, in the data's own units. */
@@ -36,6 +38,10 @@ export interface Outline {
   readonly likelihood: LikelihoodSpec;
   /** A typical row's noise variance, under a likelihood that has one. */
   readonly noise?: number;
+  /** Under `bcme`, what each node learned alone, and the mean of its rows. `kernel` is then only their fusion. */
+  readonly experts?: readonly Expert[];
+  /** On the rows that the nodes held out. */
+  readonly holdout?: Scores | LabelScores;
   readonly objective: number;
   readonly rows: number;
   readonly steps: number;
@@ -85,6 +91,10 @@ export function outlineOf({ job, spec, training }: ModelData): Outline {
     kernelTerms: spec.kernel,
     likelihood,
     noise: likelihood.values.noise && typicalNoise(spec),
+    experts: spec.experts?.map((expert) => ({
+      ...expert,
+      center: expert.center.map((value, d) => value + centers[d]),
+    })),
     ...outcome,
     steps: curve.length,
     inducing: (basis.kind === "inducing" ? pointsOf(basis).toRows() : []).map((point) =>

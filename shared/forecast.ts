@@ -6,6 +6,7 @@ import { latentSpecs } from "./latents.ts";
 import type { Latent, Likelihood } from "./likelihoods/likelihood.ts";
 import { createLikelihood } from "./likelihoods/spec.ts";
 import type { Evidence } from "./local/evidence.ts";
+import { gatedNoise } from "./local/experts.ts";
 import { sharpen } from "./local/sharpen.ts";
 import { Predictor } from "./predictor.ts";
 import type { Spec } from "./spec.ts";
@@ -58,15 +59,21 @@ export class Forecast {
     return componentsOf(spec, packed).map((components, q) => new Forecast(spec, q, components));
   }
 
-  private constructor({ likelihood, frame }: Spec, index: number, components: readonly Component[]) {
+  private constructor({ likelihood, frame, experts }: Spec, index: number, components: readonly Component[]) {
     this.#index = index;
     this.target = frame.targets[index];
     this.components = components.map((part) => ({ ...part, predictor: predictorOf(part) }));
-    const noise = likelihood.values.noise?.map((variance) => variance / components[0].stretch ** 2);
+    const noise = experts ? [] : likelihood.values.noise?.map((variance) => variance / components[0].stretch ** 2);
     this.likelihood = createLikelihood({
       frame,
       likelihood: { ...likelihood, values: { ...likelihood.values, noise } },
     });
+  }
+
+  /** What the likelihood reads beside each row: the table's own column, or the noise that the experts' gates give. */
+  asideAt(x: Matrix, given: Float64Array | undefined): Float64Array | undefined {
+    const [{ spec, stretch }] = this.components;
+    return spec.experts ? gatedNoise(spec, spec.experts, x).map((noise) => noise / stretch ** 2) : given;
   }
 
   /** x: centered coordinates, [n, D]. With the nodes' evidence on them, their rows sharpen the global part. */

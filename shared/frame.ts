@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { asideDomains, type Domain, latitudes, longitudes, type TargetDomain, targetDomains } from "./domains.ts";
+import { groupNumber, holdoutSchema } from "./holdout.ts";
 import { limits } from "./limits.ts";
 import { nameSchema } from "./schemas.ts";
 
@@ -46,6 +47,7 @@ export const frameSchema = z
     transform: z.literal("log").optional(),
     /** A column that the likelihood reads. Its mean serves for new rows that lack it. */
     aside: z.strictObject({ name: nameSchema, role: z.enum(["noise", "exposure"]), mean: z.number() }).optional(),
+    holdout: holdoutSchema.optional(),
   })
   .refine(
     ({ inputs }) => inputs.reduce((count, { center }) => count + center.length, 0) <= limits.coordinates,
@@ -58,6 +60,8 @@ export interface ColumnRequest {
   readonly time?: boolean;
   readonly levels?: readonly string[];
   readonly domain?: Domain;
+  /** Makes the number from the cell's text. */
+  readonly encode?: (text: string) => number;
 }
 
 export function columnsOfInput(input: Input): ColumnRequest[] {
@@ -71,10 +75,11 @@ export const inputColumns = (frame: Frame): ColumnRequest[] => frame.inputs.flat
 export const asideColumns = ({ aside }: Frame): ColumnRequest[] =>
   aside ? [{ name: aside.name, domain: asideDomains[aside.role] }] : [];
 
-/** The columns of a training row: the inputs, any aside, then the targets. */
+/** The columns of a training row: the inputs, any aside, any that groups the rows held out, then the targets. */
 export const trainingColumns = (frame: Frame): ColumnRequest[] => [
   ...inputColumns(frame),
   ...asideColumns(frame),
+  ...(frame.holdout?.by === undefined ? [] : [{ name: frame.holdout.by, encode: groupNumber }]),
   ...frame.targets.map(({ name, levels, domain }) => ({ name, levels, domain: domain && targetDomains[domain] })),
 ];
 

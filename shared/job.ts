@@ -7,7 +7,7 @@ import { limits } from "./limits.ts";
 import { type MeanKind, meanKinds } from "./mean.ts";
 import { type MethodName, methodNames, methods } from "./methods.ts";
 import { refuseMisfits } from "./misfits.ts";
-import { choice, flagOf, list, number, whole } from "./option-schemas.ts";
+import { byteSize, choice, flagOf, list, number, whole } from "./option-schemas.ts";
 import { deltaSchema, epsilonSchema } from "./privacy/calibration.ts";
 import { nameSchema } from "./schemas.ts";
 import { offerChoices } from "./suggest.ts";
@@ -46,8 +46,10 @@ export interface JobOptions {
   readonly blockSize?: number;
   /** How many earlier rows the method `neighbors` conditions each row on. Default: 15. */
   readonly neighbors?: number;
-  /** How many inducing points, a file of them, or their columns. Default: 256, and 0 for a committee. */
+  /** How many inducing points, a file of them, their columns, or `auto`. Default: 256, and 0 for a committee. */
   readonly inducing?: number | string | Readonly<Record<string, ArrayLike<number | string>>>;
+  /** Where `inducing: "auto"` stops at the latest: the bytes of one node's summary, or a size such as "4MB", the default. */
+  readonly maxMessage?: number | string;
   /** Default: `inducing`. The others need only one round. */
   readonly basis?: BasisName;
   /** The most features that such a basis has. Default: 1024 splines on one grid, and otherwise 512. */
@@ -61,6 +63,12 @@ export interface JobOptions {
   readonly delta?: number;
   /** Where sites share the noise in a secure sum: how many of them may pool what they know. Default: 1. */
   readonly colluders?: number;
+  /** `local` starts from the nodes' own fits, fused in one round. */
+  readonly warmStart?: "local";
+  /** The share of the rows that the nodes keep out of training, and then score the model on. */
+  readonly holdout?: number;
+  /** Holds out whole groups: the rows with one value in this column. It is then no input unless named. */
+  readonly holdoutBy?: string;
   /** The most optimizer steps; 0 keeps every given value. Default: until converged, with a cap. */
   readonly steps?: number;
   /** Trains on minibatches of about this many rows, counted over all nodes. Default: full batches. */
@@ -105,10 +113,18 @@ export const jobSchema = z.strictObject({
   blockSize: whole(1, limits.blockRows).default(256),
   neighbors: whole(1, limits.neighbors).optional(),
   inducing: z
-    .union([whole(0, Number.MAX_SAFE_INTEGER), z.record(nameSchema, z.array(z.union([z.number(), z.string()])))], {
-      error: "must be a whole number, or a table of points with no missing value",
-    })
+    .union(
+      [
+        whole(0, Number.MAX_SAFE_INTEGER),
+        z.literal("auto"),
+        z.record(nameSchema, z.array(z.union([z.number(), z.string()]))),
+      ],
+      {
+        error: "must be a whole number, auto, or a table of points with no missing value",
+      },
+    )
     .default(256),
+  maxMessage: byteSize.optional(),
   basis: choice(basisNames).default("inducing"),
   features: whole(2, limits.bandedFeatures).optional(),
   bounds: boundsSchema.optional(),
@@ -116,6 +132,9 @@ export const jobSchema = z.strictObject({
   epsilon: epsilonSchema.optional(),
   delta: deltaSchema.optional(),
   colluders: whole(1, 1_000_000).optional(),
+  warmStart: choice(["local"]).optional(),
+  holdout: number("a fraction above 0 and below 1", (value) => value > 0 && value < 1).optional(),
+  holdoutBy: nameSchema.optional(),
   steps: whole(0, 100_000).optional(),
   batchSize: whole(16, Number.MAX_SAFE_INTEGER).optional(),
   fix: list(choice(fixable), fixable.length).default([]),
@@ -128,8 +147,8 @@ export type Job = z.infer<typeof jobSchema>;
 
 export const jobKeys = Object.keys(jobSchema.shape);
 
-export const inducingCount = ({ inducing }: Job): number =>
-  typeof inducing === "number" ? inducing : (Object.values(inducing)[0]?.length ?? 0);
+export const inducingCount = ({ inducing }: Job): number | "auto" =>
+  typeof inducing === "object" ? (Object.values(inducing)[0]?.length ?? 0) : inducing;
 
 export function parseJob(options: unknown): Job {
   const parsed = jobSchema.safeParse(options);
@@ -152,7 +171,7 @@ function checkInducingCount(job: Job): void {
   if (count === 0 && typeof job.inducing === "object") {
     throw inputError("The table of inducing points has no rows. Add some, or give --inducing a number.");
   }
-  if (count <= limits.inducingPoints) return;
+  if (count === "auto" || count <= limits.inducingPoints) return;
   const gigabytes = (matrices: number) => ((matrices * 8 * count ** 2) / 1e9).toPrecision(2);
   throw inputError(
     `${count} inducing points would need about ${gigabytes(10)} GB of memory on each thread, and messages of ` +

@@ -13,44 +13,89 @@ interface Cell {
   readonly variance: number[];
 }
 
+interface Clustering {
+  readonly frame: Frame;
+  readonly fraction: number;
+  readonly count: number;
+  readonly random: Random;
+}
+
 /** Rows closer than 1e-6 standard deviations count as one place. */
 const leastVariance = 1e-12;
 const growth = 1.6;
 const mostGrowingRounds = 40;
 const settlingRounds = 4;
+const leastRowsDrawnFrom = 3;
 
 /**
  * k-means from sums alone: start from one cell, and split the cells of greatest scatter between Lloyd's steps.
  * Returns centered coordinates, [≤ count, D]: fewer than asked if the rows lie at fewer places.
  */
-export async function kMeans(
-  federation: Pick<Federation, "sum">,
-  { frame, fraction, count, random }: { frame: Frame; fraction: number; count: number; random: Random },
-): Promise<Matrix> {
-  const width = dimension(frame);
+export async function kMeans(federation: Pick<Federation, "sum">, clustering: Clustering): Promise<Matrix> {
+  const { frame, count, random } = clustering;
+  const measure = (places: readonly number[][]) => measureCells(federation, clustering, places);
 
-  async function measure(places: readonly number[][]): Promise<Cell[]> {
-    // A nudge decides rows on a grid that lie midway, which otherwise rounding, and so the sharding, would decide.
-    const centers = Float64Array.from(places.flat(), (value) => value + 1e-8 * (random() - 0.5));
-    const query: CellsQuery = { kind: "cells", frame, fraction, count: places.length, centers };
-    const [counts, sums, squares] = splitReply(cells.layout(query), (await federation.sum(query)).total).segments;
-    return places.flatMap((place, k) => {
-      const shift = place.map((_, d) => sums[k * width + d] / counts[k]);
-      const mean = shift.map((offset, d) => centers[k * width + d] + offset);
-      const variance = shift.map((offset, d) => squares[k * width + d] / counts[k] - offset ** 2);
-      return counts[k] > 0 ? [{ rows: counts[k], mean, variance }] : [];
-    });
-  }
-
-  let found = await measure([new Array(width).fill(0)]);
+  let found = await measure([new Array(dimension(frame)).fill(0)]);
   for (let round = 0, settled = 0; round < mostGrowingRounds && settled < settlingRounds; round++) {
     const places = split(found, Math.min(count, Math.ceil(growth * found.length)) - found.length, random);
     if (places.length === found.length) settled++;
     found = await measure(places);
   }
+  return inCoordinates(
+    frame,
+    found.map(({ mean }) => mean),
+  );
+}
+
+/**
+ * Points like the rows that are none of them, by one sum: each is drawn from the normal law of a cell about one of the
+ * `centers`, and cells are drawn by their scatter. There are none if no cell has any.
+ */
+export async function drawFromCells(
+  federation: Pick<Federation, "sum">,
+  clustering: Clustering,
+  centers: Matrix,
+): Promise<Matrix> {
+  const { frame, count, random } = clustering;
   const scales = coordinateScales(frame);
-  const points = Float64Array.from(found.flatMap(({ mean }) => mean.map((value, d) => value * scales[d])));
-  return Matrix.of(points, found.length, width);
+  const places = centers.toRows().map((center) => center.map((value, d) => value / scales[d]));
+  const found = (await measureCells(federation, clustering, places)).filter(
+    ({ rows, variance }) => rows >= leastRowsDrawnFrom && variance.some((value) => value > leastVariance),
+  );
+  const scatters = found.map(({ rows, variance }) => rows * sum(variance));
+  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const drawn: number[][] = [];
+  let due = random();
+  found.forEach(({ mean, variance }, cell) => {
+    for (due += (count * scatters[cell]) / sum(scatters); due >= 1 && drawn.length < count; due--) {
+      drawn.push(mean.map((center, d) => center + normal() * Math.sqrt(Math.max(0, variance[d]))));
+    }
+  });
+  return inCoordinates(frame, drawn);
+}
+
+function inCoordinates(frame: Frame, places: readonly number[][]): Matrix {
+  const scales = coordinateScales(frame);
+  const points = Float64Array.from(places.flatMap((place) => place.map((value, d) => value * scales[d])));
+  return Matrix.of(points, places.length, scales.length);
+}
+
+async function measureCells(
+  federation: Pick<Federation, "sum">,
+  { frame, fraction, random }: Clustering,
+  places: readonly number[][],
+): Promise<Cell[]> {
+  const width = dimension(frame);
+  // A nudge decides rows on a grid that lie midway, which otherwise rounding, and so the sharding, would decide.
+  const centers = Float64Array.from(places.flat(), (value) => value + 1e-8 * (random() - 0.5));
+  const query: CellsQuery = { kind: "cells", frame, fraction, count: places.length, centers };
+  const [counts, sums, squares] = splitReply(cells.layout(query), (await federation.sum(query)).total).segments;
+  return places.flatMap((place, k) => {
+    const shift = place.map((_, d) => sums[k * width + d] / counts[k]);
+    const mean = shift.map((offset, d) => centers[k * width + d] + offset);
+    const variance = shift.map((offset, d) => squares[k * width + d] / counts[k] - offset ** 2);
+    return counts[k] > 0 ? [{ rows: counts[k], mean, variance }] : [];
+  });
 }
 
 /** The cells' means, with up to `extra` of them replaced by two, one on each side along the widest axis. */

@@ -49,6 +49,7 @@ const table = {
   bcm: committee("committee"),
   rbcm: committee("robust"),
   gpoe: committee("product"),
+  bcme: committee("committee"),
 } satisfies Record<string, Method>;
 
 export type MethodName = keyof typeof table;

@@ -61,6 +61,24 @@ const rules: Rule[] = [
     job.inducing !== 0 &&
     methods[job.method].isCommittee &&
     `--method ${job.method} joins exact GPs, and has no inducing points. Leave out --inducing, or give --method pic.`,
+  (job) =>
+    job.method === "bcme" &&
+    (job.noisePerNode || job.noiseColumn || job.warmStart) &&
+    "Under --method bcme each node already fits alone, noise included. Leave out --warm-start and the other noise options.",
+  (job) =>
+    job.warmStart &&
+    (!isGaussian(job) || job.basis !== "inducing") &&
+    "--warm-start local fits exact GPs to save rounds, so it needs Gaussian noise and --basis inducing.",
+  (job) =>
+    job.inducing === "auto" &&
+    !isGaussian(job) &&
+    `--inducing auto judges points by a bound that needs Gaussian noise. Give ${job.likelihood} a number.`,
+  (job) =>
+    job.maxMessage !== undefined && job.inducing !== "auto" && "--max-message limits --inducing auto. Give that too.",
+  (job) =>
+    (job.holdout !== undefined || job.holdoutBy !== undefined) &&
+    job.epsilon !== undefined &&
+    "--holdout reports exact sums of losses, which --epsilon does not cover. Give one of them.",
 ];
 
 export function refuseMisfits(job: Job): void {

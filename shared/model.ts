@@ -5,6 +5,7 @@ import { statisticsLayout } from "./features/statistics.ts";
 import { jobSchema } from "./job.ts";
 import { layoutLength } from "./queries/layout.ts";
 import { vectorSchema } from "./schemas.ts";
+import { scoresSchema } from "./scores.ts";
 import { type Spec, specSchema } from "./spec.ts";
 import { packedSummaryLength } from "./summary.ts";
 
@@ -15,7 +16,7 @@ const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, droppe
 const curveSchema = z.array(z.strictObject({ objective: z.number(), rows: z.int().nonnegative() })).readonly();
 export type Curve = z.infer<typeof curveSchema>;
 
-const summaryLength = (spec: Spec) =>
+export const summaryLength = (spec: Spec) =>
   isOneRound(spec) ? layoutLength(statisticsLayout(spec)) : packedSummaryLength(spec);
 
 /** A fitted model: the process, and the total summary from which its posterior follows. It holds no row. */
@@ -33,6 +34,8 @@ export const modelSchema = z
       shardRows: z.array(z.tuple([z.string(), z.int().nonnegative()])).optional(),
       /** Of the shards' content, sorted, so that no rows are added twice. A private model has none. */
       fingerprints: z.array(z.string()).optional(),
+      /** On the rows that the nodes held out. */
+      holdout: scoresSchema.optional(),
       curve: curveSchema,
     }),
   })

@@ -22,6 +22,18 @@ export const whole = (least: number, most: number) =>
     (value) => Number.isInteger(value) && value >= least && value <= most,
   );
 
+/** Bytes in "512MB" (powers of 1000), or in "512MiB" and "512M" (powers of 1024, as Docker reads them). */
+export function bytesIn(text: string): number | undefined {
+  const [, amount, prefix = "", suffix = ""] = /^(\d+\.?\d*|\.\d+) ?([kmgt])(i?b?)$/.exec(text.toLowerCase()) ?? [];
+  if (!(Number(amount) > 0)) return undefined;
+  return Math.ceil(Number(amount) * (suffix === "b" ? 1000 : 1024) ** ("kmgt".indexOf(prefix) + 1));
+}
+
+export const byteSize = z.preprocess(
+  (value) => (typeof value === "string" ? (bytesIn(value) ?? value) : value),
+  number("a size of 1kB or more, such as 500kB or 4MB", (bytes) => bytes >= 1000),
+);
+
 export const choice = <const Name extends string>(names: readonly Name[]) =>
   z.enum(names, {
     error: ({ input }) => `cannot be ${shown(input)}. ${offerChoices(String(input), names).slice(0, -1)}`,

@@ -5,6 +5,7 @@ import { createKernel } from "./kernels/spec.ts";
 import { latentSpecs } from "./latents.ts";
 import type { Likelihood } from "./likelihoods/likelihood.ts";
 import { createLikelihood } from "./likelihoods/spec.ts";
+import { gatedKernel } from "./local/experts.ts";
 import { fillMeanColumns } from "./mean.ts";
 import { methods } from "./methods.ts";
 import { rememberLast } from "./remember.ts";
@@ -19,7 +20,7 @@ export interface Process extends Prior {
 }
 
 export function createProcess(spec: Spec): Process {
-  const kernel = createKernel(spec.kernel, spec.frame);
+  const kernel = { ...createKernel(spec.kernel, spec.frame), ...(spec.experts && gatedKernel(spec, spec.experts)) };
   const basis =
     spec.basis.kind === "inducing"
       ? inducingBasis(spec.basis, kernel)

@@ -1,7 +1,8 @@
 import { Matrix } from "../compute/index.ts";
 import { compactBlocks } from "./blocks.ts";
-import { type Cells, encodeInputs, encodeTile, type Tile } from "./encoding.ts";
+import { type Cells, columnOf, encodeInputs, encodeTile, type Tile } from "./encoding.ts";
 import { coordinateScales, dimension, type Frame } from "./frame.ts";
+import { isHeldOut } from "./holdout.ts";
 import { indices } from "./vectors.ts";
 
 /** A shard's complete rows, in segments that each fit in memory. */
@@ -29,6 +30,8 @@ export interface Scope {
   readonly frame: Frame;
   readonly fraction: number;
   readonly phase?: number | undefined;
+  /** The rows that the frame holds out, in place of the others. */
+  readonly heldOut?: boolean;
 }
 
 /** The rows in scope of one stored segment, numbered from 0. Blocks and neighbors stay within it. */
@@ -40,6 +43,8 @@ export interface Segment {
   /** [count, D] */
   inputs(): Matrix;
   tile(rows: Int32Array): Tile;
+  /** Each target as the table has it. */
+  targets(rows: Int32Array): Float64Array[];
 }
 
 const goldenRatio = (Math.sqrt(5) - 1) / 2;
@@ -70,6 +75,19 @@ export class Rows {
     return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope);
   }
 
+  heldOut(): Rows {
+    return new Rows(this.#stored, this.part, { ...this.#scope, heldOut: true });
+  }
+
+  /** In this part, by a pass over it. */
+  count(): number {
+    let count = 0;
+    for (const [start, end] of this.#ranges()) {
+      count += this.#read(Math.max(start, this.#start), Math.min(end, this.#end))[1].length;
+    }
+    return count;
+  }
+
   /** Runs of at most `height` rows, in stored order. */
   *tiles(height: number): Generator<Tile> {
     const { frame } = this.#scope;
@@ -96,6 +114,7 @@ export class Rows {
     const { frame } = this.#scope;
     for (const [start, end] of this.#ranges()) {
       const [cells, chosen] = this.#read(start, end);
+      const stored = (rows: Int32Array) => rows.map((row) => chosen[row]);
       const cut = (row: number, things: number) =>
         Math.ceil((things * (Math.min(end, Math.max(start, row)) - start)) / (end - start));
       yield {
@@ -103,12 +122,9 @@ export class Rows {
         count: chosen.length,
         share: (things) => [cut(this.#start, things), cut(this.#end, things)],
         inputs: () => encodeInputs(frame, cells, chosen),
-        tile: (rows) =>
-          encodeTile(
-            frame,
-            cells,
-            rows.map((row) => chosen[row]),
-          ),
+        tile: (rows) => encodeTile(frame, cells, stored(rows)),
+        targets: (rows) =>
+          frame.targets.map((_, q, { length }) => columnOf(cells, cells.width - length + q, stored(rows))),
       };
     }
   }
@@ -125,10 +141,14 @@ export class Rows {
   #read(start: number, end: number): [Cells, chosen: Int32Array] {
     const cells = { values: this.#stored.read(start, end), width: this.#stored.width };
     const chosen = indices(0, end - start);
-    const { fraction, phase = 0 } = this.#scope;
-    if (fraction === 1) return [cells, chosen];
+    const { frame, fraction, phase = 0, heldOut = false } = this.#scope;
+    const { holdout } = frame;
+    if (fraction === 1 && !holdout && !heldOut) return [cells, chosen];
+    const groups =
+      holdout?.by === undefined ? undefined : columnOf(cells, cells.width - frame.targets.length - 1, chosen);
     let count = 0;
     for (let row = start; row < end; row++) {
+      if ((!!holdout && isHeldOut(holdout, groups?.[row - start] ?? row)) !== heldOut) continue;
       const turns = row * goldenRatio + phase;
       if (turns - Math.floor(turns) < fraction) chosen[count++] = row - start;
     }

@@ -1,3 +1,4 @@
+import { z } from "zod";
 import type { Outputs } from "./likelihoods/likelihood.ts";
 import { concatenate, indices, sum } from "./vectors.ts";
 
@@ -26,6 +27,12 @@ export interface LabelScores {
   /** The log loss, in nats. */
   readonly nlpd: number;
 }
+
+const namedNumbers = z.record(z.string(), z.number());
+const storedScores = z
+  .object({ rows: z.int(), targets: z.record(z.string(), namedNumbers).optional() })
+  .catchall(z.number());
+export const scoresSchema = z.custom<Scores | LabelScores>((value) => storedScores.safeParse(value).success);
 
 export function meanLosses(totals: readonly (readonly [string, number])[], rows: number): Record<string, number> {
   const means = totals.map(([name, total]) =>

@@ -6,6 +6,7 @@ import { dimension, frameSchema } from "./frame.ts";
 import { kernelFitsFrame, kernelSpecSchema } from "./kernels/spec.ts";
 import { likelihoodFitsFrame, likelihoodSchema } from "./likelihoods/spec.ts";
 import { limits } from "./limits.ts";
+import { expertsFitFrame, expertsSchema } from "./local/experts.ts";
 import { neighborhoodSchema } from "./local/neighborhood.ts";
 import { meanColumnCount, meanKinds } from "./mean.ts";
 import { methodNames } from "./methods.ts";
@@ -20,6 +21,7 @@ export const specSchema = z
     method: z.enum(methodNames),
     blockSize: z.int().min(1).max(limits.blockRows),
     neighbors: neighborhoodSchema.optional(),
+    experts: expertsSchema.optional(),
     likelihood: likelihoodSchema,
   })
   .refine(({ kernel, frame }) => kernelFitsFrame(kernel, frame), "the kernel's values do not match its inputs")
@@ -27,6 +29,10 @@ export const specSchema = z
     ({ method, neighbors, frame }) =>
       method === "neighbors" ? neighbors?.weights.length === dimension(frame) : !neighbors,
     "the neighborhood does not match the method",
+  )
+  .refine(
+    (spec) => !spec.experts || (spec.method === "bcme" && spec.basis.size === 0 && expertsFitFrame(spec)),
+    "the experts do not match the method or the inputs",
   )
   .refine(likelihoodFitsFrame, "the likelihood's values do not match its target")
   .refine(

@@ -64,6 +64,7 @@ export function declaredFrame(job: Job, columns: Columns, bounds: readonly Bound
     inputs,
     targets: [{ ...target, ...zeroed, ...(job.transform && { domain: "positive" }) }],
     ...(job.transform && { transform: job.transform }),
+    ...columns.held,
   };
 }
 

@@ -1,5 +1,7 @@
 import { inputError } from "../../shared/errors.ts";
 import type { ColumnInfo, ShardInfo } from "../../shared/federation.ts";
+import type { Frame } from "../../shared/frame.ts";
+import { defaultHoldout } from "../../shared/holdout.ts";
 import type { Job } from "../../shared/job.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
 import { leaves } from "../../shared/kernels/spec.ts";
@@ -14,6 +16,8 @@ export interface Columns {
   readonly targets: readonly ColumnInfo[];
   readonly geo: readonly ColumnInfo[];
   readonly aside: ColumnInfo | undefined;
+  /** As a part of the frame. */
+  readonly held: Pick<Frame, "holdout">;
 }
 
 /** The columns that a job uses, spelled as the first shard to have them does. A shard that lacks one says so itself. */
@@ -29,6 +33,7 @@ export function chooseColumns(job: Job, shards: readonly ShardInfo[], notify: No
 
   const targets = [...new Set((known.has(columnKey(job.target)) ? [job.target] : job.target.split(",")).map(find))];
   const [aside] = [job.noiseColumn ?? job.exposure ?? []].flat().map(find);
+  const group = job.holdoutBy === undefined ? undefined : find(job.holdoutBy);
   const geo = job.geo?.map(find) ?? [];
   const declared = Object.keys(job.levels ?? {}).map(find);
   const terms = leaves(parseKernel(job.kernel)).filter(({ family }) => family !== "constant");
@@ -42,7 +47,7 @@ export function chooseColumns(job: Job, shards: readonly ShardInfo[], notify: No
 
   function isInput(column: ColumnInfo): boolean {
     if (named.has(column)) return true;
-    if (targets.includes(column) || column === aside || !takesEveryInput) return false;
+    if (targets.includes(column) || column === aside || column === group || !takesEveryInput) return false;
     if ((column.kind !== "id" && column.kind !== "empty") || declared.includes(column)) return true;
     const why = column.kind === "id" ? "labels the rows" : "is empty";
     notify(`The column "${column.name}" ${why}, so it is no input. --inputs chooses the inputs.`);
@@ -56,13 +61,15 @@ export function chooseColumns(job: Job, shards: readonly ShardInfo[], notify: No
     if (kind === "empty")
       throw inputError(`No rows hold a value for "${name}" in ${listIds(shards)}. Check the data files.`);
   }
-  const both = targets.find((target) => inputs.includes(target) || target === aside);
+  const both = targets.find((target) => inputs.includes(target) || target === aside || target === group);
   if (both) throw inputError(`"${both.name}" is the target, so it can serve as nothing else.`);
   if (targets.length > limits.targets) throw inputError(`--target may list ${limits.targets} columns at most.`);
   if (inputs.length === 0 && terms.length > 0) {
     throw inputError(`There is no column to predict "${job.target}" from. Name the inputs with --inputs.`);
   }
-  return { inputs, named, targets, geo, aside };
+  const fraction = job.holdout ?? (group && defaultHoldout);
+  const held = fraction ? { holdout: { fraction, seed: job.seed, ...(group && { by: group.name }) } } : {};
+  return { inputs, named, targets, geo, aside, held };
 }
 
 function mergeColumns(shards: readonly ShardInfo[]): Map<string, ColumnInfo> {

@@ -61,7 +61,8 @@ export class Descent implements Optimizer {
     this.#plan = plan;
     this.#evaluator = evaluator;
     this.#federation = federation;
-    this.#bounds = boundsOf(plan.start, plan.typical, job.fix);
+    // Experts have learned all there is, each alone.
+    this.#bounds = boundsOf(plan.start, plan.typical, plan.start.experts ? ["kernel", "noise"] : job.fix);
     this.#fractions = isOneRound(plan.start) ? [1] : sampleFractions(plan.rows, plan.start.basis.size);
     this.mostSteps = job.steps ?? defaultMostSteps;
     this.place = place;

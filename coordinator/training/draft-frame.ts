@@ -42,6 +42,7 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
     targets,
     ...(job.transform && { transform: job.transform }),
     ...(columns.aside && { aside: { name: columns.aside.name, role, mean: 0 } }),
+    ...columns.held,
   };
   if (dimension(frame) <= limits.coordinates) return frame;
   throw inputError(

@@ -7,7 +7,7 @@ import type { Frame, Input } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job.ts";
 import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
-import { defaultNeighbors, distanceWeights } from "../../shared/local/neighborhood.ts";
+import { neighborhoodFor } from "../../shared/local/neighborhood.ts";
 import { methods } from "../../shared/methods.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { type Spec, specSchema } from "../../shared/spec.ts";
@@ -17,6 +17,8 @@ import { draftFrame } from "./draft-frame.ts";
 import type { Evaluating } from "./evaluator.ts";
 import { evaluatorFor } from "./evaluators.ts";
 import type { Notify } from "./events.ts";
+import { chooseInducing } from "./growth.ts";
+import { startFromLocalFits } from "./local-start.ts";
 import { gatherScaling, type Scaling } from "./scaling.ts";
 import { sampleFractions } from "./schedule.ts";
 import { startKernel } from "./start-kernel.ts";
@@ -43,8 +45,17 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
       ? await startInducing(job, federation, scaling, notify)
       : startFeatures(job, scaling.frame, inputs, await settleDomain(job, scaling.frame, federation));
   const noisyShards = job.noisePerNode ? shards.map(({ id }) => id).sort() : undefined;
-  return planFrom(job, { ...scaling, inputs, basis, noisyShards }, evaluatorFor(job, federation, scaling.rows));
+  let plan = await planFrom(
+    job,
+    { ...scaling, inputs, basis, noisyShards },
+    evaluatorFor(job, federation, scaling.rows),
+  );
+  if (fitsLocally(job)) plan = { ...plan, start: await startFromLocalFits(job, federation, plan) };
+  return job.inducing === "auto" ? { ...plan, start: await chooseInducing(job, federation, plan, notify) } : plan;
 }
+
+const fitsLocally = (job: Job) =>
+  job.warmStart === "local" || job.method === "bcme" || (job.inducing === "auto" && job.steps !== 0);
 
 async function startInducing(job: Job, nodes: Federation, scaling: Scaling, notify: Notify): Promise<Spec["basis"]> {
   const points = await startPoints(job, nodes, scaling, notify);
@@ -71,11 +82,8 @@ export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating
   const { frame, inputs, basis, rows, noisyShards } = setting;
   const kernelAt = (zoom: number) =>
     startKernel({ expression: job.kernel, inputs, frame, zoom: zoom * firstZoom(job) });
-  const neighbors = job.method === "neighbors" && {
-    count: job.neighbors ?? defaultNeighbors,
-    weights: distanceWeights({ kernel: kernelAt(1).kernel, frame }),
-  };
-  const resolving = methods[job.method].needsRows ? rows : basis.size;
+  const neighborhood = neighborhoodFor(job, { kernel: kernelAt(1).kernel, frame });
+  const resolving = methods[job.method].needsRows || fitsLocally(job) ? rows : basis.size;
   const perAxis = "blocks" in basis ? basis.blocks[0][0].size : resolving ** (1 / frame.inputs.length);
   const candidates = zooms(perAxis, frame.inputs.length).map((zoom): Spec => {
     const kernel = kernelFor(job, kernelAt(zoom).kernel);
@@ -87,12 +95,15 @@ export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating
       basis,
       method: job.method,
       blockSize: job.blockSize,
-      ...(neighbors && { neighbors }),
+      ...neighborhood,
       likelihood,
     };
   });
   const sound = candidates.filter((spec, i) => i === candidates.length - 1 || !hasOverlongLengthscale(spec));
-  const start = await likeliest(sound, evaluator, sampleFractions(rows, basis.size)[0]);
+  // Exact GPs find their own scale from the middle, and cost no round to do so.
+  const start = fitsLocally(job)
+    ? sound[sound.length >> 1]
+    : await likeliest(sound, evaluator, sampleFractions(rows, basis.size)[0]);
   return { start, typical: kernelFor(job, kernelAt(1).typical), rows };
 }
 

@@ -80,9 +80,8 @@ async function measure(nodes: Nodes, about: Frame) {
     .flatMap(({ name }, column) => (missingCounts[column] > 0 ? `${missingCounts[column]} in "${name}"` : []))
     .join(", ");
   if (rows === 0) {
-    throw inputError(
-      `There are no rows to fit. ${missing ? `Values are missing: ${missing}.` : "Check the data files."}`,
-    );
+    const fix = query.frame.holdout ? "Lower --holdout, or check the data files." : "Check the data files.";
+    throw inputError(`There are no rows to fit. ${missing ? `Values are missing: ${missing}.` : fix}`);
   }
 
   const shifts = sums.map((value) => value / rows);

@@ -9,6 +9,7 @@ import { seededRandom } from "../../shared/random.ts";
 import { indices } from "../../shared/vectors.ts";
 import { columnKey } from "../../table/index.ts";
 import type { Notify } from "./events.ts";
+import { firstPointCount } from "./growth.ts";
 import type { Scaling } from "./scaling.ts";
 
 /** Beyond this, more rows no longer improve the start. */
@@ -18,18 +19,20 @@ const mostRowsClustered = 200_000;
 export async function startPoints(
   job: Job,
   federation: Pick<Federation, "sum">,
-  { frame, rows }: Scaling,
+  scaling: Scaling,
   notify: Notify,
 ): Promise<Matrix> {
-  const count = inducingCount(job);
+  const { frame, rows } = scaling;
+  const given = inducingCount(job);
+  const count = given === "auto" ? firstPointCount(job, scaling) : given;
   if (count === 0) return Matrix.zeros(0, dimension(frame));
-  if (typeof job.inducing !== "number") return givenPoints(job.inducing, count, frame);
+  if (typeof job.inducing === "object") return givenPoints(job.inducing, count, frame);
 
   const cluster = (fraction: number) => kMeans(federation, { frame, fraction, count, random: seededRandom(job.seed) });
   const fraction = Math.min(1, mostRowsClustered / rows);
   let points = await cluster(fraction);
   if (points.rows < count && fraction < 1) points = await cluster(1);
-  if (points.rows < count) {
+  if (points.rows < count && given !== "auto") {
     notify(`The rows lie at only ${points.rows} distinct inputs, so M is lowered from ${count} to ${points.rows}.`);
   }
   return points;

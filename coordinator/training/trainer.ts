@@ -10,6 +10,8 @@ import type { Notify, TrainingEvent } from "./events.ts";
 import { Minibatches } from "./minibatches.ts";
 import { gatherTotal, planOnTotal, type Total } from "./one-round.ts";
 import { makePlan } from "./plan.ts";
+import { adviceOnSize } from "./size-advice.ts";
+import { validated } from "./validation.ts";
 
 export interface TrainerOptions {
   readonly resume?: Checkpoint;
@@ -92,7 +94,8 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   }
   const last = await descent.finish();
   adviceOn(job, last, descent.converged).forEach(notify);
-  return { model: modelAt(last), ...counts() };
+  (await adviceOnSize(job, last, federation)).forEach(notify);
+  return { model: await validated(modelAt(last), federation, notify), ...counts() };
 }
 
 async function prepare(job: Job, federation: Federation, { resume, total }: TrainerOptions, notify: Notify) {

@@ -94,7 +94,7 @@ async function subjectsOf(model: ModelData, tables: Tables, options: StreamOptio
   const aside = tables.test[0]?.columns.some(({ name }) => columnKey(name) === columnKey(frame.aside?.name ?? ""))
     ? frame.aside
     : undefined;
-  const test = await sample("test", trainingColumns({ ...frame, aside }));
+  const test = await sample("test", trainingColumns({ ...frame, aside, holdout: undefined }));
   const training = await sample("training", inputColumns(frame));
   const axes = axesOf(model).map((axis, _, all) => reranged(axis, { test, training }, all.length > 2));
   const exposure = aside?.role === "exposure" ? aside.name : undefined;

@@ -39,7 +39,7 @@ export class Loader {
   async load(requests: readonly ColumnRequest[], signal?: AbortSignal): Promise<LoadedRows[]> {
     assert(this.openShards > 0, "an open shard");
     signal?.throwIfAborted();
-    const key = JSON.stringify(requests.map(({ name, levels, time, domain }) => [name, levels, time, domain]));
+    const key = JSON.stringify(requests.map((it) => [it.name, it.levels, it.time, it.domain, "encode" in it]));
     const load =
       this.latest?.key === key && !this.latest.abort.signal.aborted ? this.latest : this.start(key, requests);
     load.callers++;

@@ -1,12 +1,13 @@
 import { type Matrix, withTemporaries } from "../../compute/index.ts";
 import { methods } from "../methods.ts";
-import { processesFor } from "../process.ts";
+import { createProcess, processesFor } from "../process.ts";
 import type { Rows } from "../rows.ts";
 import type { Spec } from "../spec.ts";
 import { evidenceIn, evidenceLength } from "./evidence.ts";
+import { specOfShard } from "./experts.ts";
 import { addNearest } from "./nearest.ts";
 import { pointsAt } from "./points.ts";
-import { addEveryTile, addOwnBlocks, asFeature, byEntropy, conditioned } from "./tiles.ts";
+import { addEveryTile, addOwnBlocks, asFeature, byEntropy, conditioned, underPrior } from "./tiles.ts";
 
 /** Bounds a reply, to 4 MB where the basis allows, and the matrices that a node builds for it. */
 export const mostPointsAtOnce = (spec: Spec): number =>
@@ -16,10 +17,13 @@ export const mostPointsAtOnce = (spec: Spec): number =>
 export function gatherEvidence(spec: Spec, rows: Rows, x: Matrix, neighbors: number): Float64Array {
   const reply = new Float64Array(evidenceLength(spec, x.rows));
   const into = evidenceIn(spec, reply);
-  const [process] = processesFor(spec);
+  const [process] = processesFor(specOfShard(spec, rows));
   const points = withTemporaries(() => pointsAt(process, x));
   const { local } = methods[spec.method];
-  if (local === "nearest") addNearest(process, rows, points, into, neighbors);
+  if (spec.experts) {
+    const gated = withTemporaries(() => pointsAt(createProcess(spec), x).residual);
+    addEveryTile(process, rows, points, into, underPrior(gated));
+  } else if (local === "nearest") addNearest(process, rows, points, into, neighbors);
   else if (local === "block") addOwnBlocks(process, rows, points, into);
   else if (local === "augmented") addEveryTile(process, rows, points, into, asFeature);
   else addEveryTile(process, rows, points, into, local === "committee" ? conditioned : byEntropy);

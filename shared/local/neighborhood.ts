@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Job } from "../job.ts";
 import { families } from "../kernels/families.ts";
 import { leaves, reachOfCoordinates } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
@@ -12,7 +13,7 @@ export const neighborhoodSchema = z.strictObject({
 });
 export type Neighborhood = z.infer<typeof neighborhoodSchema>;
 
-export const defaultNeighbors = 15;
+const defaultNeighbors = 15;
 
 /** A prediction is made once, where training passes over the rows many times, so it can afford more. */
 export const neighborsToPredict = ({ neighbors }: Spec): number =>
@@ -24,6 +25,12 @@ export function distanceWeights({ kernel, frame }: Pick<Spec, "kernel" | "frame"
   const counts = frame.inputs.flatMap(({ name, center }) => center.map(() => decaying.has(name)));
   return reachOfCoordinates(kernel, frame).map((reach, d) => Number(counts[d]) / reach);
 }
+
+/** The part of a spec that says who is a neighbor, where the job's method has any. */
+export const neighborhoodFor = (job: Job, at: Pick<Spec, "kernel" | "frame">): Pick<Spec, "neighbors"> =>
+  job.method === "neighbors"
+    ? { neighbors: { count: job.neighbors ?? defaultNeighbors, weights: distanceWeights(at) } }
+    : {};
 
 /** Only the weights' proportions decide who is a neighbor, and a small change in them swaps few. */
 const toleratedDrift = 0.2;

@@ -26,6 +26,11 @@ export function byEntropy(explained: number, residual: number): Terms {
   return { ...terms, weight: 0.5 * Math.log1p(terms.gain) };
 }
 
+/** An expert with a kernel of its own still adds the precision 1/s − 1/ρ, but in units of the committee's prior. */
+export const underPrior =
+  (prior: Float64Array): Weigh =>
+  (explained, residual, point) => ({ ...conditioned(explained, residual), weight: prior[point] / residual });
+
 /** The point's residual, in units of √ρ, as one more feature: its row of T is rᵀΛ⁻¹Φ / √ρ, then rᵀΛ⁻¹r / ρ. */
 export const asFeature: Weigh = (explained, residual) => ({
   scale: 1 / Math.sqrt(residual),

@@ -9,9 +9,11 @@ import { gradient, gradientSchema } from "./gradient.ts";
 import type { QueryKind, ReplyKind } from "./kind.ts";
 import { type Layout, layoutLength } from "./layout.ts";
 import { levels, levelsSchema } from "./levels.ts";
+import { localFit, localFitSchema } from "./local-fit.ts";
 import { moments, momentsSchema } from "./moments.ts";
 import { prediction, predictionSchema } from "./prediction.ts";
 import { release, releaseSchema } from "./release.ts";
+import { scores, scoresQuerySchema } from "./scores.ts";
 import { statistics, statisticsSchema } from "./statistics.ts";
 import { summary, summarySchema } from "./summary.ts";
 
@@ -23,6 +25,8 @@ const rowQuerySchemas = [
   cellsSchema,
   summarySchema,
   gradientSchema,
+  localFitSchema,
+  scoresQuerySchema,
   predictionSchema,
 ] as const;
 
@@ -40,6 +44,8 @@ const rowKinds: { [Q in RowQuery as Q["kind"]]: QueryKind<Q> } = {
   cells,
   summary,
   gradient,
+  "local-fit": localFit,
+  scores,
   prediction,
 };
 const rowKindOf = (query: RowQuery): QueryKind<RowQuery> => rowKinds[query.kind];

@@ -18,7 +18,10 @@ export const predictionSchema = z
   })
   .refine(({ spec, count, points }) => points.length === count * dimension(spec.frame), "the points are not [count, D]")
   .refine(({ spec, count }) => count <= mostPointsAtOnce(spec), "there are too many points")
-  .refine(({ spec }) => spec.likelihood.kind === "gaussian", "only Gaussian noise has a local residual");
+  .refine(
+    ({ spec }) => spec.likelihood.kind === "gaussian" && spec.basis.kind === "inducing",
+    "only inducing points under Gaussian noise have a local residual",
+  );
 export type PredictionQuery = z.infer<typeof predictionSchema>;
 
 /** `Evidence` on each point. Whoever asks at a row's own place learns that row's target, nearly. */

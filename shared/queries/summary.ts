@@ -2,6 +2,7 @@ import { z } from "zod";
 import { triangleLength } from "../../compute/index.ts";
 import { fold } from "../kernels/spec.ts";
 import { latentCount } from "../likelihoods/spec.ts";
+import { specOfShard } from "../local/experts.ts";
 import { processesFor } from "../process.ts";
 import { rememberLast } from "../remember.ts";
 import { fractionSchema, vectorSchema } from "../schemas.ts";
@@ -75,7 +76,7 @@ export const summary: QueryKind<SummaryQuery> = {
   },
   answer(query, rows) {
     const { spec, sites, whitenTiles } = query;
-    const processes = processesFor(spec);
+    const processes = processesFor(specOfShard(spec, rows));
     if (!isVariational(query)) return packSummary(summarize(processes[0], rows, whitenTiles));
     return packSummaries(summarizeSites(processes, sites && beliefsFor({ spec, sites }), rows));
   },
