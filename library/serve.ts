@@ -170,8 +170,8 @@ function frontPage(
   const figures = [{ kind: "list", title: "POST /predict", note, entries } as const, learned(model)];
   const limit = {
     label: "Largest request",
-    value: `${formatCount(limits.rows)} rows`,
-    note: `and ${formatBytes(limits.bytes)}`,
+    value: formatCount(limits.rows),
+    note: `rows, and ${formatBytes(limits.bytes)}`,
   };
   const sections = [{ title: "Asking for predictions", figures }];
   return renderPage("sheet", heading.title, {

@@ -1,6 +1,6 @@
 import type { Figure, PlotFigure, Scale } from "../../coordinator/web/page/figures.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
-import { formatCount, formatPercent } from "../../shared/text.ts";
+import { formatCount, formatPercent, plural } from "../../shared/text.ts";
 import { sum } from "../../shared/vectors.ts";
 import { rangeOf, spaced } from "../axes.ts";
 import { mostLines, mostPoints } from "./curves.ts";
@@ -25,7 +25,7 @@ function againstObserved(target: string, values: Float64Array, observed: readonl
   return {
     kind: "plot",
     title: "Predicted against observed",
-    note: `Each dot is one of ${formatCount(observed.length)} test rows.`,
+    note: `${plural(observed.length, "test row")}, one dot each.`,
     x: { label: `observed ${target}`, range },
     y: { label: "predicted", range },
     at: range,

@@ -49,7 +49,7 @@ function barsOf({ axis, at, reading: { scale, lines, band } }: Slice, range: Ran
   bars.sort((a, b) => b.value - a.value);
   const isCut = bars.length > mostBars;
   if (isCut) bars.splice(mostBars / 2, bars.length - mostBars);
-  const note = `${scale.label}${isCut ? `, for the highest and lowest of ${at.length} labels` : ""}`;
+  const note = `The predicted ${scale.label}${isCut ? `, for the highest and lowest of ${at.length} labels` : ""}.`;
   return { kind: "bars", title: axis.name, note, range, bars };
 }
 

@@ -8,6 +8,7 @@ import { formatCount, formatNumber, formatPercent, listNames, plural } from "../
 import { concatenate } from "../../shared/vectors.ts";
 import { type ColumnArrays, columnKey, type Table, tableFromColumns } from "../../table/index.ts";
 import { axesOf, cellOf, roundedTypical } from "../axes.ts";
+import { checkBackend } from "../machine.ts";
 import type { ReportOptions, Rows } from "../model.ts";
 import { predictColumns, type StreamOptions, score, stream } from "../prediction.ts";
 import { Sharpening } from "../sharpening.ts";
@@ -35,6 +36,8 @@ export async function writeReport(
   given: ReportOptions,
   open: (rows: Rows, options: ReportOptions) => Promise<Table>,
 ): Promise<string> {
+  // Advice about this machine says nothing of the model, so it is given before notices are kept.
+  checkBackend({ onEvent: (event) => given.onEvent?.(event) });
   const notices = new Set<string>();
   const onEvent: ReportOptions["onEvent"] = (event) => {
     if (event.event === "notice" && notices.size < notices.add(event.message).size) given.onEvent?.(event);

@@ -19,10 +19,12 @@ export function drawTopology({ leader, nodes: all }: Status): SVGElement {
   const relays = nodes.filter(({ role }) => role === "relay");
   const under = (relay: string | undefined) => nodes.filter(({ role, via }) => role === "node" && via === relay);
   const leaves = [...relays.map(({ name }) => name), undefined].flatMap(under);
-  const height = Math.min(mostLabelled, Math.max(4, leaves.length, relays.length)) * rowHeight;
-  const spread = (x: number, members: readonly NodeStatus[]) =>
-    new Map(members.map(({ name }, i) => [name, { x, y: ((i + 0.5) * height) / members.length }]));
-  const [hub, relayPlaces, leafPlaces] = [{ x: 44, y: height / 2 }, spread(155, relays), spread(265, leaves)];
+  const height = Math.min(mostLabelled, Math.max(4, leaves.length)) * rowHeight;
+  const hub = { x: 44, y: height / 2 };
+  const leafPlaces = new Map(leaves.map(({ name }, i) => [name, { x: 265, y: ((i + 0.5) * height) / leaves.length }]));
+  const levelWith = (members: readonly NodeStatus[]) =>
+    members.reduce((total, { name }) => total + (leafPlaces.get(name)?.y ?? 0), 0) / members.length || hub.y;
+  const relayPlaces = new Map(relays.map(({ name }) => [name, { x: 160, y: levelWith(under(name)) }]));
   const isLabelled = leaves.length <= mostLabelled;
 
   const [links, dots]: SVGElement[][] = [[], []];
@@ -31,11 +33,11 @@ export function drawTopology({ leader, nodes: all }: Status): SVGElement {
     const place = (role === "relay" ? relayPlaces : leafPlaces).get(name) ?? hub;
     links.push(svg("path", { class: `link ${state}`, d: curve(relayPlaces.get(via ?? "") ?? hub, place) }));
     dots.push(dot(name, `${state} ${member.counted ?? ""}`, place, isLabelled ? 7 : 3));
-    if (role === "relay") dots.push(labelBelow(name, place));
+    if (role === "relay") dots.push(label(name, place, -12));
     else if (isLabelled) dots.push(svg("text", { x: place.x + 14, y: place.y + 4 }, shorten(name, 20)));
   }
   const attributes = { class: "topology", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Topology" };
-  return svg("svg", attributes, ...links, ...dots, dot(root, "leader", hub, 11), labelBelow(root, hub));
+  return svg("svg", attributes, ...links, ...dots, dot(root, "leader", hub, 11), label(root, hub, 26));
 }
 
 function curve(from: Place, to: Place): string {
@@ -46,5 +48,5 @@ function curve(from: Place, to: Place): string {
 const dot = (name: string, classes: string, { x, y }: Place, r: number) =>
   svg("circle", { class: classes, cx: x, cy: y, r }, svg("title", {}, name));
 
-const labelBelow = (name: string, { x, y }: Place) =>
-  svg("text", { x, y: y + 26, "text-anchor": "middle" }, shorten(name, 13));
+const label = (name: string, { x, y }: Place, below: number) =>
+  svg("text", { x, y: y + below, "text-anchor": "middle" }, shorten(name, 13));
