@@ -18,7 +18,8 @@ const size = 512;
 const evaluations = 7;
 
 async function member(name, { listen, seeds = [] }, dutiesOf) {
-  const [id, tuning, shelf] = [newPeerId(name, Date.now(), Math.random), networkPresets.lan, new ScratchShelf()];
+  // Hundreds of nodes on one event loop can keep a probe waiting for longer than `lan` allows.
+  const [id, tuning, shelf] = [newPeerId(name, Date.now(), Math.random), networkPresets.wan, new ScratchShelf()];
   const post = await openPost(id, webSocketTransport({ listen, idleMs: 60_000 }));
   const [role, electable] = listen ? ["coordinator", true] : ["node", false];
   const self = { id, role, address: post.address, electable, wantsModel: false, lifetimeHours: 1, seeds };

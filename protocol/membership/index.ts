@@ -39,7 +39,7 @@ export class Membership implements Machine {
         yield* this.prober.tick(nowMs);
         yield* buryExpiredSuspects(this.table, this.tuning, nowMs);
         yield* this.syncer.tick(nowMs);
-        if (this.table.twins.size > 0) yield* this.nameClaim.review(false, nowMs);
+        if (this.table.twins.size > 0) yield* this.followTwins(nowMs);
         return yield* this.gossip(nowMs);
       case "received":
         return yield* this.receive(event, nowMs);
@@ -53,7 +53,7 @@ export class Membership implements Machine {
         return yield* this.prober.probe(event.peer, nowMs);
       case "memberChanged":
         if (event.status !== "alive") this.syncer.lostTouch(event.peer);
-        if (this.table.member(event.peer)?.address !== undefined) this.changed.add(event.peer);
+        if (event.status !== "suspect" && !this.table.onlyDials(event.peer)) this.changed.add(event.peer);
         return;
       case "unreachable":
         return yield* this.syncer.unreachable(event.address, event.cause);
@@ -96,19 +96,28 @@ export class Membership implements Machine {
     } else yield* table.learn(rumor, nowMs, passOn);
   }
 
+  /** Gossip may not bring a twin's fate to a member that only dials out, so it asks. */
+  private *followTwins(nowMs: number): Effects {
+    const { table } = this;
+    yield* this.nameClaim.review(false, nowMs);
+    if (table.ownsName) return;
+    for (const { id } of sample(table.neighbors(), 1, this.random)) yield* this.syncer.catchUp(id, nowMs);
+  }
+
   private *gossip(nowMs: number): Effects {
     if ((!this.table.hasNews && this.changed.size === 0) || nowMs < this.nextGossipMs) return;
     this.nextGossipMs = nowMs + this.tuning.periodMs / gossipsPerPeriod;
     if (this.changed.size > 0) yield* this.briefDialers();
-    for (const { id } of sample(this.table.neighbors(), gossipFanOut, this.random)) {
-      if (this.table.hasNews) yield send(id, { kind: "gossip", rumors: this.table.takeNews(rumorsPerGossip) });
+    const listeners = this.table.neighbors().filter(({ address }) => address !== undefined);
+    for (const { id } of sample(listeners, gossipFanOut, this.random)) {
+      if (this.table.hasNews) yield send(id, { kind: "gossip", rumors: this.table.takeNewsFor(id, rumorsPerGossip) });
     }
   }
 
   /** Members that only dial out cannot gossip with one another, so each is told of those that it could dial. */
   private *briefDialers(): Effects {
     const { table } = this;
-    const dialers = [...table.contacts].filter((id) => table.member(id)?.address === undefined && !table.isGone(id));
+    const dialers = [...table.contacts].filter((id) => table.onlyDials(id) && !table.isGone(id));
     const rumors = [...this.changed].flatMap((id) => table.rumorOf(id) ?? []);
     this.changed.clear();
     if (dialers.length > 0) yield send(dialers, { kind: "gossip", rumors });

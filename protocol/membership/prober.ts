@@ -82,7 +82,7 @@ export class Prober {
 
   *receive({ from, message }: Received, nowMs: number): Effects {
     if (message.kind === "ping") {
-      yield send(from, { kind: "ack", probe: message.probe, rumors: this.table.takeNews(rumorsPerProbe) });
+      yield send(from, { kind: "ack", probe: message.probe, rumors: this.table.takeNewsFor(from, rumorsPerProbe) });
     } else if (message.kind === "pingFor" && this.errands.size < mostErrands) {
       const number = this.numbers++;
       this.errands.set(number, { requester: from, probe: message.probe, startedMs: nowMs, nacked: false });
@@ -103,7 +103,11 @@ export class Prober {
   /** A suspect is told first, since only it can refute. */
   private ping(target: string, probe: number): Message {
     const charge = this.table.status(target) === "suspect" ? this.table.rumorOf(target) : undefined;
-    return { kind: "ping", probe, rumors: [...(charge ? [charge] : []), ...this.table.takeNews(rumorsPerProbe)] };
+    return {
+      kind: "ping",
+      probe,
+      rumors: [...(charge ? [charge] : []), ...this.table.takeNewsFor(target, rumorsPerProbe)],
+    };
   }
 
   /** A shuffled round robin bounds the time until each neighbor is probed. */

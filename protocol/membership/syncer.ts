@@ -49,12 +49,12 @@ export class Syncer {
     if (nowMs < this.nextSyncMs) return;
     this.nextSyncMs = nowMs + intervalMs;
     table.forgetGoneBefore(nowMs - rememberDeadPeriods * tuning.periodMs);
-    for (const { id } of sample(table.neighbors(), 1, random)) yield send(id, this.request());
+    for (const { id } of sample(table.neighbors(), 1, random)) yield send(id, this.request(id));
   }
 
   *receive(from: string, { isReply, seed: address }: MessageOf<"sync">): Effects {
     if (!isReply)
-      return yield send(from, { kind: "sync", rumors: this.table.snapshot(), isReply: true, seed: address });
+      return yield send(from, { kind: "sync", rumors: this.table.snapshotFor(from), isReply: true, seed: address });
     const seed = this.seeds.find((candidate) => candidate.address === address);
     if (!seed) return;
     seed.linked = true;
@@ -66,7 +66,7 @@ export class Syncer {
   *catchUp(peer: string, nowMs: number): Effects {
     if (nowMs < this.nextStrangerMs) return;
     this.nextStrangerMs = nowMs + this.tuning.periodMs;
-    yield send(peer, this.request());
+    yield send(peer, this.request(peer));
   }
 
   /** Whoever listens at that seed's address next may be a new member. */
@@ -81,15 +81,15 @@ export class Syncer {
     yield notify({ event: "waiting", message: `Cannot reach ${address} (${cause}). Trying until it is up.` });
   }
 
-  private request(seed?: string): MessageOf<"sync"> {
-    return { kind: "sync", rumors: this.table.snapshot(), isReply: false, seed };
+  private request(peer?: string): MessageOf<"sync"> {
+    return { kind: "sync", rumors: this.table.snapshotFor(peer), isReply: false };
   }
 
   private *greet(seed: Seed, nowMs: number): Effects {
     if (seed.linked || nowMs < seed.nextMs) return;
     seed.nextMs = nowMs + seed.backoffMs;
     seed.backoffMs = Math.min(1.5 * seed.backoffMs, this.tuning.periodMs);
-    yield { kind: "greet", address: seed.address, message: this.request(seed.address) };
+    yield { kind: "greet", address: seed.address, message: { ...this.request(), seed: seed.address } };
   }
 
   /** Tries one dead member, which may only be cut off, and one live one if all neighbors are gone. */
@@ -102,6 +102,6 @@ export class Syncer {
     // A ping is cheap, and an answer from the dead sets off a swap of tables.
     for (const id of sample(dead, 1, random)) yield send(id, { kind: "ping", probe: noProbe, rumors: [] });
     if (table.self.address !== undefined || table.neighbors().length > 0) return;
-    for (const { id } of sample(table.reachable(), 1, random)) yield send(id, this.request());
+    for (const { id } of sample(table.reachable(), 1, random)) yield send(id, this.request(id));
   }
 }

@@ -76,16 +76,27 @@ export class MemberTable {
     return { member: this.self, status, incarnation: this.incarnation };
   }
 
-  snapshot(): Rumor[] {
-    return [this.ownRumor(), ...[...this.entries.keys()].flatMap((id) => this.rumorOf(id) ?? [])];
+  /** The table as far as it concerns a peer. One that only dials out need know only those it could dial, and its namesakes. */
+  snapshotFor(peer?: string): Rumor[] {
+    const dialer = peer !== undefined && this.onlyDials(peer) ? nameOf(peer) : undefined;
+    const ids = [...this.entries.keys()].filter(
+      (id) => dialer === undefined || !this.onlyDials(id) || nameOf(id) === dialer,
+    );
+    return [this.ownRumor(), ...ids.flatMap((id) => this.rumorOf(id) ?? [])];
+  }
+
+  onlyDials(id: string): boolean {
+    const member = this.member(id);
+    return member !== undefined && member.address === undefined;
   }
 
   get hasNews(): boolean {
     return this.news.size > 0;
   }
 
-  /** The least told rumors, counted as told once more. */
-  takeNews(most: number): Rumor[] {
+  /** The least told rumors, counted as told once more. One that only dials out is a dead end, and gets none but ours. */
+  takeNewsFor(peer: string, most: number): Rumor[] {
+    if (this.onlyDials(peer)) return this.incarnation > 0 ? [this.ownRumor()] : [];
     const chosen = [...this.news.values()].sort((a, b) => a.told - b.told).slice(0, most);
     const limit = retellings(this.entries.size + 1);
     for (const item of chosen) if (++item.told >= limit) this.news.delete(item.rumor.member.id);
