@@ -1,10 +1,10 @@
 import type { Failure, OfferedShard, Stamp } from "../protocol/messages.ts";
-import { listNames } from "../protocol/notices.ts";
 import type { Summing } from "../protocol/rounds/summing.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
 import { fractionRead, type Query } from "../shared/queries/index.ts";
+import { listNames } from "../shared/text.ts";
 import { Muster, type MusterParts } from "./muster.ts";
 import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
 

@@ -1,10 +1,10 @@
 import { isLive, nameOf } from "../protocol/member.ts";
 import type { OfferedShard, Policy, ShardRecord } from "../protocol/messages.ts";
-import { listNames } from "../protocol/notices.ts";
 import type { Peer } from "../protocol/peer.ts";
 import type { Children, ChildrenEvent } from "../protocol/rounds/children.ts";
 import { silenceMs } from "../protocol/tuning.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
+import { listNames } from "../shared/text.ts";
 import type { Roster } from "./roster.ts";
 
 export interface MusterParts {

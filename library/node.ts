@@ -36,7 +36,8 @@ export async function startNode(options: NodeOptions): Promise<Running<FitResult
   const draft = await draftIfGiven(options);
   const threads = threadCount(options);
   checkBackend(options);
-  const host = new LocalHost([await openData(options).catch(rethrowRevived)], { threads });
+  const shard = await openData(options).catch(rethrowRevived);
+  const host = new LocalHost([shard], { threads, state: options.state, onNotice: notifier(options) });
   return launch({ name, role: "node", options, settings, transport, draft, host });
 }
 

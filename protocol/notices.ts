@@ -1,4 +1,5 @@
 import type { Cohort } from "../shared/federation.ts";
+import { listNames } from "../shared/text.ts";
 import type { Member, Status } from "./member.ts";
 
 /** What a member tells whoever watches it: a log, a progress bar or a dashboard. */
@@ -22,12 +23,6 @@ export type Notice =
     }
   | ({ readonly event: "cohort" } & Cohort)
   | { readonly event: "waiting" | "notice"; readonly message: string };
-
-/** "a, b, c and 7 more". */
-export function listNames(names: readonly string[]): string {
-  const shown = names.slice(0, 8).join(", ");
-  return names.length > 8 ? `${shown} and ${names.length - 8} more` : shown;
-}
 
 /** Adds a `message` to the notices that a person reading a log would want. */
 export function describeNotice(notice: Notice): Notice & { readonly message?: string } {

@@ -1,9 +1,9 @@
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../../protocol/machine.ts";
 import { nameOf, randomToken } from "../../protocol/member.ts";
 import type { Charter, MessageOf, Proposal } from "../../protocol/messages.ts";
-import { listNames } from "../../protocol/notices.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import type { ReignEvent } from "../../protocol/reign.ts";
+import { listNames } from "../../shared/text.ts";
 import type { Dossier } from "./dossier.ts";
 import { rank, succession } from "./rank.ts";
 

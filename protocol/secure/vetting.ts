@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
-import { listNames } from "../notices.ts";
+import { listNames } from "../../shared/text.ts";
 import { digestOf } from "./keys.ts";
 import type { Quorum } from "./quorum.ts";
 import type { SiteRules } from "./rules.ts";
