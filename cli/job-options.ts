@@ -1,15 +1,12 @@
 import { existsSync } from "node:fs";
-import { readFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { inputError } from "../shared/errors.ts";
+import { readSettings } from "../library/settings-file.ts";
 import { basisNames } from "../shared/features/options.ts";
 import { type JobOptions, jobKeys } from "../shared/job.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";
 import { methodNames } from "../shared/methods.ts";
 import { flagOf } from "../shared/option-schemas.ts";
-import { offerChoices } from "../shared/suggest.ts";
-import { reasonFor } from "../table/index.ts";
 
 /** Values stay text here, so that flags, files and the library are checked in one place: the job's schema. */
 const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
@@ -77,28 +74,8 @@ export async function jobOptionsFrom(flags: JobFlags): Promise<JobOptions & { re
 }
 
 async function readConfig(path: string): Promise<Record<string, unknown>> {
-  const { parse } = await import("yaml");
-  let content: unknown;
-  try {
-    content = parse(decode(await readFile(path)), { logLevel: "error" }) ?? {};
-  } catch (error) {
-    throw inputError(`Cannot read ${path}: ${reasonFor(error).split(":\n")[0]}.`);
-  }
-  if (typeof content !== "object" || Array.isArray(content)) {
-    throw inputError(`${path} must hold job options, one to a line, such as "target: price".`);
-  }
-  const config: Record<string, unknown> = {};
-  for (const [written, value] of Object.entries(content as object)) {
-    const key = configKeys.find((known) => known.toLowerCase() === written.toLowerCase().replace(/[-_]/g, ""));
-    if (!key) throw inputError(`${path} has the unknown option "${written}". ${offerChoices(written, configKeys)}`);
-    config[key] = value ?? undefined;
-  }
+  const written = await readSettings(path, { keys: configKeys, noun: "option", example: "target: price" });
+  const config = Object.fromEntries(Object.entries(written).map(([key, value]) => [key, value ?? undefined]));
   const besideConfig = typeof config.inducing === "string" && resolve(dirname(path), config.inducing);
   return besideConfig && existsSync(besideConfig) ? { ...config, inducing: besideConfig } : config;
-}
-
-/** UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes. */
-function decode(bytes: Buffer): string {
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
 }

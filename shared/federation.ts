@@ -1,4 +1,5 @@
 import type { Query } from "./queries/index.ts";
+import type { Limit } from "./site-limits.ts";
 
 export const columnKinds = ["number", "time", "text", "boolean", "id", "empty"] as const;
 
@@ -13,6 +14,8 @@ export interface ShardInfo {
   /** A hash of the content, so that a shard is recognized on whichever node it turns up. */
   readonly fingerprint: string;
   readonly columns: readonly ColumnInfo[];
+  /** Its site refuses a kernel beyond these. */
+  readonly lengthscales?: Limit[] | undefined;
 }
 
 /** Whose rows a sum counts, as sorted shard ids. */

@@ -27,24 +27,57 @@ const mostGrowingRounds = 40;
 const settlingRounds = 4;
 const leastRowsDrawnFrom = 3;
 
-/**
- * k-means from sums alone: start from one cell, and split the cells of greatest scatter between Lloyd's steps.
- * Returns centered coordinates, [≤ count, D]: fewer than asked if the rows lie at fewer places.
- */
-export async function kMeans(federation: Pick<Federation, "sum">, clustering: Clustering): Promise<Matrix> {
-  const { frame, count, random } = clustering;
-  const measure = (places: readonly number[][]) => measureCells(federation, clustering, places);
+/** Once sites withhold more than this share of the rows, what is left misleads more than it tells. */
+const mostWithheld = 0.2;
 
-  let found = await measure([new Array(dimension(frame)).fill(0)]);
-  for (let round = 0, settled = 0; round < mostGrowingRounds && settled < settlingRounds; round++) {
-    const places = split(found, Math.min(count, Math.ceil(growth * found.length)) - found.length, random);
-    if (places.length === found.length) settled++;
-    found = await measure(places);
+const rowsIn = (found: readonly Cell[]) => sum(found.map(({ rows }) => rows));
+
+/**
+ * k-means from sums alone: start from one cell, and split the cells of greatest scatter between Lloyd's steps. `rows`
+ * is how many there are in all. Returns centered coordinates, [≤ count, D]: fewer than asked if they lie at fewer places.
+ */
+export async function kMeans(
+  federation: Pick<Federation, "sum">,
+  clustering: Clustering & { readonly rows: number },
+): Promise<Matrix> {
+  const { frame, fraction, rows, count, random } = clustering;
+  // What the scaling tells of all rows, for when sites withhold even that cell.
+  const variance = frame.inputs.flatMap(({ center }) => center.map(() => 1 / center.length));
+  let found: Cell[] = [{ rows: fraction * rows, mean: variance.map(() => 0), variance }];
+  let places = [found[0].mean];
+  let [mostSeen, isWithheld] = [0, false];
+  for (let round = 0, settled = 0; round <= mostGrowingRounds && settled < settlingRounds; round++) {
+    if (round > 0) places = split(found, Math.min(count, Math.ceil(growth * found.length)) - found.length, random);
+    if (round > 0 && places.length === found.length) settled++;
+    const measured = await measureCells(federation, clustering, places);
+    const isBlind = rowsIn(measured) < (1 - mostWithheld) * fraction * rows;
+    isWithheld ||= isBlind || rowsIn(measured) < mostSeen;
+    if (isBlind) break;
+    [found, mostSeen] = [measured, Math.max(mostSeen, rowsIn(measured))];
   }
-  return inCoordinates(
-    frame,
-    found.map(({ mean }) => mean),
-  );
+  const means = (isWithheld ? subdivide(found, count) : found).map(({ mean }) => mean);
+  return inCoordinates(frame, means);
+}
+
+/** A grid within the cells, where sites withhold finer ones: halves the cell of greatest scatter, as if it were even. */
+function subdivide(found: readonly Cell[], count: number): Cell[] {
+  const grid = [...found];
+  const scatterOf = ({ rows, variance }: Cell) => rows * sum(variance);
+  const scatters = grid.map(scatterOf);
+  while (grid.length < count) {
+    const widest = scatters.indexOf(Math.max(...scatters));
+    const { rows, mean, variance } = grid[widest];
+    const axis = variance.indexOf(Math.max(...variance));
+    if (!(variance[axis] > leastVariance)) break;
+    const halves = [-1, 1].map((side) => ({
+      rows: rows / 2,
+      mean: mean.with(axis, mean[axis] + side * Math.sqrt(0.75 * variance[axis])),
+      variance: variance.with(axis, variance[axis] / 4),
+    }));
+    grid.splice(widest, 1, ...halves);
+    scatters.splice(widest, 1, ...halves.map(scatterOf));
+  }
+  return grid;
 }
 
 /**

@@ -4,10 +4,17 @@ import type { Job } from "./job.ts";
 import { inputsOf, type KernelSpec, reachOfCoordinates, slotsOf } from "./kernels/spec.ts";
 import { likelihoodSlots } from "./likelihoods/spec.ts";
 import { parametersOf, partsOf } from "./parameters.ts";
+import { type Limit, slotRanges } from "./site-limits.ts";
 import type { Spec } from "./spec.ts";
 
-/** Bounds about the typical values, widened to hold what was given. What is fixed has equal bounds. */
-export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
+interface Outset {
+  readonly start: Spec;
+  readonly typical: KernelSpec;
+  readonly limits?: readonly Limit[] | undefined;
+}
+
+/** Bounds about the typical values, widened to hold what was given, within the sites' limits. What is fixed has equal bounds. */
+export function boundsOf({ start, typical, limits = [] }: Outset, fix: Job["fix"]) {
   const lower = partsOf(start, parametersOf(start));
   const upper = partsOf(start, parametersOf(start));
   if (!fix.includes("kernel")) {
@@ -19,6 +26,10 @@ export function boundsOf(start: Spec, typical: KernelSpec, fix: Job["fix"]) {
     for (const [slot, longest] of longestLengthscales(start)) {
       upper.kernel[slot] = Math.max(given[slot], Math.min(upper.kernel[slot], Math.log(longest)));
     }
+    slotRanges(limits, start.kernel, start.frame).forEach(([least, most], slot) => {
+      lower.kernel[slot] = Math.max(lower.kernel[slot], Math.min(given[slot], Math.log(least)));
+      upper.kernel[slot] = Math.min(upper.kernel[slot], Math.max(given[slot], Math.log(most)));
+    });
   }
   if (!fix.includes("noise")) {
     likelihoodSlots(start.likelihood).forEach(({ bounds, value }, slot) => {

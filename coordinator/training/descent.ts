@@ -62,7 +62,7 @@ export class Descent implements Optimizer {
     this.#evaluator = evaluator;
     this.#federation = federation;
     // Experts have learned all there is, each alone.
-    this.#bounds = boundsOf(plan.start, plan.typical, plan.start.experts ? ["kernel", "noise"] : job.fix);
+    this.#bounds = boundsOf(plan, plan.start.experts ? ["kernel", "noise"] : job.fix);
     this.#fractions = isOneRound(plan.start) ? [1] : sampleFractions(plan.rows, plan.start.basis.size);
     this.mostSteps = job.steps ?? defaultMostSteps;
     this.place = place;

@@ -23,7 +23,8 @@ const vaguePrecision = 1e-3;
  * One round in which every node fits alone. The start becomes (Σ J)⁻¹ Σ J θ, the mean of their results under their
  * Fisher informations (Liu, Zachariah and Ngai, 2018). BCME keeps each node's own result too.
  */
-export async function startFromLocalFits(job: Job, federation: Federation, { start, typical }: Plan): Promise<Spec> {
+export async function startFromLocalFits(job: Job, federation: Federation, plan: Plan): Promise<Spec> {
+  const { start } = plan;
   const { neighbors: _, ...rest } = start;
   const basis = { kind: "inducing", size: 0, points: new Float64Array(), jitter: 0 } as const;
   const spec: Spec = { ...rest, method: "bcm", basis };
@@ -33,7 +34,13 @@ export async function startFromLocalFits(job: Job, federation: Federation, { sta
     throw inputError(`--method bcme takes ${limits.shardsWithOwnNoise} nodes at most. Give --method rbcm.`);
   }
   const steps = keepsEach ? Math.min(mostLocalSteps, job.steps ?? Infinity) : mostLocalSteps;
-  const query: LocalFitQuery = { kind: "local-fit", spec, ...boundsOf(spec, typical, job.fix), steps, shards };
+  const query: LocalFitQuery = {
+    kind: "local-fit",
+    spec,
+    ...boundsOf({ ...plan, start: spec }, job.fix),
+    steps,
+    shards,
+  };
   const { total } = await federation.sum(query);
   const [information, weighted, counts, fits, centers] = splitReply(localFit.layout(query), total).segments;
 

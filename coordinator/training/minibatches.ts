@@ -39,7 +39,7 @@ export class Minibatches implements Optimizer {
     this.#plan = plan;
     this.#evaluator = evaluator;
     this.#nodes = nodes;
-    this.#bounds = boundsOf(plan.start, plan.typical, job.fix);
+    this.#bounds = boundsOf(plan, job.fix);
     this.#fraction = Math.min(1, (job.batchSize ?? plan.rows) / plan.rows);
     this.mostSteps = job.steps ?? defaultSteps;
     this.place = place;

@@ -10,6 +10,7 @@ import { startLikelihood } from "../../shared/likelihoods/spec.ts";
 import { neighborhoodFor } from "../../shared/local/neighborhood.ts";
 import { methods } from "../../shared/methods.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
+import { type Limit, limitSchema } from "../../shared/site-limits.ts";
 import { type Spec, specSchema } from "../../shared/spec.ts";
 import { declaredBounds, settleDomain, withDeclaredKinds } from "./bounds.ts";
 import { chooseColumns } from "./columns.ts";
@@ -30,6 +31,8 @@ export const planSchema = z.strictObject({
   /** The kernel that the data's scales suggest, about which the bounds lie. */
   typical: kernelSpecSchema,
   rows: z.int().positive(),
+  /** The lengthscales that the sites allow. */
+  limits: z.array(limitSchema).optional(),
 });
 export type Plan = z.infer<typeof planSchema>;
 
@@ -45,9 +48,10 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
       ? await startInducing(job, federation, scaling, notify)
       : startFeatures(job, scaling.frame, inputs, await settleDomain(job, scaling.frame, federation));
   const noisyShards = job.noisePerNode ? shards.map(({ id }) => id).sort() : undefined;
+  const limits = shards.flatMap(({ lengthscales = [] }) => lengthscales);
   let plan = await planFrom(
     job,
-    { ...scaling, inputs, basis, noisyShards },
+    { ...scaling, inputs, basis, noisyShards, limits },
     evaluatorFor(job, federation, scaling.rows),
   );
   if (fitsLocally(job)) plan = { ...plan, start: await startFromLocalFits(job, federation, plan) };
@@ -76,12 +80,13 @@ export interface Setting extends Scaling {
   readonly inputs: readonly Input[];
   readonly basis: Spec["basis"];
   readonly noisyShards?: string[] | undefined;
+  readonly limits?: Limit[];
 }
 
 export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating): Promise<Plan> {
-  const { frame, inputs, basis, rows, noisyShards } = setting;
+  const { frame, inputs, basis, rows, noisyShards, limits = [] } = setting;
   const kernelAt = (zoom: number) =>
-    startKernel({ expression: job.kernel, inputs, frame, zoom: zoom * firstZoom(job) });
+    startKernel({ expression: job.kernel, inputs, frame, zoom: zoom * firstZoom(job), limits });
   const neighborhood = neighborhoodFor(job, { kernel: kernelAt(1).kernel, frame });
   const resolving = methods[job.method].needsRows || fitsLocally(job) ? rows : basis.size;
   const perAxis = "blocks" in basis ? basis.blocks[0][0].size : resolving ** (1 / frame.inputs.length);
@@ -104,7 +109,7 @@ export async function planFrom(job: Job, setting: Setting, evaluator: Evaluating
   const start = fitsLocally(job)
     ? sound[sound.length >> 1]
     : await likeliest(sound, evaluator, sampleFractions(rows, basis.size)[0]);
-  return { start, typical: kernelFor(job, kernelAt(1).typical), rows };
+  return { start, typical: kernelFor(job, kernelAt(1).typical), rows, ...(limits.length > 0 && { limits }) };
 }
 
 /** From a long lengthscale, fine structure looks like noise; so try each scale down to the spacing of what resolves it. */

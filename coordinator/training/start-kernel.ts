@@ -11,6 +11,7 @@ import { parseKernel, type WrittenTerm } from "../../shared/kernels/expression.t
 import { families } from "../../shared/kernels/families.ts";
 import type { Parameter, Surroundings } from "../../shared/kernels/kernel.ts";
 import { type KernelSpec, mapLeaves, type Term, type Tree } from "../../shared/kernels/spec.ts";
+import { type Limit, withinLimits } from "../../shared/site-limits.ts";
 import { columnKey, parseDuration, parseTime } from "../../table/index.ts";
 
 export interface KernelStart {
@@ -20,6 +21,8 @@ export interface KernelStart {
   readonly frame: Frame;
   /** Shortens every lengthscale that is not given. */
   readonly zoom: number;
+  /** What the sites allow. Values that are not given start within it. */
+  readonly limits?: readonly Limit[];
 }
 
 /** The kernel with the values given and the rest drawn from the data, and the same with all drawn from the data. */
@@ -35,7 +38,8 @@ export function startKernel(start: KernelStart): { kernel: KernelSpec; typical: 
   const written = parseKernel(start.expression);
   const variance = targetScale(start.frame) ** 2;
   const ungiven = mapLeaves(written, (term): WrittenTerm => ({ ...term, given: {} }));
-  return { kernel: bind(written, variance, start.zoom), typical: bind(ungiven, variance, 1) };
+  const [kernel, drawn] = [written, ungiven].map((tree) => bind(tree, variance, start.zoom));
+  return { kernel: withinLimits(start.limits ?? [], kernel, drawn, start.frame), typical: bind(ungiven, variance, 1) };
 }
 
 function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zoom: number): Term {

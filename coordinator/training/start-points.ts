@@ -28,7 +28,8 @@ export async function startPoints(
   if (count === 0) return Matrix.zeros(0, dimension(frame));
   if (typeof job.inducing === "object") return givenPoints(job.inducing, count, frame);
 
-  const cluster = (fraction: number) => kMeans(federation, { frame, fraction, count, random: seededRandom(job.seed) });
+  const cluster = (fraction: number) =>
+    kMeans(federation, { frame, rows, fraction, count, random: seededRandom(job.seed) });
   const fraction = Math.min(1, mostRowsClustered / rows);
   let points = await cluster(fraction);
   if (points.rows < count && fraction < 1) points = await cluster(1);

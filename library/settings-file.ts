@@ -1,0 +1,43 @@
+import { readFile } from "node:fs/promises";
+import { inputError } from "../shared/errors.ts";
+import { offerChoices } from "../shared/suggest.ts";
+import { reasonFor } from "../table/index.ts";
+
+export interface SettingsKind {
+  readonly keys: readonly string[];
+  /** What one key is called, such as "option". */
+  readonly noun: string;
+  /** A line that such a file might hold. */
+  readonly example: string;
+}
+
+const bare = (key: string) => key.toLowerCase().replace(/[-_\s]/g, "");
+
+/** Reads YAML or JSON. A key may be written as `min-rows`, `min_rows` or `minRows`, and comes back as `keys` has it. */
+export async function readSettings(path: string, { keys, noun, example }: SettingsKind) {
+  const { parse } = await import("yaml");
+  let content: unknown;
+  try {
+    content = parse(await readText(path), { logLevel: "error" }) ?? {};
+  } catch (error) {
+    throw inputError(`Cannot read ${path}: ${reasonFor(error).split(":\n")[0]}.`);
+  }
+  if (typeof content !== "object" || Array.isArray(content)) {
+    throw inputError(`${path} must hold one ${noun} to a line, such as "${example}".`);
+  }
+  const settings: Record<string, unknown> = {};
+  for (const [written, value] of Object.entries(content as object)) {
+    const key = keys.find((known) => bare(known) === bare(written));
+    if (!key) throw inputError(`${path} has the unknown ${noun} "${written}". ${offerChoices(written, keys)}`);
+    if (key in settings) throw inputError(`${path} has the ${noun} "${written}" twice. Keep one.`);
+    settings[key] = value;
+  }
+  return settings;
+}
+
+/** UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes. */
+export async function readText(path: string): Promise<string> {
+  const bytes = await readFile(path);
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+}
