@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { addHttpOptions, type HttpFlags } from "./http-options.ts";
 import { addJobOptions, type JobFlags, jobOptionsFrom } from "./job-options.ts";
 import {
   addNetworkOptions,
@@ -9,7 +10,7 @@ import {
 } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printFit, running } from "./output.ts";
 
-type Flags = JobFlags & OutputFlags & NetworkFlags & PolicyFlags & { out: string };
+type Flags = JobFlags & OutputFlags & NetworkFlags & PolicyFlags & HttpFlags & { out: string };
 
 export function coordinatorCommand(): Command {
   const command = new Command("coordinator")
@@ -19,7 +20,7 @@ export function coordinatorCommand(): Command {
     .option("--join <urls...>", "members to contact, where they do not know this address")
     .option("--out <file>", "where the model goes", "model.gp")
     .addHelpText("after", "\nExample:\n  gaussip coordinator --nodes 2 --target rain --state run --out rain.gp");
-  addNetworkOptions(addPolicyOptions(addJobOptions(addOutputOptions(command))));
+  addHttpOptions(addNetworkOptions(addPolicyOptions(addJobOptions(addOutputOptions(command)))));
 
   return command.action(async (flags: Flags) => {
     const { startCoordinator } = await import("../library/coordinator.ts");

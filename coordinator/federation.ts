@@ -50,7 +50,7 @@ export class NetworkFederation implements Federation {
         keep: mayStandIn ? { lineage, replicas: policy.replicas } : undefined,
         accepted: this.accepted,
       };
-      const { sum, counted, failures } = await summing.sum(request, signal);
+      const { sum, counted, failures, shardRows } = await summing.sum(request, signal);
       const ids = new Set(counted);
       const live = asked.filter(({ id }) => ids.has(id));
       if (!this.suffices(live, asked, failures)) continue;
@@ -60,7 +60,7 @@ export class NetworkFederation implements Federation {
       const dropped = lost.filter((id) => !standIns.includes(id)).sort();
       const cohort = { live: live.map(({ id }) => id), standIns, dropped };
       this.report(cohort, live);
-      return { total: sum.total(), cohort, round };
+      return { total: sum.total(), cohort, shardRows, round };
     }
   }
 

@@ -1,5 +1,6 @@
 import { GaussipError } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job.ts";
+import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
 import {
   coordinatorName,
@@ -10,7 +11,7 @@ import {
 } from "./peer-options.ts";
 import type { FitResult } from "./result.ts";
 
-export interface CoordinatorOptions extends JobOptions, PolicyOptions, NetworkOptions {
+export interface CoordinatorOptions extends JobOptions, PolicyOptions, NetworkOptions, HttpOptions {
   /** Where to write the model. If the signal aborts, the model of the last step is written there. */
   readonly out?: string;
 }
@@ -21,15 +22,24 @@ export interface RunningCoordinator extends Running<FitResult> {
 
 /** Resolves once it listens. It then waits for the nodes, trains, and tells them that the fit is over. */
 export async function startCoordinator(given: CoordinatorOptions): Promise<RunningCoordinator> {
-  const options = { ...given, listen: given.listen ?? "ws://127.0.0.1:7400" };
+  const { onEvent, onModel, until } = await watch(given);
+  const options = { ...given, onEvent, listen: given.listen ?? "ws://127.0.0.1:7400" };
+  const started = start(options, onModel);
+  const finished = until(started.then((running) => running.finished).then(requireModel));
+  finished.catch(() => {});
+  // A failure to start is reported once the dashboard has closed.
+  const { url = options.listen } = await started.catch(() => finished as Promise<never>);
+  return { url, finished };
+}
+
+async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   const settings = networkSettings(options);
   const transport = transportFor(options, settings);
   const draft = await draftCharter(options);
-  const running = await launch({ name: coordinatorName, role: "coordinator", options, settings, transport, draft });
-  const finished = running.finished.then((result) => {
-    if (!result) throw new GaussipError("protocol", "The fit ended, but its leader sent no model.");
-    return result;
-  });
-  finished.catch(() => {});
-  return { url: running.url ?? options.listen, finished };
+  return launch({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel });
+}
+
+function requireModel(result: FitResult | undefined): FitResult {
+  if (!result) throw new GaussipError("protocol", "The fit ended, but its leader sent no model.");
+  return result;
 }

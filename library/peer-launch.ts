@@ -13,6 +13,7 @@ import { webSocketTransport } from "../protocol/transports/websocket.ts";
 import { tickMs } from "../protocol/tuning.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
+import type { ModelData } from "../shared/model.ts";
 import { checkWritable, reasonFor } from "../table/index.ts";
 import { notifier } from "./events.ts";
 import { type Office, Participant } from "./peer.ts";
@@ -35,6 +36,8 @@ export interface Launch {
   readonly settings: NetworkSettings;
   readonly transport: OpenTransport;
   readonly draft?: Draft;
+  /** Takes the model of each step that this member leads. */
+  readonly onModel?: (model: ModelData) => void;
   /** It is closed when the member ends. */
   readonly host?: ShardHost & { close(): Promise<void> };
 }
@@ -94,7 +97,7 @@ async function assemble(id: string, plan: Launch, post: Post, shelves: Shelves):
   const office = election && {
     leadership: election,
     checkpoints: election,
-    train: trainer(options, post.traffic),
+    train: trainer(options, post.traffic, plan.onModel),
     answerAsStandIn,
     policy: draft?.policy,
   };

@@ -12,7 +12,7 @@ import { decode, encode } from "../protocol/codec.ts";
 import { bytes, count } from "../protocol/messages.ts";
 import type { Post } from "../protocol/post.ts";
 import { parseJob } from "../shared/job.ts";
-import { decodeModel, encodeModel } from "../shared/model.ts";
+import { decodeModel, encodeModel, type ModelData } from "../shared/model.ts";
 import { canStandIn } from "../shared/stand-in.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { checkBackend } from "./machine.ts";
@@ -27,18 +27,22 @@ const outcomeSchema = z.strictObject({
 });
 
 /** Real training, behind the bytes that the network carries. */
-export function trainer(options: RunOptions, traffic: Post["traffic"]): Trainer {
+export function trainer(options: RunOptions, traffic: Post["traffic"], onModel?: (model: ModelData) => void): Trainer {
   const backend = checkBackend(options);
   return async (job, federation, { signal, resume, onCheckpoint }) => {
     const startedAt = Date.now();
     const checkpoint = resume && decodeCheckpoint(resume);
     if (checkpoint) notifier(options)(`Resuming from step ${checkpoint.step}.`);
+    if (checkpoint) onModel?.(checkpoint.model);
     const { model, ...counts } = await train(parseJob(decode(z.unknown(), job)), federation, {
       signal,
       startedAt,
       resume: checkpoint,
       onEvent: options.onEvent,
-      onCheckpoint: (reached) => onCheckpoint(encodeCheckpoint(reached)),
+      onCheckpoint(reached) {
+        onModel?.(reached.model);
+        return onCheckpoint(encodeCheckpoint(reached));
+      },
     });
     const seconds = (Date.now() - startedAt) / 1000;
     const run = { seconds, bytesUp: traffic.received, bytesDown: traffic.sent, backend };

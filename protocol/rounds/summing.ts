@@ -16,6 +16,8 @@ export interface Tally {
   readonly sum: ReproducibleSum;
   readonly counted: readonly string[];
   readonly failures: readonly Failure[];
+  /** How many rows each shard counted, where its reply came alone and in the clear. */
+  readonly shardRows?: ReadonlyMap<string, number>;
 }
 
 /** A way to carry out one sum over the shards that are on offer. */
@@ -30,6 +32,8 @@ interface Running {
   readonly round: Round;
   readonly absorb: (effect: RoundEffect) => Promise<void>;
 }
+
+type Totals = { readonly sum: ReproducibleSum; readonly shardRows: Map<string, number> };
 
 type Begin = { readonly kind: "begin"; readonly round: Round; readonly shares: readonly Share[] };
 
@@ -64,7 +68,8 @@ export class PlainSumming implements Summing {
     const window = Math.max(1, Math.floor(this.peer.tuning.inFlightBytes / (8 * layoutLength(layout))));
     const parts = shares.reduce((count, { isRelay, shards }) => count + (isRelay ? 1 : shards.length), 0);
     const round = new Round({ ...request, kind: "ask", push: parts <= window }, window, this.peer.tuning);
-    const running = { round, absorb: this.absorber(request, layout, sum, round) };
+    const totals = { sum, shardRows: new Map<string, number>() };
+    const running = { round, absorb: this.absorber(request, layout, totals, round) };
     this.running = running;
     this.feed({ kind: "begin", round, shares });
     try {
@@ -74,7 +79,7 @@ export class PlainSumming implements Summing {
     }
     this.penalize(round, request.timeoutMs);
     const strays: Failure[] = unknown.map((id) => ({ shards: [id], cause: "gone", message: `${id} is gone.` }));
-    return { sum, counted: round.counted, failures: [...round.failures, ...strays] };
+    return { ...totals, counted: round.counted, failures: [...round.failures, ...strays] };
   }
 
   private share(asked: readonly string[]): { shares: Share[]; unknown: string[] } {
@@ -94,17 +99,19 @@ export class PlainSumming implements Summing {
     return { shares: [...byChild.values()], unknown };
   }
 
-  private absorber(request: Request, layout: Layout, sum: ReproducibleSum, round: Round): Running["absorb"] {
+  private absorber(request: Request, layout: Layout, { sum, shardRows }: Totals, round: Round): Running["absorb"] {
     const { peer } = this;
     const startedMs = peer.now();
     return async ({ child, part: { shards, values } }) => {
       sum.add(values);
+      const rows = layout[0].name === "rows" ? values[0] : undefined;
+      if (rows !== undefined && shards.length === 1) shardRows.set(shards[0], rows);
       peer.notice({
         event: "reply",
         child: nameOf(child),
         shards,
         round: request.round.number,
-        rows: layout[0].name === "rows" ? values[0] : undefined,
+        rows,
         seconds: (peer.now() - startedMs) / 1000,
         bytes: values.byteLength,
       });
