@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Job } from "../job.ts";
 import { families } from "../kernels/families.ts";
-import { leaves, reachOfCoordinates } from "../kernels/spec.ts";
+import { fold } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
 import type { Spec } from "../spec.ts";
 
@@ -19,11 +19,32 @@ const defaultNeighbors = 15;
 export const neighborsToPredict = ({ neighbors }: Spec): number =>
   Math.min(limits.neighbors, 4 * (neighbors?.count ?? defaultNeighbors));
 
-/** Distance in the shortest lengthscales. An input over which the kernel does not decay has no part in it. */
+interface Decay {
+  readonly variance: number;
+  /** Per input, the variance over the distance in which it is lost. */
+  readonly slopes: readonly number[];
+}
+
+const joinDecays = (operator: "+" | "*", a: Decay, b: Decay): Decay =>
+  operator === "+"
+    ? { variance: a.variance + b.variance, slopes: a.slopes.map((slope, i) => slope + b.slopes[i]) }
+    : { variance: a.variance * b.variance, slopes: a.slopes.map((slope, i) => slope * b.variance + b.slopes[i] * a.variance) };
+
+/**
+ * Distance in lengthscales, with a sum's terms weighed by their variances, so that a faint term cannot choose the
+ * neighbors. An input over which the kernel does not decay has no part in it.
+ */
 export function distanceWeights({ kernel, frame }: Pick<Spec, "kernel" | "frame">): number[] {
-  const decaying = new Set(leaves(kernel).flatMap(({ family, inputs }) => (families[family].reach ? inputs : [])));
-  const counts = frame.inputs.flatMap(({ name, center }) => center.map(() => decaying.has(name)));
-  return reachOfCoordinates(kernel, frame).map((reach, d) => Number(counts[d]) / reach);
+  const { variance, slopes } = fold(
+    kernel,
+    ({ family, inputs, values }): Decay => {
+      const reach = families[family].reach?.(values);
+      const own = reach ? values.variance[0] : 1;
+      return { variance: own, slopes: frame.inputs.map(({ name }) => own / (reach?.[inputs.indexOf(name)] ?? Infinity)) };
+    },
+    (operator, operands) => operands.reduce((a, b) => joinDecays(operator, a, b)),
+  );
+  return frame.inputs.flatMap(({ center }, i) => center.map(() => slopes[i] / variance));
 }
 
 /** The part of a spec that says who is a neighbor, where the job's method has any. */

@@ -159,6 +159,11 @@ describe("neighbors", () => {
     expect(Math.sqrt(model.spec.likelihood.values.noise[0])).toBeCloseTo(0.05, 1);
   });
 
+  it("measures distance by the terms that matter", async () => {
+    const kernel = "rbf(a, b, variance=1, lengthscale=[1, 4]) + rbf(b, variance=1e-9, lengthscale=0.01) * linear(c)";
+    expectClose(distanceWeights((await prepare(shards, { ...fixed, kernel })).spec), [1, 0.25, 0], 1e-6);
+  });
+
   it("takes equal rows, one row, and a node with none", async () => {
     const same = { x: range(30).map(() => data.x[0]), y: data.y.slice(0, 30) };
     const parts = [same, pick(data, (row) => row === 1), pick(data, () => false)].map((rows) => columnsOf(rows));
