@@ -11,14 +11,15 @@ export function dataFile(folder, set, part) {
   return found;
 }
 
-/** A file of numbers, as arrays by name. */
-export async function readTable(file) {
+/** Columns of numbers, by default all that the file has, as arrays by name. */
+export async function readTable(file, chosen) {
   const table = await openTable(file);
-  const columns = table.columns.map(() => []);
-  for await (const { rows, values } of table.read(table.columns.map(({ name }) => ({ name })))) {
+  const names = chosen ?? table.columns.map(({ name }) => name);
+  const columns = names.map(() => []);
+  for await (const { rows, values } of table.read(names.map((name) => ({ name })))) {
     for (let cell = 0; cell < rows * columns.length; cell++) columns[cell % columns.length].push(values[cell]);
   }
-  return Object.fromEntries(table.columns.map(({ name }, column) => [name, columns[column]]));
+  return Object.fromEntries(names.map((name, column) => [name, columns[column]]));
 }
 
 export const rowsOf = (columns, keep) =>

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-const FOLDERS = { main: here(".venv"), gpflow: here(".venv/gpflow") };
+const FOLDERS = { main: here(".venv"), gpflow: here(".venv/gpflow"), gpboost: here(".venv/gpboost") };
 
 /** The interpreter of a virtual environment, which is made or updated first if its requirements changed. */
 export function python(environment = "main") {

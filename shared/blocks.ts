@@ -14,16 +14,19 @@ export function compactBlocks(x: Matrix, scales: readonly number[], size: number
 }
 
 export function widestAxis(x: Matrix, rows: Int32Array, scales: readonly number[]): number {
-  const spreads = scales.map((scale, axis) => {
-    let low = Infinity;
-    let high = -Infinity;
-    for (const row of rows) {
-      low = Math.min(low, x.get(row, axis));
-      high = Math.max(high, x.get(row, axis));
-    }
-    return (high - low) / scale;
-  });
+  const spreads = scales.map((scale, axis) => rangeOf(x, rows, axis) / scale);
   return spreads.indexOf(Math.max(...spreads));
+}
+
+function rangeOf({ data, rowStride, colStride }: Matrix, rows: Int32Array, axis: number): number {
+  let low = Infinity;
+  let high = -Infinity;
+  for (let i = 0; i < rows.length; i++) {
+    const value = data[rows[i] * rowStride + axis * colStride];
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  return high - low;
 }
 
 /** Hoare's selection: afterwards no row before `cut` lies beyond any row from `cut` on. */

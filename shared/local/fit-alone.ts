@@ -32,10 +32,10 @@ export interface OwnFit {
 }
 
 /** Beyond these, more rows hardly move a few hyperparameters, or their weights. */
-const mostRowsFitted = 16_384;
+const mostRowsFitted = 4096;
 const mostRowsWeighed = 1024;
 const weighedBlockRows = 256;
-const leastGainPerRow = 1e-5;
+const leastGainPerRow = 1e-4;
 
 /** Maximizes the evidence of one shard's blocks, as exact GPs, by Fisher scoring. `spec` has no inducing points. */
 export function fitAlone(spec: Spec, rows: Rows, bounds: Bounds, mostSteps: number): OwnFit {

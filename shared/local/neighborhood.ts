@@ -28,7 +28,10 @@ interface Decay {
 const joinDecays = (operator: "+" | "*", a: Decay, b: Decay): Decay =>
   operator === "+"
     ? { variance: a.variance + b.variance, slopes: a.slopes.map((slope, i) => slope + b.slopes[i]) }
-    : { variance: a.variance * b.variance, slopes: a.slopes.map((slope, i) => slope * b.variance + b.slopes[i] * a.variance) };
+    : {
+        variance: a.variance * b.variance,
+        slopes: a.slopes.map((slope, i) => slope * b.variance + b.slopes[i] * a.variance),
+      };
 
 /**
  * Distance in lengthscales, with a sum's terms weighed by their variances, so that a faint term cannot choose the
@@ -40,7 +43,10 @@ export function distanceWeights({ kernel, frame }: Pick<Spec, "kernel" | "frame"
     ({ family, inputs, values }): Decay => {
       const reach = families[family].reach?.(values);
       const own = reach ? values.variance[0] : 1;
-      return { variance: own, slopes: frame.inputs.map(({ name }) => own / (reach?.[inputs.indexOf(name)] ?? Infinity)) };
+      return {
+        variance: own,
+        slopes: frame.inputs.map(({ name }) => own / (reach?.[inputs.indexOf(name)] ?? Infinity)),
+      };
     },
     (operator, operands) => operands.reduce((a, b) => joinDecays(operator, a, b)),
   );
