@@ -8,6 +8,7 @@ import { DEFAULT_RESULTS, saveResult } from "./results.mjs";
 import { accuracy, likelihoods } from "./suites/accuracy.mjs";
 import { headline, variants } from "./suites/evaluation.mjs";
 import { fits } from "./suites/fits.mjs";
+import { bytes, privacy, splines } from "./suites/one-round.mjs";
 import { predictions } from "./suites/predictions.mjs";
 import { processes } from "./suites/processes.mjs";
 import { memory, rows, threads } from "./suites/scaling.mjs";
@@ -28,6 +29,9 @@ const SUITES = {
   accuracy,
   likelihoods,
   variational,
+  splines,
+  bytes,
+  privacy,
 };
 
 const positive = (isValid, kind) => (text) => {
