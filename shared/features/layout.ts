@@ -8,36 +8,53 @@ import type { Spec } from "../spec.ts";
 import { sum } from "../vectors.ts";
 import { takesOneRound } from "./options.ts";
 import { drawFrequencies } from "./quadrature.ts";
-import { type AxisSpec, blockSize, type FeaturesSpec, fitsInMemory, type GridSpec, isLine } from "./spec.ts";
+import { type AxisSpec, blockSize, type FeaturesSpec, fitsInMemory, type GridSpec, isLine, product } from "./spec.ts";
 import { lengthscaleAtDiagonal } from "./spline.ts";
 import { columnsOf, type Factor, maternOrders, summandsOf, sumOfProducts } from "./summands.ts";
 
 /** A term on more inputs than this is additive. A tensor product would leave too few features to an axis. */
 const mostTensorInputs = 3;
 
-/** The kernel that a basis serves. Splines and Fourier features need one Matérn term for each input. */
+const joined = (operator: "+" | "*", operands: KernelSpec[]) =>
+  operands.length === 1 ? operands[0] : { operator, operands };
+
+const withVariance = (term: Term, variance: number): Term => ({
+  ...term,
+  values: { ...term.values, variance: [variance] },
+});
+
+/** A term whose inputs were all set aside is a constant. A product takes in its variance, and a sum leaves it to the mean. */
+function withoutConstants(terms: Term[]): Term[][] {
+  const [first, ...rest] = terms.filter(({ inputs }) => inputs.length > 0);
+  const constants = terms.filter(({ inputs }) => inputs.length === 0);
+  return first
+    ? [[withVariance(first, product([first, ...constants].map(({ values }) => values.variance[0]))), ...rest]]
+    : [];
+}
+
+/** One Matérn term for each input: their sum if they are many, and otherwise their product. */
+function byInput(terms: Term[]): KernelSpec[] {
+  const isAdditive = terms.length === 1 && terms[0].inputs.length > mostTensorInputs;
+  const split = terms.flatMap(({ family, inputs, values: { variance, lengthscale } }) =>
+    inputs.map((input, d) => {
+      const share = isAdditive ? variance[0] / inputs.length : d === 0 ? variance[0] : 1;
+      return { family, inputs: [input], values: { variance: [share], lengthscale: [lengthscale[d]] } };
+    }),
+  );
+  return isAdditive ? split : [joined("*", split)];
+}
+
+/** The kernel that the job's basis serves. */
 export function kernelFor({ basis }: Job, kernel: KernelSpec): KernelSpec {
-  if (basis !== "spline" && basis !== "fourier") return kernel;
-  const split = ({ family, inputs, values }: Term, varianceOf: (d: number) => number): Term[] =>
-    inputs.map((input, d) => ({
-      family,
-      inputs: [input],
-      values: { variance: [varianceOf(d)], lengthscale: [values.lengthscale[d]] },
-    }));
-  const joined = (operator: "+" | "*", operands: KernelSpec[]) =>
-    operands.length === 1 ? operands[0] : { operator, operands };
-  const summands = (sumOfProducts(kernel) ?? []).flatMap((terms): KernelSpec[] => {
-    const [{ inputs, values }] = terms;
-    if (terms.length === 1 && inputs.length > mostTensorInputs)
-      return split(terms[0], () => values.variance[0] / inputs.length);
-    return [
-      joined(
-        "*",
-        terms.flatMap((term) => split(term, (d) => (d === 0 ? term.values.variance[0] : 1))),
-      ),
-    ];
-  });
-  return joined("+", summands);
+  if (basis === "inducing") return kernel;
+  const summands = (sumOfProducts(kernel) ?? []).flatMap(withoutConstants);
+  if (summands.length === 0)
+    return { family: "rbf", inputs: [], values: { variance: leaves(kernel)[0].values.variance, lengthscale: [] } };
+  const isSplit = basis === "spline" || basis === "fourier";
+  return joined(
+    "+",
+    summands.flatMap((terms) => (isSplit ? byInput(terms) : joined("*", terms))),
+  );
 }
 
 /** Lays out the job's features for a kernel over a domain. */
@@ -49,9 +66,6 @@ export function layOutFeatures(
 ): FeaturesSpec {
   const kind = job.basis;
   assert(kind !== "inducing", "a basis of features");
-  if (leaves(given).some(({ inputs }) => inputs.length === 0)) {
-    throw inputError(`A term of the kernel has no input that varies, which --basis ${kind} cannot take. Leave it out.`);
-  }
   const kernel = kernelFor(job, given);
   if (leaves(kernel).length > limits.kernelTerms) {
     throw inputError(`--basis ${kind} takes ${limits.kernelTerms} inputs at most. For more, take quadrature.`);
@@ -59,9 +73,11 @@ export function layOutFeatures(
   const summands = summandsOf(kernel, frame);
   const size = job.features ?? defaultSize(job, summands.length);
   const basis =
-    kind === "quadrature"
-      ? quadrature(job, size, summands[0][0], frame, domain)
-      : grid(job, kind, size, summands, domain);
+    columnsOf(summands.flat()).length === 0
+      ? constantFeature(domain)
+      : kind === "quadrature"
+        ? quadrature(job, size, summands[0][0], frame, domain)
+        : grid(job, kind, size, summands, domain);
   const isDense = job.epsilon !== undefined || basis.kind === "quadrature" || basis.blocks.length > 1;
   const packing = isDense ? "dense" : kind === "spline" ? "band" : "moments";
   const packed: FeaturesSpec = takesOneRound(job) ? { ...basis, packing } : basis;
@@ -80,6 +96,15 @@ function defaultSize(job: Job, summands: number): number {
   if (!takesOneRound(job)) return 256;
   return job.basis === "spline" && summands === 1 ? 1024 : 512;
 }
+
+/** Where no input varies, the one frequency 0 says all. */
+const constantFeature = (domain: FeaturesSpec["domain"]): FeaturesSpec => ({
+  kind: "quadrature",
+  size: 2,
+  domain,
+  frequencies: new Float64Array(domain.length),
+  logVolumes: new Float64Array(1),
+});
 
 function quadrature(
   job: Job,

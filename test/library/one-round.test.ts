@@ -1,6 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { Matrix } from "../../compute/index.ts";
 import { fit, loadModel, merge, summarize, update } from "../../index.ts";
+import { Forecast } from "../../shared/forecast.ts";
 import { parseJob } from "../../shared/job.ts";
 import { deal, latentOf } from "../shared/features/support.ts";
 import { columnsOf, csvOf, expectClose, normals, range, sample, scratch } from "../support/data.ts";
@@ -73,6 +75,19 @@ describe("a one-round fit", () => {
     ];
     expectClose(late.model.training.objective, plain.model.training.objective, 1e-6);
   });
+
+  test.each(["spline", "lattice"])(
+    "of %s sets a constant input aside, and predicts a single row's value",
+    async (basis) => {
+      const options = { basis, features: 20, steps: 0 };
+      const plain = await trained([line], { ...options, kernel: "matern32(x, variance=6)" });
+      const kernel = "matern12(c, variance=2) * matern32(x, variance=3)";
+      const padded = await trained([{ ...line, c: line.x.map(() => 7) }], { ...options, kernel });
+      expect(padded.model.training.objective).toBe(plain.model.training.objective);
+      const { spec, summary } = (await trained([{ x: [1], y: [3] }], { basis })).model;
+      expectClose(Forecast.ofEachTarget(spec, summary)[0].latents(Matrix.zeros(1, 0))[0].mean, [3], 1e-9);
+    },
+  );
 
   test("is additive on many inputs, and a product on few", async () => {
     const options = { basis: "spline", features: 64, steps: 0 };
