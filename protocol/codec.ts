@@ -2,8 +2,9 @@ import { Packr } from "msgpackr";
 import type { z } from "zod";
 import { GaussipError } from "../shared/errors.ts";
 
-// `moreTypes` keeps a Float64Array one, and copies it to aligned memory when it is read.
-const packr = new Packr({ useRecords: false, moreTypes: true });
+// `moreTypes` keeps a Float64Array one, and copies it to aligned memory when it is read. References are off,
+// since with them a few bytes can stand for a tree too large ever to check.
+const packr = new Packr({ useRecords: false, moreTypes: true, structuredClone: false });
 
 export const encode = (value: unknown): Uint8Array => packr.pack(value);
 
