@@ -3,6 +3,7 @@ export type { GaussipEvent, RunOptions } from "./library/events.ts";
 export { type FitOptions, fit } from "./library/fit.ts";
 export { type HttpOptions, type ServeOptions, serve } from "./library/http.ts";
 export type { JointPosterior, SampleOptions } from "./library/joint.ts";
+export { type InviteOptions, invite, listMembers, revokeMember } from "./library/members.ts";
 export { merge, type UpdateOptions, update } from "./library/merge.ts";
 export {
   type LabelPredictions,

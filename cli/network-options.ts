@@ -12,15 +12,27 @@ function addGroup(command: Command, heading: string, help: Record<string, string
   return command;
 }
 
+export const inviteOption = (): Option =>
+  new Option("--invite <token|file>", "the token from `gaussip invite`, needed once").env("GAUSSIP_INVITE");
+
+export const caOption = (): Option =>
+  new Option("--ca <file>", "trust these CAs, for an inspecting proxy or a member's --tls-cert (default: Node's)");
+
+const addIdentityOptions = (command: Command): Command =>
+  addGroup(command.addOption(caOption().helpGroup("TLS:")), "TLS:", {
+    "--tls-cert <file>": "show this certificate on wss://, in PEM (default: one of the member's own making)",
+    "--tls-key <file>": "its key",
+  });
+
 /** Values stay text here: the library checks them. `--listen` and `--join` differ by command. */
 export const addNetworkOptions = (command: Command): Command =>
-  addGroup(command, "The network:", {
+  addGroup(addIdentityOptions(command), "The network:", {
     "--advertise <url>": "the address that others should dial, where it differs from --listen",
     "--insecure": "allow ws:// beyond loopback, with no encryption and no authentication",
     "--network <preset>": `${Object.keys(networkPresets).join(", ")}: timeouts and rates, the same on every member (default: lan)`,
     "--patience <seconds>": "how long to wait for a lost quorum or coordinator (default: 600 on lan)",
     "--lifetime <hours>": "how long this machine is expected to last, which ranks it in elections (default: a year)",
-    "--state <folder>": "keep checkpoints, summaries and votes here, so that the same command resumes",
+    "--state <folder>": "keep checkpoints, summaries, votes and keys here, so that the same command resumes",
   });
 
 export const addPolicyOptions = (command: Command): Command =>

@@ -3,6 +3,7 @@ import { addJobOptions, type JobFlags, jobOptionsFrom } from "./job-options.ts";
 import {
   addNetworkOptions,
   addPolicyOptions,
+  inviteOption,
   type NetworkFlags,
   type PolicyFlags,
   withoutReplies,
@@ -15,19 +16,23 @@ type Flags = JobFlags &
   NetworkFlags &
   Partial<PolicyFlags> &
   TableFlags &
-  StoreFlags & { name: string; data: string[]; out?: string };
+  StoreFlags & { name?: string; policy?: string; audit?: string; data: string[]; out?: string };
 
 const examples = `
 Examples:
   gaussip node --join ws://127.0.0.1:7400 --name north --data north.csv
-  gaussip node --join ws://127.0.0.1:7400 --name south --data south.csv --listen ws://127.0.0.1:7401 --out rain.gp`;
+  gaussip node --join ws://127.0.0.1:7400 --name south --data south.csv --listen ws://127.0.0.1:7401 --out rain.gp
+  gaussip node --invite east.token --state site --data east.csv --policy policy.yaml --audit audit.jsonl`;
 
 export function nodeCommand(): Command {
   const command = new Command("node")
     .description("answer a coordinator from rows that stay on this machine")
     .option("--join <urls...>", "the coordinator, or any other members; tried until one is up")
-    .requiredOption("--name <name>", "unique in the cluster, and the same after a restart")
+    .addOption(inviteOption())
+    .option("--name <name>", "unique in the cluster, and the same after a restart (default: the invitation's)")
     .requiredOption("--data <files...>", "files, folders or globs")
+    .option("--policy <file>", "the site's rules, which hold whatever the coordinator asks")
+    .option("--audit <file>", "append a JSON line for all that leaves the site")
     .option("--listen <url>", "accept peers directly (default: only dial out)")
     .option("--out <file>", "write the final model here; with --listen, this node may be elected coordinator")
     .option("--nodes <n>", "with the job's options: start a fit of this many nodes with no dedicated coordinator")
@@ -37,10 +42,11 @@ export function nodeCommand(): Command {
   return command.action(async (flags: Flags) => {
     const { startNode } = await import("../library/node.ts");
     const job = await jobOptionsFrom(flags);
-    const result = await running(flags, async (run) => {
-      return (await startNode({ ...flags, ...withoutReplies(run), ...job })).finished;
+    const { name, result } = await running(flags, async (run) => {
+      const { name, finished } = await startNode({ ...flags, ...withoutReplies(run), ...job });
+      return { name, result: await finished };
     });
     if (result && flags.out !== undefined) printFit(flags, result, flags.out);
-    else printResult(flags, { name: flags.name, finished: true }, [["finished", flags.name]]);
+    else printResult(flags, { name, finished: true }, [["finished", name]]);
   });
 }

@@ -3,9 +3,11 @@ import { Command } from "commander";
 import { buildAddonCommand } from "./build-addon.ts";
 import { coordinatorCommand } from "./coordinator.ts";
 import { demoCommand } from "./demo.ts";
+import { doctorCommand } from "./doctor.ts";
 import { evaluateCommand } from "./evaluate.ts";
 import { fitCommand } from "./fit.ts";
 import { inspectCommand } from "./inspect.ts";
+import { inviteCommand, membersCommand } from "./members.ts";
 import { mergeCommand } from "./merge.ts";
 import { nodeCommand } from "./node.ts";
 import { predictCommand } from "./predict.ts";
@@ -19,7 +21,7 @@ const commands: Record<string, (() => Command)[]> = {
   "Fit:": [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
   "Fit without a network:": [summarizeCommand, mergeCommand, updateCommand],
   "Use a model:": [predictCommand, evaluateCommand, inspectCommand, reportCommand, serveCommand],
-  "Set up:": [buildAddonCommand],
+  "Set up:": [inviteCommand, membersCommand, doctorCommand, buildAddonCommand],
 };
 
 /** Usage errors are thrown and not printed, so that `main` reports every failure in one way. */

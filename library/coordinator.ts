@@ -10,6 +10,7 @@ import {
   type PolicyOptions,
 } from "./peer-options.ts";
 import type { FitResult } from "./result.ts";
+import { Trust } from "./trust.ts";
 
 export interface CoordinatorOptions extends JobOptions, PolicyOptions, NetworkOptions, HttpOptions {
   /** Where to write the model. If the signal aborts, the model of the last step is written there. */
@@ -29,14 +30,15 @@ export async function startCoordinator(given: CoordinatorOptions): Promise<Runni
   finished.catch(() => {});
   // A failure to start is reported once the dashboard has closed.
   const { url = options.listen } = await started.catch(() => finished as Promise<never>);
-  return { url, finished };
+  return { name: coordinatorName, url, finished };
 }
 
 async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   const settings = networkSettings(options);
-  const transport = transportFor(options, settings);
   const draft = await draftCharter(options);
-  return launch({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel });
+  const trust = await Trust.of(options, "coordinator");
+  const transport = transportFor(options, settings, trust);
+  return launch({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel, trust });
 }
 
 function requireModel(result: FitResult | undefined): FitResult {

@@ -1,4 +1,5 @@
 import { LocalHost } from "../node-agent/host.ts";
+import { Audit, GuardedHost, type SitePolicy } from "../node-agent/policy/index.ts";
 import { openShard, type Shard, type ShardOptions, shardFromColumns } from "../node-agent/store/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { type JobOptions, jobKeys } from "../shared/job.ts";
@@ -10,35 +11,59 @@ import type { Rows } from "./model.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
 import { checkName, draftCharter, type NetworkOptions, networkSettings, type PolicyOptions } from "./peer-options.ts";
 import type { FitResult } from "./result.ts";
+import { type SiteOptions, sitePolicyFrom } from "./site.ts";
+import { Trust } from "./trust.ts";
 
 /** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
 export interface NodeOptions
   extends NetworkOptions,
+    SiteOptions,
     Partial<JobOptions>,
     Partial<PolicyOptions>,
     Omit<ShardOptions, "onNotice"> {
-  /** Unique in the cluster. A node that restarts takes up its place by this name. */
-  readonly name: string;
+  /** Unique in the cluster. A node that restarts takes up its place by this name. Default: the invitation's. */
+  readonly name?: string;
   /** Together they form this node's one shard. */
   readonly data: Rows;
   /** Where to write the final model. A node with this and `listen` may be elected coordinator. */
   readonly out?: string;
 }
 
-/** Resolves once the data is open. The result is undefined without `out`, for the model is then not sent here. */
-export async function startNode(options: NodeOptions): Promise<Running<FitResult | undefined>> {
+/** Resolves once the data is open and any invitation is redeemed. The result is undefined without `out`, for the model is then not sent here. */
+export async function startNode(given: NodeOptions): Promise<Running<FitResult | undefined>> {
+  const trust = await Trust.of(given, "node");
+  const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? "");
   const settings = networkSettings(options);
   if (settings.seeds.length === 0 && options.listen === undefined) {
     throw inputError("A node needs --join, with the address of the coordinator or of any other member.");
   }
-  const transport = transportFor(options, settings);
+  const transport = transportFor(options, settings, trust);
   const draft = await draftIfGiven(options);
+  const sitePolicy = await sitePolicyFrom(options);
+  if (sitePolicy?.roster && !trust) throw inputError("The policy's roster pins members' keys, and so needs --invite.");
+  const host = await openHost(name, options, sitePolicy);
+  const audit = await Audit.open(options.audit).catch((error) => host.close().then(() => Promise.reject(error)));
+  return launch({ name, role: "node", options, settings, transport, draft, host, trust, sitePolicy, audit });
+}
+
+async function openHost(name: string, options: NodeOptions, policy: SitePolicy | undefined) {
   const threads = threadCount(options);
   checkBackend(options);
-  const shard = await openData(options).catch(rethrowRevived);
-  const host = new LocalHost([shard], { threads, state: options.state, onNotice: notifier(options) });
-  return launch({ name, role: "node", options, settings, transport, draft, host });
+  const shard = await openData(name, options).catch(rethrowRevived);
+  try {
+    const host = new LocalHost([shard], {
+      threads,
+      state: options.state,
+      onNotice: notifier(options),
+      budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
+      allowPrediction: policy?.queries?.includes("prediction") ?? false,
+    });
+    return policy ? new GuardedHost(host, policy) : host;
+  } catch (error) {
+    await shard.close();
+    throw error;
+  }
 }
 
 async function draftIfGiven(options: NodeOptions) {
@@ -54,8 +79,8 @@ async function draftIfGiven(options: NodeOptions) {
   );
 }
 
-async function openData(options: NodeOptions): Promise<Shard> {
-  const { name, data = [] } = options;
+async function openData(name: string, options: NodeOptions): Promise<Shard> {
+  const { data = [] } = options;
   const reading = { ...options, onNotice: notifier(options) };
   if (typeof data !== "string" && !Array.isArray(data)) return shardFromColumns(name, data as ColumnArrays, reading);
   if (data.length === 0) throw inputError("A node needs --data, with at least one file.");

@@ -1,6 +1,9 @@
 import { access, constants, mkdir, rmdir } from "node:fs/promises";
 import type { Draft } from "../coordinator/election/candidate.ts";
 import { Election, remember } from "../coordinator/election/index.ts";
+import { type Audit, type SitePolicy, secureRules } from "../node-agent/policy/index.ts";
+import { Screen } from "../protocol/identity/screen.ts";
+import { signedTransport } from "../protocol/identity/signed-transport.ts";
 import { type Member, newPeerId } from "../protocol/member.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
 import { Peer } from "../protocol/peer.ts";
@@ -8,7 +11,7 @@ import { openPost, type Post } from "../protocol/post.ts";
 import { FolderShelf, MemoryShelf, ScratchShelf } from "../protocol/shelf.ts";
 import { SummaryStore } from "../protocol/summaries/store.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
-import { isLoopback, parseAddress } from "../protocol/transports/address.ts";
+import { isLoopback, isSecure, parseAddress } from "../protocol/transports/address.ts";
 import { webSocketTransport } from "../protocol/transports/websocket.ts";
 import { tickMs } from "../protocol/tuning.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
@@ -20,9 +23,11 @@ import { type Office, Participant } from "./peer.ts";
 import type { NetworkOptions, NetworkSettings } from "./peer-options.ts";
 import { answerAsStandIn, modelAt, resultOf, trainer } from "./peer-training.ts";
 import type { FitResult } from "./result.ts";
+import type { Trust } from "./trust.ts";
 
 /** A member that has started. */
 export interface Running<Result> {
+  readonly name: string;
   /** Where others can join it, if it listens. */
   readonly url: string | undefined;
   /** Settles once the fit has ended and this member has let go of its sockets, threads and files. */
@@ -40,36 +45,50 @@ export interface Launch {
   readonly onModel?: (model: ModelData) => void;
   /** It is closed when the member ends. */
   readonly host?: ShardHost & { close(): Promise<void> };
+  /** Present where members are enrolled. */
+  readonly trust?: Trust | undefined;
+  readonly sitePolicy?: SitePolicy | undefined;
+  /** It is closed when the member ends. */
+  readonly audit?: Audit | undefined;
 }
 
 const idlePeriods = 60;
 
-export function transportFor(options: NetworkOptions, { tuning, seeds }: NetworkSettings): OpenTransport {
-  const remote = seeds.find((seed) => !isLoopback(parseAddress(seed, "--join")));
+export function transportFor(
+  options: NetworkOptions,
+  { tuning, seeds }: NetworkSettings,
+  trust?: Trust,
+): OpenTransport {
+  const plain = seeds.filter((seed) => !isSecure(seed));
+  if (trust && plain.length > 0) throw inputError(`An enrolled member joins over wss://, which ${plain[0]} is not.`);
+  const remote = plain.find((seed) => !isLoopback(parseAddress(seed, "--join")));
   if (remote && !options.insecure) notifier(options)(`${remote} is neither encrypted nor authenticated.`);
-  return webSocketTransport({ ...options, idleMs: idlePeriods * tuning.periodMs });
+  return webSocketTransport({ ...options, idleMs: idlePeriods * tuning.periodMs, gate: trust?.gate });
 }
 
 /** Gives a member real sockets, files, clocks and training. Its result is undefined if it did not ask for the model. */
 export async function launch(plan: Launch): Promise<Running<FitResult | undefined>> {
-  const { options, host } = plan;
+  const { options, host, transport, trust, audit } = plan;
   const shelves = new Shelves(options);
+  const release = () => Promise.all([shelves.close(), host?.close(), trust?.close()]).finally(() => audit?.close());
   const id = newPeerId(plan.name, Date.now(), Math.random);
   let post: Post | undefined;
   try {
     options.signal?.throwIfAborted();
     if (options.out !== undefined) await checkWritable(options.out).catch(rethrowRevived);
     await shelves.check();
+    const onPetition = (url: string, key: string) => audit?.record({ kind: "petition", to: [url], key });
+    await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, onPetition });
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
-    post = await openPost(id, plan.transport);
+    post = await openPost(id, trust ? signedTransport(transport, trust) : transport);
     const member = await assemble(id, plan, post, shelves);
     if (post.address !== undefined) member.peer.notice({ event: "listening", url: post.address });
-    const finished = live(member, plan, shelves).finally(() => Promise.all([shelves.close(), host?.close()]));
+    const finished = live(member, plan, shelves).finally(release);
     // The caller may take its time to look.
     finished.catch(() => {});
-    return { url: post.address, finished };
+    return { name: plan.name, url: post.address, finished };
   } catch (error) {
-    await Promise.all([post?.close(), shelves.close(), host?.close()]);
+    await Promise.all([post?.close(), release()]);
     throw error;
   }
 }
@@ -80,11 +99,14 @@ interface Assembled {
   readonly office: Office | undefined;
 }
 
-async function assemble(id: string, plan: Launch, post: Post, shelves: Shelves): Promise<Assembled> {
-  const { role, options, draft, host } = plan;
-  const { tuning, seeds, lifetimeHours, replicas } = plan.settings;
-  const { address } = post;
-  const electable = role === "coordinator" || (address !== undefined && options.out !== undefined);
+async function assemble(id: string, plan: Launch, bare: Post, shelves: Shelves): Promise<Assembled> {
+  const { role, options, draft, host, trust, sitePolicy, audit } = plan;
+  const { tuning, seeds, lifetimeHours } = plan.settings;
+  const { address } = bare;
+  const electable = role === "coordinator" || (address !== undefined && options.out !== undefined && mayLead(plan));
+  const replicates = sitePolicy?.replicate ?? trust === undefined;
+  const screen = trust && new Screen(bare, trust, replicates);
+  const post = audit?.watch(screen ?? bare) ?? screen ?? bare;
   const wantsModel = role !== "node" || options.out !== undefined;
   const remembered = electable ? await remember(shelves, draft) : undefined;
   const summaries = new SummaryStore(shelves.state ?? shelves.scratch);
@@ -93,6 +115,8 @@ async function assemble(id: string, plan: Launch, post: Post, shelves: Shelves):
   const onNotice = (notice: Notice) => options.onEvent?.(describeNotice(notice));
   const self = { id, role, address, electable, wantsModel, lifetimeHours, seeds };
   const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
+  if (screen) screen.peer = peer;
+  trust?.keepUp(peer);
   const election = remembered && new Election(peer, shelves, remembered, draft);
   const office = election && {
     leadership: election,
@@ -101,7 +125,18 @@ async function assemble(id: string, plan: Launch, post: Post, shelves: Shelves):
     answerAsStandIn,
     policy: draft?.policy,
   };
-  return { peer, office, participant: new Participant(peer, { summaries, host, replicas, office }) };
+  const replicas = replicates ? plan.settings.replicas : 0;
+  const rules = secureRules(sitePolicy, plan.name, trust?.identity.key);
+  return { peer, office, participant: new Participant(peer, { summaries, host, replicas, sitePolicy, rules, office }) };
+}
+
+/** A leader sees every site's answers, so among enrolled members that takes an invitation to do so. */
+function mayLead({ trust, draft, name, options }: Launch): boolean {
+  if (!trust || trust.identity.certificate.role === "electable") return true;
+  const fault = `${name} cannot be elected coordinator, for it was not invited with --role electable.`;
+  if (draft) throw inputError(fault);
+  notifier(options)(fault);
+  return false;
 }
 
 async function live(member: Assembled, { role, options }: Launch, shelves: Shelves): Promise<FitResult | undefined> {

@@ -11,10 +11,11 @@ import type { JobOptions } from "../shared/job.ts";
 import { choice, flagOf, number, whole } from "../shared/option-schemas.ts";
 import type { RunOptions } from "./events.ts";
 import { resolveJob } from "./job.ts";
+import type { IdentityOptions } from "./standing.ts";
 
 /** How any member takes part in the network. */
-export interface NetworkOptions extends RunOptions {
-  /** Where to accept peers, such as `ws://127.0.0.1:7400`. Port 0 picks a free one. */
+export interface NetworkOptions extends RunOptions, IdentityOptions {
+  /** Where to accept peers, such as `ws://127.0.0.1:7400`, or `wss://…` for invited members only. Port 0 picks a free one. */
   readonly listen?: string;
   /** The address that others should dial, where it is not the one listened on. */
   readonly advertise?: string;
@@ -28,7 +29,7 @@ export interface NetworkOptions extends RunOptions {
   readonly patience?: number;
   /** Hours that this machine is expected to last. The longer, the sooner it is elected. Default: a year. */
   readonly lifetime?: number;
-  /** A folder for checkpoints, summaries and votes, from which the same call resumes. */
+  /** A folder for checkpoints, summaries, votes and keys, from which the same call resumes. */
   readonly state?: string;
 }
 
@@ -66,7 +67,7 @@ const policySchema = z.object({
   roundTimeout: positive("seconds").default(3600),
 });
 
-function parse<T>(schema: z.ZodType<T>, options: unknown): T {
+export function parseOptions<T>(schema: z.ZodType<T>, options: unknown): T {
   const parsed = schema.safeParse(options);
   if (parsed.success) return parsed.data;
   const { path, message } = parsed.error.issues[0];
@@ -80,13 +81,13 @@ export interface NetworkSettings {
   readonly replicas: number | undefined;
 }
 
-export function networkSettings(options: NetworkOptions): NetworkSettings {
-  const { network, patience, lifetime, replicas } = parse(networkSchema, options);
+export function networkSettings(options: NetworkOptions, flag = "--join"): NetworkSettings {
+  const { network, patience, lifetime, replicas } = parseOptions(networkSchema, options);
   const urls = [options.join ?? []].flat().flatMap((list) => list.split(","));
-  const seeds = [...new Set(urls.map((url) => formatAddress(parseAddress(url.trim(), "--join"))))];
+  const seeds = [...new Set(urls.map((url) => formatAddress(parseAddress(url.trim(), flag))))];
   if (seeds.length > 64)
     throw inputError("--join takes at most 64 addresses. A few will do: members learn of the rest.");
-  if (seeds.some((seed) => seed.endsWith(":0"))) throw inputError("--join needs the port in use, which is never 0.");
+  if (seeds.some((seed) => seed.endsWith(":0"))) throw inputError(`${flag} needs the port in use, which is never 0.`);
   const preset = networkPresets[network];
   const tuning = { ...preset, patienceMs: patience === undefined ? preset.patienceMs : 1000 * patience };
   return { tuning, seeds, lifetimeHours: lifetime, replicas };
@@ -100,7 +101,7 @@ export function checkName(name: string): string {
 }
 
 export async function draftCharter(options: JobOptions & PolicyOptions): Promise<Draft> {
-  const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...rest } = parse(policySchema, options);
+  const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...rest } = parseOptions(policySchema, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
   const job = await resolveJob(options);
   const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...rest };

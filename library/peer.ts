@@ -1,11 +1,12 @@
 import { type LeaderParts, lead } from "../coordinator/lead.ts";
 import { relayRounds } from "../coordinator/relay.ts";
-import { type Serving, serveShards } from "../node-agent/network/serve.ts";
+import { type Serving, serveShards, type Terms } from "../node-agent/network/serve.ts";
 import { type Parting, watchForEnding } from "../protocol/farewell.ts";
 import { nameOf } from "../protocol/member.ts";
 import type { Ending } from "../protocol/messages.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { PlainSumming } from "../protocol/rounds/summing.ts";
+import type { SiteRules } from "../protocol/secure/rules.ts";
 import { exchangeSummaries } from "../protocol/summaries/exchange.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 import { silenceMs } from "../protocol/tuning.ts";
@@ -16,10 +17,10 @@ import type { ShardHost } from "../shared/federation.ts";
 export type Office = Pick<LeaderParts, "leadership" | "checkpoints" | "train" | "answerAsStandIn" | "policy">;
 
 /** A node has a host, a coordinator has an office, an electable node has both, and a relay has neither. */
-export interface Duties {
+export interface Duties extends Terms {
   readonly summaries: SummaryStore;
   readonly host?: ShardHost;
-  readonly replicas?: number;
+  readonly rules?: SiteRules;
   readonly office?: Office;
 }
 
@@ -31,14 +32,14 @@ export class Participant {
   private readonly serving: Serving | undefined;
   private readonly leaderParts: LeaderParts | undefined;
 
-  constructor(peer: Peer, { summaries: store, host, replicas, office }: Duties) {
+  constructor(peer: Peer, { summaries: store, host, office, ...terms }: Duties) {
     const summaries = exchangeSummaries(peer, store);
     const summing = new PlainSumming(peer, store);
     const { children, tellChildren } = summing;
     this.peer = peer;
     this.parting = watchForEnding(peer);
     this.summing = summing;
-    this.serving = host && serveShards(peer, host, summaries, replicas);
+    this.serving = host && serveShards(peer, host, summaries, terms);
     this.leaderParts = office && { ...office, peer, children, tellChildren, summing, summaries };
     if (peer.table.self.role === "relay") relayRounds(peer, summing, store);
   }

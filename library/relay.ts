@@ -2,20 +2,23 @@ import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
 import { checkName, type NetworkOptions, networkSettings } from "./peer-options.ts";
+import { Trust } from "./trust.ts";
 
 export interface RelayOptions extends NetworkOptions {
-  /** Default: made up. */
+  /** Default: the invitation's, or else made up. */
   readonly name?: string;
   readonly listen: string;
-  /** The coordinator, or the next relay towards it. */
-  readonly join: string | readonly string[];
+  /** The coordinator, or the next relay towards it. Default: the invitation's. */
+  readonly join?: string | readonly string[];
 }
 
 /** Starts a gateway, which sums the nodes that join through it and passes one reply up. */
-export async function startRelay(options: RelayOptions): Promise<Running<unknown>> {
+export async function startRelay(given: RelayOptions): Promise<Running<unknown>> {
+  const trust = await Trust.of(given, "relay");
+  const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? `relay-${randomToken(Math.random).slice(0, 6)}`);
   const settings = networkSettings(options);
   if (options.listen === undefined || settings.seeds.length === 0)
     throw inputError("A relay needs both --listen and --join.");
-  return launch({ name, role: "relay", options, settings, transport: transportFor(options, settings) });
+  return launch({ name, role: "relay", options, settings, transport: transportFor(options, settings, trust), trust });
 }

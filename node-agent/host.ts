@@ -66,7 +66,7 @@ export class LocalHost implements ShardHost {
     this.#releases.refuseIfExact(query);
     if (revealsRows(query) && !this.#allowsPrediction) {
       const reason = "Predictions from this node's rows would reveal nearby targets";
-      throw new GaussipError("refused", `${reason}. Its site can allow them with --allow-prediction.`);
+      throw new GaussipError("refused", `${reason}. Its site can list "prediction" under queries in its --policy.`);
     }
     if (query.kind === "levels") return packLevels(query, await shard.countValues(query.column, limits.levels));
     if (query.kind !== "release") return this.#compute(shard, query, signal);

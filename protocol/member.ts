@@ -33,6 +33,9 @@ export const memberSchema = z.strictObject({
 });
 export type Member = z.infer<typeof memberSchema>;
 
+/** An enrolled member's signature and certificate. */
+export const sealSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length <= 1024);
+
 /** In rising order of precedence, at equal incarnation. */
 export const statuses = ["alive", "suspect", "dead", "left"] as const;
 export type Status = (typeof statuses)[number];
@@ -43,6 +46,7 @@ export const rumorSchema = z.strictObject({
   /** Only the member itself raises this, to refute what is said of it. */
   incarnation: z.int().nonnegative(),
   accuser: peerIdSchema.optional(),
+  seal: sealSchema.optional(),
 });
 export type Rumor = z.infer<typeof rumorSchema>;
 

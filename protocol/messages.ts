@@ -2,7 +2,8 @@ import { z } from "zod";
 import { errorCodes } from "../shared/errors.ts";
 import { columnKinds } from "../shared/federation.ts";
 import { querySchema } from "../shared/queries/index.ts";
-import { addressSchema, mostMembers, nameSchema, peerIdSchema, rumorSchema } from "./member.ts";
+import { limitSchema } from "../shared/site-limits.ts";
+import { addressSchema, mostMembers, nameSchema, peerIdSchema, rumorSchema, sealSchema } from "./member.ts";
 
 const mostShards = 200_000;
 const longestText = 2000;
@@ -63,6 +64,7 @@ const shardRecord = { id: nameSchema, fingerprint: z.string().max(200), node: na
 const offeredShardSchema = z.strictObject({
   ...shardRecord,
   columns: z.array(z.strictObject({ name: z.string().max(longestText), kind: z.enum(columnKinds) })).max(100_000),
+  lengthscales: z.array(limitSchema).max(100_000).optional(),
 });
 export type OfferedShard = z.infer<typeof offeredShardSchema>;
 
@@ -83,7 +85,12 @@ export const proposalSchema = z.strictObject({ charter: token, term: count, outc
 export type Proposal = z.infer<typeof proposalSchema>;
 
 /** A summary is of one shard, or a relay's total over several. */
-export const summaryTagSchema = z.strictObject({ lineage: token, round: stamp, shards: names.min(1) });
+export const summaryTagSchema = z.strictObject({
+  lineage: token,
+  round: stamp,
+  shards: names.min(1),
+  seal: sealSchema.optional(),
+});
 export type SummaryTag = z.infer<typeof summaryTagSchema>;
 const keptSummarySchema = z.strictObject({ tag: summaryTagSchema, query: querySchema, reply: numbers });
 export type KeptSummary = z.infer<typeof keptSummarySchema>;

@@ -6,18 +6,37 @@ import { Uplink } from "../../protocol/rounds/uplink.ts";
 import { replicaHolders, type Summaries } from "../../protocol/summaries/exchange.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
+import { checkCohort } from "../policy/cohort.ts";
+import type { SitePolicy } from "../policy/rules.ts";
 
 export interface Serving {
   /** The error, in full, whose public part this node has reported. */
   readonly fault: unknown;
 }
 
-/** Offers a host's shards, answers rounds from them, and has their summaries copied. `replicas` overrides the job's. */
-export function serveShards(peer: Peer, host: ShardHost, summaries: Summaries, replicas?: number): Serving {
+export interface Terms {
+  /** Overrides the job's. */
+  readonly replicas?: number | undefined;
+  readonly sitePolicy?: SitePolicy | undefined;
+}
+
+/** Offers a host's shards, answers rounds from them, and has their summaries copied. */
+export function serveShards(
+  peer: Peer,
+  host: ShardHost,
+  summaries: Summaries,
+  { replicas, sitePolicy }: Terms,
+): Serving {
   const node = nameOf(peer.table.self.id);
   const serving: { fault: unknown } = { fault: undefined };
   const offered = () =>
-    host.shards.map(({ id, fingerprint, columns }) => ({ id, fingerprint, node, columns: [...columns] }));
+    host.shards.map(({ id, fingerprint, columns, lengthscales }) => ({
+      id,
+      fingerprint,
+      node,
+      columns: [...columns],
+      lengthscales,
+    }));
   peer.add(new Uplink(peer.table, peer.reign, peer.tuning, () => ({ shards: offered(), relays: [] })), {});
 
   let copies = 0;
@@ -41,6 +60,7 @@ export function serveShards(peer: Peer, host: ShardHost, summaries: Summaries, r
     for (const { id } of host.shards.filter((shard) => cohort.has(shard.id))) {
       let reply: Float64Array;
       try {
+        if (sitePolicy) checkCohort(sitePolicy, node, ask.cohort);
         reply = await host.answer(id, query, signal);
       } catch (error) {
         signal.throwIfAborted();

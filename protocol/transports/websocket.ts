@@ -1,16 +1,20 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import type { Duplex } from "node:stream";
 import { WebSocket, WebSocketServer } from "ws";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { peerIdSchema } from "../member.ts";
 import type { OpenTransport, Route, Transport, TransportListener } from "../transport.ts";
 import { dialable, formatAddress, isLoopback, parseAddress, type SocketAddress } from "./address.ts";
+import type { Approach, Gate } from "./gate.ts";
 
 export interface WebSocketOptions {
   readonly listen?: string;
   readonly advertise?: string;
   readonly insecure?: boolean;
+  /** With it every link is wss://, and without it none. */
+  readonly gate?: Gate | undefined;
   /** A link that carried nothing for this long is closed, so that a large mesh does not hold N² sockets. */
   readonly idleMs: number;
 }
@@ -36,13 +40,16 @@ export function webSocketTransport(options: WebSocketOptions): OpenTransport {
   const listen = options.listen === undefined ? undefined : parseAddress(options.listen, "--listen");
   const advertise = options.advertise === undefined ? undefined : parseAddress(options.advertise, "--advertise");
   if (advertise && !listen) throw inputError("--advertise needs --listen.");
-  if (listen && !isLoopback(listen) && !options.insecure) {
+  if ([listen, advertise].some((address) => address && address.secure !== !!options.gate)) {
+    throw inputError("--listen and --advertise are wss:// for an enrolled member, and ws:// for any other.");
+  }
+  if (listen && !listen.secure && !isLoopback(listen) && !options.insecure) {
     throw inputError(
-      `ws:// is neither encrypted nor authenticated, so it listens on loopback only. To listen on ${listen.host} in a network that you trust, add --insecure.`,
+      `ws:// is neither encrypted nor authenticated, so it listens on loopback only. To listen on ${listen.host}, use wss://, or add --insecure in a network that you trust.`,
     );
   }
   return async (self, listener) => {
-    const transport = new WebSocketTransport(self, listener, options.idleMs);
+    const transport = new WebSocketTransport(self, listener, options);
     if (listen) await transport.listen(listen, advertise);
     return transport;
   };
@@ -53,6 +60,7 @@ class WebSocketTransport implements Transport {
   readonly maxFrameBytes = maxFrameBytes;
   private readonly self: string;
   private readonly listener: TransportListener;
+  private readonly gate: Gate | undefined;
   /** Newest last. Two peers that dial each other at once have two links. */
   private readonly links = new Map<string, Link[]>();
   private readonly dialed = new Map<string, Promise<Link | undefined>>();
@@ -61,23 +69,28 @@ class WebSocketTransport implements Transport {
   private server: Server | undefined;
   private closed = false;
 
-  constructor(self: string, listener: TransportListener, idleMs: number) {
+  constructor(self: string, listener: TransportListener, { idleMs, gate }: WebSocketOptions) {
+    this.gate = gate;
     this.self = self;
     this.listener = listener;
     this.sweeper = setInterval(() => this.closeIdleLinks(), idleMs).unref();
   }
 
-  async listen({ host, port }: SocketAddress, advertise: SocketAddress | undefined): Promise<void> {
+  async listen(address: SocketAddress, advertise: SocketAddress | undefined): Promise<void> {
+    const { host, port } = address;
+    const answers = new WeakMap<IncomingMessage, string[]>();
     const upgrades = new WebSocketServer({ ...socketOptions, noServer: true, clientTracking: false });
-    upgrades.on("headers", (headers) => headers.push(`${peerHeader}: ${encodeURIComponent(this.self)}`));
-    const server = createServer({ headersTimeout: handshakeMs }, (_, response) => {
-      response.writeHead(426, { connection: "close" }).end("This is a gaussip peer. Join it with `gaussip node`.\n");
-    });
+    upgrades.on("headers", (headers, request) => headers.push(...(answers.get(request) ?? [])));
+    const server = (await this.gate?.createServer()) ?? plainServer();
     server.maxConnections = mostConnections;
     server.on("upgrade", (request, stream, head) => {
       const peer = peerOf(request);
-      if (peer === undefined || this.closed) stream.destroy();
-      else upgrades.handleUpgrade(request, stream, head, (socket) => this.adopt(this.track(socket), peer));
+      if (peer === undefined || this.closed) return void stream.destroy();
+      const { admitted = true, headers } =
+        this.gate?.admit(request, peer, this.self, advertise ?? dialable(address)) ?? {};
+      if (!admitted) return turnAway(stream, headerLines(headers));
+      answers.set(request, headerLines({ ...headers, [peerHeader]: encodeURIComponent(this.self) }));
+      upgrades.handleUpgrade(request, stream, head, (socket) => this.adopt(this.track(socket), peer));
     });
     this.server = server;
     try {
@@ -86,11 +99,11 @@ class WebSocketTransport implements Transport {
       clearInterval(this.sweeper);
       const inUse = (cause as NodeJS.ErrnoException).code === "EADDRINUSE";
       const reason = inUse ? "the port is in use. Choose another, or port 0 for a free one" : (cause as Error).message;
-      throw new GaussipError("system", `Cannot listen on ${formatAddress({ host, port })}: ${reason}.`, { cause });
+      throw new GaussipError("system", `Cannot listen on ${formatAddress(address)}: ${reason}.`, { cause });
     }
     // A failed accept, as when file descriptors run out, costs one connection, and its peer tries again.
     server.on("error", () => {});
-    this.address = formatAddress(advertise ?? dialable({ host, port: (server.address() as AddressInfo).port }));
+    this.address = formatAddress(advertise ?? dialable({ ...address, port: (server.address() as AddressInfo).port }));
   }
 
   async send({ id, address }: Route, frame: Uint8Array): Promise<boolean> {
@@ -121,35 +134,57 @@ class WebSocketTransport implements Transport {
   private dial(address: string): Promise<Link | undefined> {
     const known = this.dialed.get(address);
     if (known) return known;
-    if (!/^ws:\/\/[^/#]+$/.test(address) || !URL.canParse(address)) return Promise.resolve(undefined);
+    const isWellFormed =
+      (this.gate ? /^wss:\/\/[^/#?@]+$/ : /^ws:\/\/[^/#?@]+$/).test(address) && URL.canParse(address);
+    if (!isWellFormed) return Promise.resolve(undefined);
+    const approaching = Promise.resolve(this.gate?.approach(parseAddress(address, "A peer"), this.self));
+    const dialing = approaching
+      .then((approach) => this.shakeHands(address, approach))
+      .catch((error: Error) => {
+        this.dialed.delete(address);
+        if (!this.closed) this.listener.unreachable(address, error.message || error.name);
+        return undefined;
+      });
+    this.dialed.set(address, dialing);
+    return dialing;
+  }
+
+  private shakeHands(address: string, approach: Approach | undefined): Promise<Link> {
+    if (this.closed) {
+      approach?.socket.destroy();
+      return Promise.reject(new GaussipError("network", "the transport is closed"));
+    }
     const socket = new WebSocket(address, {
       ...socketOptions,
-      headers: { [peerHeader]: encodeURIComponent(this.self) },
+      ...(approach && { createConnection: () => approach.socket }),
+      headers: { ...approach?.headers, [peerHeader]: encodeURIComponent(this.self) },
       handshakeTimeout: handshakeMs,
       // Masks guard proxies against scripts in browsers. With a zero mask, both ends skip a pass over the bytes.
       generateMask: (mask) => mask.fill(0),
     });
-    const dialing = new Promise<Link | undefined>((resolve) => {
-      let peer: string | undefined;
-      this.track(socket)
-        .once("upgrade", (response) => {
-          peer = peerOf(response);
-        })
-        .once("open", () => {
-          if (peer !== undefined) return resolve(this.adopt(socket, peer));
-          this.listener.unreachable(address, "what answers there is not gaussip");
+    return new Promise((resolve, reject) => {
+      const judge = (response: IncomingMessage, peer: string | undefined) => {
+        try {
+          approach?.check(response, peer);
+          if (peer === undefined) throw new GaussipError("network", "what answers there is not gaussip");
+          socket.once("open", () =>
+            resolve(
+              this.adopt(
+                socket.once("close", () => this.dialed.delete(address)),
+                peer,
+              ),
+            ),
+          );
+        } catch (error) {
+          reject(error);
           socket.terminate();
-        })
-        .once("error", (error) => {
-          if (peer === undefined && !this.closed) this.listener.unreachable(address, error.message || error.name);
-        })
-        .once("close", () => {
-          this.dialed.delete(address);
-          resolve(undefined);
-        });
+        }
+      };
+      this.track(socket)
+        .once("upgrade", (response) => judge(response, peerOf(response)))
+        .once("unexpected-response", (_request, response) => judge(response, undefined))
+        .once("error", reject);
     });
-    this.dialed.set(address, dialing);
-    return dialing;
   }
 
   private track(socket: WebSocket): WebSocket {
@@ -179,6 +214,19 @@ class WebSocketTransport implements Transport {
       link.used = false;
     }
   }
+}
+
+const plainServer = (): Server =>
+  createServer({ headersTimeout: handshakeMs }, (_, response) => {
+    response.writeHead(426, { connection: "close" }).end("This is a gaussip peer. Join it with `gaussip node`.\n");
+  });
+
+const headerLines = (headers: Readonly<Record<string, string>> = {}): string[] =>
+  Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
+
+function turnAway(stream: Duplex, headers: readonly string[]): void {
+  const lines = ["HTTP/1.1 403 Forbidden", "connection: close", "content-length: 0", ...headers];
+  stream.on("error", () => {}).end(`${lines.join("\r\n")}\r\n\r\n`, () => stream.destroy());
 }
 
 const isOpen = ({ socket }: Link): boolean => socket.readyState === WebSocket.OPEN;

@@ -1,0 +1,35 @@
+import { GaussipError, reviveError } from "../../shared/errors.ts";
+
+export interface Finding {
+  readonly check: string;
+  readonly status: "ok" | "warning" | "fault";
+  /** Of a warning or a fault, the cause and the fix. */
+  readonly message: string;
+}
+
+/** What a check found: words if all is well, or else a warning. A fault is thrown. */
+export type Outcome = string | { readonly warning: string };
+
+export class Findings {
+  readonly all: Finding[] = [];
+
+  /** False on a fault, after which the checks that build on this one are pointless. */
+  async check(check: string, run: () => Outcome | Promise<Outcome>): Promise<boolean> {
+    try {
+      const outcome = await run();
+      const [status, message] =
+        typeof outcome === "string" ? (["ok", outcome] as const) : (["warning", outcome.warning] as const);
+      this.all.push({ check, status, message });
+      return true;
+    } catch (error) {
+      this.fault(check, error);
+      return false;
+    }
+  }
+
+  fault(check: string, error: unknown): undefined {
+    const known = reviveError(error);
+    if (!(known instanceof GaussipError)) throw error;
+    this.all.push({ check, status: "fault", message: known.message.replace(/\.?$/, ".") });
+  }
+}

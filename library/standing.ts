@@ -1,0 +1,56 @@
+import { Authority } from "../protocol/identity/authority.ts";
+import { type Membership, readMembership } from "../protocol/identity/enrollment.ts";
+import { type Invitation, parseToken, serialOf } from "../protocol/identity/token.ts";
+import { inputError } from "../shared/errors.ts";
+import { reasonFor } from "../table/index.ts";
+import { readText } from "./settings-file.ts";
+
+/** How a member proves who it is, and whom it believes. docs/enrollment.md has the steps. */
+export interface IdentityOptions {
+  /** The token from `invite`, or a file that holds it. It is needed once: `state` then holds the identity. */
+  readonly invite?: string;
+  /** A PEM file of the CAs to trust, in place of Node's, for a proxy or a certificate that is not a member's own. */
+  readonly ca?: string;
+  /** PEM files of a TLS certificate to show when listening, in place of the member's own, and of its key. */
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+}
+
+/** What a state folder and a token make of a member, before anybody is asked. */
+export type Standing = { readonly state: string } & (
+  | { readonly kind: "founder"; readonly authority: Authority }
+  | { readonly kind: "member"; readonly name: string; readonly url: string; readonly membership: Membership }
+  | ({ readonly kind: "invited" } & Invitation)
+);
+
+export async function readInvitation(tokenOrFile: string): Promise<Invitation> {
+  if (tokenOrFile.includes("gaussip1_")) return parseToken(tokenOrFile);
+  const text = await readText(tokenOrFile).catch(() => {
+    // The value may be most of a secret, and so is not shown.
+    throw inputError("--invite needs the whole token that `gaussip invite` printed, or a readable file that holds it.");
+  });
+  return parseToken(text);
+}
+
+/** Undefined for one that has no identity and is offered none. */
+export async function standingOf({ invite, state }: IdentityOptions & { readonly state?: string }) {
+  const invitation = invite === undefined ? undefined : await readInvitation(invite);
+  if (state === undefined && invitation) throw inputError("--invite needs --state, a folder for this site's key.");
+  return state === undefined ? undefined : standingIn(state, invitation);
+}
+
+async function standingIn(state: string, invitation: Invitation | undefined): Promise<Standing | undefined> {
+  const [authority, membership] = await Promise.all([Authority.open(state), readMembership(state)]).catch((error) => {
+    throw error.cause
+      ? inputError(`--state needs a folder that can be read, and ${state} is none: ${reasonFor(error.cause)}.`)
+      : error;
+  });
+  const taken = (holder: string) =>
+    inputError(`${state} is the --state folder of ${holder}. Give this site a new one.`);
+  if (authority && invitation) throw taken("the member that invites");
+  if (authority) return { state, kind: "founder", authority };
+  if (!membership) return invitation && { state, kind: "invited", ...invitation };
+  const { name, serial } = membership.certificate;
+  if (invitation && serialOf(invitation.secret) !== serial) throw taken(`an earlier enrollment, as ${name}`);
+  return { state, kind: "member", name, url: membership.url, membership };
+}

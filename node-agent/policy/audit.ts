@@ -1,0 +1,144 @@
+import { createHash } from "node:crypto";
+import { appendFileSync, closeSync, openSync } from "node:fs";
+import { encode } from "../../protocol/codec.ts";
+import { nameOf } from "../../protocol/member.ts";
+import { type Ask, compareStamps, type Message } from "../../protocol/messages.ts";
+import type { Post } from "../../protocol/post.ts";
+import type { Route } from "../../protocol/transport.ts";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import { formatKernel } from "../../shared/kernels/format.ts";
+import type { Query } from "../../shared/queries/index.ts";
+import { reasonFor } from "../../table/index.ts";
+import { contentOf } from "./content.ts";
+
+/** Messages that hold nothing drawn from the rows, and go out every second. Any other kind gets its own line. */
+const upkeepKinds: readonly string[] = [
+  "ping",
+  "ack",
+  "pingFor",
+  "nack",
+  "gossip",
+  "sync",
+  "banner",
+  "welcome",
+  "poll",
+];
+const upkeepLineMs = 60_000;
+const mostAsksKept = 8;
+
+const isUpkeep = (message: Message): boolean =>
+  upkeepKinds.includes(message.kind) || (message.kind === "offer" && !message.contents);
+
+/** Appends a JSON line for what leaves the site, before it leaves. What cannot be recorded is not sent. */
+export class Audit {
+  readonly #path: string;
+  readonly #file: number;
+  /** The latest, newest last, so that an answer's line can say what was asked. */
+  #asks: Ask[] = [];
+  #upkeep: Record<string, number> = {};
+  #upkeepSinceMs = Date.now();
+  #isBroken = false;
+
+  static async open(path: string | undefined): Promise<Audit | undefined> {
+    return path === undefined ? undefined : new Audit(path);
+  }
+
+  private constructor(path: string) {
+    this.#path = path;
+    try {
+      this.#file = openSync(path, "a", 0o600);
+    } catch (error) {
+      throw inputError(`--audit cannot append to ${path}: ${reasonFor(error)}.`);
+    }
+  }
+
+  record(entry: { readonly kind: string } & Record<string, unknown>): void {
+    try {
+      appendFileSync(this.#file, `${JSON.stringify({ time: new Date().toISOString(), ...entry })}\n`);
+    } catch (cause) {
+      this.#isBroken = true;
+      const message = `Cannot append to the audit file ${this.#path}: ${reasonFor(cause)}. Nothing more is sent.`;
+      throw new GaussipError("system", message, { cause, publicMessage: "Its audit file cannot be written." });
+    }
+  }
+
+  /** The same post, with all that it sends recorded. */
+  watch(post: Post): Post {
+    return {
+      address: post.address,
+      traffic: post.traffic,
+      disconnect: (peer) => post.disconnect(peer),
+      close: () => post.close(),
+      listen: (receive) =>
+        post.listen((event) => {
+          if (event.kind === "received" && event.message.kind === "ask") {
+            this.#asks = [...this.#asks.slice(1 - mostAsksKept), event.message];
+          }
+          receive(event);
+        }),
+      send: (to, envelope) => {
+        if (this.#isBroken || to.length === 0) return;
+        this.#note(to, envelope.message);
+        post.send(to, envelope);
+      },
+    };
+  }
+
+  close(): void {
+    try {
+      if (!this.#isBroken) this.#sumUpUpkeep();
+    } finally {
+      closeSync(this.#file);
+    }
+  }
+
+  #note(routes: readonly Route[], message: Message): void {
+    if (isUpkeep(message)) {
+      this.#upkeep[message.kind] = (this.#upkeep[message.kind] ?? 0) + routes.length;
+      if (Date.now() - this.#upkeepSinceMs >= upkeepLineMs) this.#sumUpUpkeep();
+      return;
+    }
+    const bytes = encode(message);
+    this.record({
+      kind: message.kind,
+      to: routes.map(({ id, address }) => (id === undefined ? address : nameOf(id))),
+      ...this.#describe(message),
+      bytes: bytes.length,
+      sha256: createHash("sha256").update(bytes).digest("hex"),
+    });
+  }
+
+  #sumUpUpkeep(): void {
+    if (Object.keys(this.#upkeep).length > 0) this.record({ kind: "upkeep", messages: this.#upkeep });
+    this.#upkeep = {};
+    this.#upkeepSinceMs = Date.now();
+  }
+
+  #describe(message: Message): object {
+    if (message.kind === "offer") {
+      return { columns: message.contents?.shards.flatMap(({ columns }) => columns.map(({ name }) => name)) };
+    }
+    if (message.kind === "summary" && message.summary) {
+      return { shards: message.summary.tag.shards, ...describeQuery(message.summary.query) };
+    }
+    if (!("round" in message)) return {};
+    const ask = this.#asks.findLast(({ round }) => compareStamps(round, message.round) === 0);
+    return {
+      round: `${message.round.term}.${message.round.number}`,
+      ...(ask && { ...describeQuery(ask.query), cohort: ask.cohort.length }),
+      ...(message.kind === "report" && { failures: message.failures.map((failure) => failure.message) }),
+    };
+  }
+}
+
+function describeQuery(query: Query): object {
+  const { kind, columns, spec, size, fraction } = contentOf(query);
+  return {
+    query: kind,
+    columns,
+    fraction,
+    size,
+    method: spec?.method,
+    kernel: spec && formatKernel(spec.kernel, String),
+  };
+}

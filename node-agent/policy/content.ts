@@ -1,0 +1,101 @@
+import { type Frame, trainingColumns } from "../../shared/frame.ts";
+import { families } from "../../shared/kernels/families.ts";
+import { leaves, slotsOf } from "../../shared/kernels/spec.ts";
+import type { Query } from "../../shared/queries/index.ts";
+import { type Limit, lengthscaleRange, rangeOf } from "../../shared/site-limits.ts";
+import type { Spec } from "../../shared/spec.ts";
+import { formatNumber } from "../../shared/text.ts";
+import { columnKey } from "../../table/index.ts";
+import { defaultQueries, refusal, type SitePolicy } from "./rules.ts";
+
+/** What a query asks for, read from its own fields whatever its kind. */
+export interface Content {
+  readonly kind: string;
+  readonly columns: readonly string[];
+  readonly frame: Frame | undefined;
+  readonly spec: Spec | undefined;
+  /** Inducing points, features or cells. */
+  readonly size: number | undefined;
+  readonly fraction: number;
+}
+
+interface Fields {
+  readonly kind: string;
+  readonly spec?: Spec;
+  readonly frame?: Frame;
+  readonly basis?: { readonly size: number };
+  readonly column?: string;
+  readonly count?: number;
+  readonly fraction?: number;
+}
+
+export function contentOf(query: Query): Content {
+  const { kind, spec, frame = spec?.frame, basis = spec?.basis, column, count, fraction = 1 }: Fields = query;
+  const framed = frame ? trainingColumns(frame).map(({ name }) => name) : [];
+  const columns = column === undefined ? framed : [...framed, column];
+  return { kind, columns, frame, spec, size: basis?.size ?? count, fraction };
+}
+
+export interface Limits {
+  readonly lengthscales: readonly Limit[];
+  readonly scales: readonly Limit[];
+}
+
+/** A value that training holds at a limit has been through log and exp. */
+const slack = 1 + 1e-9;
+
+/** Throws a refusal unless the policy allows all that the query holds. It reads no row. */
+export function checkContent(policy: SitePolicy, limits: Limits, { kind, columns, frame, spec, size }: Content): void {
+  if (!(policy.queries ?? defaultQueries).includes(kind)) {
+    const way = { levels: ", so the job must declare labels with --levels", cells: ", so --inducing needs a file" };
+    throw refusal("queries", `it does not answer "${kind}" queries${way[kind as keyof typeof way] ?? ""}`);
+  }
+  if (columns.length === 0) throw refusal("queries", `it cannot tell which columns a "${kind}" query reads`);
+  const closed = columns.find((name) => !allowsColumn(policy, name));
+  if (closed !== undefined) throw refusal("columns", `the column "${closed}" may not be used`);
+  if (size !== undefined && size > policy.maxInducing) {
+    throw refusal("maxInducing", `${size} inducing points or features are more than ${policy.maxInducing}`);
+  }
+  // Moments are what the scales are found from, and make no use of them.
+  if (frame && kind !== "moments") checkScales(limits.scales, frame);
+  if (spec) checkModel(policy, spec);
+  if (spec) checkLengthscales(limits.lengthscales, spec);
+}
+
+export const allowsColumn = ({ columns }: SitePolicy, name: string): boolean =>
+  columns?.some((allowed) => columnKey(allowed) === columnKey(name)) ?? true;
+
+const beyond = (what: string, value: number, limit: number) =>
+  `${what} is ${formatNumber(value)}, ${value < limit ? "below" : "above"} ${formatNumber(limit)}`;
+
+function checkScales(limits: readonly Limit[], frame: Frame): void {
+  for (const { name, scale } of limits.length > 0 ? [...frame.inputs, ...frame.targets] : []) {
+    const [least, most] = rangeOf(limits, frame, name);
+    if (scale < least) throw refusal("minScale", beyond(`the scale of "${name}"`, scale, least));
+    if (scale > most) throw refusal("maxScale", beyond(`the scale of "${name}"`, scale, most));
+  }
+}
+
+function checkModel({ kernels, methods }: SitePolicy, { kernel, method }: Spec): void {
+  const closed = kernels && leaves(kernel).find(({ family }) => !kernels.includes(family));
+  if (closed) throw refusal("kernels", `${closed.family} is not among ${kernels.join(", ")}`);
+  if (methods && !methods.includes(method)) throw refusal("methods", `${method} is not among ${methods.join(", ")}`);
+}
+
+function checkLengthscales(limits: readonly Limit[], { kernel, frame }: Spec): void {
+  if (limits.length === 0) return;
+  const spans = slotsOf(kernel).flatMap(({ term, parameter, index, value }) =>
+    parameter.unit === "span" ? { input: term.inputs[index], value } : [],
+  );
+  // A periodic term has peaks far narrower than its period.
+  const widths = leaves(kernel).flatMap(
+    ({ family, inputs, values }) =>
+      families[family].reach?.(values).map((value, i) => ({ input: inputs[i], value })) ?? [],
+  );
+  for (const { input, value } of [...spans, ...widths]) {
+    const [least, most] = lengthscaleRange(limits, kernel, frame, input);
+    const what = `the kernel's lengthscale in "${input}"`;
+    if (value * slack < least) throw refusal("minLengthscale", beyond(what, value, least));
+    if (value / slack > most) throw refusal("maxLengthscale", beyond(what, value, most));
+  }
+}

@@ -1,0 +1,108 @@
+import { inputError } from "../../shared/errors.ts";
+import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
+import type { Frame } from "../../shared/frame.ts";
+import type { Query } from "../../shared/queries/index.ts";
+import type { Limit } from "../../shared/site-limits.ts";
+import { plural } from "../../shared/text.ts";
+import { columnKey, suggest } from "../../table/index.ts";
+import { allowsColumn, checkContent, contentOf, type Limits } from "./content.ts";
+import { type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
+import { withholdCells, withholdLevels } from "./withhold.ts";
+
+type Host = ShardHost & { close(): Promise<void> };
+
+/** Shows and answers only what a site's policy allows, whoever asks. It owns the host that it guards. */
+export class GuardedHost implements Host {
+  readonly shards: readonly ShardInfo[];
+  readonly #host: Host;
+  readonly #policy: SitePolicy;
+  readonly #limits: Limits;
+  readonly #rounds = new Map<string, number>();
+  /** By shard: the complete rows in the frame last asked about. */
+  readonly #counted = new Map<string, { readonly frame: string; readonly rows: number }>();
+
+  constructor(host: Host, policy: SitePolicy) {
+    const names = [...new Set(host.shards.flatMap(({ columns }) => columns.map(({ name }) => name)))];
+    checkNames(policy, names);
+    const open = names.filter((name) => allowsColumn(policy, name));
+    const lengthscales = limitsOn(open, policy, "minLengthscale", "maxLengthscale");
+    this.#host = host;
+    this.#policy = policy;
+    this.#limits = { lengthscales, scales: limitsOn(open, policy, "minScale", "maxScale") };
+    this.shards = host.shards.map((shard) => ({
+      ...shard,
+      columns: shard.columns.filter(({ name }) => open.includes(name)),
+      ...(lengthscales.length > 0 && { lengthscales }),
+    }));
+  }
+
+  async answer(shard: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
+    const { requireSecure, maxRounds, minRows, minCellRows } = this.#policy;
+    if (requireSecure && !concealment) throw refusal("requireSecure", "it answers only under --secure");
+    const content = contentOf(query);
+    checkContent(this.#policy, this.#limits, content);
+    const rounds = this.#rounds.get(shard) ?? 0;
+    if (rounds >= maxRounds) throw refusal("maxRounds", `it has answered ${plural(rounds, "round")}`);
+    this.#rounds.set(shard, rounds + 1);
+    // A refusal that an exact count decided would not be private.
+    if (content.frame && minRows > 0 && query.kind !== "release")
+      this.#checkRows(content.fraction * (await this.#count(shard, content.frame, signal)));
+
+    const reply = await this.#host.answer(shard, query, signal, concealment);
+    if (query.kind === "scores") this.#checkRows(reply[0]);
+    if (query.kind === "cells" && minCellRows > 0) return withholdCells(query, reply, minCellRows);
+    if (query.kind !== "levels" || Math.max(minRows, minCellRows) === 0) return reply;
+    const labels = withholdLevels(query, reply, minCellRows);
+    if (labels.rows !== undefined) this.#checkRows(labels.rows);
+    return labels.reply;
+  }
+
+  close(): Promise<void> {
+    return this.#host.close();
+  }
+
+  #checkRows(rows: number): void {
+    const { minRows } = this.#policy;
+    if (rows >= minRows) return;
+    const detail = `It would cover ${Math.floor(rows)}.`;
+    throw refusal("minRows", `an answer must cover at least ${plural(minRows, "complete row")}`, detail);
+  }
+
+  /** A choice of columns with many gaps leaves few rows, however large the shard. */
+  async #count(shard: string, frame: Frame, signal?: AbortSignal): Promise<number> {
+    const key = JSON.stringify(frame);
+    const known = this.#counted.get(shard);
+    if (known?.frame === key) return known.rows;
+    const [rows] = await this.#host.answer(shard, { kind: "moments", frame }, signal);
+    this.#counted.set(shard, { frame: key, rows });
+    return rows;
+  }
+}
+
+const perColumnRules = ["minLengthscale", "maxLengthscale", "minScale", "maxScale"] as const;
+type PerColumnRule = (typeof perColumnRules)[number];
+
+/** A limit on a misspelled column would leave the real one unlimited. */
+function checkNames(policy: SitePolicy, names: readonly string[]): void {
+  const keys = new Set(names.map(columnKey));
+  const check = (rule: Rule, named: readonly string[]) => {
+    const stray = named.find((name) => !keys.has(columnKey(name)));
+    if (stray === undefined) return;
+    throw inputError(`The policy's ${spelling(rule)} names "${stray}", which the data lacks.${suggest(stray, names)}`);
+  };
+  check("columns", policy.columns ?? []);
+  for (const rule of perColumnRules) check(rule, Object.keys(policy[rule] ?? {}));
+}
+
+function limitsOn(columns: readonly string[], policy: SitePolicy, lower: PerColumnRule, upper: PerColumnRule): Limit[] {
+  const valueFor = (column: string, given: SitePolicy[PerColumnRule]) =>
+    typeof given === "object"
+      ? Object.entries(given).find(([name]) => columnKey(name) === columnKey(column))?.[1]
+      : given;
+  return columns.flatMap((column) => {
+    const [least = 0, most = Number.MAX_VALUE] = [valueFor(column, policy[lower]), valueFor(column, policy[upper])];
+    if (least > most)
+      throw inputError(`The policy's ${spelling(lower)} exceeds its ${spelling(upper)} for "${column}".`);
+    return least > 0 || most < Number.MAX_VALUE ? { column, least, most } : [];
+  });
+}

@@ -1,0 +1,4 @@
+export { Audit } from "./audit.ts";
+export { checkCohort, secureRules } from "./cohort.ts";
+export { GuardedHost } from "./host.ts";
+export { parseSitePolicy, ruleNames, type SitePolicy, type SitePolicyOptions, spelling } from "./rules.ts";

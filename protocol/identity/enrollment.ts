@@ -1,0 +1,96 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { z } from "zod";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import { addressSchema } from "../member.ts";
+import { type Certificate, certificateLifetimeMs, readCertificate } from "./certificate.ts";
+import { Folder, jsonBytes } from "./folder.ts";
+import { fingerprintPattern, PublicKey, refused, type SigningKey } from "./keys.ts";
+import { type Desk, type Plea, readVerdict, type Verdict, writePetition } from "./petition.ts";
+
+/** Where a member belongs: whom it trusts, and where it enrolls and renews. */
+export interface Home {
+  readonly authority: PublicKey;
+  readonly url: string;
+}
+
+export interface Membership extends Home {
+  readonly key: SigningKey;
+  readonly certificate: Certificate;
+}
+
+const membershipFile = "membership.json";
+const membershipSchema = z.object({
+  authority: z.string().regex(fingerprintPattern),
+  url: addressSchema,
+  certificate: z.base64url(),
+});
+
+export const identityFolder = (state: string): Folder => new Folder(state, "identity");
+
+export async function readMembership(state: string): Promise<Membership | undefined> {
+  const folder = identityFolder(state);
+  const found = await folder.read(membershipFile, (bytes) => {
+    const { url, ...kept } = membershipSchema.parse(JSON.parse(bytes.toString()));
+    const authority = PublicKey.of(kept.authority);
+    return { authority, url, certificate: readCertificate(authority, Buffer.from(kept.certificate, "base64url")) };
+  });
+  if (!found) return undefined;
+  const key = await folder.readKey();
+  if (key?.publicKey.fingerprint === found.certificate.key.fingerprint) return { ...found, key };
+  throw inputError(
+    `The key in ${folder.path} is not the one that was enrolled. Restore it, or ask for a new invitation.`,
+  );
+}
+
+/** One exchange with the authority. Throws its refusal, and `network` errors that may pass. */
+export async function petition({ authority, url }: Home, desk: Desk, plea: Plea): Promise<Verdict> {
+  const bytes = writePetition(plea);
+  const answer = await desk(bytes).catch((error: unknown) => {
+    if (!(error instanceof GaussipError) || error.code === "input") throw error;
+    throw new GaussipError(
+      error.code,
+      `Cannot ${error.code === "refused" ? "trust" : "reach"} ${url}: ${error.message}.`,
+    );
+  });
+  const verdict = readVerdict(authority, bytes, answer);
+  if (!verdict) {
+    throw refused(`Cannot trust ${url}: it is not the federation whose fingerprint is ${authority.fingerprint}.`);
+  }
+  if (verdict.refusal !== undefined) throw refused(`${url} refuses this site: ${verdict.refusal}.`);
+  return verdict;
+}
+
+/** Gets a certificate, the first or a fresh one, and keeps it in the state folder. */
+export async function certify(state: string, home: Home, desk: Desk, plea: Plea): Promise<Membership> {
+  const { authority, url } = home;
+  const { certificate: text = "" } = await petition(home, desk, plea);
+  const certificate = readCertificate(authority, Buffer.from(text, "base64url"));
+  await identityFolder(state).put(
+    membershipFile,
+    jsonBytes({ authority: authority.fingerprint, url, certificate: text }),
+  );
+  return { authority, url, key: plea.key, certificate };
+}
+
+/** Half of a certificate's life is left for the authority to be away in. */
+export const isDue = ({ expiresMs }: Certificate): boolean => expiresMs - Date.now() < certificateLifetimeMs / 2;
+
+/** Either end may start first, so this tries until the authority is up. `onWait` hears each new reason. */
+export async function patiently<T>(
+  attempt: () => Promise<T>,
+  onWait: (message: string) => void,
+  signal: AbortSignal | undefined,
+): Promise<T> {
+  let told = "";
+  for (let pauseMs = 100; ; pauseMs = Math.min(1.5 * pauseMs, 5000)) {
+    signal?.throwIfAborted();
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof GaussipError) || error.code !== "network") throw error;
+      if (error.message !== told) onWait(`${error.message} Trying until it is up.`);
+      told = error.message;
+    }
+    await sleep(pauseMs, undefined, { signal }).catch(() => {});
+  }
+}

@@ -1,0 +1,86 @@
+import { randomBytes } from "node:crypto";
+import { z } from "zod";
+import { protocolVersion } from "../chunks.ts";
+import { serialBytes } from "./certificate.ts";
+import { bufferOf, keyBytes, PublicKey, refused, type SigningKey, signatureBytes } from "./keys.ts";
+
+// Enrollment and renewal are one exchange: a petition to the authority, and its verdict. Both are signed and hold no
+// secret, so they may cross a proxy, a relay or a broker.
+
+/** version: u8, rehearsal: u8, serial, key, nonce; then the signatures of that key and of the invitation's secret. */
+const keyAt = 2 + serialBytes;
+const bodyBytes = keyAt + keyBytes + 16;
+const petitionBytes = bodyBytes + 2 * signatureBytes;
+
+/** All that a stranger can make a member read. It leaves room for other versions, which are told ours. */
+export const mostPetitionBytes = 512;
+export const mostVerdictBytes = 4096;
+
+export interface Plea {
+  readonly serial: string;
+  readonly key: SigningKey;
+  /** Needed only the first time. */
+  readonly secret?: SigningKey | undefined;
+  /** Asks what the verdict would be, and uses nothing up. */
+  readonly rehearsal?: boolean;
+}
+
+export function writePetition({ serial, key, secret, rehearsal }: Plea): Buffer {
+  const head = Uint8Array.of(protocolVersion, rehearsal ? 1 : 0);
+  const body = Buffer.concat([head, Buffer.from(serial, "hex"), key.publicKey.bytes, randomBytes(16)]);
+  return Buffer.concat([body, key.sign("petition", body), (secret ?? key).sign("petition", body)]);
+}
+
+export interface Petition {
+  readonly serial: string;
+  readonly key: PublicKey;
+  readonly rehearsal: boolean;
+  isBackedBy(secret: PublicKey): boolean;
+}
+
+export function readPetition(bytes: Uint8Array): Petition {
+  if (bytes[0] !== protocolVersion) {
+    throw refused(
+      `it speaks version ${protocolVersion} of the protocol, and this gaussip version ${bytes[0]}. Install the same release everywhere`,
+    );
+  }
+  if (bytes.length !== petitionBytes) throw refused("the petition is malformed");
+  const body = bufferOf(bytes).subarray(0, bodyBytes);
+  const key = new PublicKey(body.subarray(keyAt, keyAt + keyBytes));
+  if (!key.verifies(bytes.subarray(bodyBytes, -signatureBytes), "petition", body)) {
+    throw refused("the petition's signature is false");
+  }
+  return {
+    serial: body.toString("hex", 2, keyAt),
+    key,
+    rehearsal: body[1] !== 0,
+    isBackedBy: (secret) => secret.verifies(bytes.subarray(-signatureBytes), "petition", body),
+  };
+}
+
+const verdictSchema = z.object({
+  /** The authority's clock. */
+  timeMs: z.number(),
+  certificate: z.base64url().optional(),
+  refusal: z.string().optional(),
+});
+export type Verdict = z.infer<typeof verdictSchema>;
+
+/** The authority's signature of the petition and of the JSON that follows it. */
+export function writeVerdict(authority: SigningKey, petition: Uint8Array, verdict: Verdict): Buffer {
+  const json = Buffer.from(JSON.stringify(verdict));
+  return Buffer.concat([authority.sign("verdict", petition, json), json]);
+}
+
+export function readVerdict(authority: PublicKey, petition: Uint8Array, bytes: Uint8Array): Verdict | undefined {
+  const json = bufferOf(bytes).subarray(signatureBytes);
+  if (!authority.verifies(bytes.subarray(0, signatureBytes), "verdict", petition, json)) return undefined;
+  try {
+    return verdictSchema.parse(JSON.parse(json.toString()));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Answers a petition with a verdict: the authority itself, or a way to it. */
+export type Desk = (petition: Uint8Array) => Promise<Uint8Array>;

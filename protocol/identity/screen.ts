@@ -1,0 +1,162 @@
+import { GaussipError } from "../../shared/errors.ts";
+import { encode } from "../codec.ts";
+import type { NetworkEvent, Received } from "../machine.ts";
+import { nameOf } from "../member.ts";
+import type { Envelope, KeptSummary, Message } from "../messages.ts";
+import type { Peer } from "../peer.ts";
+import type { Post } from "../post.ts";
+import type { Route } from "../transport.ts";
+import type { Certificate, Role } from "./certificate.ts";
+import { bufferOf, refused, type Signed } from "./keys.ts";
+import { RumorSeals } from "./rumors.ts";
+import type { Signing } from "./signed-transport.ts";
+
+const anyone: readonly Role[] = ["node", "electable", "relay"];
+const parents: readonly Role[] = ["electable", "relay"];
+const voters: readonly Role[] = ["electable"];
+
+/** Who may send what. A new kind of message does not compile until it has its line. */
+const senders: Record<Message["kind"], readonly Role[]> = {
+  ping: anyone,
+  ack: anyone,
+  pingFor: anyone,
+  nack: anyone,
+  gossip: anyone,
+  sync: anyone,
+  banner: anyone,
+  unreadable: anyone,
+  offer: anyone,
+  report: anyone,
+  part: anyone,
+  holding: anyone,
+  wantSummary: anyone,
+  summary: anyone,
+  ended: anyone,
+  welcome: parents,
+  refuse: parents,
+  ask: parents,
+  poll: parents,
+  pull: parents,
+  end: parents,
+  recall: voters,
+  canvass: voters,
+  vote: voters,
+  wantCharter: voters,
+  charter: voters,
+  wantCheckpoint: voters,
+  checkpoint: voters,
+  propose: voters,
+  stored: voters,
+};
+
+/**
+ * A signed frame shows who speaks. This decides what that member may say: a plain node speaks for itself alone, and
+ * what it passes on from others must bear their seals.
+ */
+export class Screen implements Post {
+  /** Set as soon as there is a peer, and before any message comes. */
+  peer: Pick<Peer, "table" | "dispatch"> | undefined;
+  readonly address: Post["address"];
+  readonly traffic: Post["traffic"];
+  private readonly post: Post;
+  private readonly signing: Signing;
+  private readonly rumors: RumorSeals;
+  private readonly replicates: boolean;
+
+  /** `replicates`: the site lets plain nodes copy its summary. */
+  constructor(post: Post, signing: Signing, replicates: boolean) {
+    this.replicates = replicates;
+    this.address = post.address;
+    this.traffic = post.traffic;
+    this.post = post;
+    this.signing = signing;
+    this.rumors = new RumorSeals(signing.identity);
+  }
+
+  listen(receive: (event: NetworkEvent) => void): void {
+    this.post.listen((event) => {
+      if (event.kind !== "received") return receive(event);
+      const speaker = this.signing.speakers.get(nameOf(event.from));
+      const message = speaker && this.unlessRefused(event, () => this.admit(event.message, event.from, speaker));
+      if (!message) return;
+      if (speaker.role !== "node") return receive({ ...event, message });
+      // Its word on who leads is hearsay. It is reason to ask that leader, whose answer counts.
+      const { leader } = event.banner;
+      receive({ ...event, message, banner: { term: 0 } });
+      if (leader !== undefined && !this.peer?.table.contacts.has(leader))
+        this.peer?.dispatch({ kind: "doubt", peer: leader });
+    });
+  }
+
+  send(to: readonly Route[], { banner, message }: Envelope): void {
+    this.post.send(to, { banner, message: this.seal(message) });
+  }
+
+  disconnect(peer: string): void {
+    this.post.disconnect(peer);
+  }
+
+  close(): Promise<void> {
+    return this.post.close();
+  }
+
+  private seal(message: Message): Message {
+    const { identity } = this.signing;
+    if ("rumors" in message)
+      return { ...message, rumors: message.rumors.flatMap((rumor) => this.rumors.seal(rumor) ?? []) };
+    if (message.kind !== "summary" || !message.summary || message.summary.tag.seal) return message;
+    const { summary } = message;
+    return { ...message, summary: { ...summary, tag: { ...summary.tag, seal: identity.seal(...claimOf(summary)) } } };
+  }
+
+  private admit(message: Message, from: string, speaker: Certificate): Message {
+    if (!senders[message.kind].includes(speaker.role)) {
+      throw refused(`a member invited as "${speaker.role}" may not send "${message.kind}"`);
+    }
+    if ("rumors" in message) {
+      const status = (id: string) => this.peer?.table.status(id);
+      const heard = message.rumors.flatMap(
+        (rumor) =>
+          this.unlessRefused({ from }, () => this.rumors.check(rumor, { from, role: speaker.role, status })) ?? [],
+      );
+      return { ...message, rumors: heard };
+    }
+    if (message.kind === "summary" && message.summary) {
+      const { tag } = message.summary;
+      const author = this.signing.identity.open(tag.seal ?? new Uint8Array(), ...claimOf(message.summary));
+      // A former leader vouches for the replies that it kept.
+      if (author.role !== "electable") checkSpeaksFor(author, tag.shards);
+    } else if (message.kind === "offer") {
+      checkSpeaksFor(speaker, message.contents?.shards.flatMap(({ id, node }) => [id, node]) ?? []);
+    } else if (message.kind === "wantSummary" && speaker.role === "node") {
+      // A replica is fetched from its owner. What a leader or a relay keeps of others is not for plain nodes.
+      if (!this.replicates || !message.shards.every((shard) => isOf(this.signing.identity.name, shard))) {
+        throw refused("it asks for a summary that it may not hold");
+      }
+    }
+    return message;
+  }
+
+  private unlessRefused<T>({ from }: Pick<Received, "from">, attempt: () => T): T | undefined {
+    try {
+      return attempt();
+    } catch (error) {
+      if (!(error instanceof GaussipError)) throw error;
+      this.signing.warn(`Refused a message from ${nameOf(from)}: ${error.message}.`);
+      return undefined;
+    }
+  }
+}
+
+const claimOf = ({ tag: { lineage, round, shards }, query, reply }: KeptSummary): Signed => [
+  "summary",
+  encode([lineage, round.term, round.number, shards, query]),
+  bufferOf(reply),
+];
+
+const isOf = (name: string, shard: string) => shard === name || shard.startsWith(`${name}/`);
+
+function checkSpeaksFor({ name, role }: Certificate, shards: readonly string[]): void {
+  const other = role !== "relay" ? shards.find((shard) => !isOf(name, shard)) : undefined;
+  if (other !== undefined) throw refused(`${name} may not speak for ${other}`);
+}
