@@ -1,13 +1,14 @@
 import { assert, inputError } from "../../shared/errors.ts";
 import { isOneRound, solveFeatures } from "../../shared/features/posterior.ts";
 import {
+  countedColumns,
   type FeatureDesign,
   partsOfStatistics,
   type Statistics,
   unpackStatistics,
 } from "../../shared/features/statistics.ts";
 import type { Federation, ShardInfo, Sum } from "../../shared/federation.ts";
-import { type Frame, type Input, trainingColumns } from "../../shared/frame.ts";
+import type { Frame, Input } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job.ts";
 import { numericalError, numerically } from "../../shared/numerical.ts";
 import { denoise } from "../../shared/privacy/denoise.ts";
@@ -140,7 +141,7 @@ export async function planOnTotal(
 /** Says which rows were left out, and returns how many count. */
 export function reportRows(design: FeatureDesign, packed: Float64Array, notify: Notify): number {
   const { rows, outside, missing } = partsOfStatistics(design, packed);
-  const lacking = trainingColumns(design.frame).flatMap(({ name }, column) =>
+  const lacking = countedColumns(design.frame).flatMap((name, column) =>
     missing[column] > 0 ? `${missing[column]} in "${name}"` : [],
   );
   if (lacking.length > 0) notify(`Rows with a missing value are left out: ${lacking.join(", ")}.`);

@@ -65,6 +65,8 @@ export function faultInBasis(job: Job): string | undefined {
     return `--method ${method} needs inducing points, for its residual depends on the kernel. --basis ${basis} takes vfe, dtc or sor.`;
   }
   if (job.inducing !== 256) return `--basis ${basis} has no inducing points. Size it with --features.`;
+  if (job.batchSize !== undefined && takesOneRound(job))
+    return `--basis ${basis} reads the rows once, and so has no use for --batch-size.`;
   if (job.margin !== undefined && (basis === "spline" || basis === "quadrature")) {
     return `--margin is for the periodic bases, fourier and lattice. ${basis} needs none.`;
   }

@@ -31,6 +31,10 @@ export interface Statistics {
 /** P + 1 */
 export const otherColumns = ({ mean, frame }: FeatureDesign): number => meanColumnCount(mean, frame) + 1;
 
+/** Whose missing values are counted. A model forgets which rows were held out, so its layout cannot depend on that. */
+export const countedColumns = (frame: Frame): string[] =>
+  trainingColumns({ ...frame, holdout: undefined }).map(({ name }) => name);
+
 export const statisticsLayout = (design: FeatureDesign): Layout => [
   { name: "gram", length: packingOf(design.basis).length },
   { name: "border", length: design.basis.size * otherColumns(design) },
@@ -38,7 +42,7 @@ export const statisticsLayout = (design: FeatureDesign): Layout => [
   { name: "logJacobian", length: 1 },
   { name: "rows", length: 1 },
   { name: "outside", length: 1 },
-  { name: "missing", length: trainingColumns(design.frame).length },
+  { name: "missing", length: countedColumns(design.frame).length },
 ];
 
 /** Views of packed statistics, or of new and empty ones. */

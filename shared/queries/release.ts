@@ -25,15 +25,15 @@ export const releaseSchema = z
   .refine(({ basis, frame }) => featuresFitFrame(basis, dimension(frame)), "the features do not match the inputs")
   .refine(({ basis }) => basis.packing === "dense" && basis.size <= limits.privateFeatures, "it has too many features")
   .refine(({ basis }) => !basis.domain.includes(null), "an input has no bounds")
-  // Any check on a row's values would speak of that row when it failed.
+  // A check on a row's values would speak of that row when it failed, and a choice of rows by their places would let
+  // one row move many.
   .refine(
-    ({ frame: { inputs, targets, aside, transform } }) =>
+    ({ frame: { inputs, targets, ...rest } }) =>
       inputs.every(({ kind }) => kind === "number" || kind === "time") &&
       targets.length === 1 &&
       !targets[0].domain &&
       !targets[0].levels &&
-      !aside &&
-      !transform,
+      Object.values(rest).every((setting) => setting === undefined),
     "it reads more than plain numbers",
   );
 export type ReleaseQuery = z.infer<typeof releaseSchema>;

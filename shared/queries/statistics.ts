@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { featuresFitFrame, featuresSchema } from "../features/spec.ts";
-import { gatherStatistics, partsOfStatistics, statisticsLayout } from "../features/statistics.ts";
-import { dimension, frameSchema } from "../frame.ts";
+import { countedColumns, gatherStatistics, partsOfStatistics, statisticsLayout } from "../features/statistics.ts";
+import { dimension, frameSchema, trainingColumns } from "../frame.ts";
 import { meanKinds } from "../mean.ts";
 import { faultInCounts, faultInSquares, type QueryKind } from "./kind.ts";
 
@@ -21,7 +21,10 @@ export const statistics: QueryKind<StatisticsQuery> = {
   },
   answer(query, rows) {
     const reply = gatherStatistics(query, (height) => rows.tiles(height));
-    partsOfStatistics(query, reply).missing.set(rows.missing);
+    const read = trainingColumns(query.frame).map(({ name }) => name);
+    partsOfStatistics(query, reply).missing.set(
+      countedColumns(query.frame).map((name) => rows.missing[read.indexOf(name)]),
+    );
     return reply;
   },
 };

@@ -4,6 +4,7 @@ import { Matrix } from "../../compute/index.ts";
 import { fit, loadModel, merge, summarize, update } from "../../index.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { parseJob } from "../../shared/job.ts";
+import { decodeModel, encodeModel } from "../../shared/model.ts";
 import { deal, latentOf } from "../shared/features/support.ts";
 import { columnsOf, csvOf, expectClose, normals, range, sample, scratch } from "../support/data.ts";
 import { inlineFederation, trainInline } from "../support/inline.ts";
@@ -89,6 +90,23 @@ describe("a one-round fit", () => {
     },
   );
 
+  test("scores whole groups held out in one more sum, and its model can be read back", async () => {
+    const grouped = { ...line, group: line.x.map((_, i) => i % 30) };
+    const options = {
+      basis: "spline",
+      features: 40,
+      bounds: "x=0:10,y=3:7",
+      holdout: 0.3,
+      holdoutBy: "group",
+      steps: 5,
+    };
+    const { model, kinds } = await trained([grouped], options);
+    expect(kinds).toEqual(["statistics", "scores"]);
+    const { rows, holdout } = decodeModel(encodeModel(model)).training;
+    expect(rows + holdout.rows).toBe(300);
+    expect(holdout.rmse).toBeLessThan(0.14);
+  });
+
   test("is additive on many inputs, and a product on few", async () => {
     const options = { basis: "spline", features: 64, steps: 0 };
     expect((await trained(sites, options)).model.spec.kernel.operator).toBe("*");
@@ -135,6 +153,7 @@ describe("a one-round fit", () => {
     [{ basis: "lattice", kernel: "rbf + linear" }, "--mean linear"],
     [{ basis: "lattice", kernel: "rbf(a) * (rbf(b) + rq(b))" }, "a sum of products"],
     [{ basis: "quadrature", kernel: "rbf + rbf" }, "a single rbf or Matérn"],
+    [{ basis: "spline", batchSize: 64 }, "no use for --batch-size"],
     [{ basis: "spline", margin: 1 }, "needs none"],
     [{ basis: "spline", geo: "a,b" }, "no grid on the sphere"],
     [{ basis: "spline", bounds: "a=1" }, "from low to high"],

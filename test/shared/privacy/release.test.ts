@@ -9,6 +9,7 @@ import { gaussianScale } from "../../../shared/privacy/calibration.ts";
 import { discreteGaussian } from "../../../shared/privacy/discrete-gaussian.ts";
 import { symmetricEigen } from "../../../shared/privacy/eigen.ts";
 import { clippedGram, releaseWidth, sensitivity } from "../../../shared/privacy/release.ts";
+import { querySchema } from "../../../shared/queries/index.ts";
 import { indices } from "../../../shared/vectors.ts";
 import { expectClose, normals, range } from "../../support/data.ts";
 import { answerInline, inlineFederation, trainInline } from "../../support/inline.ts";
@@ -72,6 +73,16 @@ describe("neighboring data sets", () => {
     expect(Math.max(...distances)).toBeLessThanOrEqual(1);
     expect(Math.max(...distances)).toBeGreaterThan(0.95);
     expect(Math.min(...distances)).toBeGreaterThan(0.3); // so no row was dropped
+  });
+
+  test("are never asked for a choice of rows, or for a check on their values", async () => {
+    const query = await queryFor({});
+    const accepts = (change) => querySchema.safeParse({ ...query, frame: { ...query.frame, ...change } }).success;
+    expect([{}, { holdout: { fraction: 0.5, seed: 0 } }, { transform: "log" }].map(accepts)).toEqual([
+      true,
+      false,
+      false,
+    ]);
   });
 
   test("stay within it under a query whose ranges are senseless", async () => {
