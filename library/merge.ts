@@ -8,6 +8,7 @@ import type { ModelData } from "../shared/model.ts";
 import { numerically } from "../shared/numerical.ts";
 import { flagOf } from "../shared/option-schemas.ts";
 import { solveTargets } from "../shared/posterior.ts";
+import { replyLayout } from "../shared/queries/index.ts";
 import { ReproducibleSum } from "../shared/reproducible-sum.ts";
 import type { Spec } from "../shared/spec.ts";
 import { unpackSummary } from "../shared/summary.ts";
@@ -28,6 +29,7 @@ export async function merge(summaries: readonly (string | Summary)[], options: R
   const first = await open(summaries[0]);
   const total = new ReproducibleSum(first.reply.length);
   const owners = new Map<string, string>();
+  const shardRows: ShardRows = [];
   for (const [i, name] of names.entries()) {
     options.signal?.throwIfAborted();
     const file = i === 0 ? first : await open(summaries[i]);
@@ -38,9 +40,10 @@ export async function merge(summaries: readonly (string | Summary)[], options: R
     }
     owners.set(file.fingerprint, name);
     total.add(file.reply);
+    shardRows.push(...rowsOf(name, file));
   }
   const cohort = { live: names.toSorted(), standIns: [], dropped: [] };
-  const gathered = { ...first, total: total.total(), cohort, fingerprints: [...owners.keys()] };
+  const gathered = { ...first, total: total.total(), cohort, shardRows, fingerprints: [...owners.keys()] };
   return finish(gathered, names.length * first.reply.byteLength, startedAt, options);
 }
 
@@ -59,7 +62,7 @@ export async function update(model: Model | string, options: UpdateOptions): Pro
   if (query.kind === "summary" && options.steps !== undefined && job.steps !== 0) {
     throw inputError("This model's values cannot be learned without the old rows. Leave out --steps, or fit again.");
   }
-  const { cohort, fingerprints = [] } = before.training;
+  const { cohort, shardRows = [], fingerprints = [] } = before.training;
   const name = nameOf(options.data);
   if (fingerprints.includes(fingerprint))
     throw inputError(`The model already holds the rows of ${name}, which would count twice.`);
@@ -68,6 +71,7 @@ export async function update(model: Model | string, options: UpdateOptions): Pro
     query,
     total: addScaled(reply.slice(), before.summary),
     cohort: { ...cohort, live: [...new Set([...cohort.live, name])].sort() },
+    shardRows: [...shardRows, ...rowsOf(name, { query, reply })],
     fingerprints: [...fingerprints, fingerprint],
     before,
   };
@@ -93,15 +97,22 @@ function checkSameJob([a, b]: SummaryFile[], names: string[]): void {
   throw inputError(`${names.join(" and ")} are from different jobs: they differ in ${how}. Summarize all sites alike.`);
 }
 
+type ShardRows = NonNullable<ModelData["training"]["shardRows"]>;
+
+/** A private release holds no true count. */
+const rowsOf = (name: string, { query, reply }: Pick<SummaryFile, "query" | "reply">): ShardRows =>
+  query.kind !== "release" && replyLayout(query)[0].name === "rows" ? [[name, reply[0]]] : [];
+
 interface Gathered extends Pick<SummaryFile, "job" | "query"> {
   readonly total: Float64Array;
   readonly cohort: Cohort;
+  readonly shardRows: ShardRows;
   readonly fingerprints: readonly string[];
   readonly before?: ModelData;
 }
 
 async function finish(gathered: Gathered, bytesUp: number, startedAt: number, options: RunOptions): Promise<FitResult> {
-  const { job, query, total, cohort, fingerprints, before } = gathered;
+  const { job, query, total, cohort, shardRows, fingerprints, before } = gathered;
   const backend = checkBackend(options);
   const shards = cohort.live.map((id) => ({ id, fingerprint: "", columns: [] }));
   const { model, ...counts } =
@@ -112,7 +123,11 @@ async function finish(gathered: Gathered, bytesUp: number, startedAt: number, op
           signal: options.signal,
           startedAt,
         });
-  const training = { ...model.training, ...(query.kind !== "release" && { fingerprints: fingerprints.toSorted() }) };
+  const training = {
+    ...model.training,
+    shardRows,
+    ...(query.kind !== "release" && { fingerprints: fingerprints.toSorted() }),
+  };
   const run = { seconds: (Date.now() - startedAt) / 1000, bytesUp, bytesDown: 0, backend };
   return fitResult({ model: { ...model, job: before?.job ?? model.job, training }, ...counts, rounds: 1 }, run);
 }

@@ -52,7 +52,8 @@ export async function writeReport(
 }
 
 async function sheetOf(model: ModelData, tables: Tables, options: StreamOptions): Promise<Sheet> {
-  const scores = tables.test[0] && (await score(model, tables.test[0], options));
+  const [test] = tables.test;
+  const scores = test ? await score(model, test, options) : model.training.holdout;
   const subjects = await subjectsOf(model, tables, options);
   const losses = await lossesOf(model, subjects[0].test, options);
 
@@ -75,18 +76,24 @@ async function sheetOf(model: ModelData, tables: Tables, options: StreamOptions)
   return {
     ...heading,
     kicker: "model report",
-    facts: [...heading.facts, ...(scores ? factsOf(scores) : [])],
+    facts: [...heading.facts, ...(scores ? factsOf(scores, !test) : [])],
     warnings: [...warningsOn(model), ...cut],
     sections: [...sections, trainingSection(model)],
   };
 }
 
-export function headingOf({ spec: { frame }, training }: ModelData): Pick<Sheet, "title" | "subtitle" | "facts"> {
+export function headingOf({ job, spec: { frame }, training }: ModelData): Pick<Sheet, "title" | "subtitle" | "facts"> {
   const nodes = training.cohort.live.length + training.cohort.standIns.length;
   return {
     title: listNames(frame.targets.map(({ name }) => name)),
     subtitle: `A Gaussian process on ${listNames(inputColumns(frame).map(({ name }) => name)) || "no input"}.`,
-    facts: [{ label: "Training rows", value: formatCount(training.rows), note: `on ${plural(nodes, "node")}` }],
+    facts: [
+      {
+        label: "Training rows",
+        value: formatCount(training.rows),
+        note: `on ${plural(nodes, "node")}${job.epsilon === undefined ? "" : ", with privacy noise"}`,
+      },
+    ],
   };
 }
 
@@ -148,9 +155,11 @@ const scoreWords: Record<string, readonly [label: string, note: string, format?:
   auc: ["AUC", "area under the ROC curve"],
 };
 
-function factsOf(scores: Scores | LabelScores): Fact[] {
+function factsOf(scores: Scores | LabelScores, isHoldout = false): Fact[] {
   return Object.entries(scores).flatMap(([name, value]) => {
     const [label, note, format = formatNumber] = scoreWords[name] ?? [name];
+    if (name === "rows" && isHoldout)
+      return { label: "Held-out rows", value: format(value), note: "scored at the nodes" };
     const isMean = "targets" in scores && name !== "rows";
     return typeof value === "number"
       ? { label, value: format(value), note: isMean ? "mean of the targets" : note }

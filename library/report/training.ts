@@ -50,7 +50,9 @@ function nodeBars(title: string, note: string, bars: readonly Bar[]): BarsFigure
 }
 
 function contributors({ training: { cohort, shardRows, rows: total } }: ModelData): BarsFigure {
-  const known = new Map(shardRows);
+  // Several updates may come under one name.
+  const known = new Map<string, number>();
+  for (const [id, rows] of shardRows ?? []) known.set(id, (known.get(id) ?? 0) + rows);
   const bar = (flag?: string) => (label: string) => {
     const value = known.get(label);
     const share = flag === "dropped" ? "" : ` (${formatPercent((value ?? 0) / total)})`;
@@ -61,7 +63,8 @@ function contributors({ training: { cohort, shardRows, rows: total } }: ModelDat
     ...cohort.standIns.map(bar("stand-in")),
     ...cohort.dropped.map(bar("dropped")),
   ];
-  const unknown = " A dash marks a node whose count arrived only within a sum, from a relay or by secure aggregation.";
+  const unknown =
+    " A dash marks a node whose own count was never seen: it came through a relay, in a secure sum, or with privacy noise.";
   return nodeBars(
     "Who contributed",
     `Rows at each node.${bars.some(({ value }) => value === undefined) ? unknown : ""}`,
@@ -90,6 +93,7 @@ function nodeNoise(model: ModelData): BarsFigure[] {
 export function learned({ spec, training }: ModelData): ListFigure {
   const { kind, values, shards } = spec.likelihood;
   const { kind: basis, size } = spec.basis;
+  const features = plural(size, basis === "inducing" ? "inducing point" : `${basis} feature`);
   const settings = Object.entries(shards ? {} : values).filter(([, numbers]) => numbers.length > 0);
   return {
     kind: "list",
@@ -100,7 +104,7 @@ export function learned({ spec, training }: ModelData): ListFigure {
       ["likelihood", spec.frame.transform ? `${kind}, on the ${spec.frame.transform} of the target` : kind],
       ...settings.map(([name, numbers]) => [name, numbers.map(formatNumber).join(", ")] as const),
       ["mean", spec.mean],
-      ["method", `${spec.method}, with ${plural(size, basis === "inducing" ? "inducing point" : `${basis} feature`)}`],
+      ["method", size > 0 ? `${spec.method}, with ${features}` : spec.method],
       ["objective", training.objective.toFixed(2)],
     ],
   };

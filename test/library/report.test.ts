@@ -1,6 +1,8 @@
 import { expect, it } from "vitest";
 import { fit } from "../../library/fit.ts";
+import { merge, update } from "../../library/merge.ts";
 import { dataOf, Model } from "../../library/model.ts";
+import { summarize } from "../../library/summary.ts";
 import { seededRandom } from "../../shared/random.ts";
 import { expectClose, normals, range } from "../support/data.ts";
 import { awkward, classifierOf, mixedModel, modelOf, one, sheetOf } from "../web/support.ts";
@@ -200,4 +202,31 @@ it("draws a model of features, which has no inducing points to show where the ro
     at.map((x) => Math.sin(2 * x)),
     0.3,
   );
+});
+
+it("shows the held-out scores where there are no test rows", async () => {
+  const { model } = await fit({ ...one, data: wave(200, 1), target: "y", inducing: 8, steps: 2, holdout: 0.25 });
+  const facts = Object.fromEntries((await reportOf(model)).facts.map(({ label, value }) => [label, Number(value)]));
+  expect(facts["Training rows"] + facts["Held-out rows"]).toBe(200);
+  expect(facts.RMSE).toBeCloseTo(dataOf(model).training.holdout.rmse, 3);
+});
+
+it("knows who contributed to a merged and updated model", async () => {
+  const job = {
+    ...one,
+    target: "y",
+    kernel: "matern32",
+    basis: "spline",
+    features: 12,
+    bounds: "x=0:4,y=-3:3",
+    steps: 1,
+  };
+  const { model } = await merge([
+    await summarize({ ...job, data: wave(60, 1) }),
+    await summarize({ ...job, data: wave(30, 2) }),
+  ]);
+  const { bars } = (await reportOf((await update(model, { ...one, data: wave(10, 3) })).model)).figure(
+    "Who contributed",
+  );
+  expect(bars.map(({ text }) => text)).toEqual(["60 (60.0%)", "30 (30.0%)", "10 (10.0%)"]);
 });
