@@ -9,6 +9,7 @@ import { numerically } from "../shared/numerical.ts";
 import { flagOf } from "../shared/option-schemas.ts";
 import { solveTargets } from "../shared/posterior.ts";
 import { replyLayout } from "../shared/queries/index.ts";
+import { rowsIn } from "../shared/queries/layout.ts";
 import { ReproducibleSum } from "../shared/reproducible-sum.ts";
 import type { Spec } from "../shared/spec.ts";
 import { unpackSummary } from "../shared/summary.ts";
@@ -100,8 +101,10 @@ function checkSameJob([a, b]: SummaryFile[], names: string[]): void {
 type ShardRows = NonNullable<ModelData["training"]["shardRows"]>;
 
 /** A private release holds no true count. */
-const rowsOf = (name: string, { query, reply }: Pick<SummaryFile, "query" | "reply">): ShardRows =>
-  query.kind !== "release" && replyLayout(query)[0].name === "rows" ? [[name, reply[0]]] : [];
+function rowsOf(name: string, { query, reply }: Pick<SummaryFile, "query" | "reply">): ShardRows {
+  const rows = query.kind === "release" ? undefined : rowsIn(replyLayout(query), reply);
+  return rows === undefined ? [] : [[name, rows]];
+}
 
 interface Gathered extends Pick<SummaryFile, "job" | "query"> {
   readonly total: Float64Array;

@@ -1,7 +1,7 @@
 import type { Notice } from "../../protocol/notices.ts";
 import type { Federation, ShardHost, Sum } from "../../shared/federation.ts";
 import { type Query, replyLayout } from "../../shared/queries/index.ts";
-import { layoutLength } from "../../shared/queries/layout.ts";
+import { layoutLength, rowsIn } from "../../shared/queries/layout.ts";
 import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
 
 /** Shards in this process. It adds replies just as a networked coordinator does, and so trains the same model. */
@@ -36,9 +36,10 @@ export class LocalFederation implements Federation {
         total.add(reply);
         this.traffic.bytesUp += reply.byteLength;
         this.traffic.bytesDown += payloadBytes(query);
-        if (layout[0].name === "rows") shardRows.set(id, reply[0]);
+        const rows = rowsIn(layout, reply);
+        if (rows !== undefined) shardRows.set(id, rows);
         const told = {
-          rows: shardRows.get(id),
+          rows,
           seconds: (performance.now() - startedMs) / 1000,
           bytes: reply.byteLength,
         };

@@ -47,7 +47,8 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
     async sum(query) {
       rounds++;
       const sum = await nodes.sum(query);
-      const isCensus = query.kind === "moments" || (query.kind === "summary" && query.fraction === 1);
+      const isCensus =
+        ["moments", "statistics"].includes(query.kind) || (query.kind === "summary" && query.fraction === 1);
       if (isCensus) for (const [id, rows] of sum.shardRows ?? []) shardRows.set(id, rows);
       return sum;
     },

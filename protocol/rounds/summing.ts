@@ -1,5 +1,5 @@
 import { replyLayout } from "../../shared/queries/index.ts";
-import { type Layout, layoutLength } from "../../shared/queries/layout.ts";
+import { type Layout, layoutLength, rowsIn } from "../../shared/queries/layout.ts";
 import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
 import type { Effects, PeerEvent } from "../machine.ts";
 import { nameOf } from "../member.ts";
@@ -104,7 +104,7 @@ export class PlainSumming implements Summing {
     const startedMs = peer.now();
     return async ({ child, part: { shards, values } }) => {
       sum.add(values);
-      const rows = layout[0].name === "rows" ? values[0] : undefined;
+      const rows = rowsIn(layout, values);
       if (rows !== undefined && shards.length === 1) shardRows.set(shards[0], rows);
       peer.notice({
         event: "reply",

@@ -23,3 +23,10 @@ export function splitReply(layout: Layout, reply: Float64Array = new Float64Arra
   });
   return { reply, segments };
 }
+
+/** How many rows a reply counts, if it says so. */
+export function rowsIn(layout: Layout, reply: Float64Array): number | undefined {
+  const place = layout.findIndex(({ name, length }) => name === "rows" && length === 1);
+  const rows = place < 0 ? Number.NaN : reply[layoutLength(layout.slice(0, place))];
+  return Number.isSafeInteger(rows) && rows >= 0 ? rows : undefined;
+}
