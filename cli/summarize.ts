@@ -13,7 +13,10 @@ import {
 } from "./table-options.ts";
 import { formatBytes } from "./text.ts";
 
-type Flags = JobFlags & OutputFlags & TableFlags & StoreFlags & { model?: string; state?: string; out: string };
+type Flags = JobFlags &
+  OutputFlags &
+  TableFlags &
+  StoreFlags & { model?: string; policy?: string; state?: string; out: string };
 
 const examples = `
 Examples:
@@ -25,6 +28,7 @@ export function summarizeCommand(): Command {
     .description("reduce one site's rows to a file for merge, with no network")
     .argument("<files...>", "files, folders or globs, which together form one site")
     .option("--model <file>", "use this trained model's basis and values, in place of a job")
+    .option("--policy <file>", "the site's rules, with any cap on its privacy budget")
     .option("--state <folder>", "with --epsilon: keep the privacy budget here, and resend a release that is repeated")
     .option("--out <file>", "where the summary goes", "site.gps")
     .addHelpText("after", examples);
@@ -32,10 +36,10 @@ export function summarizeCommand(): Command {
 
   return command.action(async (data: string[], flags: Flags) => {
     const { summarize } = await import("../library/summary.ts");
-    const { model, state, out } = flags;
+    const { model, policy, state, out } = flags;
     const options = { ...(await jobOptionsFrom(flags)), ...tableOptionsFrom(flags), ...storeOptionsFrom(flags) };
     await checkWritable(out);
-    const summary = await running(flags, (run) => summarize({ ...run, ...options, data, model, state }));
+    const summary = await running(flags, (run) => summarize({ ...run, ...options, data, model, policy, state }));
     await summary.save(out);
     const { size: bytes } = await stat(out);
     printResult(flags, { out, bytes }, [["summary", `${out}, ${formatBytes(bytes)}`]]);

@@ -17,10 +17,11 @@ import { decodeSummary, type SummaryFile } from "../shared/summary-file.ts";
 import { addScaled, sum } from "../shared/vectors.ts";
 import { reasonFor } from "../table/index.ts";
 import type { RunOptions } from "./events.ts";
+import type { ReadingOptions } from "./host.ts";
 import { checkBackend } from "./machine.ts";
 import type { Model } from "./model.ts";
 import { type FitResult, fitResult } from "./result.ts";
-import { fileOf, modelData, nameOf, type ReadingOptions, type Summary, summarizeFor } from "./summary.ts";
+import { fileOf, modelData, nameOf, type Summary, summarizeFor } from "./summary.ts";
 
 /** Makes the model of all the summaries' rows. Each summary is a file's path, or what `summarize` returned. */
 export async function merge(summaries: readonly (string | Summary)[], options: RunOptions = {}): Promise<FitResult> {

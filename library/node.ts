@@ -1,12 +1,9 @@
-import { LocalHost } from "../node-agent/host.ts";
-import { Audit, GuardedHost, type SitePolicy } from "../node-agent/policy/index.ts";
-import { openShard, type Shard, type ShardOptions, shardFromColumns } from "../node-agent/store/index.ts";
-import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { Audit } from "../node-agent/policy/index.ts";
+import type { ShardOptions } from "../node-agent/store/index.ts";
+import { inputError } from "../shared/errors.ts";
 import { type JobOptions, jobKeys } from "../shared/job.ts";
 import { flagOf } from "../shared/option-schemas.ts";
-import type { ColumnArrays } from "../table/index.ts";
-import { notifier } from "./events.ts";
-import { checkBackend, threadCount } from "./machine.ts";
+import { openHost } from "./host.ts";
 import type { Rows } from "./model.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
 import { checkName, draftCharter, type NetworkOptions, networkSettings, type PolicyOptions } from "./peer-options.ts";
@@ -47,25 +44,6 @@ export async function startNode(given: NodeOptions): Promise<Running<FitResult |
   return launch({ name, role: "node", options, settings, transport, draft, host, trust, sitePolicy, audit });
 }
 
-async function openHost(name: string, options: NodeOptions, policy: SitePolicy | undefined) {
-  const threads = threadCount(options);
-  checkBackend(options);
-  const shard = await openData(name, options).catch(rethrowRevived);
-  try {
-    const host = new LocalHost([shard], {
-      threads,
-      state: options.state,
-      onNotice: notifier(options),
-      budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
-      allowPrediction: policy?.queries?.includes("prediction") ?? false,
-    });
-    return policy ? new GuardedHost(host, policy) : host;
-  } catch (error) {
-    await shard.close();
-    throw error;
-  }
-}
-
 async function draftIfGiven(options: NodeOptions) {
   const keys = [...jobKeys, "nodes", "minNodes", "onLoss", "roundTimeout"];
   const [given] = Object.entries(options).find(([key, value]) => keys.includes(key) && value !== undefined) ?? [];
@@ -77,12 +55,4 @@ async function draftIfGiven(options: NodeOptions) {
   throw inputError(
     `${flagOf(given)} belongs to the coordinator. A node takes it only in order to lead, which needs --target, --nodes, --listen and --out.`,
   );
-}
-
-async function openData(name: string, options: NodeOptions): Promise<Shard> {
-  const { data = [] } = options;
-  const reading = { ...options, onNotice: notifier(options) };
-  if (typeof data !== "string" && !Array.isArray(data)) return shardFromColumns(name, data as ColumnArrays, reading);
-  if (data.length === 0) throw inputError("A node needs --data, with at least one file.");
-  return openShard(name, data, reading);
 }

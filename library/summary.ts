@@ -1,26 +1,21 @@
 import { createHash } from "node:crypto";
 import { reportRows, setUpRound } from "../coordinator/training/index.ts";
-import { LocalHost } from "../node-agent/host.ts";
-import { openShard, type ShardOptions, shardFromColumns } from "../node-agent/store/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { takesOneRound } from "../shared/features/options.ts";
 import { isOneRound } from "../shared/features/posterior.ts";
+import type { ShardInfo } from "../shared/federation.ts";
 import { type Job, type JobOptions, jobKeys } from "../shared/job.ts";
 import type { ModelData } from "../shared/model.ts";
 import { flagOf } from "../shared/option-schemas.ts";
 import { encodeSummary, type SummaryFile } from "../shared/summary-file.ts";
 import { writeFileAtomically } from "../table/index.ts";
-import { notifier, type RunOptions } from "./events.ts";
+import { notifier } from "./events.ts";
+import { isPaths, openHost, type ReadingOptions } from "./host.ts";
 import { resolveJob } from "./job.ts";
-import { checkBackend, threadCount } from "./machine.ts";
 import { dataOf, loadModel, type Model, type Rows } from "./model.ts";
+import { type SiteOptions, sitePolicyFrom } from "./site.ts";
 
-export interface ReadingOptions extends RunOptions, Omit<ShardOptions, "onNotice"> {
-  /** Together they form one site. */
-  readonly data: Rows;
-}
-
-export interface SummarizeOptions extends Partial<JobOptions>, ReadingOptions {
+export interface SummarizeOptions extends Partial<JobOptions>, ReadingOptions, Pick<SiteOptions, "policy"> {
   /** A trained model or its file, whose basis and values are used in place of a job. */
   readonly model?: Model | string;
   /** A folder that keeps the privacy budget, and each release so that the same call gives the same one again. */
@@ -68,7 +63,7 @@ export async function summarize(options: SummarizeOptions): Promise<Summary> {
     await answerOnce(
       job,
       options,
-      async (host) => (await setUpRound(job, host.shards, undefined, notifier(options))).query,
+      async (shards) => (await setUpRound(job, shards, undefined, notifier(options))).query,
     ),
   );
 }
@@ -96,33 +91,22 @@ export function summarizeFor({ job, spec }: ModelData, options: ReadingOptions):
 
 async function answerOnce(
   job: Job,
-  options: ReadingOptions & { readonly state?: string },
-  ask: (host: LocalHost) => Promise<SummaryFile["query"]>,
+  options: SummarizeOptions,
+  ask: (shards: readonly ShardInfo[]) => Promise<SummaryFile["query"]>,
 ): Promise<SummaryFile> {
-  const threads = threadCount(options);
-  checkBackend(options);
-  const shard = await openSite(options).catch(rethrowRevived);
-  const host = new LocalHost([shard], { threads, state: options.state, onNotice: notifier(options) });
+  if ([options.data ?? []].flat().length === 0)
+    throw inputError("There is no data. Give at least one file, or columns by name.");
+  const host = await openHost(nameOf(options.data), options, await sitePolicyFrom(options));
   try {
-    const query = await ask(host);
-    const reply = await host.answer(shard.info.id, query, options.signal);
+    const [shard] = host.shards;
+    const query = await ask(host.shards);
+    const reply = await host.answer(shard.id, query, options.signal);
     if (query.kind === "statistics") reportRows(query, reply, notifier(options));
-    const fingerprint =
-      query.kind === "release" ? createHash("sha256").update(reply).digest("hex") : shard.info.fingerprint;
+    const fingerprint = query.kind === "release" ? createHash("sha256").update(reply).digest("hex") : shard.fingerprint;
     return { job, query, fingerprint, reply };
   } finally {
     await host.close();
   }
 }
 
-const isPaths = (data: Rows): data is string | readonly string[] => typeof data === "string" || Array.isArray(data);
-
 export const nameOf = (data: Rows): string => (isPaths(data) ? [data].flat().join(", ") : "the given columns");
-
-async function openSite(options: ReadingOptions) {
-  const { data = [] } = options;
-  const reading = { ...options, onNotice: notifier(options) };
-  if (!isPaths(data)) return shardFromColumns(nameOf(data), data, reading);
-  if (data.length === 0) throw inputError("There is no data. Give at least one file, or columns by name.");
-  return openShard(nameOf(data), data, reading);
-}

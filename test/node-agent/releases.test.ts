@@ -106,3 +106,22 @@ test("a private summary file repeats under --state alone, and holds no trace of 
     "A private model takes no more rows",
   );
 });
+
+test("a policy caps what summarize may release, and stops it from writing anything exact", {
+  timeout: 60_000,
+}, async () => {
+  const site = {
+    data,
+    threads: 1,
+    state: file("capped"),
+    policy: file("policy.yaml", "max-epsilon: 1.5\nmin-rows: 1000\n"),
+  };
+  await summarize({ ...job, ...site });
+  await expect(summarize({ ...job, ...site, features: 9 })).rejects.toMatchObject({
+    code: "refused",
+    message: expect.stringContaining("overdraw"),
+  });
+  await expect(summarize({ ...job, ...site, epsilon: undefined, delta: undefined })).rejects.toThrow(
+    "answers only jobs with --epsilon",
+  );
+});
