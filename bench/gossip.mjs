@@ -33,38 +33,38 @@ async function bytesPerSecond({ world, nodes }, seconds) {
   return Math.round((sent() - before) / nodes.length / seconds);
 }
 
-/** Seconds from a power cut, which closes no socket, until every other member holds the node dead. */
-async function detectionSeconds({ world, nodes, deaths }, victim) {
+/** Seconds from a power cut, which closes no socket, until every survivor holds each victim dead. */
+async function detectionSeconds({ world, nodes, deaths }, victims) {
   await world.run(world.between(0, 1000));
   const cutMs = world.nowMs;
-  victim.kill({ noticed: false });
+  for (const victim of victims) victim.kill({ noticed: false });
   deaths.length = 0;
-  const survivors = nodes.filter(({ alive }) => alive).length;
-  await world.run(60_000, () => deaths.length >= survivors);
-  return (world.nowMs - cutMs) / 1000;
+  const isKnown = await world.run(60_000, () => deaths.length >= victims.length * (nodes.length - victims.length));
+  if (!isKnown) throw new Error("A death went unnoticed for a minute.");
+  return victims.map(({ name }) => (deaths.findLast((death) => death.name === name).atMs - cutMs) / 1000);
 }
 
 const rows = {};
 for (const size of sizes) {
   const cluster = settledCluster(size, size);
-  const seconds = Math.max(30, 12_000 / size);
-  const quietBytes = await bytesPerSecond(cluster, 30);
+  const seconds = Math.max(20, 12_000 / size);
+  const quietBytes = await bytesPerSecond(cluster, Math.min(seconds, 60));
   cluster.world.weather.loss = 0.1;
   const lossyBytes = await bytesPerSecond(cluster, seconds);
   const falseDeaths = new Set(cluster.deaths.map(({ name }) => name)).size;
   cluster.world.weather.loss = 0;
   await cluster.world.run(5000);
 
+  // Ten deaths in all, never more than one node in a hundred at a time.
   const times = [];
-  for (let trial = 0; trial < 10; trial++) {
-    // A small cluster would shrink too much, so it starts afresh for each cut.
-    const subject = size < 100 ? settledCluster(size, trial) : cluster;
-    times.push(await detectionSeconds(subject, subject.nodes[trial]));
+  while (times.length < 10) {
+    const subject = times.length === 0 ? cluster : settledCluster(size, times.length);
+    times.push(...(await detectionSeconds(subject, subject.nodes.slice(0, Math.ceil(size / 100)))));
   }
   times.sort((a, b) => a - b);
   rows[`${size} nodes`] = {
     "detection, median s": times[5],
-    "worst of 10": times[9],
+    "worst of 10": times.at(-1),
     "sent B/s a node": quietBytes,
     "at 10% loss": lossyBytes,
     "false deaths": falseDeaths,

@@ -7,8 +7,10 @@ import { unlessNumerical } from "../../shared/numerical.ts";
 import { lbfgsStep, type Point, type Probe } from "../../shared/optimizer/lbfgs.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { boundsOf, metricOf } from "../../shared/search-space.ts";
+import type { Spec } from "../../shared/spec.ts";
 import type { Progress } from "./checkpoint.ts";
 import { assertSameCohort, CohortChanged, type Evaluating, type Evaluation } from "./evaluator.ts";
+import { withFinerBasis } from "./finer-basis.ts";
 import type { Plan } from "./plan.ts";
 import { defaultMostSteps, hasLevelled, sampleFractions } from "./schedule.ts";
 
@@ -153,7 +155,10 @@ export class Descent implements Optimizer {
     const position = this.place.progress.parameters;
     if (this.#fraction < 1 && this.#federation.accept) {
       // A node lost while steps use a sample must still leave all its rows behind.
-      const whole = await this.#evaluator.evaluate(this.#specAt(position), { near: this.place.near });
+      const spec = this.#specAt(position);
+      const evaluate = (at: Spec) => this.#evaluator.evaluate(at, { near: this.place.near });
+      const finer = this.place.curve.length === 0 ? withFinerBasis(spec) : undefined;
+      const whole = (finer && (await unlessNumerical(evaluate(finer)))) ?? (await evaluate(spec));
       await this.#federation.accept(whole.sum.round);
     }
     const evaluation = await this.#evaluate(position);
