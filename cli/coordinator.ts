@@ -10,7 +10,7 @@ import {
 } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printFit, running } from "./output.ts";
 
-type Flags = JobFlags & OutputFlags & NetworkFlags & PolicyFlags & HttpFlags & { out: string };
+type Flags = JobFlags & OutputFlags & NetworkFlags & PolicyFlags & HttpFlags & { serve?: boolean; out: string };
 
 export function coordinatorCommand(): Command {
   const command = new Command("coordinator")
@@ -19,6 +19,7 @@ export function coordinatorCommand(): Command {
     .requiredOption("--nodes <n>", "how many nodes to wait for")
     .option("--join <urls...>", "members to contact, where they do not know this address")
     .option("--out <file>", "where the model goes", "model.gp")
+    .option("--serve", "then keep the nodes up for predict --join, until interrupted")
     .addHelpText("after", "\nExample:\n  gaussip coordinator --nodes 2 --target rain --state run --out rain.gp");
   addHttpOptions(addNetworkOptions(addPolicyOptions(addJobOptions(addOutputOptions(command)))));
 

@@ -2,11 +2,19 @@ import { type Command, Option } from "commander";
 import type { SharpeningOptions } from "../library/sharpening.ts";
 import { addStoreOptions, type StoreFlags, storeOptionsFrom } from "./table-options.ts";
 
-export type SharpeningFlags = Pick<SharpeningOptions, "data" | "splitBy" | "neighbors"> & StoreFlags;
+const keys = ["data", "splitBy", "neighbors", "join", "invite", "state", "ca", "network", "patience"] as const;
+
+export type SharpeningFlags = Pick<SharpeningOptions, (typeof keys)[number]> & StoreFlags;
 
 const help = {
   "--data <files...>": "training rows, each file acting as a node: all the shards, or one site's own",
   "--split-by <column>": "make one node of each value of this column instead",
+  "--join <url>": "ask live nodes instead, by way of a coordinator that runs with --serve",
+  "--invite <token|file>": "for wss://, a token from `gaussip invite --role electable`, needed once",
+  "--state <folder>": "for wss://, where this client keeps its key",
+  "--ca <file>": "for wss://, trust these CAs (default: Node's)",
+  "--network <preset>": "the timeouts that the coordinator runs with (default: lan)",
+  "--patience <seconds>": "how long to wait for a coordinator that is silent (default: 30 on lan)",
   "--neighbors <K>": "how many rows of each node a point is conditioned on (default: 4 times the fit's, or 60)",
 };
 
@@ -18,6 +26,5 @@ export function addSharpeningOptions(command: Command): Command {
 }
 
 export function sharpeningOptionsFrom(flags: SharpeningFlags): SharpeningOptions {
-  const { data, splitBy, neighbors } = flags;
-  return { data, splitBy, neighbors, ...storeOptionsFrom(flags) };
+  return { ...Object.fromEntries(keys.map((key) => [key, flags[key]])), ...storeOptionsFrom(flags) };
 }

@@ -1,4 +1,4 @@
-import type { Failure, OfferedShard, Stamp } from "../protocol/messages.ts";
+import type { Failure, OfferedShard, Stamp, Verdict } from "../protocol/messages.ts";
 import type { Summing } from "../protocol/rounds/summing.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
@@ -62,6 +62,28 @@ export class NetworkFederation implements Federation {
       this.report(cohort, live);
       return { total: sum.total(), cohort, shardRows, round };
     }
+  }
+
+  /** Once training is over: the sum of whichever shards are here and willing, with no wait and no stand-in. */
+  async sumOfWilling(query: Query, signal: AbortSignal): Promise<Verdict> {
+    const { term, policy, summing, children, roster } = this.parts;
+    const offered = [...children.sources.values()].map(({ shard }) => shard);
+    let cohort = offered.flatMap((shard) => (roster.knows(shard) && !roster.hasChanged(shard) ? shard.id : [])).sort();
+    let reason: Verdict = { code: "network", message: "Too few nodes are here to answer." };
+    // A secure sum that loses a node on its way may have to be taken again among the rest.
+    while (cohort.length > 0) {
+      const round = { term, number: ++this.rounds };
+      const { sum, counted, failures } = await summing.sum(
+        { round, query, cohort, timeoutMs: policy.roundTimeoutMs },
+        signal,
+      );
+      if (sum && counted.length > 0) return { total: sum.total(), shards: counted.toSorted() };
+      const refusal = failures.find(({ cause }) => cause !== "gone");
+      if (refusal) reason = { code: refusal.cause === "refused" ? "refused" : "network", message: refusal.message };
+      const rest = cohort.filter((id) => !failures.some(({ shards }) => shards.includes(id)));
+      cohort = rest.length < cohort.length ? rest : [];
+    }
+    return reason;
   }
 
   async accept(round: number): Promise<void> {

@@ -20,6 +20,8 @@ export interface LeaderParts extends Omit<FederationParts, "term" | "lineage" | 
   readonly train: Trainer;
   /** This member's own, which wins over the charter's. */
   readonly policy: Policy | undefined;
+  /** Told of the nodes as each tenure sees them, for sums that go on after training. */
+  readonly onFederation?: (federation: NetworkFederation) => void;
 }
 
 /** Trains whenever this member is the leader, and resolves with the outcome once it has committed one. */
@@ -43,6 +45,7 @@ async function trainDuring(tenure: Tenure, parts: LeaderParts): Promise<Uint8Arr
   const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(charter.founders);
   const policy = parts.policy ?? charter.policy;
   const federation = new NetworkFederation({ ...parts, term, lineage, roster, policy, signal });
+  parts.onFederation?.(federation);
   let number = 0;
   return parts.train(charter.job, federation, {
     signal,

@@ -15,6 +15,8 @@ import { Trust } from "./trust.ts";
 export interface CoordinatorOptions extends JobOptions, PolicyOptions, NetworkOptions, HttpOptions {
   /** Where to write the model. If the signal aborts, the model of the last step is written there. */
   readonly out?: string;
+  /** After training, keeps the nodes up for predictions from their rows. It then finishes when the signal aborts. */
+  readonly serve?: boolean;
 }
 
 export interface RunningCoordinator extends Running<FitResult> {

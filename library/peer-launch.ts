@@ -1,4 +1,5 @@
 import { access, constants, mkdir, rmdir } from "node:fs/promises";
+import { Service } from "../coordinator/desk.ts";
 import type { Draft } from "../coordinator/election/candidate.ts";
 import { Election, remember } from "../coordinator/election/index.ts";
 import { type Audit, type SitePolicy, secureRules } from "../node-agent/policy/index.ts";
@@ -19,6 +20,7 @@ import type { ShardHost } from "../shared/federation.ts";
 import type { ModelData } from "../shared/model.ts";
 import { checkWritable, reasonFor } from "../table/index.ts";
 import { notifier } from "./events.ts";
+import { dataOf } from "./model.ts";
 import { type Office, Participant } from "./peer.ts";
 import type { NetworkOptions, NetworkSettings } from "./peer-options.ts";
 import { answerAsStandIn, modelAt, resultOf, trainer } from "./peer-training.ts";
@@ -37,12 +39,14 @@ export interface Running<Result> {
 export interface Launch {
   readonly name: string;
   readonly role: Member["role"];
-  readonly options: NetworkOptions & { readonly out?: string };
+  readonly options: NetworkOptions & { readonly out?: string; readonly serve?: boolean };
   readonly settings: NetworkSettings;
   readonly transport: OpenTransport;
   readonly draft?: Draft;
   /** Takes the model of each step that this member leads. */
   readonly onModel?: (model: ModelData) => void;
+  /** Adds machines of its own before the first event. */
+  readonly onPeer?: (peer: Peer) => void;
   /** It is closed when the member ends. */
   readonly host?: ShardHost & { close(): Promise<void> };
   /** Present where members are enrolled. */
@@ -97,6 +101,7 @@ interface Assembled {
   readonly peer: Peer;
   readonly participant: Participant;
   readonly office: Office | undefined;
+  readonly service: Service | undefined;
 }
 
 async function assemble(id: string, plan: Launch, bare: Post, shelves: Shelves): Promise<Assembled> {
@@ -107,7 +112,7 @@ async function assemble(id: string, plan: Launch, bare: Post, shelves: Shelves):
   const replicates = sitePolicy?.replicate ?? trust === undefined;
   const screen = trust && new Screen(bare, trust, replicates);
   const post = audit?.watch(screen ?? bare) ?? screen ?? bare;
-  const wantsModel = role !== "node" || options.out !== undefined;
+  const wantsModel = role === "coordinator" || role === "relay" || options.out !== undefined;
   const remembered = electable ? await remember(shelves, draft) : undefined;
   const summaries = new SummaryStore(shelves.state ?? shelves.scratch);
   await summaries.load();
@@ -117,6 +122,9 @@ async function assemble(id: string, plan: Launch, bare: Post, shelves: Shelves):
   const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
   if (screen) screen.peer = peer;
   trust?.keepUp(peer);
+  plan.onPeer?.(peer);
+  const serves = role === "coordinator" && options.serve;
+  const service = serves ? new Service(peer, options.signal ?? peer.signal) : undefined;
   const election = remembered && new Election(peer, shelves, remembered, draft);
   const office = election && {
     leadership: election,
@@ -124,10 +132,16 @@ async function assemble(id: string, plan: Launch, bare: Post, shelves: Shelves):
     train: trainer(options, post.traffic, plan.onModel),
     answerAsStandIn,
     policy: draft?.policy,
+    onFederation: service?.attach,
   };
   const replicas = replicates ? plan.settings.replicas : 0;
   const rules = secureRules(sitePolicy, plan.name, trust?.identity.key);
-  return { peer, office, participant: new Participant(peer, { summaries, host, replicas, sitePolicy, rules, office }) };
+  return {
+    peer,
+    office,
+    service,
+    participant: new Participant(peer, { summaries, host, replicas, sitePolicy, rules, office }),
+  };
 }
 
 /** A leader sees every site's answers, so among enrolled members that takes an invitation to do so. */
@@ -140,16 +154,19 @@ function mayLead({ trust, draft, name, options }: Launch): boolean {
 }
 
 async function live(member: Assembled, { role, options }: Launch, shelves: Shelves): Promise<FitResult | undefined> {
-  const { peer, participant, office } = member;
+  const { peer, participant, office, service } = member;
   const { out, signal = new AbortController().signal } = options;
   const ticking = setInterval(() => peer.dispatch({ kind: "tick" }), tickMs(peer.tuning));
   peer.dispatch({ kind: "tick" });
   let result: FitResult | undefined;
   try {
     await participant.run(signal, async (outcome) => {
-      if (role === "relay") return;
+      if (role === "relay" || role === "client") return;
       result = resultOf(outcome);
       if (out !== undefined) await result.model.save(out);
+      const url = peer.table.self.address ?? String(options.join);
+      const message = `The model is trained. Answering predict --join ${url} until interrupted.`;
+      await service?.serve(dataOf(result.model).spec, () => options.onEvent?.({ event: "serving", url, message }));
     });
     await shelves.forgetVotes();
     return result;

@@ -14,7 +14,10 @@ import { GaussipError } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
 
 /** What a member needs in order to lead. */
-export type Office = Pick<LeaderParts, "leadership" | "checkpoints" | "train" | "answerAsStandIn" | "policy">;
+export type Office = Pick<
+  LeaderParts,
+  "leadership" | "checkpoints" | "train" | "answerAsStandIn" | "policy" | "onFederation"
+>;
 
 /** A node has a host, a coordinator has an office, an electable node has both, and a relay has neither. */
 export interface Duties extends Terms {

@@ -11,16 +11,20 @@ import type { ModelData } from "../shared/model.ts";
 import { checkOption, whole } from "../shared/option-schemas.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { threadCount } from "./machine.ts";
+import type { NetworkOptions } from "./peer-options.ts";
 import { type DataOptions, openShards } from "./shards.ts";
 
+/** `join` asks live nodes, by way of a coordinator that serves. */
+type LiveOptions = Pick<NetworkOptions, "join" | "network" | "patience" | "insecure" | "invite" | "state" | "ca">;
+
 /** Where the training rows are, for a prediction that uses them. `data` may be all the shards, or one site's own. */
-export interface SharpeningOptions extends Partial<DataOptions> {
+export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions {
   /** How many rows of each node a point is conditioned on. Default: four times as many as in training, or 60. */
   readonly neighbors?: number;
 }
 
 /** Whatever answers `prediction` queries. */
-interface Answerers extends Pick<Federation, "sum"> {
+export interface Answerers extends Pick<Federation, "sum"> {
   close(): Promise<void>;
 }
 
@@ -35,9 +39,11 @@ export class Sharpening {
   /** Undefined if the options name no rows. */
   static async open(model: ModelData, options: SharpeningOptions): Promise<Sharpening | undefined> {
     const { spec } = model;
-    if (options.data === undefined) {
+    const { data, join } = options;
+    if (data !== undefined && join !== undefined) throw inputError("Give the rows by --data or by --join, not both.");
+    if (data === undefined && join === undefined) {
       const stray = options.splitBy !== undefined ? "--split-by" : options.neighbors !== undefined && "--neighbors";
-      if (stray) throw inputError(`${stray} concerns the nodes' rows. Give --data too.`);
+      if (stray) throw inputError(`${stray} concerns the nodes' rows. Give --data or --join too.`);
       if (methods[spec.method].needsRows) notifier(options)(globalPartOnly(model));
       return undefined;
     }
@@ -50,7 +56,8 @@ export class Sharpening {
       );
     }
     const neighbors = neighborCount(model, options);
-    return new Sharpening(model, await openFiles(options), neighbors, options);
+    const open = join === undefined ? openFiles : (await import("./live-nodes.ts")).joinLiveNodes;
+    return new Sharpening(model, await open(options), neighbors, options);
   }
 
   private constructor(model: ModelData, nodes: Answerers, neighbors: number, options: RunOptions) {
@@ -111,7 +118,7 @@ function absentAmong(trained: readonly string[], answered: readonly string[]): s
 
 const globalPartOnly = ({ spec }: ModelData) =>
   `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
-  `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data to use the rows.`;
+  `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`;
 
 function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): number {
   if (neighbors === undefined) return neighborsToPredict(spec);

@@ -22,7 +22,7 @@ export const randomToken = (random: () => number): string =>
 /** What a member says of itself. It never changes. */
 export const memberSchema = z.strictObject({
   id: peerIdSchema,
-  role: z.enum(["coordinator", "node", "relay"]),
+  role: z.enum(["coordinator", "node", "relay", "client"]),
   address: addressSchema.optional(),
   /** It may be elected, and needs the final model. */
   electable: z.boolean(),

@@ -107,6 +107,10 @@ const fault = { code: z.enum(errorCodes), message: text };
 const endingSchema = z.union([z.strictObject({ outcome: bytes.optional() }), z.strictObject(fault)]);
 export type Ending = z.infer<typeof endingSchema>;
 
+/** The total of the shards that answered an inquiry, or why there is none. */
+const verdictSchema = z.union([z.strictObject({ total: numbers, shards: names }), z.strictObject(fault)]);
+export type Verdict = z.infer<typeof verdictSchema>;
+
 const message = <const Kind extends string, Shape extends z.ZodRawShape>(kind: Kind, shape: Shape) =>
   z.strictObject({ kind: z.literal(kind), ...shape });
 
@@ -154,6 +158,10 @@ const messageSchema = z.discriminatedUnion("kind", [
   }),
   message("pull", { round: stamp, shard: nameSchema }),
   message("part", { round: stamp, shards: names.min(1), values: numbers }),
+
+  // A client's sums, by way of a leader that serves
+  message("inquire", { number: count, query: querySchema }),
+  message("answer", { number: count, verdict: z.union([z.enum(["training", "working"]), verdictSchema]) }),
 
   // Summaries that outlive their node
   message("recall", { shards: names }),

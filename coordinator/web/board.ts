@@ -67,6 +67,7 @@ export class Board {
   }
 
   #member({ name, role, status: state }: EventOf<"member">): void {
+    if (role === "client") return;
     const before = this.#nodes.get(name)?.state;
     this.#update(name, { role, state });
     if (state === before) return;

@@ -47,6 +47,9 @@ const senders: Record<Message["kind"], readonly Role[]> = {
   checkpoint: voters,
   propose: voters,
   stored: voters,
+  // Predictions from the rows reveal as much as a leader may learn.
+  inquire: voters,
+  answer: voters,
 };
 
 /**
