@@ -34,7 +34,7 @@ export async function readInvitation(tokenOrFile: string): Promise<Invitation> {
 
 /** Undefined for one that has no identity and is offered none. */
 export async function standingOf({ invite, state }: IdentityOptions & { readonly state?: string }) {
-  const invitation = invite === undefined ? undefined : await readInvitation(invite);
+  const invitation = invite ? await readInvitation(invite) : undefined;
   if (state === undefined && invitation) throw inputError("--invite needs --state, a folder for this site's key.");
   return state === undefined ? undefined : standingIn(state, invitation);
 }

@@ -135,6 +135,7 @@ export class Trust implements TlsOptions {
         this.warn(`This member's certificate expires on ${expiry}, and is not renewed yet. ${error.message}`);
         return identity.certificate;
       });
+      await this.gate.refresh();
     };
     const timer = setInterval(() => peer.spawn(look()), lookMs).unref();
     peer.signal.addEventListener("abort", () => clearInterval(timer));

@@ -95,7 +95,8 @@ export class Audit {
   #note(routes: readonly Route[], message: Message): void {
     if (isUpkeep(message)) {
       this.#upkeep[message.kind] = (this.#upkeep[message.kind] ?? 0) + routes.length;
-      if (Date.now() - this.#upkeepSinceMs >= upkeepLineMs) this.#sumUpUpkeep();
+      // A member leaves by gossip, and a full disk must not keep it from closing.
+      if (message.kind !== "gossip" && Date.now() - this.#upkeepSinceMs >= upkeepLineMs) this.#sumUpUpkeep();
       return;
     }
     const bytes = encode(message);

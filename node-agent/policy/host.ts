@@ -1,7 +1,8 @@
-import { inputError } from "../../shared/errors.ts";
+import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import type { Frame } from "../../shared/frame.ts";
-import type { Query } from "../../shared/queries/index.ts";
+import { type Query, replyLayout } from "../../shared/queries/index.ts";
+import { rowsIn } from "../../shared/queries/layout.ts";
 import type { Limit } from "../../shared/site-limits.ts";
 import { plural } from "../../shared/text.ts";
 import { columnKey, suggest } from "../../table/index.ts";
@@ -48,8 +49,9 @@ export class GuardedHost implements Host {
     if (content.frame && minRows > 0 && query.kind !== "release")
       this.#checkRows(content.fraction * (await this.#count(shard, content.frame, signal)));
 
-    const reply = await this.#host.answer(shard, query, signal, concealment);
-    if (query.kind === "scores") this.#checkRows(reply[0]);
+    const reply = await this.#ask(shard, query, signal, concealment);
+    // Bounds or a holdout may leave it fewer rows than the frame has.
+    this.#checkRows(rowsIn(replyLayout(query), reply) ?? minRows);
     if (query.kind === "cells" && minCellRows > 0) return withholdCells(query, reply, minCellRows);
     if (query.kind !== "levels" || Math.max(minRows, minCellRows) === 0) return reply;
     const labels = withholdLevels(query, reply, minCellRows);
@@ -59,6 +61,14 @@ export class GuardedHost implements Host {
 
   close(): Promise<void> {
     return this.#host.close();
+  }
+
+  /** An error in reading may list a file's columns, the closed ones among them. */
+  #ask(...asked: Parameters<ShardHost["answer"]>): Promise<Float64Array> {
+    return this.#host.answer(...asked).catch((error: unknown) => {
+      if (!(error instanceof GaussipError) || error.code !== "input" || !this.#policy.columns) throw error;
+      throw new GaussipError("input", error.message, { publicMessage: "Its data does not suit the job. See its log." });
+    });
   }
 
   #checkRows(rows: number): void {
@@ -73,7 +83,7 @@ export class GuardedHost implements Host {
     const key = JSON.stringify(frame);
     const known = this.#counted.get(shard);
     if (known?.frame === key) return known.rows;
-    const [rows] = await this.#host.answer(shard, { kind: "moments", frame }, signal);
+    const [rows] = await this.#ask(shard, { kind: "moments", frame }, signal);
     this.#counted.set(shard, { frame: key, rows });
     return rows;
   }

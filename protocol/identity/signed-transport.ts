@@ -145,8 +145,8 @@ class SignedTransport implements Transport {
 
   private revocationOf(peer: string | undefined): Uint8Array | undefined {
     const { identity, speakers } = this.signing;
-    // A site that is invited anew has the same name, but is another run.
-    const speaker = peer !== undefined && this.runs.get(nameOf(peer)) === peer && speakers.get(nameOf(peer));
+    // A site that is invited anew clears its name by speaking.
+    const speaker = peer !== undefined && speakers.get(nameOf(peer));
     return speaker ? identity.revocations.of(speaker.serial) : undefined;
   }
 

@@ -44,13 +44,18 @@ export class TlsGate implements Gate {
   }
 
   async createServer() {
-    const { desk, warn } = this.options;
-    this.doorway = new Doorway(await this.credentials(), desk);
-    const { server } = this.doorway;
-    // Either kind of certificate is renewed while the member runs.
-    const refresh = async () => server.setSecureContext(await this.credentials());
-    const timer = setInterval(() => refresh().catch((error) => warn(error.message)), refreshMs).unref();
-    return server.once("close", () => clearInterval(timer));
+    this.doorway = new Doorway(await this.credentials(), this.options.desk);
+    const timer = setInterval(() => this.options.credentials && this.refresh(), refreshMs).unref();
+    return this.doorway.server.once("close", () => clearInterval(timer));
+  }
+
+  /** Shows a renewed certificate from now on, be it the member's or the user's. */
+  async refresh(): Promise<void> {
+    try {
+      if (this.doorway) this.doorway.server.setSecureContext(await this.credentials());
+    } catch (error) {
+      this.options.warn((error as Error).message);
+    }
   }
 
   admit(request: IncomingMessage, peer: string, self: string, own: SocketAddress): Admission {

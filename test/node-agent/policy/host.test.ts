@@ -4,6 +4,7 @@ import { LocalFederation } from "../../../coordinator/training/local-federation.
 import { sitePolicyFrom } from "../../../library/site.ts";
 import { checkCohort, GuardedHost, parseSitePolicy, secureRules } from "../../../node-agent/policy/index.ts";
 import { SigningKey } from "../../../protocol/identity/keys.ts";
+import { inputError } from "../../../shared/errors.ts";
 import { leaves } from "../../../shared/kernels/spec.ts";
 import { packLevels, unpackLevels } from "../../../shared/queries/levels.ts";
 import { columnsOf, range, sample, scratch } from "../../support/data.ts";
@@ -88,6 +89,13 @@ test("a kind of query that the policy does not know is closed", async () => {
   await expect(guarded({}).answer("site", { kind: "rows", frame })).rejects.toThrow(/does not answer "rows"/);
 });
 
+test("min-rows holds where the reply covers fewer rows than the frame", async () => {
+  const { spec } = await prepare([rows], { inputs: "a", basis: "spline", features: 8, bounds: "a=0:0.1" });
+  const query = { kind: "statistics", frame: spec.frame, mean: spec.mean, basis: spec.basis };
+  await expect(guarded({ minRows: 100 }).answer("site", query)).rejects.toThrow(/min-rows/);
+  await guarded({ minRows: 1 }).answer("site", query);
+});
+
 test("a masked answer meets require-secure", async () => {
   await guarded({ requireSecure: true }).answer("site", summary, undefined, { sites: ["site", "b"], threshold: 2 });
 });
@@ -104,6 +112,13 @@ test("closed columns are not even named, and a misspelled one is an error", () =
   expect(() => guarded({ columns: "wadr" })).toThrow(/Did you mean "ward"/);
   expect(() => guarded({ minLengthscale: { wadr: 1 } })).toThrow(/min-lengthscale names "wadr"/);
   expect(() => guarded({ minScale: 2, maxScale: { a: 1 } })).toThrow(/exceeds its max-scale for "a"/);
+});
+
+test("an error in reading does not tell of closed columns either", async () => {
+  const answer = () => Promise.reject(inputError('b.csv has no column "a". Its columns are "ward".'));
+  const host = new GuardedHost({ shards: guarded({}).shards, answer }, parseSitePolicy({ columns: "a,b,c,y" }));
+  const { message, publicMessage } = await host.answer("site", summary).catch((error) => error);
+  expect([message.includes("ward"), publicMessage.includes("ward")]).toEqual([true, false]);
 });
 
 describe("min-cell-rows", () => {
