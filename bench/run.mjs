@@ -8,6 +8,7 @@ import { DEFAULT_RESULTS, saveResult } from "./results.mjs";
 import { accuracy, likelihoods } from "./suites/accuracy.mjs";
 import { headline, variants } from "./suites/evaluation.mjs";
 import { fits } from "./suites/fits.mjs";
+import { methods, modis, neighbors } from "./suites/local.mjs";
 import { bytes, privacy, splines } from "./suites/one-round.mjs";
 import { predictions } from "./suites/predictions.mjs";
 import { processes } from "./suites/processes.mjs";
@@ -29,6 +30,9 @@ const SUITES = {
   accuracy,
   likelihoods,
   variational,
+  methods,
+  neighbors,
+  modis,
   splines,
   bytes,
   privacy,
@@ -51,7 +55,13 @@ async function runSuite(name, options, folder) {
   const measurements = [];
   console.log(`\n== ${name}`);
   try {
-    for await (const measurement of SUITES[name]({ field, folder, scaled, data: options.data })) {
+    for await (const measurement of SUITES[name]({
+      field,
+      folder,
+      scaled,
+      data: options.data,
+      threads: options.threads,
+    })) {
       console.log(plainTable(measurement));
       measurements.push(measurement);
       await saveResult(options.out, name, {

@@ -10,6 +10,8 @@ export interface StoredRows {
   readonly shard: string;
   /** Names this very content, where the store can, so that what is found out about it may be kept. */
   readonly key?: string;
+  /** How much may be kept so, by all threads together. */
+  readonly spareBytes?: number;
   readonly rows: number;
   readonly width: number;
   readonly segmentRows: number;
@@ -37,6 +39,8 @@ export interface Scope {
 /** The rows in scope of one stored segment, numbered from 0. Blocks and neighbors stay within it. */
 export interface Segment {
   readonly key: string | undefined;
+  /** This thread's share of the store's. */
+  readonly spareBytes: number;
   readonly count: number;
   /** Which of so many things, that cover the segment evenly, fall to this part. */
   share(things: number): [start: number, end: number];
@@ -53,6 +57,7 @@ const goldenRatio = (Math.sqrt(5) - 1) / 2;
 export class Rows {
   readonly #stored: StoredRows;
   readonly #scope: Scope;
+  readonly #threads: number;
   readonly #start: number;
   readonly #end: number;
   readonly shard: string;
@@ -60,7 +65,8 @@ export class Rows {
   /** The shard's counts go to its first part alone. */
   readonly missing: readonly number[];
 
-  constructor(stored: StoredRows, part: Part, scope: Scope) {
+  constructor(stored: StoredRows, part: Part, scope: Scope, threads = part.count) {
+    this.#threads = threads;
     this.#stored = stored;
     this.#scope = scope;
     this.shard = stored.shard;
@@ -72,7 +78,7 @@ export class Rows {
 
   /** All parts together. */
   whole(): Rows {
-    return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope);
+    return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope, this.#threads);
   }
 
   heldOut(): Rows {
@@ -119,6 +125,7 @@ export class Rows {
         Math.ceil((things * (Math.min(end, Math.max(start, row)) - start)) / (end - start));
       yield {
         key: this.#stored.key && JSON.stringify([this.#stored.key, start, this.#scope]),
+        spareBytes: (this.#stored.spareBytes ?? 0) / this.#threads,
         count: chosen.length,
         share: (things) => [cut(this.#start, things), cut(this.#end, things)],
         inputs: () => encodeInputs(frame, cells, chosen),

@@ -35,6 +35,8 @@ export interface LoadedRows {
   readonly segmentRows: number;
   readonly segments: readonly Segment[];
   readonly cache?: CacheHandle;
+  /** What all threads together may keep of their findings about rows, out of the memory that rows do not get. */
+  readonly spareBytes: number;
 }
 
 let threadBuffer = new Float64Array(0);

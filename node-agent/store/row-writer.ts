@@ -80,7 +80,8 @@ export class RowWriter {
   finish(): LoadedRows {
     const { rows, width, missing, leftOut, segments } = this;
     const segmentRows = segmentRowsFor(width);
-    return { key: randomUUID(), rows, width, missing, leftOut, segmentRows, segments, cache: this.storage.cache };
+    const { cache, budget } = this.storage;
+    return { key: randomUUID(), rows, width, missing, leftOut, segmentRows, segments, cache, spareBytes: budget / 4 };
   }
 
   private async store(values: Float64Array): Promise<void> {

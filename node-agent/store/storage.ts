@@ -26,7 +26,7 @@ let bytesHeldByProcess = 0;
 /** The room that one load takes: memory while the budget lasts, and then a cache file. */
 export class Storage {
   cache?: CacheHandle;
-  private readonly budget: number;
+  readonly budget: number;
   private readonly folder: string;
   private bytesHeld = 0;
   private bytesReserved = 0;

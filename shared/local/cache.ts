@@ -1,5 +1,7 @@
-/** What one thread may keep between queries. Beyond it, searches are repeated: slower, and the same in result. */
-const mostBytes = 96 * 2 ** 20;
+import type { Segment } from "../rows.ts";
+
+/** What one thread may keep between queries, memory allowing. Beyond it, searches are repeated, to the same result. */
+const mostBytes = 128 * 2 ** 20;
 
 /** In order of use, the latest last. */
 const entries = new Map<string, { readonly value: unknown; readonly bytes: number }>();
@@ -7,7 +9,7 @@ let heldBytes = 0;
 
 /** Keeps what `make` finds out about some rows. Rows with no key are not known to stay the same, and keep nothing. */
 export function cached<Value extends { readonly bytes: number }>(
-  rowsKey: string | undefined,
+  { key: rowsKey, spareBytes }: Segment,
   settings: readonly unknown[],
   make: () => Value,
 ): Value {
@@ -17,7 +19,7 @@ export function cached<Value extends { readonly bytes: number }>(
   if (!entries.delete(key)) heldBytes += value.bytes;
   entries.set(key, { value, bytes: value.bytes });
   for (const [oldest, { bytes }] of entries) {
-    if (heldBytes <= mostBytes) break;
+    if (heldBytes <= Math.min(mostBytes, spareBytes)) break;
     entries.delete(oldest);
     heldBytes -= bytes;
   }

@@ -14,7 +14,7 @@ import { SpatialIndex } from "./spatial-index.ts";
 
 export function indexOf(segment: Segment, { spec }: Process): SpatialIndex {
   const weights = distanceWeights(spec);
-  return cached(segment.key, ["index", weights], () => new SpatialIndex(segment.inputs(), weights));
+  return cached(segment, ["index", weights], () => new SpatialIndex(segment.inputs(), weights));
 }
 
 /** This part's share of the points, close ones together. A search needs all the rows, so parts divide the points. */

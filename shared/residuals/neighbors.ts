@@ -120,7 +120,7 @@ function outerProducts(
 /** This part's rows, each with its nearest earlier ones, which depend on the segment alone. */
 function patchesOf(segment: Segment, { count, weights }: Neighborhood, width: number): Patch[] {
   const share = segment.share(segment.count);
-  return cached(segment.key, ["earlier", count, weights, width, share], () => {
+  return cached(segment, ["earlier", count, weights, width, share], () => {
     const x = segment.inputs();
     const ranks = new Float64Array(x.rows).map(seededRandom(0));
     const index = new SpatialIndex(x, weights, ranks);
