@@ -10,13 +10,22 @@ import {
 } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printFit, running } from "./output.ts";
 
-type Flags = JobFlags & OutputFlags & NetworkFlags & PolicyFlags & HttpFlags & { serve?: boolean; out: string };
+type Flags = JobFlags &
+  OutputFlags &
+  NetworkFlags &
+  PolicyFlags &
+  HttpFlags & { serve?: boolean; out: string; shards?: string[] };
 
 export function coordinatorCommand(): Command {
   const command = new Command("coordinator")
     .description("wait for nodes, train on their rows, and write the model")
-    .option("--listen <url>", "where nodes join; port 0 picks a free one", "ws://127.0.0.1:7400")
-    .requiredOption("--nodes <n>", "how many nodes to wait for")
+    .option(
+      "--listen <url>",
+      "where nodes join; port 0 picks a free one; or NATS servers, with commas",
+      "ws://127.0.0.1:7400",
+    )
+    .option("--nodes <n>", "how many nodes to wait for; needed unless there are --shards")
+    .option("--shards <files...>", "files on shared storage, to lease to `node --pool` workers over NATS")
     .option("--join <urls...>", "members to contact, where they do not know this address")
     .option("--out <file>", "where the model goes", "model.gp")
     .option("--serve", "then keep the nodes up for predict --join, until interrupted")

@@ -1,18 +1,20 @@
 import { Command } from "commander";
 import { dataOf, loadModel } from "../library/model.ts";
+import type { NatsOptions } from "../library/nats-options.ts";
 import { outlineOf } from "../shared/description.ts";
+import { addNatsOptions } from "./nats-options.ts";
 import { addOutputOptions, learnedRows, type OutputFlags, printResult } from "./output.ts";
 import { formatCount, plural } from "./text.ts";
 
 export function inspectCommand(): Command {
   const command = new Command("inspect")
     .description("show what a model has learned; with --json, all that is needed to predict elsewhere")
-    .argument("<model>")
+    .argument("<model>", "a file, or a job on NATS such as nats://127.0.0.1:4222/rain")
     .addHelpText("after", "\nExample:\n  gaussip inspect rain.gp --json > rain.json");
   addOutputOptions(command, { threads: false });
 
-  return command.action(async (path: string, flags: OutputFlags) => {
-    const model = await loadModel(path);
+  return addNatsOptions(command).action(async (path: string, flags: OutputFlags & NatsOptions) => {
+    const model = await loadModel(path, flags);
     if (flags.json) return printResult(flags, model.inspect(), []);
     const outline = outlineOf(dataOf(model));
     const { cohort, features, inducing } = outline;

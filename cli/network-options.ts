@@ -3,9 +3,10 @@ import type { RunOptions } from "../library/events.ts";
 import type { NetworkOptions, PolicyOptions } from "../library/peer-options.ts";
 import { lossPolicies } from "../protocol/messages.ts";
 import { networkPresets } from "../protocol/tuning.ts";
+import { addNatsOptions } from "./nats-options.ts";
 
 export type NetworkFlags = Omit<NetworkOptions, keyof RunOptions>;
-export type PolicyFlags = PolicyOptions;
+export type PolicyFlags = Partial<PolicyOptions>;
 
 function addGroup(command: Command, heading: string, help: Record<string, string>): Command {
   for (const [flags, meaning] of Object.entries(help)) command.addOption(new Option(flags, meaning).helpGroup(heading));
@@ -26,7 +27,7 @@ const addIdentityOptions = (command: Command): Command =>
 
 /** Values stay text here: the library checks them. `--listen` and `--join` differ by command. */
 export const addNetworkOptions = (command: Command): Command =>
-  addGroup(addIdentityOptions(command), "The network:", {
+  addGroup(addNatsOptions(addIdentityOptions(command)), "The network:", {
     "--advertise <url>": "the address that others should dial, where it differs from --listen",
     "--insecure": "allow ws:// beyond loopback, with no encryption and no authentication",
     "--network <preset>": `${Object.keys(networkPresets).join(", ")}: timeouts and rates, the same on every member (default: lan)`,

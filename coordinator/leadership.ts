@@ -21,6 +21,8 @@ export interface Leadership {
 }
 
 export interface CheckpointStore {
+  /** Whether this member finds its checkpoints again after a restart. */
+  readonly isDurable: boolean;
   /** The newest checkpoint that this member has made or seen. */
   readonly held: SavedCheckpoint | undefined;
   /** The newest that can be had, for a leader to resume from. */

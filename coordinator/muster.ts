@@ -39,6 +39,7 @@ export class Muster {
     const { roster, policy } = this.parts;
     const absent = policy.onLoss === "wait" || policy.onLoss === "fail" ? nodesOf(roster.absent(present)) : [];
     if (absent.length === 0) return this.belowQuorum(present);
+    if (policy.shards) return `nobody holds ${listNames(roster.absent(present).map(({ id }) => id))} yet`;
     if (policy.onLoss === "wait") return `${listNames(absent)} must return (--on-loss wait)`;
     throw new GaussipError("network", `Lost ${listNames(absent)}, which ends the fit (--on-loss fail).`);
   }
@@ -47,6 +48,7 @@ export class Muster {
     const { roster, policy } = this.parts;
     const here = nodesOf(present).length;
     if (here >= policy.minNodes) return undefined;
+    if (policy.shards) return "no worker holds a shard yet";
     const absent = nodesOf(roster.absent(present));
     const missing = absent.length > 0 ? `; missing: ${listNames(absent)}` : "";
     return `${policy.minNodes} nodes are needed (--min-nodes) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
@@ -100,7 +102,7 @@ export class Muster {
     const offered = [...children.sources.values()].map(({ shard }) => shard);
     for (const { id } of offered.filter((shard) => roster.hasChanged(shard))) {
       const fault = `The rows of ${id} are not those that this fit began with. Restore its files, or`;
-      if (!this.assembled) throw inputError(`${fault} start afresh with another --state.`);
+      if (!this.assembled) throw inputError(`${fault} start afresh with another --state or --job.`);
       const message = `${fault} join under a new --name.`;
       peer.warn(message);
       tellChildren({ kind: "refuse", shard: id, code: "input", message });

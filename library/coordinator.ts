@@ -9,10 +9,13 @@ import {
   networkSettings,
   type PolicyOptions,
 } from "./peer-options.ts";
+import { draftPool } from "./pool.ts";
 import type { FitResult } from "./result.ts";
 import { Trust } from "./trust.ts";
 
-export interface CoordinatorOptions extends JobOptions, PolicyOptions, NetworkOptions, HttpOptions {
+export interface CoordinatorOptions extends JobOptions, Partial<PolicyOptions>, NetworkOptions, HttpOptions {
+  /** Files, folders or globs on shared storage, each leased to a worker. `nodes` may then be left out. */
+  readonly shards?: string | readonly string[];
   /** Where to write the model. If the signal aborts, the model of the last step is written there. */
   readonly out?: string;
   /** After training, keeps the nodes up for predictions from their rows. It then finishes when the signal aborts. */
@@ -37,7 +40,7 @@ export async function startCoordinator(given: CoordinatorOptions): Promise<Runni
 
 async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   const settings = networkSettings(options);
-  const draft = await draftCharter(options);
+  const draft = await (options.shards === undefined ? draftCharter(options) : draftPool(options, settings));
   const trust = await Trust.of(options, "coordinator");
   const transport = transportFor(options, settings, trust);
   return launch({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel, trust });

@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { isNatsUrl } from "../protocol/nats/address.ts";
 import { type Description, describe } from "../shared/description.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
@@ -18,6 +19,7 @@ import { axesOf } from "./axes.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { gridOf } from "./grid.ts";
 import type { JointPosterior, SampleOptions } from "./joint.ts";
+import type { NatsOptions } from "./nats-options.ts";
 import {
   jointPosterior,
   type PredictedColumns,
@@ -144,7 +146,9 @@ export class Model {
   }
 }
 
-export async function loadModel(path: string): Promise<Model> {
+/** From a file, or from a job on NATS such as `nats://127.0.0.1:4222/rain`. */
+export async function loadModel(path: string, options: NatsOptions & RunOptions = {}): Promise<Model> {
+  if (isNatsUrl(path)) return (await import("./nats.ts")).modelOnNats(path, options);
   const bytes = await readFile(path).catch((error: unknown) => {
     throw inputError(`Cannot read the model ${path}: ${reasonFor(error)}.`);
   });

@@ -7,6 +7,7 @@ import { openHost } from "./host.ts";
 import type { Rows } from "./model.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
 import { checkName, draftCharter, type NetworkOptions, networkSettings, type PolicyOptions } from "./peer-options.ts";
+import { openWorker, workerName } from "./pool.ts";
 import type { FitResult } from "./result.ts";
 import { type SiteOptions, sitePolicyFrom } from "./site.ts";
 import { Trust } from "./trust.ts";
@@ -21,7 +22,10 @@ export interface NodeOptions
   /** Unique in the cluster. A node that restarts takes up its place by this name. Default: the invitation's. */
   readonly name?: string;
   /** Together they form this node's one shard. */
-  readonly data: Rows;
+  readonly data?: Rows;
+  /** In place of `data`: hold whichever of the coordinator's `shards` are leased to this node, if they lie in `root`. */
+  readonly pool?: boolean;
+  readonly root?: string;
   /** Where to write the final model. A node with this and `listen` may be elected coordinator. */
   readonly out?: string;
 }
@@ -30,7 +34,7 @@ export interface NodeOptions
 export async function startNode(given: NodeOptions): Promise<Running<FitResult | undefined>> {
   const trust = await Trust.of(given, "node");
   const options = trust?.complete(given) ?? given;
-  const name = checkName(options.name ?? "");
+  const name = checkName(options.name ?? (options.pool ? workerName() : ""));
   const settings = networkSettings(options);
   if (settings.seeds.length === 0 && options.listen === undefined) {
     throw inputError("A node needs --join, with the address of the coordinator or of any other member.");
@@ -39,9 +43,10 @@ export async function startNode(given: NodeOptions): Promise<Running<FitResult |
   const draft = await draftIfGiven(options);
   const sitePolicy = await sitePolicyFrom(options);
   if (sitePolicy?.roster && !trust) throw inputError("The policy's roster pins members' keys, and so needs --invite.");
-  const host = await openHost(name, options, sitePolicy);
+  const worker = await openWorker(options, settings);
+  const host = worker?.host ?? (await openHost(name, { ...options, data: options.data ?? [] }, sitePolicy));
   const audit = await Audit.open(options.audit).catch((error) => host.close().then(() => Promise.reject(error)));
-  return launch({ name, role: "node", options, settings, transport, draft, host, trust, sitePolicy, audit });
+  return launch({ name, role: "node", options, settings, transport, draft, host, worker, trust, sitePolicy, audit });
 }
 
 async function draftIfGiven(options: NodeOptions) {

@@ -3,9 +3,11 @@ import { Service } from "../coordinator/desk.ts";
 import type { Draft } from "../coordinator/election/candidate.ts";
 import { Election, remember } from "../coordinator/election/index.ts";
 import { type Audit, type SitePolicy, secureRules } from "../node-agent/policy/index.ts";
+import type { Worker } from "../node-agent/pool/worker.ts";
 import { Screen } from "../protocol/identity/screen.ts";
 import { signedTransport } from "../protocol/identity/signed-transport.ts";
 import { type Member, newPeerId } from "../protocol/member.ts";
+import { natsTransport } from "../protocol/nats/transport.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
 import { Peer } from "../protocol/peer.ts";
 import { openPost, type Post } from "../protocol/post.ts";
@@ -21,6 +23,7 @@ import type { ModelData } from "../shared/model.ts";
 import { checkWritable, reasonFor } from "../table/index.ts";
 import { notifier } from "./events.ts";
 import { dataOf } from "./model.ts";
+import type { Durable } from "./nats.ts";
 import { type Office, Participant } from "./peer.ts";
 import type { NetworkOptions, NetworkSettings } from "./peer-options.ts";
 import { answerAsStandIn, modelAt, resultOf, trainer } from "./peer-training.ts";
@@ -49,6 +52,8 @@ export interface Launch {
   readonly onPeer?: (peer: Peer) => void;
   /** It is closed when the member ends. */
   readonly host?: ShardHost & { close(): Promise<void> };
+  /** Present for a worker of a pool, whose host is the one above. */
+  readonly worker?: Worker | undefined;
   /** Present where members are enrolled. */
   readonly trust?: Trust | undefined;
   readonly sitePolicy?: SitePolicy | undefined;
@@ -60,9 +65,10 @@ const idlePeriods = 60;
 
 export function transportFor(
   options: NetworkOptions,
-  { tuning, seeds }: NetworkSettings,
+  { tuning, seeds, nats }: NetworkSettings,
   trust?: Trust,
 ): OpenTransport {
+  if (nats) return natsTransport(nats);
   const plain = seeds.filter((seed) => !isSecure(seed));
   if (trust && plain.length > 0) throw inputError(`An enrolled member joins over wss://, which ${plain[0]} is not.`);
   const remote = plain.find((seed) => !isLoopback(parseAddress(seed, "--join")));
@@ -74,9 +80,11 @@ export function transportFor(
 export async function launch(plan: Launch): Promise<Running<FitResult | undefined>> {
   const { options, host, transport, trust, audit } = plan;
   const shelves = new Shelves(options);
-  const release = () => Promise.all([shelves.close(), host?.close(), trust?.close()]).finally(() => audit?.close());
+  const release = () =>
+    Promise.all([shelves.close(), durable?.close(), host?.close(), trust?.close()]).finally(() => audit?.close());
   const id = newPeerId(plan.name, Date.now(), Math.random);
   let post: Post | undefined;
+  let durable: Durable | undefined;
   try {
     options.signal?.throwIfAborted();
     if (options.out !== undefined) await checkWritable(options.out).catch(rethrowRevived);
@@ -85,7 +93,9 @@ export async function launch(plan: Launch): Promise<Running<FitResult | undefine
     await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, onPetition });
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
     post = await openPost(id, trust ? signedTransport(transport, trust) : transport);
-    const member = await assemble(id, plan, post, shelves);
+    const electable = isElectable(plan, post);
+    durable = await durableFor(plan, electable);
+    const member = await assemble(id, plan, post, { shelves, electable, durable });
     if (post.address !== undefined) member.peer.notice({ event: "listening", url: post.address });
     const finished = live(member, plan, shelves).finally(release);
     // The caller may take its time to look.
@@ -97,6 +107,21 @@ export async function launch(plan: Launch): Promise<Running<FitResult | undefine
   }
 }
 
+const isElectable = (plan: Launch, { address }: Post): boolean =>
+  plan.role === "coordinator" || (address !== undefined && plan.options.out !== undefined && mayLead(plan));
+
+async function durableFor({ name, settings, trust, draft, worker }: Launch, electable: boolean) {
+  if (!settings.nats) return undefined;
+  const { openDurable } = await import("./nats.ts");
+  return openDurable(settings.nats, { name, electable, enrolled: trust !== undefined, draft, worker });
+}
+
+interface Means {
+  readonly shelves: Shelves;
+  readonly electable: boolean;
+  readonly durable: Durable | undefined;
+}
+
 interface Assembled {
   readonly peer: Peer;
   readonly participant: Participant;
@@ -104,37 +129,44 @@ interface Assembled {
   readonly service: Service | undefined;
 }
 
-async function assemble(id: string, plan: Launch, bare: Post, shelves: Shelves): Promise<Assembled> {
+async function assemble(
+  id: string,
+  plan: Launch,
+  bare: Post,
+  { shelves, electable, durable }: Means,
+): Promise<Assembled> {
   const { role, options, draft, host, trust, sitePolicy, audit } = plan;
-  const { tuning, seeds, lifetimeHours } = plan.settings;
+  const { tuning, seeds, lifetimeHours, nats } = plan.settings;
   const { address } = bare;
-  const electable = role === "coordinator" || (address !== undefined && options.out !== undefined && mayLead(plan));
   const replicates = sitePolicy?.replicate ?? trust === undefined;
+  const replicas = replicates ? plan.settings.replicas : 0;
   const screen = trust && new Screen(bare, trust, replicates);
   const post = audit?.watch(screen ?? bare) ?? screen ?? bare;
   const wantsModel = role === "coordinator" || role === "relay" || options.out !== undefined;
-  const remembered = electable ? await remember(shelves, draft) : undefined;
+  const remembered = electable && !durable ? await remember(shelves, draft) : undefined;
   const summaries = new SummaryStore(shelves.state ?? shelves.scratch);
   await summaries.load();
 
   const onNotice = (notice: Notice) => options.onEvent?.(describeNotice(notice));
-  const self = { id, role, address, electable, wantsModel, lifetimeHours, seeds };
+  const onNats = nats && { isWorker: plan.worker !== undefined, forbidsCopies: replicas === 0 };
+  const self = { id, role, address, electable, wantsModel, lifetimeHours, seeds, ...onNats };
   const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
   if (screen) screen.peer = peer;
   trust?.keepUp(peer);
   plan.onPeer?.(peer);
   const serves = role === "coordinator" && options.serve;
   const service = serves ? new Service(peer, options.signal ?? peer.signal) : undefined;
-  const election = remembered && new Election(peer, shelves, remembered, draft);
-  const office = election && {
-    leadership: election,
-    checkpoints: election,
+  if (nats?.failed.aborted) peer.stop(nats.failed.reason);
+  nats?.failed.addEventListener("abort", () => peer.stop(nats.failed.reason));
+  const leadership = remembered ? new Election(peer, shelves, remembered, draft) : durable?.attach(peer, summaries);
+  const office = leadership && {
+    leadership,
+    checkpoints: leadership,
     train: trainer(options, post.traffic, plan.onModel),
     answerAsStandIn,
     policy: draft?.policy,
     onFederation: service?.attach,
   };
-  const replicas = replicates ? plan.settings.replicas : 0;
   const rules = secureRules(sitePolicy, plan.name, trust?.identity.key);
   return {
     peer,
@@ -175,7 +207,7 @@ async function live(member: Assembled, { role, options }: Launch, shelves: Shelv
     if (signal.aborted && !result && checkpoint && out !== undefined) {
       const { model, step } = modelAt(checkpoint.training);
       await model.save(out);
-      const advice = options.state === undefined ? "" : " The same command resumes from there.";
+      const advice = office?.checkpoints.isDurable ? " The same command resumes from there." : "";
       notifier(options)(`Wrote the model as of step ${step} to ${out}.${advice}`);
     }
     throw error;

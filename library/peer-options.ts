@@ -11,11 +11,12 @@ import type { JobOptions } from "../shared/job.ts";
 import { choice, flagOf, number, whole } from "../shared/option-schemas.ts";
 import type { RunOptions } from "./events.ts";
 import { resolveJob } from "./job.ts";
+import { type NatsOptions, type NatsSettings, natsSettings } from "./nats-options.ts";
 import type { IdentityOptions } from "./standing.ts";
 
 /** How any member takes part in the network. */
-export interface NetworkOptions extends RunOptions, IdentityOptions {
-  /** Where to accept peers, such as `ws://127.0.0.1:7400`, or `wss://…` for invited members only. Port 0 picks a free one. */
+export interface NetworkOptions extends RunOptions, IdentityOptions, NatsOptions {
+  /** Where to accept peers, such as `ws://127.0.0.1:7400`, or `wss://…` for invited members only. Port 0 picks a free one. Or NATS servers. */
   readonly listen?: string;
   /** The address that others should dial, where it is not the one listened on. */
   readonly advertise?: string;
@@ -79,18 +80,26 @@ export interface NetworkSettings {
   readonly seeds: string[];
   readonly lifetimeHours: number;
   readonly replicas: number | undefined;
+  /** Present where the members meet on NATS. */
+  readonly nats: NatsSettings | undefined;
 }
 
 export function networkSettings(options: NetworkOptions, flag = "--join"): NetworkSettings {
   const { network, patience, lifetime, replicas } = parseOptions(networkSchema, options);
+  const preset = networkPresets[network];
+  const tuning = { ...preset, patienceMs: patience === undefined ? preset.patienceMs : 1000 * patience };
+  const nats = natsSettings(options, tuning, flag);
+  const seeds = nats ? [nats.seed] : socketSeeds(options, flag);
+  return { tuning, seeds, lifetimeHours: lifetime, replicas, nats };
+}
+
+function socketSeeds(options: NetworkOptions, flag: string): string[] {
   const urls = [options.join ?? []].flat().flatMap((list) => list.split(","));
   const seeds = [...new Set(urls.map((url) => formatAddress(parseAddress(url.trim(), flag))))];
   if (seeds.length > 64)
     throw inputError("--join takes at most 64 addresses. A few will do: members learn of the rest.");
   if (seeds.some((seed) => seed.endsWith(":0"))) throw inputError(`${flag} needs the port in use, which is never 0.`);
-  const preset = networkPresets[network];
-  const tuning = { ...preset, patienceMs: patience === undefined ? preset.patienceMs : 1000 * patience };
-  return { tuning, seeds, lifetimeHours: lifetime, replicas };
+  return seeds;
 }
 
 export function checkName(name: string): string {
@@ -100,7 +109,7 @@ export function checkName(name: string): string {
   return name;
 }
 
-export async function draftCharter(options: JobOptions & PolicyOptions): Promise<Draft> {
+export async function draftCharter(options: JobOptions & Partial<PolicyOptions>): Promise<Draft> {
   const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...rest } = parseOptions(policySchema, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
   const job = await resolveJob(options);

@@ -18,6 +18,7 @@ export async function startRelay(given: RelayOptions): Promise<Running<unknown>>
   const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? `relay-${randomToken(Math.random).slice(0, 6)}`);
   const settings = networkSettings(options);
+  if (settings.nats) throw inputError("A relay has no place on NATS. A leaf node gives a site one link to the rest.");
   if (options.listen === undefined || settings.seeds.length === 0)
     throw inputError("A relay needs both --listen and --join.");
   return launch({ name, role: "relay", options, settings, transport: transportFor(options, settings, trust), trust });

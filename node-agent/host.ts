@@ -24,10 +24,14 @@ export interface HostOptions extends PrivacyOptions {
   readonly threads?: number;
   /** Answers the queries that can give single rows away. */
   readonly allowPrediction?: boolean;
+  /** Makes the answers the same, bit for bit, on any number of threads. */
+  readonly cutByRowsAlone?: boolean;
 }
 
 /** Fewer rows than this do not repay a second thread's O(M³) preparation. */
 const leastRowsPerPart = 1024;
+/** A cut that cannot know the threads makes larger parts, since one thread may have to prepare them all. */
+const fixedCut = { rowsPerPart: 4096, mostParts: 32 };
 
 /** A fingerprint tells any two sets of rows apart, and the columns' kinds are read off the rows too. */
 const withoutContent = ({ id, columns }: ShardInfo): ShardInfo => ({
@@ -41,6 +45,8 @@ export class LocalHost implements ShardHost {
   readonly #shards: Map<string, Shard>;
   readonly #allowsPrediction: boolean;
   readonly #releases: Releases;
+  readonly #cut: typeof fixedCut;
+  readonly #answering = new Set<Promise<unknown>>();
   readonly #pool: ThreadPool<AnswerTask, Float64Array>;
 
   constructor(shards: readonly Shard[], options: HostOptions = {}) {
@@ -52,6 +58,7 @@ export class LocalHost implements ShardHost {
     this.#allowsPrediction = allowPrediction === true;
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
     this.#pool = new ThreadPool(createRequire(import.meta.url).resolve("#built/node-agent/answer-thread.js"), threads);
+    this.#cut = options.cutByRowsAlone ? fixedCut : { rowsPerPart: leastRowsPerPart, mostParts: this.#pool.threads };
   }
 
   get shards(): ShardInfo[] {
@@ -60,7 +67,25 @@ export class LocalHost implements ShardHost {
     );
   }
 
-  async answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
+  add(shard: Shard): void {
+    this.#shards.set(shard.info.id, shard);
+  }
+
+  /** The shard is unlisted at once, and closed when the answers that are under way have ended. */
+  async remove(shardId: string): Promise<void> {
+    const shard = this.#shards.get(shardId);
+    this.#shards.delete(shardId);
+    await Promise.allSettled(this.#answering);
+    await shard?.close();
+  }
+
+  answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
+    const answering = this.#answer(shardId, query, signal, concealment);
+    this.#answering.add(answering);
+    return answering.finally(() => this.#answering.delete(answering));
+  }
+
+  async #answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
     this.#releases.refuseIfExact(query);
@@ -78,9 +103,9 @@ export class LocalHost implements ShardHost {
     if (query.kind === "release" && loaded.rows > mostRows) {
       throw new GaussipError("input", `A private release takes ${mostRows} rows at most. Split them among more nodes.`);
     }
-    // The cut depends on the shard and the thread count alone, so that the sum is the same wherever it is taken.
-    const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / leastRowsPerPart);
-    const count = Math.max(1, Math.min(this.#pool.threads, worthwhile));
+    // The cut depends on the shard and the host's options alone, so that the sum is the same wherever it is taken.
+    const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / this.#cut.rowsPerPart);
+    const count = Math.max(1, Math.min(this.#cut.mostParts, worthwhile));
     const tasks = Array.from({ length: count }, (_, index) => ({
       query,
       shard: shard.info.id,

@@ -27,6 +27,10 @@ export const memberSchema = z.strictObject({
   /** It may be elected, and needs the final model. */
   electable: z.boolean(),
   wantsModel: z.boolean(),
+  /** It holds whichever of a pool's shards are leased to it. */
+  isWorker: z.boolean().optional(),
+  /** Its summary must not be copied to JetStream. */
+  forbidsCopies: z.boolean().optional(),
   /** How long it is expected to last. This and the seeds, as the links of a graph, give its rank. */
   lifetimeHours: z.number().positive(),
   seeds: z.array(addressSchema).max(64),

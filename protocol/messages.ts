@@ -5,7 +5,7 @@ import { querySchema } from "../shared/queries/index.ts";
 import { limitSchema } from "../shared/site-limits.ts";
 import { addressSchema, mostMembers, nameSchema, peerIdSchema, rumorSchema, sealSchema } from "./member.ts";
 
-const mostShards = 200_000;
+export const mostShards = 200_000;
 const longestText = 2000;
 
 export const count = z.int().nonnegative();
@@ -42,6 +42,8 @@ const policySchema = z.strictObject({
   onLoss: z.enum(lossPolicies),
   replicas: count,
   roundTimeoutMs: z.number().positive(),
+  /** The files that are leased to a pool of workers. */
+  shards: names.optional(),
 });
 export type Policy = z.infer<typeof policySchema>;
 
@@ -92,7 +94,7 @@ export const summaryTagSchema = z.strictObject({
   seal: sealSchema.optional(),
 });
 export type SummaryTag = z.infer<typeof summaryTagSchema>;
-const keptSummarySchema = z.strictObject({ tag: summaryTagSchema, query: querySchema, reply: numbers });
+export const keptSummarySchema = z.strictObject({ tag: summaryTagSchema, query: querySchema, reply: numbers });
 export type KeptSummary = z.infer<typeof keptSummarySchema>;
 
 /** Why shards are missing from a sum. All but the first three are the codes of a node's own errors. */

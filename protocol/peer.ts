@@ -139,6 +139,10 @@ export class Peer {
     });
   }
 
+  async pause(timeoutMs: number, signal?: AbortSignal): Promise<void> {
+    await this.until(() => false, { timeoutMs, signal });
+  }
+
   /** Gives each warning once. */
   warn(message: string): void {
     if (this.warned.has(message) || this.warned.size >= mostWarnings) return;

@@ -94,6 +94,10 @@ export class Election implements Leadership, CheckpointStore {
     );
   }
 
+  get isDurable(): boolean {
+    return this.state !== undefined;
+  }
+
   get held(): SavedCheckpoint | undefined {
     return this.dossier.checkpoint;
   }

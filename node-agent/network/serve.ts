@@ -64,6 +64,8 @@ export function serveShards(
         reply = await host.answer(id, query, signal);
       } catch (error) {
         signal.throwIfAborted();
+        // A shard that has moved to another worker is missed by the round, and asked for there.
+        if (!host.shards.some((shard) => shard.id === id)) continue;
         const failure = failureOf(error, node, id);
         if (failure.cause !== "numerical") serving.fault = inFull(error, node);
         failures.push(failure);

@@ -1,11 +1,15 @@
 import { GaussipError } from "../../shared/errors.ts";
 import type { Effects } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
+import { isNatsUrl } from "../nats/address.ts";
 import { silenceMs, type Tuning } from "../tuning.ts";
 import type { Entry, MemberTable } from "./table.ts";
 
 /** The charge skips this many incarnations, so that no old rumor can pass for the refutation. */
 const leap = 1000;
+
+/** Two live members cannot listen on one port, but they can on one broker. */
+const isExclusive = (address: string | undefined): boolean => address !== undefined && !isNatsUrl(address);
 
 interface Challenge {
   readonly incarnation: number;
@@ -33,7 +37,7 @@ export class NameClaim {
     for (const id of table.twins) {
       const twin = table.entries.get(id);
       if (!twin || !isLive(twin.status)) this.challenges.delete(id);
-      else if (table.self.address !== undefined && twin.member.address === table.self.address) {
+      else if (isExclusive(table.self.address) && twin.member.address === table.self.address) {
         yield* table.declare(id, "dead", nowMs);
       } else yield* this.contest(twin, justJoined, nowMs);
     }
@@ -49,7 +53,10 @@ export class NameClaim {
       const charge = { member: twin.member, status: "suspect", incarnation: incarnation + leap } as const;
       if (justJoined) yield* this.table.learn({ ...charge, accuser: this.table.self.id }, nowMs);
     } else if (challenge.isSenior && incarnation > challenge.incarnation) {
-      const message = `Another live member is already named ${nameOf(id)}. Give this one a different --name.`;
+      const message =
+        twin.member.role === "coordinator"
+          ? "Another coordinator is live in this job. Standbys need NATS with JetStream."
+          : `Another live member is already named ${nameOf(id)}. Give this one a different --name.`;
       yield { kind: "fail", error: new GaussipError("input", message) };
     } else if (!challenge.isSenior && id < this.table.self.id && nowMs - challenge.sinceMs > silenceMs(this.tuning)) {
       // They joined at once, or on two sides of a split, and the twin has not left: the later start yields.

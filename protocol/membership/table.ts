@@ -28,6 +28,8 @@ export class MemberTable {
   readonly twins = new Set<string>();
   /** False while an earlier member may still hold this one's name. */
   ownsName = true;
+  /** Coordinators that take turns by a lease all bear one name, and are no twins. */
+  sharesName = false;
   private incarnation = 0;
   private cachedLive: Member[] | undefined;
   private readonly news = new Map<string, { readonly rumor: Rumor; told: number }>();
@@ -131,7 +133,7 @@ export class MemberTable {
     if (isLive(status) !== isLive(known?.status)) this.cachedLive = undefined;
     if (status === "suspect") this.suspects.set(member.id, new Set(accuser === undefined ? [] : [accuser]));
     else this.suspects.delete(member.id);
-    if (nameOf(member.id) === nameOf(this.self.id)) this.twins.add(member.id);
+    if (!this.sharesName && nameOf(member.id) === nameOf(this.self.id)) this.twins.add(member.id);
     if (passOn) this.spread(rumor);
     if (status !== known?.status && (known || isLive(status))) yield { kind: "memberChanged", peer: member.id, status };
   }

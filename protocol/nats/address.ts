@@ -38,7 +38,7 @@ export function parseBroker(urls: readonly string[], option: string, login: Nats
   const parts = urls.flatMap((list) => list.split(",")).map((text) => parseUrl(text.trim(), option));
   const agreed = (what: string, values: readonly string[]) => {
     const distinct = [...new Set(values.filter(Boolean))];
-    if (distinct.length > 1) throw inputError(`The NATS addresses of ${option} differ in their ${what}.`);
+    if (distinct.length > 1) throw inputError(`${option} needs NATS addresses that agree on their ${what}.`);
     return distinct.at(0);
   };
   const [, path, name, password] = (["scheme", "path", "name", "password"] as const).map((key) =>

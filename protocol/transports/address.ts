@@ -15,8 +15,10 @@ export const isSecure = (url: string): boolean => /^wss:/i.test(url);
 export function parseAddress(text: string, option: string): SocketAddress {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url || !/^wss?:$/.test(url.protocol) || url.href !== `${url.protocol}//${url.host}/`) {
+    // What comes before an @ may be a password.
+    const shown = JSON.stringify(text.replace(/.*@/s, "…@"));
     throw inputError(
-      `${option} needs an address such as ws://127.0.0.1:7400 or wss://gp.example.org:7400, not ${JSON.stringify(text)}.`,
+      `${option} needs an address such as ws://127.0.0.1:7400, wss://gp.example.org:7400 or nats://127.0.0.1:4222, not ${shown}.`,
     );
   }
   const secure = url.protocol === "wss:";

@@ -1,0 +1,188 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { nameOf, randomToken } from "../../protocol/member.ts";
+import {
+  bytes,
+  type Charter,
+  charterSchema,
+  type SavedCheckpoint,
+  savedCheckpointSchema,
+} from "../../protocol/messages.ts";
+import type { Bucket } from "../../protocol/nats/bucket.ts";
+import type { Peer } from "../../protocol/peer.ts";
+import type { SummaryStore } from "../../protocol/summaries/store.ts";
+import { assert, GaussipError } from "../../shared/errors.ts";
+import type { Draft } from "../election/candidate.ts";
+import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
+import type { Ledger } from "./ledger.ts";
+import type { Pool } from "./pool.ts";
+import { copySummaries, eraseSummaries, restoreSummaries } from "./summary-copies.ts";
+import { Vacancy } from "./vacancy.ts";
+
+export interface LeaseParts {
+  readonly peer: Peer;
+  readonly bucket: Bucket;
+  readonly summaries: SummaryStore;
+  readonly draft: Draft | undefined;
+  readonly pool: Pool;
+}
+
+interface Term {
+  readonly ledger: Ledger;
+  readonly signal: AbortSignal;
+  readonly end: (reason: unknown) => void;
+  /** Resolves when no more summaries will be written. */
+  stopCopying?: () => Promise<void>;
+}
+
+/** Leadership by a lease in JetStream, which also holds the charter, the checkpoint, the summaries and the outcome. */
+export class Lease implements Leadership, CheckpointStore {
+  readonly outlivesMember = true;
+  readonly isDurable = true;
+  held: SavedCheckpoint | undefined;
+  private readonly parts: LeaseParts;
+  private readonly vacancy: Vacancy;
+  private term: Term | undefined;
+  /** What ended the last term, where it was no successor. */
+  private failure: unknown;
+
+  constructor(parts: LeaseParts) {
+    const { peer, bucket, draft } = parts;
+    this.parts = parts;
+    this.vacancy = new Vacancy(peer, bucket, draft?.jobDigest);
+    peer.table.sharesName = peer.table.self.role === "coordinator";
+  }
+
+  async acquire(outer: AbortSignal): Promise<Tenure> {
+    for (;;) {
+      if (this.failure) throw this.failure;
+      const term = this.begin(await this.vacancy.fill(outer), outer);
+      try {
+        return await this.takeOffice(term);
+      } catch (error) {
+        if (outer.aborted || !term.signal.aborted) throw error;
+      }
+    }
+  }
+
+  async latest({ signal }: Tenure): Promise<SavedCheckpoint | undefined> {
+    const { bucket, summaries } = this.parts;
+    const { ledger } = this.current();
+    const blob = ledger.entry.fit?.checkpoint;
+    this.held = blob && (await ledger.download(blob, savedCheckpointSchema));
+    if (this.held) await restoreSummaries(summaries, bucket.until(signal), this.held.lineage);
+    return this.held;
+  }
+
+  async save(checkpoint: SavedCheckpoint): Promise<void> {
+    const { ledger, signal } = this.current();
+    const { fit } = ledger.entry;
+    signal.throwIfAborted();
+    assert(fit && checkpoint.stamp.term === ledger.entry.term, "a checkpoint of this term's fit");
+    this.held = checkpoint;
+    await ledger.write({ fit: { ...fit, checkpoint: await ledger.upload(checkpoint) } });
+  }
+
+  /** Spares a successor the wait for the lease to expire, if JetStream can be told within a period. */
+  async release(): Promise<void> {
+    const releasing = this.term?.ledger.write({ holder: undefined }).catch(() => {});
+    await Promise.race([releasing, sleep(this.parts.peer.tuning.periodMs, undefined, { ref: false })]);
+  }
+
+  private current(): Term {
+    assert(this.term, "a term");
+    return this.term;
+  }
+
+  private begin(ledger: Ledger, outer: AbortSignal): Term {
+    const { peer } = this.parts;
+    const { term: number } = ledger.entry;
+    const over = new AbortController();
+    const signal = AbortSignal.any([outer, over.signal, ledger.lost, peer.signal]);
+    const term = { ledger, signal, end: (reason: unknown) => over.abort(reason) };
+    this.term = term;
+    peer.proclaim({ kind: "proclaim", term: number, leader: peer.table.self.id });
+    const everybody = peer.table.live().map(({ id }) => id);
+    peer.send(everybody, { kind: "banner" });
+    const deposed = new GaussipError("network", `Term ${number} is over.`);
+    peer.until(() => !peer.reign.leads(number), { signal }).then(() => term.end(deposed), term.end);
+    this.throughout(term, this.renew(term));
+    return term;
+  }
+
+  /** Work that lasts as long as the term. If it fails first, the leader fails with it. */
+  private throughout({ signal, end }: Term, work: Promise<unknown>): void {
+    work.catch((error) => {
+      if (signal.aborted) return;
+      this.failure = error;
+      end(error);
+    });
+  }
+
+  private async renew({ ledger, signal }: Term): Promise<never> {
+    const { peer } = this.parts;
+    for (;;) {
+      await peer.pause(peer.tuning.periodMs, signal);
+      await ledger.write({});
+    }
+  }
+
+  private async takeOffice(term: Term): Promise<Tenure> {
+    const { draft, pool } = this.parts;
+    const { ledger, signal } = term;
+    const fit = this.vacancy.fitIn(ledger.entry);
+    await ledger.sweep();
+    const charter = fit ? await ledger.download(fit.charter, charterSchema) : await this.found(term);
+    const outcome =
+      fit?.finished && ledger.entry.outcome ? await ledger.download(ledger.entry.outcome, bytes) : undefined;
+    if (!outcome && charter.policy.shards) this.throughout(term, pool.lease(charter, signal));
+    if (!outcome && (draft ?? charter).policy.replicas > 0) this.startCopying(term);
+    return { term: ledger.entry.term, charter, signal, outcome, commit: (result) => this.commit(term, result) };
+  }
+
+  private startCopying(term: Term): void {
+    const { peer, bucket, summaries } = this.parts;
+    const stopping = new AbortController();
+    const signal = AbortSignal.any([term.signal, stopping.signal]);
+    const copying = copySummaries(peer, summaries, bucket, signal).catch((error: Error) => {
+      if (!signal.aborted) peer.warn(`Summaries are no longer copied: ${error.message}`);
+    });
+    term.stopCopying = () => {
+      stopping.abort();
+      return copying;
+    };
+  }
+
+  /** A pool's shards are founders in their own right, since no worker is tied to them. */
+  private async found({ ledger, signal }: Term): Promise<Charter> {
+    const { peer, bucket, draft } = this.parts;
+    assert(draft, "a job to found");
+    const { nodes, shards } = draft.policy;
+    const members = () => [peer.table.self, ...peer.table.live()].filter(({ role }) => role === "node");
+    const namesOf = (workersToo: boolean) => [
+      ...new Set(members().flatMap(({ id, isWorker }) => (workersToo || !isWorker ? nameOf(id) : []))),
+    ];
+    const missing = () => nodes - namesOf(shards !== undefined).length;
+    for (let left = missing(); left > 0; left = missing()) {
+      const noun = shards ? "worker" : "node";
+      peer.notice({ event: "waiting", message: `Waiting for ${left} more ${noun}${left === 1 ? "" : "s"}.` });
+      await peer.until(() => missing() !== left, { signal });
+    }
+    const founders = [...namesOf(false).sort(), ...(shards ?? [])];
+    const voters = [nameOf(peer.table.self.id)];
+    const charter = { ...draft, id: randomToken(peer.random), term: ledger.entry.term, founders, voters };
+    await ledger.write({ fit: { jobDigest: draft.jobDigest, charter: await ledger.upload(charter), finished: false } });
+    await eraseSummaries(bucket.until(signal));
+    return charter;
+  }
+
+  private async commit({ ledger, signal, stopCopying }: Term, outcome: Uint8Array): Promise<void> {
+    const { fit } = ledger.entry;
+    assert(fit, "a fit to finish");
+    await stopCopying?.();
+    if (!fit.finished) {
+      const finished = { ...fit, checkpoint: undefined, finished: true };
+      await ledger.write({ fit: finished, outcome: await ledger.upload(outcome) });
+    }
+    await eraseSummaries(this.parts.bucket.until(signal));
+  }
+}

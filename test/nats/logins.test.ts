@@ -1,0 +1,159 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { inspect } from "node:util";
+import { nkeys } from "nats";
+import { describe, expect, test } from "vitest";
+import { loadModel } from "../../library/model.ts";
+import { networkSettings } from "../../library/peer-options.ts";
+import { parseBroker } from "../../protocol/nats/address.ts";
+import { Connection } from "../../protocol/nats/connection.ts";
+import { senderOf, subjectsOf } from "../../protocol/nats/subjects.ts";
+import { networkPresets } from "../../protocol/tuning.ts";
+import { freePorts } from "../../scripts/nats-servers.mjs";
+import { gaussip, shardFiles } from "../network/processes.ts";
+import { scratch } from "../support/data.ts";
+import { natsServer, needsNats } from "../support/nats.ts";
+import { coordinator, jobFlags, node } from "./support.ts";
+
+const file = scratch();
+const shards = shardFiles(file, 2);
+const as = (login, url) => url.replace("//", `//${login}@`);
+
+test.each(["north", "a.b > *", "Zürich/3", "=41", "🌧"])("the name %j is one token of a subject", (name) => {
+  const subject = subjectsOf("j").all(`${name}/1`);
+  expect(subject).toMatch(/^gaussip\.j\.all\.[\w=-]+\.1$/);
+  expect(senderOf(subject)).toBe(`${name}/1`);
+});
+
+test.each([
+  "nats://me:hunter2@",
+  "nats://me:hunter2@127.0.0.1:99999",
+  "nats://me:12/hunter2@127.0.0.1",
+  "nats://me:hunter2#@127.0.0.1",
+  "nats://hunter2,hunter2@127.0.0.1",
+  "nats://me:hunter2@127.0.0.1,nats://me:other@127.0.0.1",
+  "nats://me:hunter2@127.0.0.1,ws://127.0.0.1:1",
+  "nats://me:hunter2@127.0.0.1/a.b",
+  "nat://me:hunter2@127.0.0.1",
+  "me:hunter2@127.0.0.1",
+])("%s is refused without its password", (join) => {
+  expect(() => networkSettings({ join })).toThrow(/^(?!.*hunter2).*--jo/);
+});
+
+test("settings can be printed", () => {
+  const settings = networkSettings({ join: "nats://me:hunter2@127.0.0.1/rain,nats://127.0.0.1:4223" });
+  expect(settings.nats).toMatchObject({
+    job: "rain",
+    broker: { servers: [/4222$/, /4223$/].map((end) => expect.stringMatching(end)) },
+  });
+  expect(JSON.stringify(settings) + inspect(settings, { depth: 9 })).not.toContain("hunter2");
+});
+
+describe("against a server", () => {
+  needsNats();
+
+  async function logIn(url, login = {}, env = {}) {
+    const broker = parseBroker([url], "--join", login, env);
+    await (await Connection.open({ broker, tuning: networkPresets.lan }, { name: "test" })).close();
+  }
+
+  test("a token is taken from the address or the environment", async () => {
+    const { url } = await natsServer({ config: 'authorization { token: "s3cret" }' });
+    await logIn(as("s3cret", url));
+    await logIn(url, {}, { NATS_TOKEN: "s3cret" });
+    await expect(logIn(as("wrong", url))).rejects.toThrow(/refused the login.*check the token/);
+    await expect(logIn(url)).rejects.toThrow(/refused the login.*give a token/);
+  });
+
+  test("so are a user and password, which no output shows", async (context) => {
+    const { url } = await natsServer({ config: 'authorization { user: me, password: "hunter2,/" }' });
+    await logIn(as("me", url), {}, { NATS_PASSWORD: "hunter2,/" });
+    const start = (login) =>
+      gaussip(context, "coordinator", "--listen", as(login, url), "--nodes", 1, jobFlags, "--out", file("m.gp"));
+    const [wrong, right] = [start("me:hunter2"), start("me:hunter2%2C%2F")];
+    await (await node(as("me:hunter2%2C%2F", url), { name: "a", data: shards[0] })).finished;
+    const exits = [await wrong.exit, await right.exit];
+    expect(exits).toMatchObject([
+      { status: 1, error: expect.stringMatching(/check the user and password/) },
+      { status: 0 },
+    ]);
+    expect(JSON.stringify([exits, wrong.events, right.events]) + readFileSync(file("m.gp"))).not.toContain("hunter2");
+  });
+
+  test("a credentials file logs in, whatever its line ends", async () => {
+    const [operator, account, user] = [nkeys.createOperator(), nkeys.createAccount(), nkeys.createUser()];
+    const base64 = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
+    const jwt = (issuer, subject, nats) => {
+      const claims = { iat: 1, iss: issuer.getPublicKey(), sub: subject.getPublicKey(), nats: { ...nats, version: 2 } };
+      const signed = `${base64({ typ: "JWT", alg: "ed25519-nkey" })}.${base64(claims)}`;
+      return `${signed}.${Buffer.from(issuer.sign(Buffer.from(signed))).toString("base64url")}`;
+    };
+    const limits = { subs: -1, data: -1, payload: -1 };
+    const accountJwt = jwt(operator, account, { type: "account", limits: { ...limits, conn: -1 } });
+    const { url } = await natsServer({
+      config: `operator: ${jwt(operator, operator, { type: "operator" })}\nresolver: MEMORY\nresolver_preload { ${account.getPublicKey()}: ${accountJwt} }`,
+    });
+    const block = (label, text) => `-----BEGIN ${label}-----\r\n${text}\r\n------END ${label}------`;
+    const token = block("NATS USER JWT", jwt(account, user, { type: "user", ...limits }));
+    const creds = (key) => file("u.creds", `${token}\r\n\r\n${block("USER NKEY SEED", Buffer.from(key.getSeed()))}`);
+    await logIn(url, { natsCreds: creds(user) });
+    await expect(logIn(url, { natsCreds: creds(nkeys.createUser()) })).rejects.toThrow("check the credentials file");
+    await expect(logIn(url, { natsCreds: shards[0] })).rejects.toThrow("is no NATS credentials file");
+    await expect(logIn(url, { natsCreds: file("absent") })).rejects.toThrow("Cannot read the file of --nats-creds");
+  });
+
+  test("tls:// checks the server's certificate and name, and never falls back to plain text", async () => {
+    const [cert, key] = [file("cert.pem"), file("key.pem")];
+    const request =
+      "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+    execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+    const { port } = await natsServer({
+      config: `tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${cert}", verify: true }`,
+    });
+    const login = { natsCa: cert, natsCert: cert, natsKey: key };
+    await logIn(`tls://127.0.0.1:${port}`, login);
+    await expect(logIn(`tls://127.0.0.1:${port}`)).rejects.toThrow(/TLS with .* failed: self-signed/);
+    await expect(logIn(`tls://localhost:${port}`, login)).rejects.toThrow(/TLS with .* failed: Hostname/);
+    await expect(logIn(`tls://127.0.0.1:${(await natsServer()).port}`)).rejects.toThrow("does not offer TLS");
+  });
+
+  test("a server that is down is named", async () => {
+    const { url, stop } = await natsServer();
+    await stop();
+    const message = `Cannot reach NATS at ${url}: the connection was refused.`;
+    await expect(node(as("s3cret", url), { name: "a", data: shards[0], patience: 0.1 })).rejects.toThrow(message);
+    await expect(loadModel(url)).rejects.toThrow(message);
+  });
+
+  test("the example's permissions suffice, through a leaf node too, and a denied subject is named", async () => {
+    const conf = (name) => readFileSync(new URL(`../../examples/nats/${name}.conf`, import.meta.url), "utf8");
+    const [leafPort] = await freePorts(1);
+    const variables = Object.fromEntries(
+      [...conf("users").matchAll(/\$(\w+_PASSWORD)/g)].map(([, name]) => [name, "pw"]),
+    );
+    const config = `${conf("users")}\nleafnodes { listen: "127.0.0.1:${leafPort}" }`;
+    const { url } = await natsServer({ jetstream: true, config, variables });
+    const leaf = await natsServer({
+      config: conf("leaf"),
+      variables: { HUB_URL: `"nats://south:pw@127.0.0.1:${leafPort}"` },
+    });
+    const by = (user) => as(`${user}:pw`, `${url}/rain`);
+
+    await expect(node(by("north"), { name: "south", data: shards[1] })).rejects.toThrow(
+      /denies this login permission to subscribe to gaussip\.rain\.to\.south\./,
+    );
+    const leader = await coordinator(by("coordinator"), { nodes: 3, shards: shards[0] });
+    await node(by("north"), { name: "north", data: shards[1] });
+    await node(`${leaf.url}/rain`, { name: "south", data: shards[1] });
+    await node(by("worker-1"), { name: "worker-1", pool: true, root: file("") });
+    expect(await leader.finished).toMatchObject({ rows: 900, lost: [] });
+    expect((await loadModel(by("reader"))).inspect().rows).toBe(900);
+    await expect(loadModel(by("north"))).rejects.toThrow(/no permission for/);
+  });
+
+  test("so is a subject that may not be published to", async () => {
+    const config = 'authorization { users: [{ user: a, password: b, permissions: { publish: { deny: ">" } } }] }';
+    const { finished } = await node(as("a:b", (await natsServer({ config })).url), { name: "a", data: shards[0] });
+    await expect(finished).rejects.toThrow(/permission to publish to gaussip\.default\.hello\.a\./);
+  });
+});
