@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { RunOptions } from "../library/events.ts";
 import { dataOf } from "../library/model.ts";
 import type { FitResult } from "../library/result.ts";
-import { formatKernel } from "../shared/kernels/format.ts";
+import { showKernel } from "../shared/kernels/format.ts";
 import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
 import type { ModelData } from "../shared/model.ts";
 import { Log, type LogFormat, logFormats } from "./log.ts";
@@ -66,13 +66,13 @@ function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
 export function learnedRows({ spec, training: { holdout } }: ModelData): string[][] {
   const experts = spec.experts?.map(({ shard, kernel, noise }) => [
     shard,
-    `${formatKernel(kernel, formatNumber)}, noise ${formatNumber(noise)}`,
+    `${showKernel(kernel, spec.frame)}, noise ${formatNumber(noise)}`,
   ]);
   const scores = Object.entries(holdout ?? {}).flatMap(([name, value]) =>
     typeof value === "number" ? (name === "rows" ? plural(value, "row") : `${name} ${formatNumber(value)}`) : [],
   );
   return [
-    ...(experts ?? [["kernel", formatKernel(spec.kernel, formatNumber)], ...likelihoodRows(spec.likelihood)]),
+    ...(experts ?? [["kernel", showKernel(spec.kernel, spec.frame)], ...likelihoodRows(spec.likelihood)]),
     ...(holdout ? [["held out", scores.join(", ")]] : []),
   ];
 }

@@ -1,5 +1,5 @@
 import type { Bar, BarsFigure, ListFigure, PlotFigure, Section } from "../../coordinator/web/page/figures.ts";
-import { formatKernel } from "../../shared/kernels/format.ts";
+import { showKernel } from "../../shared/kernels/format.ts";
 import type { ModelData } from "../../shared/model.ts";
 import { formatCount, formatNumber, formatPercent, listNames, plural } from "../../shared/text.ts";
 import { median } from "../../shared/vectors.ts";
@@ -100,7 +100,7 @@ export function learned({ spec, training }: ModelData): ListFigure {
     title: "The model",
     note: "Values are in the data's own units.",
     entries: [
-      ["kernel", formatKernel(spec.kernel, formatNumber)],
+      ["kernel", showKernel(spec.kernel, spec.frame)],
       ["likelihood", spec.frame.transform ? `${kind}, on the ${spec.frame.transform} of the target` : kind],
       ...settings.map(([name, numbers]) => [name, numbers.map(formatNumber).join(", ")] as const),
       ["mean", spec.mean],

@@ -1,16 +1,22 @@
+import type { Frame } from "../frame.ts";
+import { formatNumber } from "../text.ts";
 import { families } from "./families.ts";
+import type { Parameter } from "./kernel.ts";
 import { fold, type KernelSpec, type Term } from "./spec.ts";
 
+type FormatValue = (value: number, parameter: Parameter, input: string | undefined) => string;
+
 /** An expression that `parseKernel` reads back, with every value spelled out. */
-export function formatKernel(spec: KernelSpec, formatNumber: (value: number) => string = String): string {
+export function formatKernel(spec: KernelSpec, formatValue: FormatValue = (value) => String(value)): string {
   const column = (name: string) =>
     /^[^()[\],="']+$/.test(name) ? name : name.includes('"') ? `'${name}'` : `"${name}"`;
-  const list = (values: readonly number[]) =>
-    values.length === 1 ? formatNumber(values[0]) : `[${values.map(formatNumber).join(", ")}]`;
 
   function term({ family, inputs, values }: Term): string {
-    const named = families[family].parameters.filter(({ name }) => values[name].length > 0);
-    return `${family}(${[...inputs.map(column), ...named.map(({ name }) => `${name}=${list(values[name])}`)].join(", ")})`;
+    const settings = families[family].parameters.flatMap((parameter) => {
+      const texts = values[parameter.name].map((value, i) => formatValue(value, parameter, inputs[i]));
+      return texts.length === 0 ? [] : `${parameter.name}=${texts.length === 1 ? texts[0] : `[${texts.join(", ")}]`}`;
+    });
+    return `${family}(${[...inputs.map(column), ...settings].join(", ")})`;
   }
 
   return fold(
@@ -22,3 +28,14 @@ export function formatKernel(spec: KernelSpec, formatNumber: (value: number) => 
     }),
   ).text;
 }
+
+const secondsIn = { y: 365.25 * 86_400, d: 86_400, h: 3600, min: 60 };
+
+/** For people: rounded, and with durations and dates where an input is a time. */
+export const showKernel = (spec: KernelSpec, { inputs }: Frame): string =>
+  formatKernel(spec, (value, { unit }, input) => {
+    if (!unit || inputs.find(({ name }) => name === input)?.kind !== "time") return formatNumber(value);
+    if (unit === "position") return new Date(1000 * value).toJSON()?.replace(/\.\d+/, "") ?? formatNumber(value);
+    const [name, seconds] = Object.entries(secondsIn).find(([, length]) => value >= 0.99 * length) ?? ["s", 1];
+    return `${formatNumber(value / seconds)}${name}`;
+  });

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { parseJob } from "../../shared/job.ts";
-import { formatKernel } from "../../shared/kernels/format.ts";
+import { formatKernel, showKernel } from "../../shared/kernels/format.ts";
 import { columnsOf, sample } from "../support/data.ts";
 import { prepare } from "../support/inline.ts";
 
@@ -32,3 +32,14 @@ it.each([
   [{ levels: { size: "a,a" } }, /two or more different labels/],
   [{ jitter: "a lot" }, /--jitter must be a fraction/],
 ])("refuses the job %j", (options, message) => expect(() => parseJob({ target: "y", ...options })).toThrow(message));
+
+it("shows times as durations and dates", () => {
+  const values = { variance: [2], lengthscale: [21_600, 21_600] };
+  const terms = [
+    { family: "rbf", inputs: ["when", "x"], values },
+    { family: "linear", inputs: ["when"], values: { variance: [1], origin: [86_400] } },
+  ];
+  expect(showKernel({ operator: "+", operands: terms }, { inputs: [{ name: "when", kind: "time" }] })).toBe(
+    "rbf(when, x, variance=2, lengthscale=[6h, 21600]) + linear(when, variance=1, origin=1970-01-02T00:00:00Z)",
+  );
+});
