@@ -18,7 +18,7 @@ export async function readSettings(path: string, { keys, noun, example }: Settin
   const { parse } = await import("yaml");
   let content: unknown;
   try {
-    content = parse(await readText(path), { logLevel: "error" }) ?? {};
+    content = parse(asTyped(await readText(path)), { logLevel: "error" }) ?? {};
   } catch (error) {
     throw inputError(`Cannot read ${path}: ${reasonFor(error).split(":\n")[0]}.`);
   }
@@ -35,9 +35,16 @@ export async function readSettings(path: string, { keys, noun, example }: Settin
   return settings;
 }
 
+/** Undoes a copy from a web page or a chat: a code fence, and no-break spaces where YAML needs plain ones. */
+const asTyped = (text: string): string =>
+  text.replace(/^```.*$/gm, "").replace(/(?<=^|[:,-])[ \u00a0]+/gm, (spaces) => " ".repeat(spaces.length));
+
 /** UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes. */
 export async function readText(path: string): Promise<string> {
   const bytes = await readFile(path);
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
+  const line = text.split("\n").findIndex((content) => content.includes("\ufffd")) + 1;
+  if (line > 0) throw inputError(`line ${line} is not UTF-8. Save the file in that encoding`);
+  return text;
 }

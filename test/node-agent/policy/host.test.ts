@@ -190,6 +190,8 @@ describe("a policy file", () => {
     const text = "columns: [a, 2020]\r\nMin_Rows: '50'\r\nreplicate: Yes\r\n";
     for (const content of [
       text,
+      text.replaceAll("\r\n", " # note\r"),
+      ["```yaml", text.replaceAll(": ", ":\u00a0"), "```"].join("\n"),
       Buffer.from(`\ufeff${text}`, "utf16le"),
       '{"columns":"a,2020","minRows":50,"replicate":true}',
     ]) {
@@ -200,8 +202,8 @@ describe("a policy file", () => {
   test.each([
     ["min-row: 5", /unknown rule "min-row". Did you mean "min-rows"/],
     ["min-rows: 5\nminRows: 1", /twice/],
-    ["columns:", /columns must be a list/],
-    ["min-rows:", /min-rows must be a whole number/],
+    ["columns:", /columns has no value/],
+    [Buffer.from("min-rows: 5\ncolumns: [größe]", "latin1"), /line 2 is not UTF-8/],
     ["min-rows: 1,000", /min-rows must be a whole number/],
     ["require-secure: maybe", /require-secure must be true or false/],
     ["queries: [sumary]", /Did you mean "summary"/],
