@@ -2,6 +2,8 @@ import type { Cohort } from "../shared/federation.ts";
 import { listNames } from "../shared/text.ts";
 import type { Member, Status } from "./member.ts";
 
+type Counts<Name extends string> = Readonly<Record<Name, number>> & { readonly message?: string };
+
 /** What a member tells whoever watches it: a log, a progress bar or a dashboard. */
 export type Notice =
   | { readonly event: "listening"; readonly url: string }
@@ -22,6 +24,10 @@ export type Notice =
       readonly bytes: number;
     }
   | ({ readonly event: "cohort" } & Cohort)
+  /** A stream's node has published. These count its lines from its first run on. */
+  | ({ readonly event: "absorbed" } & Counts<"absorbed" | "bad" | "incomplete" | "outside">)
+  /** A stream's model has changed. `rows` is what its `readings` weigh after forgetting. */
+  | ({ readonly event: "model" } & Counts<"readings" | "rows" | "nodes" | "objective">)
   | { readonly event: "waiting" | "notice"; readonly message: string };
 
 /** Adds a `message` to the notices that a person reading a log would want. */

@@ -2,6 +2,7 @@ export { countValues, distinctValues, type Grouping, type ValueCounts } from "./
 export { formatTime, parseDuration, parseTime } from "./cells/time.ts";
 export { reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";
+export { LineParser } from "./line-parser.ts";
 export { columnKey, findColumn, suggest } from "./names.ts";
 export { expandPaths } from "./paths.ts";
 export { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";

@@ -44,7 +44,7 @@ function joinParts(parts: readonly Part[], notify: Table["notify"]): Table {
   };
 }
 
-function checkOptions({ delimiter, decimal, dateOrder, headerLine }: TableOptions): void {
+export function checkOptions({ delimiter, decimal, dateOrder, headerLine }: TableOptions): void {
   const demand = (holds: boolean, message: string) => {
     if (!holds) throw new TableError(message);
   };

@@ -39,7 +39,7 @@ export async function startPoints(
   return points;
 }
 
-function givenPoints(table: Record<string, (number | string)[]>, count: number, frame: Frame): Matrix {
+export function givenPoints(table: Record<string, (number | string)[]>, count: number, frame: Frame): Matrix {
   const columns = inputColumns(frame).map(({ name, levels }) => {
     const column = Object.entries(table).find(([other]) => columnKey(other) === columnKey(name))?.[1];
     const cells = column?.map((cell) => (levels ? levels.indexOf(String(cell)) : Number(cell)));

@@ -26,10 +26,10 @@ export class GuardedHost implements Host {
     const names = [...new Set(host.shards.flatMap(({ columns }) => columns.map(({ name }) => name)))];
     checkNames(policy, names);
     const open = names.filter((name) => allowsColumn(policy, name));
-    const lengthscales = limitsOn(open, policy, "minLengthscale", "maxLengthscale");
+    this.#limits = limitsOf(policy, open);
+    const lengthscales = [...this.#limits.lengthscales];
     this.#host = host;
     this.#policy = policy;
-    this.#limits = { lengthscales, scales: limitsOn(open, policy, "minScale", "maxScale") };
     this.shards = host.shards.map((shard) => ({
       ...shard,
       columns: shard.columns.filter(({ name }) => open.includes(name)),
@@ -103,6 +103,11 @@ function checkNames(policy: SitePolicy, names: readonly string[]): void {
   check("columns", policy.columns ?? []);
   for (const rule of perColumnRules) check(rule, Object.keys(policy[rule] ?? {}));
 }
+
+export const limitsOf = (policy: SitePolicy, columns: readonly string[]): Limits => ({
+  lengthscales: limitsOn(columns, policy, "minLengthscale", "maxLengthscale"),
+  scales: limitsOn(columns, policy, "minScale", "maxScale"),
+});
 
 function limitsOn(columns: readonly string[], policy: SitePolicy, lower: PerColumnRule, upper: PerColumnRule): Limit[] {
   const valueFor = (column: string, given: SitePolicy[PerColumnRule]) =>

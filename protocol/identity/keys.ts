@@ -15,6 +15,7 @@ export type Purpose =
   | "frame"
   | "rumor"
   | "summary"
+  | "bulletin"
   | "secure sum";
 
 export type Signed = readonly [purpose: Purpose, ...parts: (Uint8Array | string)[]];

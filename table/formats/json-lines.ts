@@ -11,7 +11,7 @@ interface Entry {
   readonly object: Readonly<Record<string, unknown>>;
 }
 
-function parseObject(text: string): Entry["object"] | undefined {
+export function parseObject(text: string): Entry["object"] | undefined {
   try {
     return text.startsWith("{") ? JSON.parse(text) : undefined;
   } catch {

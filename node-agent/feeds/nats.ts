@@ -1,0 +1,136 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { ConsumerMessages, Msg, NatsError } from "nats";
+import { Connection, type ConnectOptions } from "../../protocol/nats/connection.ts";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import { type Chunk, type Cursor, chunkBytes, type Feed, lineFeed } from "./feed.ts";
+
+type StreamCursor = Extract<Cursor, { kind: "jetstream" }>;
+
+/** A plain subject cannot be held back, so what comes beyond this is counted and dropped. */
+const mostWaitingBytes = 16 * chunkBytes;
+const messagesInFlight = 2000;
+/** JetStream's code for an account that may not use it. */
+const notEnabled = 10039;
+
+export function subjectOf({ path }: ConnectOptions["broker"]): string {
+  if (path !== undefined && /^([^\s.*>]+|\*)(\.([^\s.*>]+|\*))*(\.>)?$/.test(path)) return path;
+  throw inputError("--follow needs a subject after the NATS address, as in nats://127.0.0.1:4222/sensors.north.");
+}
+
+/** The messages on a subject, each of which is some whole lines. If JetStream stores the subject, they come from there. */
+export class NatsFeed implements Feed {
+  readonly name: string;
+  readonly isHeadless = true;
+  private readonly connection: Connection;
+  private readonly notify: (message: string) => void;
+  private pieces: Uint8Array[] = [];
+  private bytes = 0;
+  private dropped = 0;
+  private cursor: StreamCursor | undefined;
+  private messages: ConsumerMessages | undefined;
+  private failure: unknown;
+  private isClosed = false;
+
+  static async open(options: ConnectOptions, node: string, cursor: Cursor | undefined): Promise<NatsFeed> {
+    const subject = subjectOf(options.broker);
+    const feed = new NatsFeed(subject, await Connection.open(options, { name: `${node} feed` }), options.onNotice);
+    try {
+      await feed.subscribe(cursor?.kind === "jetstream" ? cursor : undefined);
+      return feed;
+    } catch (error) {
+      const denial = feed.connection.failed.reason;
+      await feed.close();
+      throw denial ?? feed.worded(error);
+    }
+  }
+
+  private constructor(subject: string, connection: Connection, notify: ConnectOptions["onNotice"] = () => {}) {
+    this.name = subject;
+    this.connection = connection;
+    this.notify = notify;
+  }
+
+  async read(): Promise<Chunk> {
+    if (this.bytes === 0) this.connection.failed.throwIfAborted();
+    if (this.bytes === 0 && this.failure) throw this.worded(this.failure);
+    const chunk = { lines: Buffer.concat(this.pieces), torn: this.dropped, cursor: this.cursor };
+    [this.pieces, this.bytes, this.dropped] = [[], 0, 0];
+    return chunk;
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    this.messages?.stop();
+    await this.connection.close();
+  }
+
+  private async subscribe(saved: StreamCursor | undefined): Promise<void> {
+    const { client } = this.connection;
+    const found = await this.findStream(saved);
+    if (!found) {
+      const take = ({ data }: Msg) => (this.bytes < mostWaitingBytes ? this.add(data) : this.dropped++);
+      client.subscribe(this.name, { callback: (error, message) => error ?? take(message) });
+      await this.connection.flush();
+      return this.notify(
+        `Following ${this.name}. JetStream does not store it, so what is sent while this node is away is lost.`,
+      );
+    }
+    const { config, created, state } = found;
+    const isSame = saved?.stream === config.name && saved.created === created;
+    const sequence = isSame ? saved.sequence : 0;
+    if (saved && !isSame) this.notify(`The stream that stores ${this.name} is a new one. Reading it from its start.`);
+    if (isSame && state.first_seq > sequence + 1) {
+      this.notify(
+        `JetStream has discarded messages ${sequence + 1} to ${state.first_seq - 1} of ${config.name} unread.`,
+      );
+    }
+    this.cursor = { kind: "jetstream", stream: config.name, created, sequence };
+    // The cursor is this node's own, so the server needs no acknowledgments and keeps nothing about it.
+    const start = { filterSubjects: this.name, opt_start_seq: sequence + 1 };
+    const consumer = await client.jetstream().consumers.get(config.name, start);
+    this.messages = await consumer.consume({ max_messages: messagesInFlight, expires: 4000, idle_heartbeat: 1000 });
+    this.drain(this.messages, this.cursor).catch((error) => {
+      this.failure = error;
+    });
+    this.notify(`Following ${this.name} in the JetStream stream ${config.name}, from message ${sequence + 1}.`);
+  }
+
+  /** A node that has read from JetStream before must not fall back on the plain subject, and lose what was stored. */
+  private async findStream(saved: StreamCursor | undefined) {
+    const { client } = this.connection;
+    if (!saved && !client.info?.jetstream) return undefined;
+    const { streams } = await client.jetstreamManager({ checkAPI: false });
+    const names = await streams
+      .names(this.name)
+      .next()
+      .catch((error: NatsError) => (!saved && error.api_error?.err_code === notEnabled ? [] : Promise.reject(error)));
+    if (names.length > 1) throw inputError(`Several JetStream streams store ${this.name}. Follow a subject of one.`);
+    if (names.length === 0 && saved)
+      throw inputError(`No JetStream stream stores ${this.name} now, as ${saved.stream} did.`);
+    return names.length === 0 ? undefined : streams.info(names[0]);
+  }
+
+  /** The consumer asks for more only as messages are taken, so waiting here holds the server back. */
+  private async drain(messages: ConsumerMessages, from: StreamCursor): Promise<void> {
+    let { sequence } = from;
+    for await (const { data, seq } of messages) {
+      while (this.bytes >= chunkBytes && !this.isClosed) await sleep(5);
+      if (seq <= sequence) continue;
+      sequence = seq;
+      this.add(data);
+      this.cursor = { ...from, sequence };
+    }
+    if (!this.isClosed) throw new Error("the server ended the subscription");
+  }
+
+  private add(data: Uint8Array): void {
+    const lines = Buffer.concat(data.at(-1) === lineFeed ? [data] : [data, Uint8Array.of(lineFeed)]);
+    this.pieces.push(lines);
+    this.bytes += lines.length;
+  }
+
+  private worded(error: unknown): GaussipError {
+    if (error instanceof GaussipError) return error;
+    return new GaussipError("network", `Cannot follow ${this.name} in JetStream: ${(error as Error).message}.`);
+  }
+}

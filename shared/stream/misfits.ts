@@ -1,0 +1,23 @@
+import type { Job } from "../job.ts";
+import { methods } from "../methods.ts";
+import { flagOf } from "../option-schemas.ts";
+
+const manyPasses = ["noisePerNode", "warmStart", "batchSize", "holdout", "holdoutBy"] as const;
+
+/** Why the job cannot be served by readings that are seen once and then discarded, if it cannot. */
+export function faultInStream(job: Job): string | undefined {
+  if (job.epsilon !== undefined) {
+    return "--epsilon protects one release, and a stream publishes again and again. Use summarize and merge.";
+  }
+  if (job.likelihood !== "gaussian") {
+    return `--likelihood ${job.likelihood} needs several passes over the rows, and a stream sees each once.`;
+  }
+  if (methods[job.method].needsRows) {
+    return `--method ${job.method} predicts from the rows, which a stream discards. Give vfe, dtc, sor, fitc or pitc.`;
+  }
+  const key = job.inducing === "auto" ? "inducing" : manyPasses.find((option) => job[option]);
+  if (key)
+    return `${flagOf(key)}${key === "inducing" ? " auto" : ""} reads the rows again, and a stream discards them.`;
+  if (job.noiseColumn || job.target.includes(",")) return "A stream has one target, under one level of noise.";
+  return undefined;
+}

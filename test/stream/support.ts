@@ -1,0 +1,43 @@
+import { expect } from "vitest";
+import { declaredTerms } from "../../coordinator/training/stream-terms.ts";
+import { boundsSchema } from "../../shared/features/options.ts";
+import { parseJob } from "../../shared/job.ts";
+import { seededRandom } from "../../shared/random.ts";
+import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
+import { pooledModel } from "../../shared/stream/tally.ts";
+import { valuesOf } from "../../shared/stream/terms.ts";
+import { normals, range } from "../support/data.ts";
+
+export function termsOf({ bounds = "x=0:10,y=-2:2", halfLife = undefined, time = undefined, ...options }) {
+  const job = parseJob({ target: "y", ...options, ...(options.basis && { bounds }) });
+  return declaredTerms({ ...job, bounds: boundsSchema.parse(bounds) }, { halfLife, time });
+}
+
+/** Rows of [x, y] about a sine, with noise of variance 0.01. */
+export function wave(count, seed, from = 0, to = 10) {
+  const [random, normal] = [seededRandom(seed), normals(seed + 1000)];
+  return range(count).map(() => {
+    const x = from + (to - from) * random();
+    return [x, Math.sin(x) + 0.1 * normal()];
+  });
+}
+
+export const linesOf = (rows) => rows.map((row) => `${row.join(",")}\n`).join("");
+
+/** Absorbs the batches in turn. */
+export function accumulate(
+  terms,
+  batches,
+  { from = emptyAccumulator(terms), values = valuesOf(terms.spec), seconds = 0 } = {},
+) {
+  return batches.reduce(
+    (accumulator, rows) =>
+      absorb(terms, accumulator, { cells: Float64Array.from(rows.flat()), values, seconds }).accumulator,
+    from,
+  );
+}
+
+export const modelOf = (terms, accumulators, values = valuesOf(terms.spec)) =>
+  pooledModel(terms, values, new Map(accumulators.map(({ tally }, i) => [`node${i}`, tally])));
+
+export const eventually = (read) => expect.poll(read, { timeout: 50_000, interval: 25 });
