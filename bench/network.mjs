@@ -3,33 +3,11 @@
 import { fork } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { Election, remember } from "#built/coordinator/election/index.js";
-import { Participant } from "#built/library/peer.js";
-import { newPeerId } from "#built/protocol/member.js";
-import { Peer } from "#built/protocol/peer.js";
-import { openPost } from "#built/protocol/post.js";
-import { MemoryShelf, ScratchShelf } from "#built/protocol/shelf.js";
-import { SummaryStore } from "#built/protocol/summaries/store.js";
-import { webSocketTransport } from "#built/protocol/transports/websocket.js";
-import { networkPresets, tickMs } from "#built/protocol/tuning.js";
 import { realQueries, replyLength } from "../scripts/simulator/queries.mjs";
+import { coordinator, member } from "./members.mjs";
 
 const size = 512;
 const evaluations = 7;
-
-async function member(name, { listen, seeds = [] }, dutiesOf) {
-  // Hundreds of nodes on one event loop can keep a probe waiting for longer than `lan` allows.
-  const [id, tuning, shelf] = [newPeerId(name, Date.now(), Math.random), networkPresets.wan, new ScratchShelf()];
-  const post = await openPost(id, webSocketTransport({ listen, idleMs: 60_000 }));
-  const [role, electable] = listen ? ["coordinator", true] : ["node", false];
-  const self = { id, role, address: post.address, electable, wantsModel: false, lifetimeHours: 1, seeds };
-  const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice() {} });
-  const participant = new Participant(peer, { summaries: new SummaryStore(shelf), ...(await dutiesOf(peer)) });
-  const ticking = setInterval(() => peer.dispatch({ kind: "tick" }), tickMs(tuning));
-  await participant.run(new AbortController().signal, async () => {});
-  clearInterval(ticking);
-  await Promise.all([peer.leave(), shelf.close()]);
-}
 
 function nodes({ count, url, summary }) {
   const pool = Float64Array.from(
@@ -73,21 +51,12 @@ async function measure({ count, summary, gradient }, federation) {
   };
 }
 
-function coordinator(task) {
-  const { count } = task;
-  const policy = { nodes: count, minNodes: count, onLoss: "stand-in", replicas: 0, roundTimeoutMs: 60_000 };
-  const draft = { job: new Uint8Array(), jobDigest: "bench", policy };
-  return member("coordinator", { listen: "ws://127.0.0.1:0" }, async (peer) => {
-    const storage = { ballots: new MemoryShelf() };
-    const election = new Election(peer, storage, await remember(storage, draft), draft);
-    const train = async (_job, federation) => {
-      process.send(await measure(task, federation));
-      return new Uint8Array();
-    };
-    process.send(peer.table.self.address);
-    return { office: { leadership: election, checkpoints: election, train, answerAsStandIn: async () => {} } };
-  });
-}
+const lead = (task) =>
+  coordinator(
+    { nodes: task.count, onLoss: "stand-in" },
+    (url) => process.send(url),
+    async (federation) => process.send(await measure(task, federation)),
+  );
 
 function start(task) {
   const child = fork(new URL(import.meta.url), { serialization: "advanced" });
@@ -98,7 +67,7 @@ function start(task) {
 if (process.send) {
   process.send("ready");
   const [task] = await once(process, "message");
-  await (task.url ? nodes(task) : coordinator(task));
+  await (task.url ? nodes(task) : lead(task));
   process.disconnect();
 } else {
   const queries = await realQueries(size);

@@ -42,6 +42,7 @@ const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
   fix: ["<parts>", "what is not learned: any of kernel, noise, inducing"],
   jitter: ["<fraction>", "added to K_uu's diagonal, as a fraction of its mean (default: 1e-6)"],
   seed: ["<n>", "for the start of the inducing points, or quadrature's frequencies (default: 0)"],
+  secure: ["", "mask every reply, so that the coordinator sees only totals over the nodes"],
 };
 
 export type JobFlags = Partial<JobOptions> & { readonly config?: string; readonly threads?: number };

@@ -39,7 +39,7 @@ export const addNetworkOptions = (command: Command): Command =>
 export const addPolicyOptions = (command: Command): Command =>
   addGroup(command, "Losing nodes:", {
     "--min-nodes <n>": "the fewest live nodes with which training goes on (default: a majority)",
-    "--on-loss <policy>": `${lossPolicies.join(", ")} (default: stand-in)`,
+    "--on-loss <policy>": `${lossPolicies.join(", ")} (default: stand-in, and wait under --secure)`,
     "--replicas <n>": "how many peers copy each node's latest summary (default: 2)",
     "--round-timeout <seconds>": "how long a live node may take over one round (default: 3600)",
   });

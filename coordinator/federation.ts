@@ -1,5 +1,4 @@
 import type { Failure, OfferedShard, Stamp, Verdict } from "../protocol/messages.ts";
-import type { Summing } from "../protocol/rounds/summing.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
@@ -11,7 +10,6 @@ import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
 export interface FederationParts extends MusterParts {
   readonly term: number;
   readonly lineage: string;
-  readonly summing: Summing;
   readonly summaries: Summaries;
   readonly answerAsStandIn: AnswerAsStandIn;
 }
@@ -53,7 +51,7 @@ export class NetworkFederation implements Federation {
       const { sum, counted, failures, shardRows } = await summing.sum(request, signal);
       const ids = new Set(counted);
       const live = asked.filter(({ id }) => ids.has(id));
-      if (!this.suffices(live, asked, failures)) continue;
+      if (!this.suffices(live, asked, failures) || !sum) continue;
 
       const lost = roster.enroll(live).map(({ id }) => id);
       const standIns = (await this.standIns?.add(lost, query, sum, signal)) ?? [];

@@ -1,5 +1,8 @@
 import { randomToken } from "../protocol/member.ts";
 import type { Policy } from "../protocol/messages.ts";
+import type { Rounds } from "../protocol/rounds/rounds.ts";
+import { PlainSumming } from "../protocol/rounds/summing.ts";
+import { SecureSumming } from "../protocol/secure/summing.ts";
 import type { Federation } from "../shared/federation.ts";
 import { type FederationParts, NetworkFederation } from "./federation.ts";
 import type { CheckpointStore, Leadership, Tenure } from "./leadership.ts";
@@ -14,7 +17,9 @@ export interface TrainerOptions {
 /** Runs a job to its outcome. Job, checkpoints and outcome are bytes that the network only carries. */
 export type Trainer = (job: Uint8Array, federation: Federation, options: TrainerOptions) => Promise<Uint8Array>;
 
-export interface LeaderParts extends Omit<FederationParts, "term" | "lineage" | "roster" | "policy" | "signal"> {
+export interface LeaderParts
+  extends Omit<FederationParts, "term" | "lineage" | "roster" | "policy" | "signal" | "summing"> {
+  readonly rounds: Rounds;
   readonly leadership: Leadership;
   readonly checkpoints: CheckpointStore;
   readonly train: Trainer;
@@ -44,7 +49,10 @@ async function trainDuring(tenure: Tenure, parts: LeaderParts): Promise<Uint8Arr
   const lineage = saved?.lineage ?? randomToken(parts.peer.random);
   const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(charter.founders);
   const policy = parts.policy ?? charter.policy;
-  const federation = new NetworkFederation({ ...parts, term, lineage, roster, policy, signal });
+  const summing = policy.secure
+    ? new SecureSumming(parts.peer, parts.rounds, roster.nodes, policy.onLoss === "drop")
+    : new PlainSumming(parts.peer, parts.rounds, parts.summaries.store);
+  const federation = new NetworkFederation({ ...parts, term, lineage, roster, policy, summing, signal });
   parts.onFederation?.(federation);
   let number = 0;
   return parts.train(charter.job, federation, {

@@ -2,6 +2,7 @@ import { isLive, nameOf } from "../protocol/member.ts";
 import type { OfferedShard, Policy, ShardRecord } from "../protocol/messages.ts";
 import type { Peer } from "../protocol/peer.ts";
 import type { Children, ChildrenEvent } from "../protocol/rounds/children.ts";
+import type { Summing } from "../protocol/rounds/summing.ts";
 import { silenceMs } from "../protocol/tuning.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
 import { listNames } from "../shared/text.ts";
@@ -13,6 +14,7 @@ export interface MusterParts {
   readonly tellChildren: (event: ChildrenEvent) => void;
   readonly roster: Roster;
   readonly policy: Policy;
+  readonly summing: Summing;
   readonly signal: AbortSignal;
 }
 
@@ -45,13 +47,15 @@ export class Muster {
   }
 
   private belowQuorum(present: readonly OfferedShard[]): string | undefined {
-    const { roster, policy } = this.parts;
+    const { roster, policy, summing } = this.parts;
     const here = nodesOf(present).length;
-    if (here >= policy.minNodes) return undefined;
+    const needed = Math.max(policy.minNodes, summing.fewestNodes);
+    if (here >= needed) return undefined;
     if (policy.shards) return "no worker holds a shard yet";
     const absent = nodesOf(roster.absent(present));
     const missing = absent.length > 0 ? `; missing: ${listNames(absent)}` : "";
-    return `${policy.minNodes} nodes are needed (--min-nodes) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
+    const option = needed > policy.minNodes ? "--secure" : "--min-nodes";
+    return `${needed} nodes are needed (${option}) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
   }
 
   /** A new leader gives the whole roster time to find it, so that taking over does not itself change the cohort. */
@@ -99,7 +103,7 @@ export class Muster {
 
   private present(): OfferedShard[] {
     const { peer, children, tellChildren, roster } = this.parts;
-    const offered = [...children.sources.values()].map(({ shard }) => shard);
+    const offered = this.admit([...children.sources.values()].map(({ shard }) => shard));
     for (const { id } of offered.filter((shard) => roster.hasChanged(shard))) {
       const fault = `The rows of ${id} are not those that this fit began with. Restore its files, or`;
       if (!this.assembled) throw inputError(`${fault} start afresh with another --state or --job.`);
@@ -108,5 +112,18 @@ export class Muster {
       tellChildren({ kind: "refuse", shard: id, code: "input", message });
     }
     return offered.filter((shard) => !roster.hasChanged(shard)).sort((a, b) => (a.id < b.id ? -1 : 1));
+  }
+
+  /** A secure job turns newcomers away, since sums with and without a node differ by that node's reply. */
+  private admit(offered: OfferedShard[]): OfferedShard[] {
+    const { peer, tellChildren, roster, policy } = this.parts;
+    if (!policy.secure) return offered;
+    const pinned = new Set(roster.nodes);
+    for (const { id, node } of offered.filter((shard) => !pinned.has(shard.node))) {
+      const message = `${node} cannot join: a secure job stays among the nodes that it began with.`;
+      peer.warn(message);
+      tellChildren({ kind: "refuse", shard: id, code: "refused", message });
+    }
+    return offered.filter(({ node }) => pinned.has(node));
   }
 }

@@ -1,13 +1,15 @@
 import { nameOf } from "../protocol/member.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { respond } from "../protocol/rounds/responder.ts";
-import type { PlainSumming } from "../protocol/rounds/summing.ts";
+import type { Rounds } from "../protocol/rounds/rounds.ts";
+import { PlainSumming } from "../protocol/rounds/summing.ts";
 import { Uplink } from "../protocol/rounds/uplink.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 
 /** Offers the children's shards as this member's, and answers each round with their total. */
-export function relayRounds(peer: Peer, summing: PlainSumming, summaries: SummaryStore): void {
-  const { children } = summing;
+export function relayRounds(peer: Peer, rounds: Rounds, summaries: SummaryStore): void {
+  const { children } = rounds;
+  const summing = new PlainSumming(peer, rounds, summaries);
   const contents = () => ({
     shards: [...children.sources.values()].map(({ shard }) => shard),
     relays: [...new Set([nameOf(peer.table.self.id), ...children.relays])],
@@ -16,16 +18,17 @@ export function relayRounds(peer: Peer, summing: PlainSumming, summaries: Summar
   peer.add<never, never>(
     {
       step(event) {
-        if (event.kind === "received" && event.message.kind === "refuse") summing.tellChildren(event.message);
+        if (event.kind === "received" && event.message.kind === "refuse") rounds.tellChildren(event.message);
         return [];
       },
     },
     {},
   );
   respond(peer, async (ask, deliver, signal) => {
+    if (ask.kind === "secureAsk") return [];
     await summaries.accept(ask.accepted);
     const { sum, counted, failures } = await summing.sum(ask, signal);
-    if (counted.length > 0) deliver([...counted], sum.total());
+    if (counted.length > 0) deliver({ kind: "part", round: ask.round, shards: [...counted], values: sum.total() });
     return [...failures];
   });
 }

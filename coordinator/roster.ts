@@ -17,6 +17,10 @@ export class Roster {
     return [...this.byId.values()];
   }
 
+  get nodes(): string[] {
+    return [...new Set(this.records.map(({ node }) => node))];
+  }
+
   /** False for a late joiner that has not counted yet. */
   knows(shard: OfferedShard): boolean {
     return this.byId.has(shard.id) || this.byId.get(shard.node)?.fingerprint === "";

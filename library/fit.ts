@@ -1,6 +1,7 @@
 import type { Checkpoint } from "../coordinator/training/checkpoint.ts";
 import { train } from "../coordinator/training/index.ts";
 import { LocalFederation } from "../coordinator/training/local-federation.ts";
+import { LocalSecureFederation } from "../coordinator/training/secure-federation.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job.ts";
@@ -34,7 +35,8 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
     onNotice: notifier(options),
   });
   try {
-    const federation = new LocalFederation(host, 2 * threads, options.http === undefined ? undefined : onEvent);
+    const Nodes = job.secure ? LocalSecureFederation : LocalFederation;
+    const federation = new Nodes(host, 2 * threads, options.http === undefined ? undefined : onEvent);
     const onCheckpoint = onModel && (async ({ model }: Checkpoint) => onModel(model));
     const training = await train(job, federation, { onEvent, onCheckpoint, signal, startedAt });
     return fitResult(training, { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend });

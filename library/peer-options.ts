@@ -4,6 +4,7 @@ import { type Draft, majorityOf } from "../coordinator/election/candidate.ts";
 import { encode } from "../protocol/codec.ts";
 import { mostMembers, nameSchema } from "../protocol/member.ts";
 import { lossPolicies } from "../protocol/messages.ts";
+import { checkSiteCount } from "../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../protocol/transports/address.ts";
 import { type NetworkPreset, networkPresets, type Tuning } from "../protocol/tuning.ts";
 import { inputError } from "../shared/errors.ts";
@@ -40,9 +41,9 @@ export interface PolicyOptions {
   readonly nodes: number;
   /** The fewest live nodes with which training goes on. Default: a majority of `nodes`. */
   readonly minNodes?: number;
-  /** Default: `stand-in`. */
+  /** Default: `stand-in`, and `wait` in a secure job. */
   readonly onLoss?: (typeof lossPolicies)[number];
-  /** How many peers copy each node's latest summary. Default: 2. */
+  /** How many peers copy each node's latest summary. Default: 2, and none in a secure job. */
   readonly replicas?: number;
   /** Seconds that a live node may take over one round. Default: 3600. */
   readonly roundTimeout?: number;
@@ -63,8 +64,8 @@ const networkSchema = z.object({
 const policySchema = z.object({
   nodes: whole(1, mostMembers / 2),
   minNodes: whole(1, mostMembers / 2).optional(),
-  onLoss: choice(lossPolicies).default("stand-in"),
-  replicas: replicas.default(2),
+  onLoss: choice(lossPolicies).optional(),
+  replicas: replicas.optional(),
   roundTimeout: positive("seconds").default(3600),
 });
 
@@ -110,9 +111,19 @@ export function checkName(name: string): string {
 }
 
 export async function draftCharter(options: JobOptions & Partial<PolicyOptions>): Promise<Draft> {
-  const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...rest } = parseOptions(policySchema, options);
+  const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...given } = parseOptions(policySchema, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
   const job = await resolveJob(options);
-  const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...rest };
+  const { onLoss = "stand-in", replicas = 2 } = given;
+  const losses = job.secure ? secureLosses(nodes, given) : { onLoss, replicas };
+  const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...losses };
   return { job: encode(job), jobDigest: createHash("sha256").update(JSON.stringify(job)).digest("hex"), policy };
+}
+
+function secureLosses(nodes: number, { onLoss = "wait", replicas = 0 }: Pick<PolicyOptions, "onLoss" | "replicas">) {
+  checkSiteCount(nodes);
+  const reason = "Under --secure nobody sees a single node's summary, so none can";
+  if (onLoss === "stand-in") throw inputError(`${reason} stand in. Give --on-loss wait, drop or fail.`);
+  if (replicas > 0) throw inputError(`${reason} be copied. Leave out --replicas.`);
+  return { onLoss, replicas, secure: true };
 }

@@ -5,8 +5,7 @@ import { type Parting, watchForEnding } from "../protocol/farewell.ts";
 import { nameOf } from "../protocol/member.ts";
 import type { Ending } from "../protocol/messages.ts";
 import type { Peer } from "../protocol/peer.ts";
-import { PlainSumming } from "../protocol/rounds/summing.ts";
-import type { SiteRules } from "../protocol/secure/rules.ts";
+import { Rounds } from "../protocol/rounds/rounds.ts";
 import { exchangeSummaries } from "../protocol/summaries/exchange.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 import { silenceMs } from "../protocol/tuning.ts";
@@ -23,7 +22,6 @@ export type Office = Pick<
 export interface Duties extends Terms {
   readonly summaries: SummaryStore;
   readonly host?: ShardHost;
-  readonly rules?: SiteRules;
   readonly office?: Office;
 }
 
@@ -31,20 +29,20 @@ export interface Duties extends Terms {
 export class Participant {
   private readonly peer: Peer;
   private readonly parting: Parting;
-  private readonly summing: PlainSumming;
+  private readonly rounds: Rounds;
   private readonly serving: Serving | undefined;
   private readonly leaderParts: LeaderParts | undefined;
 
   constructor(peer: Peer, { summaries: store, host, office, ...terms }: Duties) {
     const summaries = exchangeSummaries(peer, store);
-    const summing = new PlainSumming(peer, store);
-    const { children, tellChildren } = summing;
+    const rounds = new Rounds(peer);
+    const { children, tellChildren } = rounds;
     this.peer = peer;
     this.parting = watchForEnding(peer);
-    this.summing = summing;
+    this.rounds = rounds;
     this.serving = host && serveShards(peer, host, summaries, terms);
-    this.leaderParts = office && { ...office, peer, children, tellChildren, summing, summaries };
-    if (peer.table.self.role === "relay") relayRounds(peer, summing, store);
+    this.leaderParts = office && { ...office, peer, children, tellChildren, rounds, summaries };
+    if (peer.table.self.role === "relay") relayRounds(peer, rounds, store);
   }
 
   /** `keep` gets the outcome, if this member asked for it, before anybody else is told. The peer is left running. */
@@ -105,7 +103,7 @@ export class Participant {
   private async passOn(ending: Ending): Promise<void> {
     const { peer, parting } = this;
     const { leader } = peer.reign;
-    if (!this.leaderParts) return parting.announce(ending, () => this.summing.children.ids);
+    if (!this.leaderParts) return parting.announce(ending, () => this.rounds.children.ids);
     if (leader !== undefined && !peer.reign.leads()) {
       await peer.until(() => peer.table.isGone(leader), { timeoutMs: 2 * silenceMs(peer.tuning) });
       if (peer.table.status(leader) === "left") return;
@@ -114,6 +112,6 @@ export class Participant {
   }
 
   private everybody(): string[] {
-    return [...new Set([...this.summing.children.ids, ...this.peer.table.reachable().map(({ id }) => id)])];
+    return [...new Set([...this.rounds.children.ids, ...this.peer.table.reachable().map(({ id }) => id)])];
   }
 }

@@ -4,6 +4,7 @@ import { columnKinds } from "../shared/federation.ts";
 import { querySchema } from "../shared/queries/index.ts";
 import { limitSchema } from "../shared/site-limits.ts";
 import { addressSchema, mostMembers, nameSchema, peerIdSchema, rumorSchema, sealSchema } from "./member.ts";
+import { replySchema, stepSchema } from "./secure/steps.ts";
 
 export const mostShards = 200_000;
 const longestText = 2000;
@@ -44,6 +45,7 @@ const policySchema = z.strictObject({
   roundTimeoutMs: z.number().positive(),
   /** The files that are leased to a pool of workers. */
   shards: names.optional(),
+  secure: z.boolean().optional(),
 });
 export type Policy = z.infer<typeof policySchema>;
 
@@ -160,6 +162,15 @@ const messageSchema = z.discriminatedUnion("kind", [
   }),
   message("pull", { round: stamp, shard: nameSchema }),
   message("part", { round: stamp, shards: names.min(1), values: numbers }),
+  // Each phase of a secure sum is a round of its own, in which a node answers once for all its shards.
+  message("secureAsk", {
+    round: stamp,
+    step: stepSchema,
+    cohort: names,
+    push: z.boolean(),
+    timeoutMs: z.number().positive(),
+  }),
+  message("securePart", { round: stamp, shards: names.min(1), reply: replySchema }),
 
   // A client's sums, by way of a leader that serves
   message("inquire", { number: count, query: querySchema }),
@@ -188,6 +199,13 @@ export type Message = z.infer<typeof messageSchema>;
 export type MessageOf<Kind extends Message["kind"]> = Extract<Message, { kind: Kind }>;
 export type Ask = MessageOf<"ask">;
 export type Part = MessageOf<"part">;
+export type AnyAsk = MessageOf<"ask" | "secureAsk">;
+export type AnyPart = MessageOf<"part" | "securePart">;
+
+export const isAsk = (message: { readonly kind: string }): message is AnyAsk =>
+  message.kind === "ask" || message.kind === "secureAsk";
+export const isPart = (message: { readonly kind: string }): message is AnyPart =>
+  message.kind === "part" || message.kind === "securePart";
 
 export const envelopeSchema = z.strictObject({ banner: bannerSchema, message: messageSchema });
 export type Envelope = z.infer<typeof envelopeSchema>;

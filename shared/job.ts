@@ -79,6 +79,8 @@ export interface JobOptions {
   readonly jitter?: number;
   /** Default: 0. */
   readonly seed?: number;
+  /** Masks every reply, so that the coordinator learns totals over the nodes and nothing else. */
+  readonly secure?: boolean;
 }
 
 /** Takes numbers and lists as text too, as flags give them. */
@@ -140,6 +142,7 @@ export const jobSchema = z.strictObject({
   fix: list(choice(fixable), fixable.length).default([]),
   jitter: number("a fraction from 0 to 1", (value) => value >= 0 && value <= 1).default(1e-6),
   seed: whole(0, Number.MAX_SAFE_INTEGER).default(0),
+  secure: z.boolean("must be true or false").optional(),
 });
 
 /** Checked options with their defaults filled in: plain data that refers to no file. */

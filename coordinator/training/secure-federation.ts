@@ -21,7 +21,15 @@ export class LocalSecureFederation implements Federation {
 
   /** `width`: how many shards are asked at once, which bounds the replies held. */
   constructor(host: ShardHost, width: number, onReply?: (reply: Notice) => void) {
-    this.#sites = new Map(host.shards.map(({ id }) => [id, new Site(id, defaultRules, randomBytes)]));
+    const siteOf = (name: string) =>
+      new Site({
+        name,
+        rules: defaultRules,
+        secrets: randomBytes,
+        answer: (query, concealment, signal) => host.answer(name, query, signal, concealment),
+        startsEarly: false,
+      });
+    this.#sites = new Map(host.shards.map(({ id }) => [id, siteOf(id)]));
     this.#aggregator = new Aggregator([...this.#sites.keys()], false);
     this.#host = host;
     this.#width = width;
@@ -45,10 +53,9 @@ export class LocalSecureFederation implements Federation {
     const drain = async () => {
       for (const id of waiting) {
         const step = call.stepFor(id);
-        const reply = await this.#sites
-          .get(id)
-          ?.take(step, (query, within) => this.#host.answer(id, query, undefined, within));
-        assert(reply && call.accept(id, reply) === undefined, "a site in this process to keep to the protocol");
+        const reply = await this.#sites.get(id)?.take(step);
+        assert(reply && call.fits(reply, id), "a site in this process to keep to the protocol");
+        call.absorb(reply, id);
         const bytes = payloadBytes(reply);
         this.traffic.bytesUp += bytes;
         this.traffic.bytesDown += payloadBytes(step);

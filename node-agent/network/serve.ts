@@ -1,11 +1,15 @@
+import { randomBytes } from "node:crypto";
 import { nameOf } from "../../protocol/member.ts";
-import { type Ask, compareStamps, type Failure } from "../../protocol/messages.ts";
+import { type AnyAsk, type Ask, compareStamps, type Failure, type MessageOf } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import { respond } from "../../protocol/rounds/responder.ts";
+import { type Deliver, respond } from "../../protocol/rounds/responder.ts";
 import { Uplink } from "../../protocol/rounds/uplink.ts";
+import { defaultRules, type SiteRules } from "../../protocol/secure/rules.ts";
+import { Site } from "../../protocol/secure/site.ts";
 import { replicaHolders, type Summaries } from "../../protocol/summaries/exchange.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
+import { addScaled } from "../../shared/vectors.ts";
 import { checkCohort } from "../policy/cohort.ts";
 import type { SitePolicy } from "../policy/rules.ts";
 
@@ -18,6 +22,7 @@ export interface Terms {
   /** Overrides the job's. */
   readonly replicas?: number | undefined;
   readonly sitePolicy?: SitePolicy | undefined;
+  readonly rules?: SiteRules | undefined;
 }
 
 /** Offers a host's shards, answers rounds from them, and has their summaries copied. */
@@ -25,7 +30,7 @@ export function serveShards(
   peer: Peer,
   host: ShardHost,
   summaries: Summaries,
-  { replicas, sitePolicy }: Terms,
+  { replicas, sitePolicy, rules = defaultRules }: Terms,
 ): Serving {
   const node = nameOf(peer.table.self.id);
   const serving: { fault: unknown } = { fault: undefined };
@@ -52,42 +57,81 @@ export function serveShards(
     );
   }
 
-  respond(peer, async (ask, deliver, signal) => {
+  function fail(error: unknown, shards: string[], signal: AbortSignal): Failure {
+    signal.throwIfAborted();
+    const failure = failureOf(error, node, shards);
+    if (failure.cause !== "numerical") serving.fault = inFull(error, node);
+    return failure;
+  }
+
+  async function answerPlainly(ask: Ask, deliver: Deliver, signal: AbortSignal): Promise<Failure[]> {
     peer.spawn(replicate(ask));
     const { round, query, keep } = ask;
-    const cohort = new Set(ask.cohort);
     const failures: Failure[] = [];
-    for (const { id } of host.shards.filter((shard) => cohort.has(shard.id))) {
+    for (const id of askedOf(host, ask)) {
       let reply: Float64Array;
       try {
         if (sitePolicy) checkCohort(sitePolicy, node, ask.cohort);
         reply = await host.answer(id, query, signal);
       } catch (error) {
-        signal.throwIfAborted();
         // A shard that has moved to another worker is missed by the round, and asked for there.
         if (!host.shards.some((shard) => shard.id === id)) continue;
-        const failure = failureOf(error, node, id);
-        if (failure.cause !== "numerical") serving.fault = inFull(error, node);
-        failures.push(failure);
+        failures.push(fail(error, [id], signal));
         continue;
       }
       if (keep && replicaHolders(peer, copies).length > 0) {
         peer.spawn(summaries.store.stage({ tag: { lineage: keep.lineage, round, shards: [id] }, query, reply }));
       }
-      deliver([id], reply);
+      deliver({ kind: "part", round, shards: [id], values: reply });
     }
     return failures;
-  });
+  }
+
+  const site = siteOf(host, node, rules);
+  async function answerSecurely(
+    ask: MessageOf<"secureAsk">,
+    deliver: Deliver,
+    signal: AbortSignal,
+  ): Promise<Failure[]> {
+    const shards = host.shards.map(({ id }) => id);
+    try {
+      const reply = await site.take(ask.step);
+      if (reply) deliver({ kind: "securePart", round: ask.round, shards, reply });
+      return [];
+    } catch (error) {
+      return [fail(error, shards, signal)];
+    }
+  }
+
+  respond(peer, (ask, ...rest) => (ask.kind === "ask" ? answerPlainly(ask, ...rest) : answerSecurely(ask, ...rest)));
   return serving;
 }
 
+/** All of a node's shards are one site, and are added up before they are masked. */
+const siteOf = (host: ShardHost, name: string, rules: SiteRules): Site =>
+  new Site({
+    name,
+    rules,
+    secrets: randomBytes,
+    startsEarly: true,
+    async answer(query, concealment, signal) {
+      const replies = await Promise.all(host.shards.map(({ id }) => host.answer(id, query, signal, concealment)));
+      return replies.reduce((total, next) => addScaled(total, next));
+    },
+  });
+
+function askedOf(host: ShardHost, ask: AnyAsk): string[] {
+  const cohort = new Set(ask.cohort);
+  return host.shards.map(({ id }) => id).filter((id) => cohort.has(id));
+}
+
 /** Only an error's public message leaves the node, and nothing of a bug's, which could quote anything. */
-function failureOf(error: unknown, node: string, shard: string): Failure {
+function failureOf(error: unknown, node: string, shards: string[]): Failure {
   const known = error instanceof GaussipError ? error : undefined;
   const code = known?.code;
   const cause = code === "numerical" || code === "input" || code === "refused" ? code : "system";
   return {
-    shards: [shard],
+    shards,
     cause,
     message: `Node ${node}: ${known?.publicMessage ?? "an internal error; see its log."}`,
   };

@@ -1,16 +1,25 @@
 import { type Effects, type Machine, type PeerEvent, type Received, send } from "../machine.ts";
-import { type Ask, compareStamps, type Failure, type Message, type Part, type Stamp } from "../messages.ts";
+import {
+  type AnyAsk,
+  type AnyPart,
+  compareStamps,
+  type Failure,
+  isAsk,
+  isPart,
+  type Message,
+  type Stamp,
+} from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import type { Reign } from "../reign.ts";
 
-type ResponderEvent = Part | { readonly kind: "finished"; readonly round: Stamp; readonly failures: Failure[] };
-type ResponderEffect = { readonly kind: "work"; readonly ask: Ask };
+type ResponderEvent = AnyPart | { readonly kind: "finished"; readonly round: Stamp; readonly failures: Failure[] };
+type ResponderEffect = { readonly kind: "work"; readonly ask: AnyAsk };
 
 interface Task {
-  readonly ask: Ask;
+  readonly ask: AnyAsk;
   readonly asker: string;
   /** By first shard. */
-  readonly parts: Map<string, Part>;
+  readonly parts: Map<string, AnyPart>;
   failures?: Failure[];
 }
 
@@ -25,9 +34,9 @@ export class Responder implements Machine<ResponderEvent, ResponderEffect> {
 
   *step(event: PeerEvent | ResponderEvent): Effects<ResponderEffect> {
     if (event.kind === "received") return yield* this.receive(event);
-    const task = (event.kind === "part" || event.kind === "finished") && this.taskFor(event.round);
+    const task = (isPart(event) || event.kind === "finished") && this.taskFor(event.round);
     if (!task) return;
-    if (event.kind === "part") {
+    if (isPart(event)) {
       task.parts.set(event.shards[0], event);
       if (task.ask.push) yield send(task.asker, event);
     } else if (event.kind === "finished") {
@@ -39,7 +48,7 @@ export class Responder implements Machine<ResponderEvent, ResponderEffect> {
 
   private *receive({ from, message }: Received): Effects<ResponderEffect> {
     if (!("round" in message) || message.round.term < this.reign.term) return;
-    if (message.kind === "ask" && compareStamps(message.round, this.task?.ask.round) > 0) {
+    if (isAsk(message) && compareStamps(message.round, this.task?.ask.round) > 0) {
       this.task = { ask: message, asker: from, parts: new Map() };
       yield { kind: "work", ask: message };
     } else if (message.kind === "poll") yield send(from, this.report(message.round));
@@ -61,12 +70,10 @@ export class Responder implements Machine<ResponderEvent, ResponderEffect> {
   }
 }
 
+export type Deliver = (part: AnyPart) => void;
+
 /** Hands over each part as it is ready, and returns what could not be answered. */
-export type Work = (
-  ask: Ask,
-  deliver: (shards: string[], values: Float64Array) => void,
-  signal: AbortSignal,
-) => Promise<Failure[]>;
+export type Work = (ask: AnyAsk, deliver: Deliver, signal: AbortSignal) => Promise<Failure[]>;
 
 /** Answers rounds by `work`, whose signal aborts when a later round supersedes its own. */
 export function respond(peer: Peer, work: Work): void {
@@ -79,7 +86,7 @@ export function respond(peer: Peer, work: Work): void {
       working = own;
       const { round } = ask;
       try {
-        const failures = await work(ask, (shards, values) => feed({ kind: "part", round, shards, values }), own.signal);
+        const failures = await work(ask, feed, own.signal);
         feed({ kind: "finished", round, failures });
       } catch (error) {
         if (!own.signal.aborted) throw error;

@@ -1,7 +1,6 @@
-import { faultInReply } from "../../shared/queries/index.ts";
 import { type Effects, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
-import { type Ask, compareStamps, type Failure, type MessageOf, type Part } from "../messages.ts";
+import { type AnyAsk, type AnyPart, compareStamps, type Failure, isPart, type MessageOf } from "../messages.ts";
 import { silenceMs, type Tuning } from "../tuning.ts";
 
 /** The shards that one child answers for in this round. No shard is in two shares. */
@@ -9,14 +8,18 @@ export interface Share {
   readonly child: string;
   readonly isRelay: boolean;
   readonly shards: readonly string[];
+  /** In place of the round's own. */
+  readonly ask?: AnyAsk;
 }
+
+type FaultIn = (part: AnyPart, child: string) => string | undefined;
 
 /** A part stays in memory until its `absorb` is answered with `absorbed`. */
 export type RoundEvent = { readonly kind: "absorbed" };
-export type RoundEffect = { readonly kind: "absorb"; readonly child: string; readonly part: Part };
+export type RoundEffect = { readonly kind: "absorb"; readonly child: string; readonly part: AnyPart };
 
 interface Debtor {
-  readonly ask: Ask;
+  readonly ask: AnyAsk;
   /** The shards that are neither counted nor given up. */
   readonly owed: Set<string>;
   /** Parts, by first shard, that are ready and not yet pulled. */
@@ -35,7 +38,8 @@ export class Round {
   readonly failures: Failure[] = [];
   /** The children that broke the protocol themselves, and how. */
   readonly offenders = new Map<string, string>();
-  private readonly ask: Ask;
+  private readonly ask: AnyAsk;
+  private readonly faultIn: FaultIn;
   private readonly tuning: Tuning;
   /** The most parts that are on their way or being absorbed. */
   private readonly window: number;
@@ -43,8 +47,9 @@ export class Round {
   private deadlineMs = 0;
   private inFlight = 0;
 
-  constructor(ask: Ask, window: number, tuning: Tuning) {
+  constructor(ask: AnyAsk, faultIn: FaultIn, window: number, tuning: Tuning) {
     this.ask = ask;
+    this.faultIn = faultIn;
     this.window = window;
     this.tuning = tuning;
   }
@@ -55,14 +60,15 @@ export class Round {
 
   *begin(shares: readonly Share[], nowMs: number): Effects {
     this.deadlineMs = nowMs + this.ask.timeoutMs;
-    for (const { child, isRelay, shards } of shares) {
+    const nodes: string[] = [];
+    for (const { child, isRelay, shards, ask: given = this.ask } of shares) {
       // A relay gives up a little sooner, so that one late node does not cost all that it has gathered.
-      const ask = isRelay ? { ...this.ask, only: [...shards], timeoutMs: 0.9 * this.ask.timeoutMs } : this.ask;
+      const ask = isRelay ? { ...given, only: [...shards], timeoutMs: 0.9 * given.timeoutMs } : given;
       const [ready, pulled] = [new Set<string>(), new Set<string>()];
       this.debtors.set(child, { ask, owed: new Set(shards), ready, pulled, heardMs: nowMs, polledMs: nowMs });
-      if (isRelay) yield send(child, ask);
+      if (ask === this.ask) nodes.push(child);
+      else yield send(child, ask);
     }
-    const nodes = shares.flatMap(({ child, isRelay }) => (isRelay ? [] : child));
     if (nodes.length > 0) yield send(nodes, this.ask);
   }
 
@@ -79,20 +85,21 @@ export class Round {
       const debtor = this.debtors.get(event.from);
       if (debtor) debtor.heardMs = nowMs;
       return;
-    } else if (event.kind === "received" && (event.message.kind === "part" || event.message.kind === "report")) {
+    } else if (event.kind === "received" && (isPart(event.message) || event.message.kind === "report")) {
       const { from, message } = event;
       const debtor = this.debtors.get(from);
       if (!debtor || compareStamps(message.round, this.ask.round) !== 0) return;
       debtor.heardMs = nowMs;
-      yield* message.kind === "part" ? this.take(from, debtor, message) : this.review(from, debtor, message);
+      yield* isPart(message) ? this.take(from, debtor, message) : this.review(from, debtor, message);
     } else return;
     yield* this.pull(nowMs);
   }
 
-  private *take(child: string, debtor: Debtor, part: Part): Effects<RoundEffect> {
-    const { shards, values } = part;
+  private *take(child: string, debtor: Debtor, part: AnyPart): Effects<RoundEffect> {
+    const { shards } = part;
     if (!shards.every((shard) => debtor.owed.has(shard)) || new Set(shards).size < shards.length) return;
-    const fault = faultInReply(this.ask.query, values);
+    const isDue = (part.kind === "part") === (this.ask.kind === "ask");
+    const fault = isDue ? this.faultIn(part, child) : "it is of the wrong kind";
     if (fault) return this.giveUp(child, "invalid", `sent a reply that was rejected: ${fault}`);
     this.settle(child, debtor, shards);
     for (const shard of shards) this.counted.push(shard);

@@ -1,12 +1,21 @@
 import { combine } from "shamir-secret-sharing";
 import { GaussipError, inputError } from "../../shared/errors.ts";
-import { faultInReply, fractionRead, type Query, replyLayout } from "../../shared/queries/index.ts";
-import { splitReply } from "../../shared/queries/layout.ts";
+import { faultInReply, type Query, replyLayout } from "../../shared/queries/index.ts";
+import { rowsIn } from "../../shared/queries/layout.ts";
 import { addWords, FixedPoint } from "./fixed-point.ts";
 import { digestOf, isSame, KeyPair } from "./keys.ts";
 import { addMasks, type Mask, pairMask } from "./masks.ts";
 import { type Quorum, quorumOf } from "./quorum.ts";
-import { type Advert, mostSites, type Phase, type Reply, type ReplyOf, type Step, type StepOf } from "./steps.ts";
+import {
+  type Advert,
+  boxBytes,
+  mostSites,
+  type Phase,
+  type Reply,
+  type ReplyOf,
+  type Step,
+  type StepOf,
+} from "./steps.ts";
 
 /** One phase, put to some sites. */
 export interface Call {
@@ -14,10 +23,11 @@ export interface Call {
   readonly sites: readonly string[];
   /** The same object for all sites, unless they are told different things. */
   stepFor(site: string): Step;
-  /** How long a reply is, where that is worth a thought. */
+  /** At most, or roughly so. */
   readonly replyBytes: number;
-  /** Takes in a reply, or says what is wrong with it. */
-  accept(site: string, reply: Reply): string | undefined;
+  fits(reply: Reply, site: string): boolean;
+  /** Takes in a reply that fits, at most once from each site. */
+  absorb(reply: Reply, site: string): void;
 }
 
 /** Carries out a call, and resolves when each site has replied or is given up. False calls the sum off. */
@@ -86,18 +96,17 @@ export class Aggregator {
     const { total, survivors } = aggregate;
     const fault = faultInReply(query, total);
     if (fault) throw unattributable(`The total of a secure sum was rejected: ${fault}`);
-    const layout = replyLayout(query);
-    const counted = splitReply(layout, total).segments[layout.findIndex(({ name }) => name === "rows")]?.[0];
-    const isOfAllRows = survivors.length === this.sites.length && query.kind !== "levels" && fractionRead(query) === 1;
-    if (isOfAllRows && counted > this.rows) this.rows = counted;
+    if (survivors.length === this.sites.length && readsAllRows(query)) {
+      this.rows = Math.max(this.rows, rowsIn(replyLayout(query), total) ?? 0);
+    }
     return aggregate;
   }
 }
 
+const readsAllRows = (query: Query) => query.kind === "moments" || (query.kind === "summary" && query.fraction === 1);
+
 const unattributable = (fault: string): GaussipError =>
   new GaussipError("protocol", `${fault}. A site is faulty, and under --secure there is no telling which.`);
-
-const misfit = "it does not fit the secure sum";
 
 /** Puts one step to some sites, and returns the replies that fit, in the order of the sites. */
 const asking =
@@ -108,10 +117,14 @@ const asking =
     fits: (reply: ReplyOf<Name>, site: string) => boolean,
   ): Promise<Map<string, ReplyOf<Name>>> => {
     const replies = new Map<string, ReplyOf<Name>>();
-    const isDue = (reply: Reply): reply is ReplyOf<Name> => reply.phase === step.phase;
-    const accept: Call["accept"] = (site, reply) =>
-      isDue(reply) && fits(reply, site) ? void replies.set(site, reply) : misfit;
-    const goesOn = await exchange({ phase: step.phase, sites, stepFor: () => step, replyBytes: 0, accept });
+    const goesOn = await exchange({
+      phase: step.phase,
+      sites,
+      stepFor: () => step,
+      replyBytes: boxBytes * sites.length,
+      fits: (reply: ReplyOf<Name>, site) => reply.phase === step.phase && fits(reply, site),
+      absorb: (reply: ReplyOf<Name>, site) => replies.set(site, reply),
+    });
     return new Map(goesOn ? [...replies].sort(([a], [b]) => (a < b ? -1 : 1)) : []);
   };
 
@@ -136,11 +149,10 @@ async function addMasked(
         boxes: others.map(([site, { boxes }]) => ({ site, box: boxes[place - Number(site < to)] })),
       };
     },
-    accept(site, reply) {
-      if (reply.phase !== "mask" || reply.masked.length !== 4 * words) return misfit;
-      addWords(lanes, reply.masked);
+    fits: (reply) => reply.phase === "mask" && reply.masked.length === 4 * words,
+    absorb({ masked }: ReplyOf<"mask">, site) {
+      addWords(lanes, masked);
       survivors.push(site);
-      return undefined;
     },
   });
   return { lanes, survivors: goesOn ? survivors.sort() : [] };

@@ -62,9 +62,8 @@ export class FixedPoint {
     }
   }
 
-  /** Lanes that hold the values, or the name of a segment that does not fit. */
-  encode(values: Float64Array): Float64Array | string {
-    const lanes = new Float64Array(this.words);
+  /** Adds the values to the lanes. If one does not fit, it stops and returns the name of its segment. */
+  add(values: Float64Array, lanes: Float64Array): string | undefined {
     let [index, at] = [0, 0];
     for (const { name, length, weights, limit } of this.runs) {
       for (const end = index + length; index < end; index++, at += weights.length) {
@@ -72,13 +71,13 @@ export class FixedPoint {
         if (!(Math.abs(rest) < limit)) return name;
         for (let word = weights.length - 1; word > 0; word--) {
           const digit = Math.trunc(rest / weights[word]);
-          lanes[at + word] = digit;
+          lanes[at + word] += digit;
           rest -= digit * weights[word];
         }
-        lanes[at] = Math.round(rest / weights[0]);
+        lanes[at] += Math.round(rest / weights[0]);
       }
     }
-    return lanes;
+    return undefined;
   }
 
   /** Passes each number's carries up, and drops the last. */

@@ -11,9 +11,10 @@ export interface Mask {
   readonly sign: 1 | -1;
 }
 
+/** Its lanes stay in cache while all masks are added. */
 const chunkWords = 2 ** 14;
-/** A few milliseconds' work, after which probes get their turn. */
-const wordsPerBreath = 2 ** 21;
+/** A millisecond's work for each mask, after which probes get their turn. */
+const wordsPerBreath = 2 ** 18;
 const zeros = new Uint8Array(4 * chunkWords);
 
 export function agreeWith(keys: KeyPair, other: Advert, which: "sealKey" | "maskKey"): Uint8Array {
@@ -30,14 +31,11 @@ export const pairMask = (site: string, keys: KeyPair, other: Advert): Mask => ({
 
 /** Each mask is the key stream of AES-256 in counter mode. */
 export async function addMasks(lanes: Float64Array, masks: readonly Mask[]): Promise<void> {
-  let done = 0;
-  for (const { seed, sign } of masks) {
-    const stream = createCipheriv("aes-256-ctr", seed, zeros.subarray(0, 16));
-    for (let at = 0; at < lanes.length; at += chunkWords) {
-      const chunk = lanes.subarray(at, at + chunkWords);
-      addWords(chunk, stream.update(zeros.subarray(0, 4 * chunk.length)), sign);
-      done += chunk.length;
-      if (done % wordsPerBreath < chunk.length) await breathe();
-    }
+  const streams = masks.map(({ seed }) => createCipheriv("aes-256-ctr", seed, zeros.subarray(0, 16)));
+  for (let at = 0; at < lanes.length; at += chunkWords) {
+    const chunk = lanes.subarray(at, at + chunkWords);
+    const blank = zeros.subarray(0, 4 * chunk.length);
+    for (const [i, { sign }] of masks.entries()) addWords(chunk, streams[i].update(blank), sign);
+    if ((at + chunk.length) % wordsPerBreath === 0) await breathe();
   }
 }

@@ -11,53 +11,52 @@ import type { SiteRules } from "./rules.ts";
 import type { Advert, Phase, Reply, Step, StepOf, Terms } from "./steps.ts";
 import { advertStatement, insist, survivorsStatement, Vetting } from "./vetting.ts";
 
-/** The site's reply in the clear. */
-export type Answer = (query: Query, concealment: Concealment) => Promise<Float64Array>;
-
-/** Must be the operating system's, such as `randomBytes` of node:crypto. */
-export type SecretSource = (length: number) => Uint8Array;
-
-interface Turn {
-  readonly step: Step;
-  readonly answer: Answer;
+export interface SiteParts {
+  readonly name: string;
+  readonly rules: SiteRules;
+  /** Must be the operating system's, such as `randomBytes` of node:crypto. */
+  readonly secrets: (length: number) => Uint8Array;
+  /** The site's reply in the clear. The signal aborts when another sum begins. */
+  readonly answer: (query: Query, concealment: Concealment, signal: AbortSignal) => Promise<Float64Array>;
+  /** Works on the answer while keys and shares travel, which saves two round trips and holds the answer for longer. */
+  readonly startsEarly: boolean;
 }
 
 /** One sum as a site goes through it. It only moves forward, and a refusal ends it. */
-type Session = AsyncGenerator<Reply, Reply, Turn>;
+type Session = AsyncGenerator<Reply, Reply, Step>;
 
 const namesOf = (items: readonly { site: string }[]): string[] => items.map(({ site }) => site);
 
-function expecting<Name extends Phase>(phase: Name, { step }: Turn): StepOf<Name> {
+function expecting<Name extends Phase>(phase: Name, step: Step): StepOf<Name> {
   insist(step.phase === phase, `the phase ${step.phase} came where ${phase} was due`);
   return step as StepOf<Name>;
 }
 
 /** A site's side of secure sums (Bonawitz et al. 2017). It touches no socket, disk or clock. */
 export class Site {
-  private readonly name: string;
-  private readonly rules: SiteRules;
-  private readonly secrets: SecretSource;
+  private readonly parts: SiteParts;
   private readonly vetting: Vetting;
   private session: Session | undefined;
+  private working: AbortController | undefined;
 
-  constructor(name: string, rules: SiteRules, secrets: SecretSource) {
-    this.name = name;
-    this.rules = rules;
-    this.secrets = secrets;
-    this.vetting = new Vetting(name, rules);
+  constructor(parts: SiteParts) {
+    this.parts = parts;
+    this.vetting = new Vetting(parts.name, parts.rules);
   }
 
   /** Undefined if no sum is under way, as after a restart. */
-  async take(step: Step, answer: Answer): Promise<Reply | undefined> {
+  async take(step: Step): Promise<Reply | undefined> {
     if (step.phase === "keys") this.session = this.takePart(step.terms);
-    return (await this.session?.next({ step, answer }))?.value;
+    return (await this.session?.next(step))?.value;
   }
 
   private async *takePart(terms: Terms): Session {
-    const { name, vetting } = this;
+    const { vetting } = this;
+    const { name, secrets } = this.parts;
     vetting.terms(terms);
+    const answer = this.prepareAnswer(terms);
     const termsDigest = digestOf(terms);
-    const [sealSecret, maskSecret, seed] = [0, 1, 2].map(() => Uint8Array.from(this.secrets(secretBytes)));
+    const [sealSecret, maskSecret, seed] = [0, 1, 2].map(() => Uint8Array.from(secrets(secretBytes)));
     const [sealKeys, maskKeys] = [new KeyPair(sealSecret), new KeyPair(maskSecret)];
     const advert = this.advertise(termsDigest, sealKeys, maskKeys, seed);
 
@@ -69,16 +68,15 @@ export class Site {
     const view = digestOf(termsDigest, adverts);
     const dealer = new Dealer(name, sealKeys, adverts, view);
 
-    const turn = yield { phase: "share", boxes: await dealer.deal(seed, maskSecret, quorum.threshold) };
-    const { boxes } = expecting("mask", turn);
+    const dealt = await dealer.deal(seed, maskSecret, quorum.threshold);
+    const { boxes } = expecting("mask", yield { phase: "share", boxes: dealt });
     const dealers = [name, ...namesOf(boxes)].sort();
     vetting.remaining(dealers, namesOf(adverts), quorum);
     for (const { site, box } of boxes) dealer.open(site, box);
-    const values = await turn.answer(terms.query, { sites: terms.sites, threshold: quorum.fewest });
     const partners = adverts.filter(({ site }) => site !== name && dealers.includes(site));
     const masks: Mask[] = [{ seed, sign: 1 }, ...partners.map((other) => pairMask(name, maskKeys, other))];
 
-    let next = yield { phase: "mask", masked: await conceal(values, terms, masks) };
+    let next = yield { phase: "mask", masked: await conceal(answer, terms, masks) };
     const { survivors } = expecting(quorum.confirms ? "confirm" : "unmask", next);
     vetting.remaining(survivors, dealers, quorum);
     if (quorum.confirms) next = yield { phase: "confirm", signature: this.sign(survivorsStatement(view, survivors)) };
@@ -90,22 +88,37 @@ export class Site {
     return { phase: "unmask", shares: dealers.map((site) => dealer.shareOf(site, survivors.includes(site))) };
   }
 
+  private prepareAnswer(terms: Terms): () => Promise<Float64Array> {
+    const { rules, answer, startsEarly } = this.parts;
+    this.working?.abort();
+    this.working = new AbortController();
+    const { signal } = this.working;
+    // The other sites' rules can only raise the threshold.
+    const { fewest } = quorumOf(terms, [{ smallestCohort: rules.smallestCohort, hasRoster: !!rules.roster }]);
+    const start = () => answer(terms.query, { sites: terms.sites, threshold: fewest }, signal);
+    if (!startsEarly) return start;
+    const started = start();
+    started.catch(() => {}); // It is reported when the reply is due, if it ever is.
+    return () => started;
+  }
+
   private advertise(termsDigest: Uint8Array, sealKeys: KeyPair, maskKeys: KeyPair, seed: Uint8Array): Advert {
-    const { allowsDrop, smallestCohort, roster } = this.rules;
+    const { allowsDrop, smallestCohort, roster } = this.parts.rules;
     const keys = { sealKey: sealKeys.publicKey, maskKey: maskKeys.publicKey, seedDigest: digestOf(seed) };
-    const advert = { site: this.name, ...keys, allowsDrop, smallestCohort, hasRoster: roster !== undefined };
+    const advert = { site: this.parts.name, ...keys, allowsDrop, smallestCohort, hasRoster: roster !== undefined };
     return { ...advert, signature: this.sign(advertStatement(termsDigest, advert)) };
   }
 
   private sign(statement: Uint8Array): Uint8Array {
-    return this.rules.sign?.(statement) ?? new Uint8Array();
+    return this.parts.rules.sign?.(statement) ?? new Uint8Array();
   }
 }
 
-async function conceal(values: Float64Array, { query, rows, sites }: Terms, masks: readonly Mask[]) {
+async function conceal(answer: () => Promise<Float64Array>, { query, rows, sites }: Terms, masks: readonly Mask[]) {
   const fixedPoint = new FixedPoint(replyLayout(query), rows, sites.length);
-  const lanes = fixedPoint.encode(values);
-  if (typeof lanes === "string") throw numericalError(`The ${query.kind} ("${lanes}") is too large for a secure sum`);
-  await addMasks(lanes, masks);
+  const lanes = new Float64Array(fixedPoint.words);
+  const [values] = await Promise.all([answer(), addMasks(lanes, masks)]);
+  const misfit = fixedPoint.add(values, lanes);
+  if (misfit) throw numericalError(`The ${query.kind} ("${misfit}") is too large for a secure sum`);
   return new Uint8Array(fixedPoint.carry(lanes).buffer);
 }

@@ -41,10 +41,7 @@ export class Vetting {
     const { allowsDrop, smallestCohort, roster } = this.rules;
     const smallest = Math.max(2, smallestCohort);
     insist(sites.includes(site) && isSelection(sites, sites), "its list of sites is malformed");
-    insist(
-      sites.length >= smallest,
-      `it is among ${sites.length} sites, and the rule smallest-cohort asks for ${smallest}`,
-    );
+    insist(sites.length >= smallest, `it is among ${sites.length} sites, and the rule min-cohort asks for ${smallest}`);
     insist(allowsDrop || !mayDrop, "--on-loss drop needs every site's consent, and this one's policy lacks allow-drop");
     const listed = roster && [...new Set([site, ...roster.sites])].sort();
     insist(

@@ -12,7 +12,7 @@ const toBytes = (value) => Buffer.from(JSON.stringify(value));
 const fromBytes = (bytes) => JSON.parse(Buffer.from(bytes).toString());
 
 /**
- * A machine is { name, role?, listens?, electable?, hasJob?, hasState?, seeds?, lifetimeHours?, answer? }, where seeds
+ * A machine is { name, role?, listens?, electable?, hasJob?, hasState?, seeds?, lifetimeHours?, answer?, rules? }, where seeds
  * are names. Each gains `process`, `notices`, and, once it has ended, `outcome` or `error`.
  */
 export class Cluster {
@@ -91,10 +91,13 @@ export class Cluster {
     const office = machine.election && this.#office(machine, process, draft);
     const host = role === "node" ? this.#host(machine, process) : undefined;
     machine.interrupt = new AbortController();
-    await new Participant(peer, { summaries, host, office }).run(machine.interrupt.signal, async (outcome) => {
-      machine.outcome = fromBytes(outcome);
-      this.outcomes.push({ ...machine.outcome, atMs: this.world.nowMs });
-    });
+    await new Participant(peer, { summaries, host, office, rules: machine.rules }).run(
+      machine.interrupt.signal,
+      async (outcome) => {
+        machine.outcome = fromBytes(outcome);
+        this.outcomes.push({ ...machine.outcome, atMs: this.world.nowMs });
+      },
+    );
   }
 
   #host(machine, process) {

@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { Round } from "../../protocol/rounds/round.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { realQueries, replyLength } from "../../scripts/simulator/queries.mjs";
+import { faultInReply } from "../../shared/queries/index.ts";
 import { range } from "../support/data.ts";
 
 const query = (await realQueries(2)).summary;
@@ -10,7 +11,7 @@ const values = new Float64Array(replyLength(query));
 
 function begin(shares, window = 100) {
   const ask = { kind: "ask", round: stamp, query, cohort: [], push: false, timeoutMs: 60_000 };
-  const round = new Round(ask, window, networkPresets.lan);
+  const round = new Round(ask, (part) => faultInReply(query, part.values), window, networkPresets.lan);
   const sent = [...round.begin(shares, 0)];
   const step = (event, nowMs = 0) => [...round.step(event, nowMs)];
   const receive = (from, message) =>

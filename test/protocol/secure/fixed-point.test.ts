@@ -10,8 +10,8 @@ const pointFor = (length, span, sites, rows = 0) => new FixedPoint([{ name: "x",
 function through(point, vectors) {
   const lanes = new Float64Array(point.words);
   for (const vector of vectors) {
-    const own = point.encode(Float64Array.from(vector));
-    if (typeof own === "string") return undefined;
+    const own = new Float64Array(point.words);
+    if (point.add(Float64Array.from(vector), own)) return undefined;
     addWords(lanes, new Uint8Array(point.carry(own).buffer));
   }
   return [...point.decode(lanes)];
@@ -72,13 +72,13 @@ test.each([[undefined], ["whole"], ["any"], [{ perRow: 100 }], [{ perRow: 1e12 }
   (span) => {
     for (const sites of [2, 12, 16, 255]) {
       const point = pointFor(2, span, sites, 1e6);
-      const fits = (x) => typeof point.encode(Float64Array.of(x, 0)) !== "string";
-      const limit = 2 ** range(1024).find((power) => !fits(2 ** power));
+      const misfit = (x) => point.add(Float64Array.of(0, x), new Float64Array(point.words));
+      const limit = 2 ** range(1024).find((power) => misfit(2 ** power));
       const largest = limit * (1 - Number.EPSILON / 2);
       const [up, down] = through(point, range(sites).fill([largest, -largest]));
       expect(up / (sites * largest)).toBeCloseTo(1, 14);
       expect(down / (sites * largest)).toBeCloseTo(-1, 14);
-      for (const x of [limit, -limit, Infinity, Number.NaN]) expect(point.encode(Float64Array.of(0, x))).toBe("x");
+      for (const x of [limit, -limit, Infinity, Number.NaN]) expect(misfit(x)).toBe("x");
     }
   },
 );

@@ -137,7 +137,7 @@ describe("a site", () => {
     const { sum } = secureSums(nine, { mayDrop: true, rules: asking(8) });
     expect((await sum({ lost: { mask: nine.slice(8) } })).survivors).toHaveLength(8);
     expect(await sum({ lost: { mask: nine.slice(7) } })).toBeUndefined();
-    await expect(secureSums(nine, { rules: asking(10) }).sum()).rejects.toMatchObject(refusal(/smallest-cohort/));
+    await expect(secureSums(nine, { rules: asking(10) }).sum()).rejects.toMatchObject(refusal(/min-cohort/));
   });
 
   test("unmasks once, so that a second list of survivors gets no shares", async () => {

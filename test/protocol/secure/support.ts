@@ -37,17 +37,26 @@ export function rosterRules(names) {
  */
 export function secureSums(names, { mayDrop = false, rules = () => ({}), answer = undefined } = {}) {
   const rulesOf = (name) => ({ ...defaultRules, allowsDrop: mayDrop, ...rules(name) });
-  const sites = new Map(names.map((name) => [name, new Site(name, rulesOf(name), randomBytes)]));
   const aggregator = new Aggregator(names, mayDrop);
   const powerOfTwo = (name, query) => new Float64Array(layoutLength(replyLayout(query))).fill(2 ** names.indexOf(name));
   const transcript = [];
   const concealments = [];
 
-  async function tell(name, step) {
-    const reply = await sites.get(name).take(decode(stepSchema, encode(step)), async (query, concealment) => {
-      concealments.push(concealment);
-      return (answer ?? powerOfTwo)(name, query);
+  const siteOf = (name) =>
+    new Site({
+      name,
+      rules: rulesOf(name),
+      secrets: randomBytes,
+      startsEarly: true,
+      async answer(query, concealment) {
+        concealments.push(concealment);
+        return (answer ?? powerOfTwo)(name, query);
+      },
     });
+  const sites = new Map(names.map((name) => [name, siteOf(name)]));
+
+  async function tell(name, step) {
+    const reply = await sites.get(name).take(decode(stepSchema, encode(step)));
     transcript.push({ name, step, reply });
     return decode(replySchema, Buffer.from(encode(reply)));
   }
@@ -64,7 +73,8 @@ export function secureSums(names, { mayDrop = false, rules = () => ({}), answer 
     return by.sum(query, by.sites, async (call) => {
       for (const name of lost[call.phase] ?? []) silent.add(name);
       for (const name of call.sites.filter((site) => !silent.has(site)).reverse()) {
-        call.accept(name, up(await tell(name, down(call.stepFor(name), name)), name));
+        const reply = up(await tell(name, down(call.stepFor(name), name)), name);
+        if (call.fits(reply, name)) call.absorb(reply, name);
       }
       return true;
     });

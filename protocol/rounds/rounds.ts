@@ -1,0 +1,108 @@
+import type { Effects, PeerEvent } from "../machine.ts";
+import { nameOf } from "../member.ts";
+import type { AnyAsk, AnyPart, Failure } from "../messages.ts";
+import type { Peer } from "../peer.ts";
+import { Children, type ChildrenEvent } from "./children.ts";
+import { Round, type RoundEffect, type RoundEvent, type Share } from "./round.ts";
+
+type Unsent<Ask> = Ask extends unknown ? Omit<Ask, "push"> : never;
+
+/** What to ask in one round, and what to do with the answers. */
+export interface Question<Answer extends AnyPart = AnyPart> {
+  readonly ask: Unsent<AnyAsk>;
+  /** For a child that is to be asked something else. */
+  askOf?(child: string): Unsent<AnyAsk> | undefined;
+  readonly partBytes: number;
+  /** Why a part cannot count. */
+  faultIn(part: Answer, child: string): string | undefined;
+  absorb(part: Answer, child: string): Promise<void> | void;
+}
+
+/** Each shard that was asked is either counted or in one failure. */
+export interface Turnout {
+  readonly counted: readonly string[];
+  readonly failures: readonly Failure[];
+}
+
+/** A late node is left out for this many deadlines, or it would hold up every round. */
+const benchedDeadlines = 4;
+
+type Begin = { readonly kind: "begin"; readonly round: Round; readonly shares: readonly Share[] };
+
+/** Puts questions to a member's children, one at a time. */
+export class Rounds {
+  readonly children: Children;
+  readonly tellChildren: (event: ChildrenEvent) => void;
+  private readonly peer: Peer;
+  private readonly feed: (event: Begin | RoundEvent) => void;
+  private running: { readonly round: Round; readonly question: Question } | undefined;
+
+  constructor(peer: Peer) {
+    this.peer = peer;
+    this.children = new Children(peer.table, peer.tuning);
+    this.tellChildren = peer.add<ChildrenEvent, never>(this.children, {});
+    const step = (event: PeerEvent | Begin | RoundEvent, nowMs: number): Effects<RoundEffect> =>
+      event.kind === "begin" ? event.round.begin(event.shares, nowMs) : (this.running?.round.step(event, nowMs) ?? []);
+    this.feed = peer.add<Begin | RoundEvent, RoundEffect>({ step }, { absorb: (effect) => this.absorb(effect) });
+  }
+
+  async run(shards: readonly string[], question: Question, signal: AbortSignal): Promise<Turnout> {
+    signal.throwIfAborted();
+    const { tuning } = this.peer;
+    const { shares, unknown } = this.share(shards);
+    const window = Math.max(1, Math.floor(tuning.inFlightBytes / question.partBytes));
+    const push = shares.reduce((parts, share) => parts + (share.isRelay ? 1 : share.shards.length), 0) <= window;
+    const round = new Round({ ...question.ask, push }, question.faultIn, window, tuning);
+    const tailor = (share: Share): Share => {
+      const own = question.askOf?.(share.child);
+      return own ? { ...share, ask: { ...own, push } } : share;
+    };
+    const running = { round, question };
+    this.running = running;
+    this.feed({ kind: "begin", round, shares: shares.map(tailor) });
+    try {
+      await this.peer.until(() => round.isOver, { signal });
+    } finally {
+      if (this.running === running) this.running = undefined;
+    }
+    this.penalize(round, question.ask.timeoutMs);
+    const strays: Failure[] = unknown.map((id) => ({ shards: [id], cause: "gone", message: `${id} is gone.` }));
+    return { counted: round.counted, failures: [...round.failures, ...strays] };
+  }
+
+  private async absorb({ child, part }: RoundEffect): Promise<void> {
+    const { running } = this;
+    await running?.question.absorb(part, child);
+    if (running && this.running === running) this.feed({ kind: "absorbed" });
+  }
+
+  private share(asked: readonly string[]): { shares: Share[]; unknown: string[] } {
+    const byChild = new Map<string, Share & { shards: string[] }>();
+    const unknown: string[] = [];
+    for (const id of asked) {
+      const source = this.children.sources.get(id);
+      if (!source) {
+        unknown.push(id);
+        continue;
+      }
+      const { child, shard } = source;
+      const share = byChild.get(child) ?? { child, isRelay: shard.node !== nameOf(child), shards: [] };
+      share.shards.push(id);
+      byChild.set(child, share);
+    }
+    return { shares: [...byChild.values()], unknown };
+  }
+
+  private penalize({ failures, offenders }: Round, timeoutMs: number): void {
+    for (const [child, message] of offenders) {
+      this.peer.send([child], { kind: "refuse", shard: nameOf(child), code: "protocol", message });
+    }
+    for (const { shards, cause, message } of failures) {
+      if (cause === "gone" || cause === "late" || cause === "invalid") {
+        this.tellChildren({ kind: "withhold", shards, benchMs: cause === "late" ? benchedDeadlines * timeoutMs : 0 });
+      } else if (cause === "system") {
+        for (const shard of shards) this.tellChildren({ kind: "refuse", shard, code: cause, message });
+      }
+    }
+  }
+}
