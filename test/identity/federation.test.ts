@@ -229,7 +229,8 @@ test("a proxy that inspects TLS under the site's CA works, and sees no row, key 
 });
 
 test("an enrolled site's summary is copied only if its policy opts in", async (context) => {
-  const hub = await hubFor(context, { nodes: 3, steps: 300, inducing: 30 });
+  const hub = await hubFor(context, { nodes: 3, steps: 12 });
+  const met = [];
   const audits = range(3).map((i) => file(`copies${i}.jsonl`));
   for (const i of range(3)) {
     const policy = [{ replicate: true }, { minRows: 1 }, undefined][i];
@@ -239,7 +240,9 @@ test("an enrolled site's summary is copied only if its policy opts in", async (c
       listen: "wss://127.0.0.1:0",
       audit: audits[i],
       policy,
+      onEvent: ({ event, name }) => event === "member" && met.push(`n${i} ${name}`),
     });
+    if (i === 1) await eventually(() => expect(met).toEqual(expect.arrayContaining(["n0 n1", "n1 n0"])));
   }
   await hub.finished;
   expect(audits.map((path) => /"kind":"(holding|summary)"/.test(readFileSync(path, "utf8")))).toEqual([
