@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import type { DoctorOptions } from "../library/doctor/index.ts";
+import { addNatsOptions } from "./nats-options.ts";
 import { caOption, inviteOption } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printResult } from "./output.ts";
 import { addStoreOptions, addTableOptions } from "./table-options.ts";
@@ -16,7 +17,7 @@ export function doctorCommand(): Command {
     .addHelpText("after", "\nExample:\n  gaussip doctor --invite north.token --data north.csv --policy policy.yaml");
   addStoreOptions(addTableOptions(addOutputOptions(command, { threads: false })));
 
-  return command.action(async (flags: OutputFlags & DoctorOptions) => {
+  return addNatsOptions(command).action(async (flags: OutputFlags & DoctorOptions) => {
     const { diagnose } = await import("../library/doctor/index.ts");
     const findings = await diagnose(flags);
     const healthy = findings.every(({ status }) => status !== "fault");

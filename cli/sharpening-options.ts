@@ -1,8 +1,20 @@
 import { type Command, Option } from "commander";
+import { natsKeys } from "../library/nats-options.ts";
 import type { SharpeningOptions } from "../library/sharpening.ts";
 import { addStoreOptions, type StoreFlags, storeOptionsFrom } from "./table-options.ts";
 
-const keys = ["data", "splitBy", "neighbors", "join", "invite", "state", "ca", "network", "patience"] as const;
+const keys = [
+  "data",
+  "splitBy",
+  "neighbors",
+  "join",
+  "invite",
+  "state",
+  "ca",
+  "network",
+  "patience",
+  ...natsKeys,
+] as const;
 
 export type SharpeningFlags = Pick<SharpeningOptions, (typeof keys)[number]> & StoreFlags;
 

@@ -1,4 +1,4 @@
-import { GaussipError } from "../shared/errors.ts";
+import { GaussipError, inputError } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
@@ -39,6 +39,9 @@ export async function startCoordinator(given: CoordinatorOptions): Promise<Runni
 }
 
 async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
+  if (options.nodes === undefined && options.shards === undefined) {
+    throw inputError("A coordinator needs --nodes, with how many to wait for, or --shards for a pool.");
+  }
   const settings = networkSettings(options);
   const draft = await (options.shards === undefined ? draftCharter(options) : draftPool(options, settings));
   const trust = await Trust.of(options, "coordinator");

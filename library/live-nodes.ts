@@ -12,10 +12,10 @@ const patiencePeriods = 30;
 
 /** Joins as a client, which holds no rows, never listens and cannot lead. */
 export async function joinLiveNodes(given: NetworkOptions): Promise<Answerers> {
-  const { join, network, patience, insecure, invite, state, ca } = given;
+  const { join, network, patience, insecure, invite, state, ca, job, natsCreds, natsCa, natsCert, natsKey } = given;
   const leaving = new AbortController();
   const own = {
-    ...{ join, network, patience, insecure, invite, state, ca },
+    ...{ join, network, patience, insecure, invite, state, ca, job, natsCreds, natsCa, natsCert, natsKey },
     signal: AbortSignal.any([leaving.signal, given.signal ?? leaving.signal]),
     onEvent: (event: GaussipEvent) => (event.event === "waiting" || event.event === "notice") && given.onEvent?.(event),
   };

@@ -12,6 +12,8 @@ export interface NatsOptions extends NatsLogin {
   readonly job?: string;
 }
 
+export const natsKeys = ["job", "natsCreds", "natsCa", "natsCert", "natsKey"] as const;
+
 export interface NatsSettings extends NatsTransportOptions {
   readonly onNotice: (message: string) => void;
   /** Whom to greet. A listener's differs from its own address, so that it looks for other listeners. */
@@ -28,7 +30,7 @@ export function natsSettings(options: NetworkOptions, tuning: Tuning, flag: stri
   const { listen, join, patience, signal } = options;
   const urls = [listen ?? [], join ?? []].flat();
   if (!urls.flatMap((list) => list.split(",")).some(isNatsUrl)) {
-    const stray = (["job", "natsCreds", "natsCa", "natsCert", "natsKey"] as const).find((key) => options[key]);
+    const stray = natsKeys.find((key) => options[key]);
     if (stray) throw inputError(`${flagOf(stray)} needs a nats:// or tls:// address.`);
     return undefined;
   }

@@ -11,6 +11,7 @@ import type { ModelData } from "../shared/model.ts";
 import { checkOption, whole } from "../shared/option-schemas.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { threadCount } from "./machine.ts";
+import type { NatsOptions } from "./nats-options.ts";
 import type { NetworkOptions } from "./peer-options.ts";
 import { type DataOptions, openShards } from "./shards.ts";
 
@@ -18,7 +19,7 @@ import { type DataOptions, openShards } from "./shards.ts";
 type LiveOptions = Pick<NetworkOptions, "join" | "network" | "patience" | "insecure" | "invite" | "state" | "ca">;
 
 /** Where the training rows are, for a prediction that uses them. `data` may be all the shards, or one site's own. */
-export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions {
+export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions, NatsOptions {
   /** How many rows of each node a point is conditioned on. Default: four times as many as in training, or 60. */
   readonly neighbors?: number;
 }

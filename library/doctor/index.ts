@@ -1,11 +1,15 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import type { NatsOptions } from "../nats-options.ts";
 import type { NetworkOptions } from "../peer-options.ts";
 import { type Finding, Findings } from "./findings.ts";
 import { checkRoute } from "./route.ts";
 import { checkCompute, checkSite, type SiteChecks } from "./site.ts";
 
-export interface DoctorOptions extends SiteChecks, Pick<NetworkOptions, "join" | "state" | "invite" | "ca"> {}
+export interface DoctorOptions
+  extends SiteChecks,
+    NatsOptions,
+    Pick<NetworkOptions, "join" | "state" | "invite" | "ca"> {}
 
 /** Checks the compute core, and as much else of a node's set-up as is given. It changes nothing. */
 export async function diagnose(options: DoctorOptions): Promise<Finding[]> {

@@ -28,9 +28,10 @@ export async function checkRoute(findings: Findings, given: NetworkOptions): Pro
     const standing = await standingOf(given);
     if (standing && standing.kind !== "invited") await findings.check("keys", () => checkKeys(standing));
     const guest = standing?.kind === "founder" ? undefined : standing;
-    for (const url of networkSettings({ join: given.join ?? guest?.url }).seeds) {
-      await checkWay(findings, { ...given, join: url }, url, guest);
-    }
+    const options = { ...given, join: given.join ?? guest?.url };
+    const { seeds, nats } = networkSettings(options);
+    // A seed on NATS has lost its login.
+    for (const url of seeds) await checkWay(findings, nats ? options : { ...given, join: url }, url, guest);
   } catch (error) {
     findings.fault("identity", error);
   }

@@ -5,7 +5,7 @@ import { gaussip, shardFiles } from "../network/processes.ts";
 import { eventually } from "../protocol/transport-conformance.ts";
 import { scratch } from "../support/data.ts";
 import { natsCluster, natsServer, needsNats } from "../support/nats.ts";
-import { client, coordinator, jobFlags, keysIn, modelOver, node, nodes } from "./support.ts";
+import { client, coordinator, job, jobFlags, keysIn, modelOver, node, nodes } from "./support.ts";
 
 needsNats();
 
@@ -55,6 +55,18 @@ test("two jobs share a server, and the commands read each one's model from it", 
   await (await loadModel(url, { job: "whole" })).save(file("reread.gp"));
   expect(readFileSync(file("reread.gp"))).toEqual(again);
   expect((await keysIn(url, "gaussip-fit-whole")).length).toBe(3);
+});
+
+test("nodes that listen need no coordinator", async () => {
+  const { url } = await natsServer({ jetstream: true });
+  const members = await Promise.all(
+    shards.map((data, i) => {
+      const options = { name: `n${i}`, data, listen: url, out: file(`n${i}.gp`) };
+      return node(undefined, i === 1 ? { ...options, ...job, nodes: 3 } : options);
+    }),
+  );
+  await Promise.all(members.map(({ finished }) => finished));
+  for (const i of shards.keys()) expect(readFileSync(file(`n${i}.gp`))).toEqual(await expected());
 });
 
 test("a damaged entry in JetStream is refused", async () => {
@@ -109,7 +121,7 @@ test("an interrupted fit resumes from JetStream, whose summaries stand in for no
   const { url } = await natsServer({ jetstream: true });
   const policy = { nodes: 3, minNodes: 1, steps: 40 };
   const leaving = () => void members[1].stop();
-  const first = await coordinator(url, { ...policy, onLoss: "stand-in", minNodes: 3, onEvent: atStep(2, leaving) });
+  const first = await coordinator(url, { ...policy, minNodes: 3, onEvent: atStep(2, leaving) });
   const members = await Promise.all(
     shards.map((data, i) => node(url, { name: `n${i}`, data, replicas: i === 2 ? 0 : undefined })),
   );

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
 import { nkeys } from "nats";
 import { describe, expect, test } from "vitest";
+import { diagnose } from "../../library/doctor/index.ts";
 import { loadModel } from "../../library/model.ts";
 import { networkSettings } from "../../library/peer-options.ts";
 import { parseBroker } from "../../protocol/nats/address.ts";
@@ -61,6 +62,9 @@ describe("against a server", () => {
     const { url } = await natsServer({ config: 'authorization { token: "s3cret" }' });
     await logIn(as("s3cret", url));
     await logIn(url, {}, { NATS_TOKEN: "s3cret" });
+    await coordinator(as("s3cret", url), { nodes: 1, job: "rain" });
+    const findings = await diagnose({ join: as("s3cret", url), job: "rain" });
+    expect(findings.at(-1)).toMatchObject({ check: "version", status: "ok" });
     await expect(logIn(as("wrong", url))).rejects.toThrow(/refused the login.*check the token/);
     await expect(logIn(url)).rejects.toThrow(/refused the login.*give a token/);
   });
