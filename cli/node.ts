@@ -16,7 +16,15 @@ type Flags = JobFlags &
   NetworkFlags &
   Partial<PolicyFlags> &
   TableFlags &
-  StoreFlags & { name?: string; policy?: string; audit?: string; data: string[]; out?: string };
+  StoreFlags & {
+    name?: string;
+    policy?: string;
+    audit?: string;
+    data?: string[];
+    pool?: boolean;
+    root?: string;
+    out?: string;
+  };
 
 const examples = `
 Examples:
@@ -30,7 +38,9 @@ export function nodeCommand(): Command {
     .option("--join <urls...>", "the coordinator, or any other members; tried until one is up")
     .addOption(inviteOption())
     .option("--name <name>", "unique in the cluster, and the same after a restart (default: the invitation's)")
-    .requiredOption("--data <files...>", "files, folders or globs")
+    .option("--data <files...>", "files, folders or globs")
+    .option("--pool", "in place of --data: take a share of the coordinator's --shards, over NATS")
+    .option("--root <folder>", "the only folder from which a --pool worker reads")
     .option("--policy <file>", "the site's rules, which hold whatever the coordinator asks")
     .option("--audit <file>", "append a JSON line for all that leaves the site")
     .option("--listen <url>", "accept peers directly (default: only dial out)")
