@@ -84,7 +84,12 @@ export class NetworkFederation implements Federation {
     return reason;
   }
 
-  async accept(round: number): Promise<void> {
+  /** Absent where nothing stands in, so that training takes no sum for that alone. */
+  get accept(): Federation["accept"] {
+    return this.standIns && ((round) => this.keep(round));
+  }
+
+  private async keep(round: number): Promise<void> {
     this.accepted = { term: this.parts.term, number: round };
     await this.parts.summaries.store.accept(this.accepted);
   }

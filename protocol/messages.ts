@@ -69,6 +69,7 @@ const offeredShardSchema = z.strictObject({
   ...shardRecord,
   columns: z.array(z.strictObject({ name: z.string().max(longestText), kind: z.enum(columnKinds) })).max(100_000),
   lengthscales: z.array(limitSchema).max(100_000).optional(),
+  maxInducing: z.int().nonnegative().optional(),
 });
 export type OfferedShard = z.infer<typeof offeredShardSchema>;
 

@@ -16,6 +16,8 @@ export interface ShardInfo {
   readonly columns: readonly ColumnInfo[];
   /** Its site refuses a kernel beyond these. */
   readonly lengthscales?: Limit[] | undefined;
+  /** The most inducing points that the site's policy allows. */
+  readonly maxInducing?: number | undefined;
 }
 
 /** Whose rows a sum counts, as sorted shard ids. */

@@ -157,7 +157,7 @@ export class Descent implements Optimizer {
       // A node lost while steps use a sample must still leave all its rows behind.
       const spec = this.#specAt(position);
       const evaluate = (at: Spec) => this.#evaluator.evaluate(at, { near: this.place.near });
-      const finer = this.place.curve.length === 0 ? withFinerBasis(spec) : undefined;
+      const finer = this.place.curve.length === 0 ? withFinerBasis(spec, await this.#federation.shards()) : undefined;
       const whole = (finer && (await unlessNumerical(evaluate(finer)))) ?? (await evaluate(spec));
       await this.#federation.accept(whole.sum.round);
     }

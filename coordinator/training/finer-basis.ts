@@ -1,3 +1,4 @@
+import type { ShardInfo } from "../../shared/federation.ts";
 import { coordinateScales } from "../../shared/frame.ts";
 import type { Spec } from "../../shared/spec.ts";
 
@@ -13,11 +14,12 @@ const nearest = 6;
  * A stand-in knows f only through the points that it was summarized at. Early in training these have yet to move to
  * where the detail is, so a summary that may have to stand in until the end is taken at twice as many.
  */
-export function withFinerBasis(spec: Spec): Spec | undefined {
+export function withFinerBasis(spec: Spec, shards: readonly ShardInfo[] = []): Spec | undefined {
   const { basis } = spec;
   const scales = coordinateScales(spec.frame);
   const isPlain = spec.likelihood.kind === "gaussian" && !spec.neighbors && scales.length <= mostCoordinates;
   if (!isPlain || basis.kind !== "inducing" || basis.size < 2 || 2 * basis.size > mostPoints) return undefined;
+  if (shards.some(({ maxInducing = Infinity }) => 2 * basis.size > maxInducing)) return undefined;
   const points = Array.from({ length: basis.size }, (_, i) => [
     ...basis.points.subarray(i * scales.length, (i + 1) * scales.length),
   ]);

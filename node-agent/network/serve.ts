@@ -35,12 +35,13 @@ export function serveShards(
   const node = nameOf(peer.table.self.id);
   const serving: { fault: unknown } = { fault: undefined };
   const offered = () =>
-    host.shards.map(({ id, fingerprint, columns, lengthscales }) => ({
+    host.shards.map(({ id, fingerprint, columns, lengthscales, maxInducing }) => ({
       id,
       fingerprint,
       node,
       columns: [...columns],
       lengthscales,
+      maxInducing,
     }));
   peer.add(new Uplink(peer.table, peer.reign, peer.tuning, () => ({ shards: offered(), relays: [] })), {});
 

@@ -34,6 +34,7 @@ export class GuardedHost implements Host {
       ...shard,
       columns: shard.columns.filter(({ name }) => open.includes(name)),
       ...(lengthscales.length > 0 && { lengthscales }),
+      maxInducing: policy.maxInducing,
     }));
   }
 
