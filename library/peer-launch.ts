@@ -23,7 +23,6 @@ import type { ModelData } from "../shared/model.ts";
 import { checkWritable, reasonFor } from "../table/index.ts";
 import { notifier } from "./events.ts";
 import { dataOf } from "./model.ts";
-import type { Durable } from "./nats.ts";
 import { type Office, Participant } from "./peer.ts";
 import type { NetworkOptions, NetworkSettings } from "./peer-options.ts";
 import { answerAsStandIn, modelAt, resultOf, trainer } from "./peer-training.ts";
@@ -76,15 +75,28 @@ export function transportFor(
   return webSocketTransport({ ...options, idleMs: idlePeriods * tuning.periodMs, gate: trust?.gate });
 }
 
-/** Gives a member real sockets, files, clocks and training. Its result is undefined if it did not ask for the model. */
-export async function launch(plan: Launch): Promise<Running<FitResult | undefined>> {
+type Standing = Pick<Member, "electable" | "wantsModel">;
+
+export interface Premises {
+  readonly post: Pick<Post, "address" | "traffic">;
+  readonly shelves: Shelves;
+  /** Machines must be added before the next `await`, when the first message may come. */
+  openPeer(standing: Standing): Peer;
+  /** It is closed when the member ends, or fails to start. */
+  own(resource: { close(): Promise<void> } | undefined): void;
+}
+
+/** What a member is there to do. Its peer ticks for as long as `run` lasts, and then leaves. */
+export type Occupation<Result> = (premises: Premises) => Promise<{ readonly peer: Peer; run(): Promise<Result> }>;
+
+/** Gives a member real sockets, files and clocks. */
+export async function launchAs<Result>(plan: Launch, occupation: Occupation<Result>): Promise<Running<Result>> {
   const { options, host, transport, trust, audit } = plan;
   const shelves = new Shelves(options);
-  const release = () =>
-    Promise.all([shelves.close(), durable?.close(), host?.close(), trust?.close()]).finally(() => audit?.close());
+  const owned: Parameters<Premises["own"]>[0][] = [shelves, host, trust];
+  const release = () => Promise.all(owned.map((resource) => resource?.close())).finally(() => audit?.close());
   const id = newPeerId(plan.name, Date.now(), Math.random);
   let post: Post | undefined;
-  let durable: Durable | undefined;
   try {
     options.signal?.throwIfAborted();
     if (options.out !== undefined) await checkWritable(options.out).catch(rethrowRevived);
@@ -93,11 +105,10 @@ export async function launch(plan: Launch): Promise<Running<FitResult | undefine
     await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, onPetition });
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
     post = await openPost(id, trust ? signedTransport(transport, trust) : transport);
-    const electable = isElectable(plan, post);
-    durable = await durableFor(plan, electable);
-    const member = await assemble(id, plan, post, { shelves, electable, durable });
+    const own: Premises["own"] = (resource) => void owned.push(resource);
+    const member = await occupation({ post, shelves, own, openPeer: openPeer.bind(undefined, id, plan, post) });
     if (post.address !== undefined) member.peer.notice({ event: "listening", url: post.address });
-    const finished = live(member, plan, shelves).finally(release);
+    const finished = whileTicking(member.peer, member.run).finally(release);
     // The caller may take its time to look.
     finished.catch(() => {});
     return { name: plan.name, url: post.address, finished };
@@ -107,19 +118,50 @@ export async function launch(plan: Launch): Promise<Running<FitResult | undefine
   }
 }
 
-const isElectable = (plan: Launch, { address }: Post): boolean =>
+const replicates = ({ sitePolicy, trust }: Launch): boolean => sitePolicy?.replicate ?? trust === undefined;
+const replicasOf = (plan: Launch) => (replicates(plan) ? plan.settings.replicas : 0);
+
+function openPeer(id: string, plan: Launch, bare: Post, standing: Standing): Peer {
+  const { role, options, trust, audit } = plan;
+  const { tuning, seeds, lifetimeHours, nats } = plan.settings;
+  const screen = trust && new Screen(bare, trust, replicates(plan));
+  const post = audit?.watch(screen ?? bare) ?? screen ?? bare;
+  const onNotice = (notice: Notice) => options.onEvent?.(describeNotice(notice));
+  const onNats = nats && { isWorker: plan.worker !== undefined, forbidsCopies: replicasOf(plan) === 0 };
+  const self = { id, role, address: bare.address, ...standing, lifetimeHours, seeds, ...onNats };
+  const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
+  if (screen) screen.peer = peer;
+  trust?.keepUp(peer);
+  if (nats?.failed.aborted) peer.stop(nats.failed.reason);
+  nats?.failed.addEventListener("abort", () => peer.stop(nats.failed.reason));
+  return peer;
+}
+
+async function whileTicking<Result>(peer: Peer, run: () => Promise<Result>): Promise<Result> {
+  const ticking = setInterval(() => peer.dispatch({ kind: "tick" }), tickMs(peer.tuning));
+  peer.dispatch({ kind: "tick" });
+  try {
+    return await run();
+  } finally {
+    clearInterval(ticking);
+    await peer.leave();
+  }
+}
+
+/** Takes part in a fit. The result is undefined if this member did not ask for the model. */
+export const launch = (plan: Launch): Promise<Running<FitResult | undefined>> =>
+  launchAs(plan, async (premises) => {
+    const member = await assemble(plan, premises);
+    return { peer: member.peer, run: () => live(member, plan, premises.shelves) };
+  });
+
+const isElectable = (plan: Launch, { address }: Premises["post"]): boolean =>
   plan.role === "coordinator" || (address !== undefined && plan.options.out !== undefined && mayLead(plan));
 
 async function durableFor({ name, settings, trust, draft, worker }: Launch, electable: boolean) {
   if (!settings.nats) return undefined;
   const { openDurable } = await import("./nats.ts");
   return openDurable(settings.nats, { name, electable, enrolled: trust !== undefined, draft, worker });
-}
-
-interface Means {
-  readonly shelves: Shelves;
-  readonly electable: boolean;
-  readonly durable: Durable | undefined;
 }
 
 interface Assembled {
@@ -129,35 +171,21 @@ interface Assembled {
   readonly service: Service | undefined;
 }
 
-async function assemble(
-  id: string,
-  plan: Launch,
-  bare: Post,
-  { shelves, electable, durable }: Means,
-): Promise<Assembled> {
-  const { role, options, draft, host, trust, sitePolicy, audit } = plan;
-  const { tuning, seeds, lifetimeHours, nats } = plan.settings;
-  const { address } = bare;
-  const replicates = sitePolicy?.replicate ?? trust === undefined;
-  const replicas = replicates ? plan.settings.replicas : 0;
-  const screen = trust && new Screen(bare, trust, replicates);
-  const post = audit?.watch(screen ?? bare) ?? screen ?? bare;
+async function assemble(plan: Launch, { post, shelves, openPeer, own }: Premises): Promise<Assembled> {
+  const { role, options, draft, host, trust, sitePolicy } = plan;
+  const electable = isElectable(plan, post);
+  const durable = await durableFor(plan, electable);
+  own(durable);
+  const replicas = replicasOf(plan);
   const wantsModel = role === "coordinator" || role === "relay" || options.out !== undefined;
   const remembered = electable && !durable ? await remember(shelves, draft) : undefined;
   const summaries = new SummaryStore(shelves.state ?? shelves.scratch);
   await summaries.load();
 
-  const onNotice = (notice: Notice) => options.onEvent?.(describeNotice(notice));
-  const onNats = nats && { isWorker: plan.worker !== undefined, forbidsCopies: replicas === 0 };
-  const self = { id, role, address, electable, wantsModel, lifetimeHours, seeds, ...onNats };
-  const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
-  if (screen) screen.peer = peer;
-  trust?.keepUp(peer);
+  const peer = openPeer({ electable, wantsModel });
   plan.onPeer?.(peer);
   const serves = role === "coordinator" && options.serve;
   const service = serves ? new Service(peer, options.signal ?? peer.signal) : undefined;
-  if (nats?.failed.aborted) peer.stop(nats.failed.reason);
-  nats?.failed.addEventListener("abort", () => peer.stop(nats.failed.reason));
   const leadership = remembered ? new Election(peer, shelves, remembered, draft) : durable?.attach(peer, summaries);
   const office = leadership && {
     leadership,
@@ -188,8 +216,6 @@ function mayLead({ trust, draft, name, options }: Launch): boolean {
 async function live(member: Assembled, { role, options }: Launch, shelves: Shelves): Promise<FitResult | undefined> {
   const { peer, participant, office, service } = member;
   const { out, signal = new AbortController().signal } = options;
-  const ticking = setInterval(() => peer.dispatch({ kind: "tick" }), tickMs(peer.tuning));
-  peer.dispatch({ kind: "tick" });
   let result: FitResult | undefined;
   try {
     await participant.run(signal, async (outcome) => {
@@ -211,14 +237,11 @@ async function live(member: Assembled, { role, options }: Launch, shelves: Shelv
       notifier(options)(`Wrote the model as of step ${step} to ${out}.${advice}`);
     }
     throw error;
-  } finally {
-    clearInterval(ticking);
-    await peer.leave();
   }
 }
 
 /** Votes must survive a restart even without `state`. They then lie beside the model until the fit is over. */
-class Shelves {
+export class Shelves {
   readonly state: FolderShelf | undefined;
   readonly ballots: FolderShelf | MemoryShelf;
   readonly scratch = new ScratchShelf();
