@@ -13,7 +13,7 @@ const help: Record<keyof JobOptions, [value: string, meaning: string]> = {
   target: ["<column>", "the column to predict, or several that share the kernel"],
   inputs: ["<a,b,...>", "the input columns (default: every other usable one)"],
   kernel: ["<expression>", 'such as "matern32(lon, lat) + periodic(day, period=365.25)" (default: matern52)'],
-  mean: ["<kind>", "zero, constant or linear (default: constant)"],
+  mean: ["<kind>", "zero, constant or linear (default: constant, and linear with --epsilon)"],
   noise: ["<variance>", "the starting noise variance (default: from the data)"],
   likelihood: ["<name>", `${likelihoodNames.join(", ")} (default: gaussian)`],
   noiseColumn: ["<column>", "each row's known noise variance; --noise is then learned on top, if given"],

@@ -56,6 +56,7 @@ export async function summarize(options: SummarizeOptions): Promise<Summary> {
         "target under one level of Gaussian noise; or give a trained --model.",
     );
   }
+  if (job.secure) throw inputError("--secure needs the sites on a network. To protect a file, give --epsilon.");
   if (job.holdout !== undefined || job.holdoutBy !== undefined) {
     throw inputError("Scoring rows held out takes a second round. Leave out --holdout, and evaluate the merged model.");
   }

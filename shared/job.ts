@@ -22,7 +22,7 @@ export interface JobOptions {
   readonly inputs?: readonly string[];
   /** A sum or product of kernels, such as `matern32(lon, lat) + periodic(day, period=365.25)`. Default: `matern52`. */
   readonly kernel?: string;
-  /** Default: `constant`. */
+  /** Default: `constant`, and `linear` with `epsilon`. */
   readonly mean?: MeanKind;
   /** The starting noise variance. Default: a tenth of the target's variance. */
   readonly noise?: number;
@@ -158,6 +158,8 @@ export function parseJob(options: unknown): Job {
   if (!parsed.success) throw inputError(explain(parsed.error.issues[0]));
   const job = parsed.data;
   if (methods[job.method].isCommittee && (options as JobOptions).inducing === undefined) job.inducing = 0;
+  // A trend takes few numbers to tell, and so is what best survives the noise of a private release.
+  if (job.epsilon !== undefined && (options as JobOptions).mean === undefined) job.mean = "linear";
   parseKernel(job.kernel);
   checkInducingCount(job);
   refuseMisfits(job);

@@ -2,6 +2,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Matrix, multiply, unpackSymmetric } from "../../../compute/index.ts";
 import { setUpRound } from "../../../coordinator/training/index.ts";
+import { LocalSecureFederation } from "../../../coordinator/training/secure-federation.ts";
+import { Releases } from "../../../node-agent/releases.ts";
 import { encodeTile } from "../../../shared/encoding.ts";
 import { parseJob } from "../../../shared/job.ts";
 import { normalCdf } from "../../../shared/likelihoods/normal.ts";
@@ -20,6 +22,7 @@ import { deal, latentOf } from "../features/support.ts";
 const options = {
   target: "y",
   bounds: "a=-2:2,b=10:30,y=0:10",
+  mean: "constant",
   epsilon: 1,
   delta: 1e-6,
   basis: "quadrature",
@@ -154,6 +157,23 @@ describe("the noise", () => {
       });
       expect(Math.abs(Math.hypot(...diagonal) / (sd * Math.sqrt(diagonal.length)) - 1)).toBeLessThan(0.2);
     },
+  );
+});
+
+test("four secure sites together add 4/3 of the noise that one would, and their total is exact", async () => {
+  const query = await queryFor({ features: 8 });
+  const sites = deal(rowsOf(40, 1), 4);
+  const shards = await inlineFederation(sites).shards();
+  const releases = new Releases(shards, {});
+  const replies = [];
+  async function answer(id, asked, _signal, concealment) {
+    const reply = await releases.answer(shards[id], asked, concealment, async (own) => answerInline(sites[id], own));
+    return replies.push(reply) && reply.slice();
+  }
+  const { total } = await new LocalSecureFederation({ shards, answer }, 1).sum(query);
+  expectClose(total.at(-1) / answerInline(sites[0], query).at(-1), 4 / 3, 1e-9);
+  expect(total.subarray(0, -1)).toEqual(
+    replies[0].subarray(0, -1).map((_, i) => replies.reduce((sum, reply) => sum + reply[i], 0)),
   );
 });
 
