@@ -1,41 +1,55 @@
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { type Job, type JobOptions, jobKeys, parseJob } from "../shared/job.ts";
-import { columnKey, openTable } from "../table/index.ts";
+import { type Job, type JobOptions, jobKeys, jobSchema, parseJob } from "../shared/job.ts";
+import { columnKey, openTable, type TableOptions } from "../table/index.ts";
+
+/** Text that is one column's name, or a list of them. */
+const keysIn = (names: unknown) => [String(names), ...String(names).split(",")].map(columnKey);
 
 /** Picks the job out of a call's options, checks it, and reads any file that it names. */
-export async function resolveJob(options: JobOptions): Promise<Job> {
+export async function resolveJob(options: JobOptions & TableOptions): Promise<Job> {
   const given = Object.entries(options).filter(([key]) => jobKeys.includes(key));
   const { inducing, target } = options;
   const isPath = typeof inducing === "string" && inducing !== "auto" && Number.isNaN(Number(inducing));
-  const table = isPath ? await readPoints(inducing).catch(rethrowRevived) : inducing;
+  const table = isPath ? await readPoints(inducing, options).catch(rethrowRevived) : inducing;
   if (typeof table !== "object" || table === null) return parseJob(Object.fromEntries(given));
 
-  // The job goes to every node, so a table cut from the training rows must lose its targets.
-  const targets = [String(target), ...String(target).split(",")].map(columnKey);
+  // The job goes to every node, so a table cut from the training rows must lose its targets, and all else unused.
+  const targets = keysIn(target);
+  const inputs = options.inputs && [options.inputs, options.geo ?? []].flat().flatMap(keysIn);
   const columns = Object.entries(table)
     .filter(([name]) => !targets.includes(columnKey(name)))
-    .map(([name, values]) => [name, Array.from(values)]);
-  return parseJob({ ...Object.fromEntries(given), inducing: Object.fromEntries(columns) });
+    .map(([name, values]) => [name, Array.from(values)] as const);
+  const used = columns.filter(([name]) => inputs?.includes(columnKey(name)));
+  if (inputs && used.length === 0) throw inputError("The table of inducing points has none of the --inputs columns.");
+  return parseJob({ ...Object.fromEntries(given), inducing: Object.fromEntries(inputs ? used : columns) });
+}
+
+/** The table may be saved otherwise than the rows, so their options settle only what it leaves open. */
+function readPoints(path: string, { levels, dateOrder, decimal, encoding }: JobOptions & TableOptions) {
+  const declared = jobSchema.shape.levels.safeParse(levels).data;
+  return readColumns(path, declared).catch(() => readColumns(path, declared, { dateOrder, decimal, encoding }));
 }
 
 /** The file's complete columns: labels as text, and the rest as numbers. */
-async function readPoints(path: string): Promise<Record<string, (number | string)[]>> {
-  const table = await openTable(path);
+async function readColumns(path: string, declared: Job["levels"] = {}, options?: TableOptions) {
+  const table = await openTable(path, options);
   const columns = table.columns.map(({ name, kind }) => {
     const cells: (number | string)[] = [];
+    const levels = Object.entries(declared).find(([other]) => columnKey(other) === columnKey(name))?.[1];
+    if (levels) return { name, cells, request: { name, levels }, cellOf: (place: number) => levels[place] ?? "" };
     const labels: string[] = [];
     const isLabel = kind === "text" || kind === "id";
     return {
       name,
       cells,
-      labels,
       request: isLabel ? { name, encode: (text: string) => labels.push(text) - 1 } : { name },
+      cellOf: (value: number) => labels[value] ?? value,
     };
   });
   for await (const { rows, values } of table.read(columns.map(({ request }) => request))) {
     values.subarray(0, rows * columns.length).forEach((value, cell) => {
-      const { cells, labels } = columns[cell % columns.length];
-      cells.push(labels[value] ?? value);
+      const { cells, cellOf } = columns[cell % columns.length];
+      cells.push(Number.isNaN(value) ? value : cellOf(value));
     });
     if (columns[0].cells.length > 1e6)
       throw inputError(`${path} has over a million rows: too many for inducing points.`);

@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import { ThreadPool } from "../compute/index.ts";
 import { type Cells, completeRows } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { type Frame, inputColumns, trainingColumns } from "../shared/frame.ts";
+import { type ColumnRequest, type Frame, inputColumns, trainingColumns } from "../shared/frame.ts";
 import type { JointRequest } from "../shared/joint.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { mostPointsAtOnce } from "../shared/local/gather.ts";
@@ -45,14 +45,14 @@ function poolOf(threads: number): ThreadPool<PredictionTask, Outputs[]> {
 /** Columns by name: numbers, or labels as text. */
 export type PredictedColumns = Record<string, Float64Array | string[]>;
 
+const usualAside = { noise: "the mean noise", exposure: "an exposure of 1" };
+
 /** What to read of a table. A known noise or an exposure may be absent, and then has its usual value. */
 function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (message: string) => void) {
   const { aside, targets } = frame;
   const hasAside = !!aside && table.columns.some(({ name }) => columnKey(name) === columnKey(aside.name));
   if (aside && !hasAside) {
-    notify(
-      `There is no column "${aside.name}", so each row gets ${aside.role === "noise" ? "the mean noise" : "an exposure of 1"}.`,
-    );
+    notify(`There is no column "${aside.name}", so each row gets ${usualAside[aside.role]}.`);
   }
   return {
     hasAside,
@@ -63,6 +63,30 @@ function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (messa
       targets: scored ? targets : [],
     }),
   };
+}
+
+/** A kind of cell that gets a prediction all the same, and of which the user should hear. */
+interface Oddity {
+  readonly column: number;
+  readonly test: (value: number) => boolean;
+  readonly notice: string;
+  count: number;
+}
+
+const odditiesIn = ({ aside }: Frame, requests: readonly ColumnRequest[]): Oddity[] =>
+  requests.flatMap(({ name, levels }, column) => {
+    if (name === aside?.name && !levels) {
+      const notice = `Rows with no value in "${name}" get ${usualAside[aside.role]}`;
+      return { column, test: Number.isNaN, notice, count: 0 };
+    }
+    const notice = `Rows with a label in "${name}" that training never saw are predicted from all the known ones`;
+    return levels ? { column, test: (value: number) => value < 0, notice, count: 0 } : [];
+  });
+
+function countWhere({ rows, values }: Omit<Batch, "locate">, width: number, { column, test }: Oddity): number {
+  let count = 0;
+  for (let row = 0; row < rows; row++) count += Number(test(values[row * width + column]));
+  return count;
 }
 
 interface Worked {
@@ -113,29 +137,21 @@ export async function* stream(
     ahead.push(result);
   }
 
-  const unseen = requests.map(() => 0);
+  const oddities = odditiesIn(spec.frame, requests);
   try {
     await start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
     const batches = table.read(requests, { keepCells });
     const pieces = sharpening ? inPieces(batches, mostPointsAtOnce(spec)) : batches;
     for await (const batch of joint ? asOneBatch(batches, joint) : pieces) {
       await start(batch);
-      requests.forEach(({ levels }, column) => {
-        for (let row = 0; levels && row < batch.rows; row++)
-          unseen[column] += Number(batch.values[row * requests.length + column] < 0);
-      });
+      for (const oddity of oddities) oddity.count += countWhere(batch, requests.length, oddity);
       for (const result of ahead.splice(0, ahead.length - 2 * pool.threads)) yield await result;
     }
     for (const result of ahead) yield await result;
   } catch (error) {
     rethrowRevived(error);
   }
-  requests.forEach(({ name }, column) => {
-    if (unseen[column] === 0) return;
-    notify(
-      `Rows with a label in "${name}" that training never saw are predicted from all the known ones: ${unseen[column]}.`,
-    );
-  });
+  for (const { notice, count } of oddities) if (count > 0) notify(`${notice}: ${count}.`);
 }
 
 /** With several targets, each column's name starts with its target's. */
@@ -176,10 +192,18 @@ export async function predictColumns(
   return joined;
 }
 
+function noteNamesakes(table: Table, added: readonly { name: string }[], options: RunOptions): void {
+  for (const { name } of added) {
+    if (!table.columns.some((own) => own.name === name)) continue;
+    notifier(options)(`The rows have a column "${name}" of their own. The later one of that name is the prediction.`);
+  }
+}
+
 /** The table's own columns, then the predictions. */
 export async function* predictCsv(model: ModelData, table: Table, options: StreamOptions): AsyncGenerator<string> {
   for await (const { batch, columns } of predictions(model, table, true, options)) {
     const predicted = (row: number) => columns.map(({ values, cell }) => cell?.(values[row]) ?? values[row]);
+    if (!batch) noteNamesakes(table, columns, options);
     yield batch?.cells
       ? csvLines(batch.cells.map((cells, row) => [...cells, ...predicted(row)]))
       : csvLines([[...table.columns, ...columns].map(({ name }) => name)]);

@@ -12,7 +12,10 @@ export const targetDomains = {
   positive: { least: 0, open: true, wanted: "This likelihood or transform needs targets above 0." },
   count: { least: 0, whole: true, wanted: "This likelihood needs counts: whole numbers from 0 up." },
   proportion: { least: 0, most: 1, open: true, wanted: "The beta likelihood needs targets strictly between 0 and 1." },
-  label: { least: 0, wanted: "It is none of the target's labels, which --levels can declare. bernoulli takes two." },
+  label: {
+    least: 0,
+    wanted: "It is none of the target's labels, which --levels can declare (two at most under bernoulli).",
+  },
 } satisfies Record<string, Domain>;
 export type TargetDomain = keyof typeof targetDomains;
 

@@ -1,9 +1,10 @@
 import { hasOverlongLengthscale } from "../../shared/features/layout.ts";
-import { targetScale } from "../../shared/frame.ts";
+import { type Frame, targetScale } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job.ts";
 import { noiseFloor } from "../../shared/likelihoods/likelihood.ts";
 import { typicalNoise } from "../../shared/likelihoods/spec.ts";
 import { sum } from "../../shared/vectors.ts";
+import { columnKey } from "../../table/index.ts";
 import type { Evaluation } from "./evaluator.ts";
 
 /** What a user should hear about a finished fit, in plain words. */
@@ -35,4 +36,23 @@ export function adviceOn(job: Job, { spec, objective, rows }: Evaluation, conver
     advice.push("The objective was still rising at the last step. A larger --steps would go on.");
   }
   return advice;
+}
+
+/** In standard deviations from the rows' mean. */
+const farOff = 100;
+
+/** Signs that a table of inducing points spells or measures a column otherwise than the rows do. */
+export function adviceOnPoints({ inducing }: Job, frame: Frame): string[] {
+  if (typeof inducing !== "object") return [];
+  return frame.inputs.flatMap((input) => {
+    const cells = Object.entries(inducing).find(([name]) => columnKey(name) === columnKey(input.name))?.[1];
+    if (!cells) return [];
+    if (input.kind === "category") {
+      const unknown = cells.filter((cell) => !input.levels.includes(String(cell))).length;
+      return unknown > 0 ? `Inducing points whose label in "${input.name}" is none of the known ones: ${unknown}.` : [];
+    }
+    if (cells.some((cell) => Math.abs(Number(cell) - input.center[0]) < farOff * input.scale)) return [];
+    const fix = input.kind === "time" ? "Write them as dates, such as 2024-01-31" : "Check their units";
+    return `Every inducing point lies far from the rows in "${input.name}". ${fix}.`;
+  });
 }

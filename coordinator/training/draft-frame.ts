@@ -64,7 +64,18 @@ async function draftInput(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): P
 async function draftTarget(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Target> {
   const domain = job.transform ? "positive" : likelihoods[job.likelihood].domain;
   const target: Target = { name, center: 0, scale: 1, ...(domain && { domain }) };
-  if (domain === "label") return { ...target, levels: declaredLevels(job, name) ?? (await labelsOf(job, name, nodes)) };
+  const declared = declaredLevels(job, name);
+  if (declared && job.likelihood === "bernoulli" && declared.length > 2) {
+    throw inputError(
+      `bernoulli takes two labels, and --levels gives "${name}" ${declared.length}. Give --likelihood ordinal or categorical.`,
+    );
+  }
+  if (domain === "label") return { ...target, levels: declared ?? (await labelsOf(job, name, nodes)) };
+  if (declared) {
+    throw inputError(
+      `--levels gives labels to the target "${name}". Give --likelihood bernoulli, ordinal or categorical too.`,
+    );
+  }
   if (kind !== "text") return target;
   throw inputError(`"${name}" holds text. For labels, give --likelihood bernoulli, ordinal or categorical.`);
 }

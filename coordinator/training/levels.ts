@@ -18,12 +18,30 @@ export async function gatherLevels(
     const query: LevelsQuery = { kind: "levels", column, salt };
     const counts = unpackLevels(query, (await federation.sum(query)).total);
     if (counts === "many") break;
-    if (counts !== "tangled") return inNaturalOrder(counts);
+    if (counts !== "tangled") return inNaturalOrder(inOneSpelling(counts));
   }
   return undefined;
 }
 
 export const areNumbers = (values: Iterable<string>): boolean => [...values].every((value) => Number.isFinite(+value));
+
+const booleanSpellings = [
+  ["no", "yes"],
+  ["false", "true"],
+  ["0", "1"],
+];
+
+/** One site's yes is another's TRUE, and a third's 1. */
+function inOneSpelling(counts: Map<string, number>): Map<string, number> {
+  const spelling = booleanSpellings.find((pair) => pair.some((label) => counts.has(label)));
+  const merged = new Map<string, number>();
+  for (const [label, count] of counts) {
+    const same = spelling?.[booleanSpellings.flat().indexOf(label) % 2];
+    if (same === undefined) return counts;
+    merged.set(same, (merged.get(same) ?? 0) + count);
+  }
+  return merged;
+}
 
 function inNaturalOrder(counts: Map<string, number>): Map<string, number> {
   const key = areNumbers(counts.keys()) ? Number : (value: string) => `${value.toLowerCase()} ${value}`;

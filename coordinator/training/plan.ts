@@ -12,6 +12,7 @@ import { methods } from "../../shared/methods.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { type Limit, limitSchema } from "../../shared/site-limits.ts";
 import { type Spec, specSchema } from "../../shared/spec.ts";
+import { adviceOnPoints } from "./advice.ts";
 import { declaredBounds, settleDomain, withDeclaredKinds } from "./bounds.ts";
 import { chooseColumns } from "./columns.ts";
 import { draftFrame } from "./draft-frame.ts";
@@ -63,6 +64,7 @@ const fitsLocally = (job: Job) =>
 
 async function startInducing(job: Job, nodes: Federation, scaling: Scaling, notify: Notify): Promise<Spec["basis"]> {
   const points = await startPoints(job, nodes, scaling, notify);
+  adviceOnPoints(job, scaling.frame).forEach(notify);
   return { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter };
 }
 

@@ -8,6 +8,7 @@ import { splitReply } from "../../shared/queries/layout.ts";
 import { type MomentsQuery, moments } from "../../shared/queries/moments.ts";
 import { sum } from "../../shared/vectors.ts";
 import type { Notify } from "./events.ts";
+import { declaredLevels } from "./levels.ts";
 
 export interface Scaling {
   readonly frame: Frame;
@@ -24,6 +25,13 @@ export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify
     inputs: rough.inputs.map(unitScale),
     targets: rough.targets.map(unitScale),
   });
+
+  const unmatched = found.inputs.find(({ kind, center }) => kind === "category" && sum(center) * found.rows < 0.5);
+  if (unmatched && declaredLevels(job, unmatched.name)) {
+    throw inputError(
+      `No row of "${unmatched.name}" has a label that --levels gives it. Check their spelling and case.`,
+    );
+  }
 
   const constant = found.inputs.filter(({ scale }) => scale === 0).map(({ name }) => name);
   if (constant.length > 0) {

@@ -102,11 +102,17 @@ function textReader(encode: TextRequest["encode"], profile: Profile, trustText: 
   };
 }
 
+const truthOf = (label: string) => (/^[01]$/.test(label) ? Number(label) : parseBoolean(label));
+
+/** Where the two levels mean yes and no, any spelling of those will do. */
 function levelReader(levels: readonly string[], profile: Profile, trustText: boolean): ColumnReader {
   const labels = levels.map((level) => canonicalLabel(labelText(level), profile.content, "point"));
   // Of two levels that this column cannot tell apart, the first stands.
   const indices = new Map(labels.map((label, index) => [label, index] as const).reverse());
-  return textReader((label) => indices.get(label) ?? -1, profile, trustText);
+  const truths = labels.map(truthOf);
+  const isBoolean = truths.length === 2 && truths.includes(0) && truths.includes(1);
+  const bySense = (label: string) => (isBoolean ? truths.indexOf(truthOf(label)) : -1);
+  return textReader((label) => indices.get(label) ?? bySense(label), profile, trustText);
 }
 
 function confined({ read, plain }: ColumnReader, domain: Domain): ColumnReader {
