@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { encode } from "../../protocol/codec.ts";
 import { nameOf } from "../../protocol/member.ts";
-import { type Ask, compareStamps, type Message } from "../../protocol/messages.ts";
+import { type AnyAsk, compareStamps, isAsk, type Message } from "../../protocol/messages.ts";
 import type { Post } from "../../protocol/post.ts";
 import type { Route } from "../../protocol/transport.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
@@ -34,7 +34,7 @@ export class Audit {
   readonly #path: string;
   readonly #file: number;
   /** The latest, newest last, so that an answer's line can say what was asked. */
-  #asks: Ask[] = [];
+  #asks: AnyAsk[] = [];
   #upkeep: Record<string, number> = {};
   #upkeepSinceMs = Date.now();
   #isBroken = false;
@@ -71,7 +71,7 @@ export class Audit {
       close: () => post.close(),
       listen: (receive) =>
         post.listen((event) => {
-          if (event.kind === "received" && event.message.kind === "ask") {
+          if (event.kind === "received" && isAsk(event.message)) {
             this.#asks = [...this.#asks.slice(1 - mostAsksKept), event.message];
           }
           receive(event);
@@ -126,10 +126,21 @@ export class Audit {
     const ask = this.#asks.findLast(({ round }) => compareStamps(round, message.round) === 0);
     return {
       round: `${message.round.term}.${message.round.number}`,
-      ...(ask && { ...describeQuery(ask.query), cohort: ask.cohort.length }),
+      ...(ask && { ...describeAsk(ask), cohort: ask.cohort.length }),
       ...(message.kind === "report" && { failures: message.failures.map((failure) => failure.message) }),
     };
   }
+}
+
+/** A secure sum names its query in its first phase, and in its last the sites whose total is unmasked. */
+function describeAsk(ask: AnyAsk): object {
+  if (ask.kind === "ask") return describeQuery(ask.query);
+  const { step } = ask;
+  return {
+    phase: step.phase,
+    ...(step.phase === "keys" && describeQuery(step.terms.query)),
+    ...(step.phase === "unmask" && { survivors: step.survivors }),
+  };
 }
 
 function describeQuery(query: Query): object {

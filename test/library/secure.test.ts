@@ -38,6 +38,12 @@ describe("the secure objective is the plain one to 1e-8", () => {
     ["by default", shards, {}],
     ["under fitc with a linear mean", shards, { method: "fitc", mean: "linear" }],
     ["with neighbors", shards, { method: "neighbors" }],
+    [
+      "on features that need one round",
+      shards,
+      { basis: "quadrature", kernel: "rbf", features: 16, inducing: undefined },
+    ],
+    ["for a committee", shards, { method: "rbcm", inducing: 0 }],
     ["with an unbounded kernel", shards, { kernel: "linear + matern32 * rbf(a)" }],
     ["with a kernel that dwarfs the noise", shards, { kernel: "matern12(variance=1e6)", noise: 1e-6 }],
     ["with weights of either sign", shards, { likelihood: "student-t" }],
