@@ -104,6 +104,7 @@ function socketSeeds(options: NetworkOptions, flag: string): string[] {
 }
 
 export function checkName(name: string): string {
+  if (name === "") throw inputError("A node needs --name, or --invite and --state, which give it one.");
   if (!nameSchema.safeParse(name).success)
     throw inputError("--name needs 1 to 200 characters, and no control character.");
   if (name === coordinatorName) throw inputError(`The name "${name}" is the coordinator's own. Choose another --name.`);

@@ -298,6 +298,22 @@ test("an elected coordinator finishes the fit, and still shuts out one revoked b
   expect(events.filter(({ message }) => /^Refused/.test(message) && !message.includes("n3"))).toEqual([]);
 });
 
+test("sites that pin one another's enrolled keys sum securely, and a wrong pin stops the fit", async (context) => {
+  async function fitWith(alter) {
+    const hub = await hubFor(context, { nodes: 3, secure: true, steps: 0 });
+    const sites = range(3).map((i) => ({ name: `n${i}`, state: folder(), data: shards[i] }));
+    for (const site of sites) {
+      const trust = await Trust.of({ ...site, invite: await hub.token(site.name) }, "node");
+      await trust.establish({ ...site, role: "node" });
+    }
+    const roster = Object.fromEntries((await listMembers(hub)).members.map((each) => [each.name, each.fingerprint]));
+    for (const site of sites) await hub.node({ ...site, policy: { requireSecure: true, roster: alter(roster) } });
+    return hub.finished;
+  }
+  expect((await fitWith((roster) => roster)).rows).toBe(360);
+  await expect(fitWith((roster) => ({ ...roster, n2: roster.n1 }))).rejects.toThrow(/roster/);
+});
+
 test("a refusal names the rule at both ends", async (context) => {
   const coordinator = gaussip(
     context,
