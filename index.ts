@@ -17,6 +17,8 @@ export { type NodeOptions, startNode } from "./library/node.ts";
 export type { Running } from "./library/peer-launch.ts";
 export { type RelayOptions, startRelay } from "./library/relay.ts";
 export type { FitReport, FitResult } from "./library/result.ts";
+export { type RunningStream, type StreamResult, startStream } from "./library/stream/index.ts";
+export type { StreamOptions } from "./library/stream/options.ts";
 export { type SummarizeOptions, type Summary, summarize } from "./library/summary.ts";
 export type { Description } from "./shared/description.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";

@@ -9,12 +9,14 @@ import {
   withoutReplies,
 } from "./network-options.ts";
 import { addOutputOptions, type OutputFlags, printFit, running } from "./output.ts";
+import { addStreamOptions, refuseStreamFlags, runStream, type StreamFlags } from "./stream-options.ts";
 
 type Flags = JobFlags &
   OutputFlags &
   NetworkFlags &
   PolicyFlags &
-  HttpFlags & { serve?: boolean; out: string; shards?: string[] };
+  HttpFlags &
+  StreamFlags & { stream?: boolean; serve?: boolean; out: string; shards?: string[] };
 
 export function coordinatorCommand(): Command {
   const command = new Command("coordinator")
@@ -25,14 +27,17 @@ export function coordinatorCommand(): Command {
       "ws://127.0.0.1:7400",
     )
     .option("--nodes <n>", "how many nodes to wait for; needed unless there are --shards")
+    .option("--stream", "instead, keep a current model of nodes that --follow readings, until interrupted")
     .option("--shards <files...>", "files on shared storage, to lease to `node --pool` workers over NATS")
     .option("--join <urls...>", "members to contact, where they do not know this address")
     .option("--out <file>", "where the model goes", "model.gp")
     .option("--serve", "then keep the nodes up for predict --join, until interrupted")
     .addHelpText("after", "\nExample:\n  gaussip coordinator --nodes 2 --target rain --state run --out rain.gp");
-  addHttpOptions(addNetworkOptions(addPolicyOptions(addJobOptions(addOutputOptions(command)))));
+  addHttpOptions(addStreamOptions(addNetworkOptions(addPolicyOptions(addJobOptions(addOutputOptions(command))))));
 
   return command.action(async (flags: Flags) => {
+    if (flags.stream) return runStream(flags);
+    refuseStreamFlags(flags, "--stream");
     const { startCoordinator } = await import("../library/coordinator.ts");
     const job = await jobOptionsFrom(flags);
     const result = await running(flags, async (run) => {

@@ -100,6 +100,13 @@ export type SummaryTag = z.infer<typeof summaryTagSchema>;
 export const keptSummarySchema = z.strictObject({ tag: summaryTagSchema, query: querySchema, reply: numbers });
 export type KeptSummary = z.infer<typeof keptSummarySchema>;
 
+const topic = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,210}$/u);
+/** What a stream's members pass on. The seal is its author's, where members are enrolled. */
+export const bulletinSchema = z.strictObject({ topic, version: stamp, body: bytes, seal: sealSchema.optional() });
+export type Bulletin = z.infer<typeof bulletinSchema>;
+/** The hash of a stream's terms. A member that has yet to learn them has none. */
+const stream = token.optional();
+
 /** Why shards are missing from a sum. All but the first three are the codes of a node's own errors. */
 const failureSchema = z.strictObject({
   shards: names.min(1),
@@ -182,6 +189,15 @@ const messageSchema = z.discriminatedUnion("kind", [
   message("holding", { tags: z.array(summaryTagSchema).max(mostShards), recalled: z.boolean() }),
   message("wantSummary", { shards: names.min(1) }),
   message("summary", { summary: keptSummarySchema.optional() }),
+
+  // Streams
+  message("digest", {
+    stream,
+    versions: z.array(z.strictObject({ topic, version: stamp })).max(mostMembers + 2),
+    isReply: z.boolean(),
+  }),
+  message("wantBulletins", { stream, topics: z.array(topic).max(mostMembers + 2) }),
+  message("bulletin", { stream, bulletin: bulletinSchema }),
 
   // Leadership. A `banner` has nothing to say beyond what its envelope does.
   message("banner", {}),

@@ -1,8 +1,9 @@
 import { GaussipError } from "../../shared/errors.ts";
+import { nodeOfTopic } from "../bulletins.ts";
 import { encode } from "../codec.ts";
 import type { NetworkEvent, Received } from "../machine.ts";
 import { nameOf } from "../member.ts";
-import type { Envelope, KeptSummary, Message } from "../messages.ts";
+import type { Envelope, KeptSummary, Message, MessageOf } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import type { Post } from "../post.ts";
 import type { Route } from "../transport.ts";
@@ -33,6 +34,9 @@ const senders: Record<Message["kind"], readonly Role[]> = {
   wantSummary: anyone,
   summary: anyone,
   ended: anyone,
+  digest: anyone,
+  wantBulletins: anyone,
+  bulletin: anyone,
   welcome: parents,
   refuse: parents,
   ask: parents,
@@ -109,6 +113,9 @@ export class Screen implements Post {
     const { identity } = this.signing;
     if ("rumors" in message)
       return { ...message, rumors: message.rumors.flatMap((rumor) => this.rumors.seal(rumor) ?? []) };
+    if (message.kind === "bulletin" && !message.bulletin.seal) {
+      return { ...message, bulletin: { ...message.bulletin, seal: identity.seal(...bulletinClaim(message)) } };
+    }
     if (message.kind !== "summary" || !message.summary || message.summary.tag.seal) return message;
     const { summary } = message;
     return { ...message, summary: { ...summary, tag: { ...summary.tag, seal: identity.seal(...claimOf(summary)) } } };
@@ -131,6 +138,13 @@ export class Screen implements Post {
       const author = this.signing.identity.open(tag.seal ?? new Uint8Array(), ...claimOf(message.summary));
       // A former leader vouches for the replies that it kept.
       if (author.role !== "electable") checkSpeaksFor(author, tag.shards);
+    } else if (message.kind === "bulletin") {
+      const { topic, seal = new Uint8Array() } = message.bulletin;
+      const { name, role } = this.signing.identity.open(seal, ...bulletinClaim(message));
+      const node = nodeOfTopic(topic);
+      if (node === undefined ? role !== "electable" : node !== name) throw refused(`${name} may not write ${topic}`);
+    } else if (message.kind === "wantBulletins" && speaker.role !== "electable") {
+      if (message.topics.some(nodeOfTopic)) throw refused("it asks for a summary that it may not hold");
     } else if (message.kind === "offer") {
       checkSpeaksFor(speaker, message.contents?.shards.flatMap(({ id, node }) => [id, node]) ?? []);
     } else if (message.kind === "wantSummary" && speaker.role === "node") {
@@ -157,6 +171,12 @@ const claimOf = ({ tag: { lineage, round, shards }, query, reply }: KeptSummary)
   "summary",
   encode([lineage, round.term, round.number, shards, query]),
   bufferOf(reply),
+];
+
+const bulletinClaim = ({ stream, bulletin: { topic, version, body } }: MessageOf<"bulletin">): Signed => [
+  "bulletin",
+  encode([stream, topic, version.term, version.number]),
+  body,
 ];
 
 const isOf = (name: string, shard: string) => shard === name || shard.startsWith(`${name}/`);

@@ -1,0 +1,92 @@
+import { Audit } from "../../node-agent/policy/index.ts";
+import { StreamBoard, termsBulletin } from "../../protocol/stream-board.ts";
+import { inputError, rethrowRevived } from "../../shared/errors.ts";
+import { notifier } from "../events.ts";
+import { type Watch, watch } from "../http.ts";
+import { checkBackend, threadCount } from "../machine.ts";
+import { Model } from "../model.ts";
+import { launchAs, type Occupation, type Running, transportFor } from "../peer-launch.ts";
+import { checkName, coordinatorName, networkSettings } from "../peer-options.ts";
+import { sitePolicyFrom } from "../site.ts";
+import { Trust } from "../trust.ts";
+import { Archive } from "./archive.ts";
+import type { Intake } from "./follower.ts";
+import { readingsIn } from "./keeper.ts";
+import { StreamMember } from "./member.ts";
+import { followingFrom, ofNetwork, paceOf, refuseMisfits, type StreamOptions, termsFrom } from "./options.ts";
+import { Workers } from "./workers.ts";
+
+export interface StreamResult extends Partial<Intake> {
+  /** The last model, if this member kept one, and the readings and nodes that went into it. */
+  readonly model?: Model;
+  readonly readings?: number;
+  readonly nodes?: number;
+}
+
+export interface RunningStream extends Running<StreamResult> {
+  /** As of now. A member keeps a model if it has `listen`, `http` or `out`, or no `join`, or follows nothing. */
+  model(): Model | undefined;
+}
+
+/** Joins or begins a stream. Aborting the signal ends this member's part in good order, and `finished` then resolves. */
+export async function startStream(options: StreamOptions): Promise<RunningStream> {
+  refuseMisfits(options);
+  // Steps are how the dashboard draws the models. A log has a `model` event for each.
+  const dashboard = await watch({
+    ...options,
+    onEvent: (event) => event.event === "start" || event.event === "step" || options.onEvent?.(event),
+  });
+  const started = start({ ...options, onEvent: dashboard.onEvent }, options, dashboard);
+  const finished = dashboard.until(started.then((running) => running.finished));
+  finished.catch(() => {});
+  // A failure to start is reported once the dashboard has closed.
+  return { ...(await started.catch(() => finished as Promise<never>)), finished };
+}
+
+async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard: Watch): Promise<RunningStream> {
+  const role = given.follow === undefined && given.name === undefined ? "coordinator" : "node";
+  const listen = given.listen ?? (role === "coordinator" ? "ws://127.0.0.1:7400" : undefined);
+  const trust = await Trust.of({ ...given, listen }, role);
+  const options = trust?.complete({ ...given, listen }) ?? { ...given, listen };
+  const { out, http, state, signal = new AbortController().signal } = options;
+  const settings = networkSettings(ofNetwork(options));
+  const isAlone = settings.seeds.length === 0 && listen === undefined;
+  const name = role === "coordinator" ? coordinatorName : checkName(options.name ?? (isAlone ? "node" : ""));
+  const { everyMs, refreshMs } = paceOf(options, settings.tuning);
+  const terms = await termsFrom(options);
+  if (!terms && settings.seeds.length === 0 && state === undefined) {
+    throw inputError("A stream needs --target with --bounds, or --model; or --join, to take them from another member.");
+  }
+  const sitePolicy = await sitePolicyFrom(options);
+  const following = await followingFrom(options, settings.tuning, sitePolicy);
+  const stays = !following || listen !== undefined || http !== undefined;
+  const keeping = stays || isAlone || out !== undefined ? { out, refreshMs, dashboard } : undefined;
+  const threads = threadCount(options);
+  checkBackend(options);
+
+  let member: StreamMember | undefined;
+  const occupation: Occupation<StreamResult> = async ({ openPeer, shelves, own }) => {
+    if (keeping && trust && trust.identity.certificate.role !== "electable") {
+      throw inputError(`To keep the model, ${name} must see all sites' summaries, which takes --role electable.`);
+    }
+    const [shelf, archive] = [shelves.state, new Archive(shelves.state)];
+    const kept = await archive.load(terms && termsBulletin(terms));
+    const peer = openPeer({ electable: false, wantsModel: !!keeping });
+    const [board, workers] = [new StreamBoard(peer, Date.now()), new Workers(threads)];
+    for (const bulletin of kept) board.post(bulletin);
+    const parts = { peer, board, workers, shelf, archive, everyMs, onEvent, notify: notifier(options) };
+    const joined = new StreamMember(parts, { following, keeping, stays });
+    member = joined;
+    own(workers);
+    return { peer, run: () => joined.run(signal).then(() => resultOf(joined), rethrowRevived) };
+  };
+  const transport = transportFor(options, settings, trust);
+  const audit = await Audit.open(options.audit);
+  const running = await launchAs({ name, role, options, settings, transport, trust, sitePolicy, audit }, occupation);
+  return { ...running, model: () => member?.model && new Model(member.model) };
+}
+
+const resultOf = ({ model, intake }: StreamMember): StreamResult => ({
+  ...intake,
+  ...(model && { model: new Model(model), readings: readingsIn(model), nodes: model.training.cohort.live.length }),
+});

@@ -1,0 +1,150 @@
+import { stat } from "node:fs/promises";
+import { dirname } from "node:path";
+import { Readable } from "node:stream";
+import { declaredTerms, type Forgetting, trainedTerms } from "../../coordinator/training/stream-terms.ts";
+import { FileFeed } from "../../node-agent/feeds/file.ts";
+import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
+import type { SitePolicy } from "../../node-agent/policy/index.ts";
+import { StreamGuard } from "../../node-agent/policy/stream.ts";
+import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
+import type { Tuning } from "../../protocol/tuning.ts";
+import { inputError } from "../../shared/errors.ts";
+import { boundsSchema } from "../../shared/features/options.ts";
+import { type JobOptions, jobKeys } from "../../shared/job.ts";
+import { checkOption, flagOf, number, whole } from "../../shared/option-schemas.ts";
+import type { Terms } from "../../shared/stream/terms.ts";
+import { parseDuration, type TableOptions } from "../../table/index.ts";
+import { notifier } from "../events.ts";
+import type { HttpOptions } from "../http.ts";
+import { resolveJob } from "../job.ts";
+import type { Model } from "../model.ts";
+import type { NetworkOptions } from "../peer-options.ts";
+import type { SiteOptions } from "../site.ts";
+import { modelData } from "../summary.ts";
+import type { Following } from "./follower.ts";
+
+/** One member is given the job with its `bounds`, or a `model`. Any other is given the same, or takes it from its peers. */
+export interface StreamOptions
+  extends NetworkOptions,
+    HttpOptions,
+    SiteOptions,
+    Forgetting,
+    Partial<JobOptions>,
+    Omit<TableOptions, "onNotice"> {
+  /** Unique in the cluster. Without a name and without `follow`, this member is the coordinator. */
+  readonly name?: string;
+  /** A file that grows, "-" for standard input, a stream of bytes, or `nats://HOST:PORT/SUBJECT`. */
+  readonly follow?: string | Readable;
+  /** A trained model or its file, whose basis and values are used in place of a job. Its rows are not. */
+  readonly model?: Model | string;
+  /** Where to keep the current model. */
+  readonly out?: string;
+  /** The least time between two publications: seconds, or a duration such as "5min". Default: the network's period. */
+  readonly publishEvery?: number | string;
+  /** The fewest new readings in a publication. Default: 1. */
+  readonly minBatch?: number;
+  /** How often the values are learned anew: seconds or a duration. 0 leaves that to other members. Default: 60. */
+  readonly refresh?: number | string;
+}
+
+const ofFits =
+  "belongs to a fit, which has rounds. A stream takes nodes as they come, and keeps a lost one's last summary.";
+const ofFiles = "does not go with --follow, which reads UTF-8 text with the header in its first line.";
+const misfits: Readonly<Record<string, string>> = {
+  secure: "hides single nodes' summaries, and a stream publishes just those.",
+  serve: "keeps a fit's nodes up for their rows, which a stream discards. --http serves its model.",
+  data: "is for a fit. A stream reads its rows with --follow.",
+  ...Object.fromEntries(
+    ["nodes", "shards", "pool", "minNodes", "onLoss", "replicas", "roundTimeout"].map((key) => [key, ofFits]),
+  ),
+  ...Object.fromEntries(["encoding", "sheet", "headerLine"].map((key) => [key, ofFiles])),
+};
+
+const givenKeys = (options: object): string[] =>
+  Object.entries(options).flatMap(([key, value]) => (value === undefined || value === false ? [] : key));
+
+export function refuseMisfits(options: StreamOptions): void {
+  const key = givenKeys(options).find((given) => Object.hasOwn(misfits, given));
+  if (key) throw inputError(`${flagOf(key)} ${misfits[key]}`);
+}
+
+/** A NATS login may be for `follow` alone, while the members meet over sockets. */
+export function ofNetwork(options: StreamOptions): NetworkOptions {
+  const { follow, listen = [], join = [] } = options;
+  if (typeof follow !== "string" || !isNatsUrl(follow) || [listen, join].flat().some(isNatsUrl)) return options;
+  return { ...options, natsCreds: undefined, natsCa: undefined, natsCert: undefined, natsKey: undefined };
+}
+
+/** Undefined if they are to come from a peer, or from the state. */
+export async function termsFrom(options: StreamOptions): Promise<Terms | undefined> {
+  const given = givenKeys(options);
+  const ofJob = given.find((key) => jobKeys.includes(key));
+  if (options.model !== undefined) {
+    if (ofJob) throw inputError(`--model brings its own job. Leave out ${flagOf(ofJob)}, and any --config.`);
+    return trainedTerms(await modelData(options.model), options);
+  }
+  const stray = ofJob ?? given.find((key) => key === "halfLife" || key === "time");
+  if (stray === undefined) return undefined;
+  const { target, basis = "inducing", bounds } = options;
+  if (target === undefined) {
+    throw inputError(
+      `${flagOf(stray)} is the same for all members, and goes with --target and --bounds, or with --model.`,
+    );
+  }
+  if (basis !== "inducing") return declaredTerms(await resolveJob({ ...options, target }), options);
+  // A fit places inducing points by its rows, and so takes no bounds for them.
+  const job = await resolveJob({ ...options, target, bounds: undefined });
+  return declaredTerms({ ...job, bounds: checkOption("bounds", boundsSchema.optional(), bounds) }, options);
+}
+
+function milliseconds(key: string, given: number | string, least: number): number {
+  const seconds = typeof given === "string" ? (parseDuration(given) ?? given) : given;
+  const wanted = `seconds from ${least} up, or a duration such as 5min, and two weeks at most`;
+  return (
+    1000 *
+    checkOption(
+      key,
+      number(wanted, (value) => value >= least && value <= 14 * 86400),
+      seconds,
+    )
+  );
+}
+
+export const paceOf = ({ publishEvery, refresh = 60 }: StreamOptions, { periodMs }: Tuning) => ({
+  everyMs: milliseconds("publishEvery", publishEvery ?? periodMs / 1000, 0.01),
+  refreshMs: milliseconds("refresh", refresh, 0),
+});
+
+export async function followingFrom(
+  options: StreamOptions,
+  tuning: Tuning,
+  policy: SitePolicy | undefined,
+): Promise<Following | undefined> {
+  if (options.follow === undefined) return undefined;
+  const guard = policy && new StreamGuard(policy);
+  const minBatch = Math.max(checkOption("minBatch", whole(1, 1e12), options.minBatch ?? 1), policy?.minRows ?? 0);
+  const table = { ...options, onNotice: notifier(options) };
+  return { open: await feedOpener(options.follow, options, tuning), table, minBatch, guard };
+}
+
+async function feedOpener(
+  follow: string | Readable,
+  options: StreamOptions,
+  tuning: Tuning,
+): Promise<Following["open"]> {
+  if (follow instanceof Readable) return async () => new PipeFeed("the stream", follow);
+  if (follow === "-") return async () => new PipeFeed("standard input", process.stdin);
+  const notify = notifier(options);
+  if (isNatsUrl(follow)) {
+    const { NatsFeed, subjectOf } = await import("../../node-agent/feeds/nats.ts");
+    const broker = parseBroker([follow], "--follow", options);
+    subjectOf(broker);
+    const connecting = { broker, tuning, startMs: tuning.patienceMs, signal: options.signal, onNotice: notify };
+    return (cursor) => NatsFeed.open(connecting, options.name ?? "node", cursor);
+  }
+  const [file, folder] = await Promise.all([follow, dirname(follow)].map((path) => stat(path).catch(() => undefined)));
+  if (file && !file.isFile()) throw inputError(`${follow} is no plain file. For a pipe, give --follow - < ${follow}.`);
+  if (!folder?.isDirectory()) throw inputError(`Cannot follow ${follow}: there is no folder ${dirname(follow)}.`);
+  if (!file) notify(`Waiting for ${follow} to appear.`);
+  return async (cursor) => new FileFeed(follow, cursor, notify);
+}
