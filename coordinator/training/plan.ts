@@ -68,8 +68,8 @@ async function startInducing(job: Job, nodes: Federation, scaling: Scaling, noti
   return { kind: "inducing", size: points.rows, points: points.toArray(), jitter: job.jitter };
 }
 
-/** Only a few smooth directions rise above the noise of a private release, so it starts from longer lengthscales. */
-const firstZoom = ({ epsilon }: Job) => (epsilon === undefined ? 1 : 1.8);
+/** Only a few smooth directions rise above a private release's noise. Without a trend, the features must supply them. */
+const firstZoom = ({ epsilon, mean }: Job) => (epsilon !== undefined && mean !== "linear" ? 1.8 : 1);
 
 export function startFeatures(job: Job, frame: Frame, inputs: readonly Input[], domain: FeaturesSpec["domain"]) {
   const { kernel } = startKernel({ expression: job.kernel, inputs, frame, zoom: firstZoom(job) });
