@@ -133,7 +133,7 @@ export async function* methods({ data, threads }) {
       { ...common, ...job },
     );
     const scores = `RMSE ${rmse.toFixed(3)}, NLPD ${nlpd.toFixed(2)}, ${(100 * coverage95).toFixed(1)}% covered`;
-    const traffic = `${rounds} rounds, ${((bytesUp + bytesDown) / 1e6).toPrecision(2)} MB`;
+    const traffic = `${rounds} rounds, ${Number(((bytesUp + bytesDown) / 1e6).toPrecision(2))} MB`;
     yield { work, seconds: { gaussip: seconds }, figures: [{ what: `${scores}; ${traffic}` }] };
   }
 }
