@@ -79,6 +79,8 @@ const rules: Rule[] = [
     (job.holdout !== undefined || job.holdoutBy !== undefined) &&
     job.epsilon !== undefined &&
     "--holdout reports exact sums of losses, which --epsilon does not cover. Give one of them.",
+  (job) =>
+    job.colluders !== undefined && !job.secure && "--colluders is about noise that sites share, which needs --secure.",
 ];
 
 export function refuseMisfits(job: Job): void {
