@@ -30,11 +30,14 @@ export async function startNatsServer({ jetstream = false, config = "", port = -
   const args = ["--config", join(folder, "server.conf"), "--addr", "127.0.0.1", "--port", port, ...storage];
   const child = spawn("nats-server", args.map(String), { env: { ...env, ...variables }, cwd: folder });
   const kill = (signal = "SIGKILL") => void child.kill(signal);
-  const killAtExit = () => kill();
-  process.on("exit", killAtExit);
+  const clearAway = () => {
+    kill();
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  };
+  process.on("exit", clearAway);
   const exited = once(child, "close").then(() => {
-    process.off("exit", killAtExit);
-    rmSync(folder, { recursive: true, force: true });
+    process.off("exit", clearAway);
+    clearAway();
   });
 
   const log = [];
