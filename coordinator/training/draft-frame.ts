@@ -34,6 +34,9 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
       "Several targets share one pass only under Gaussian noise that is learned. Fit them one at a time.",
     );
   }
+  if (columns.targets.length > 1 && job.batchSize) {
+    throw inputError("--batch-size takes one target. Without it, large data starts on growing samples.");
+  }
   const targets: Target[] = [];
   for (const column of columns.targets) targets.push(await draftTarget(job, column, nodes));
   const role = job.exposure === undefined ? ("noise" as const) : ("exposure" as const);

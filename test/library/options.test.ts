@@ -41,6 +41,10 @@ describe("labels", () => {
   });
 });
 
+it("refuses minibatches of several targets", async () => {
+  await expect(quickFit({ target: "x,y", batchSize: 16, steps: 2 })).rejects.toThrow(/--batch-size takes one target/);
+});
+
 describe("a table of inducing points", () => {
   const pointsIn = async (text, options) =>
     (await resolveJob({ target: "y", inducing: file("points.csv", text), ...options })).inducing;
