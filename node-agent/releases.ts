@@ -55,13 +55,9 @@ export class Releases {
       this.#options.onNotice?.("Without --state no budget is kept: each run is a new release, and their ε add up.");
     }
     const query = { ...asked, shares: Math.max(1, (concealment?.threshold ?? 1) - asked.colluders) };
-    const company = concealment && query.shares > 1 && companyOf(concealment);
-    return ledger.release(query, [shard.fingerprint, company], () => draw(query));
+    // A share of the noise is never resent. Should another site draw anew, two totals would differ by that site's
+    // releases alone, and the mean of many would lay this site's bare: each with a fraction of the noise that it needs.
+    const attempt = query.shares > 1 && randomUUID();
+    return ledger.release(query, [shard.fingerprint, attempt], () => draw(query));
   }
 }
-
-/**
- * A share of the noise may be sent again only into the very same total. Two totals over different survivors would
- * differ by a single site's release, with a fraction of the noise that it needs.
- */
-const companyOf = ({ sites, threshold }: Concealment) => (threshold === sites.length ? sites.toSorted() : randomUUID());

@@ -65,14 +65,27 @@ test("a site shares its noise only as far as its own view of a secure sum allows
   expect(await sharesIn({ ...query, colluders: 9 }, { sites, threshold: 4 })).toBe(1);
 });
 
-test("a share of the noise is resent only into the same total", async () => {
+test("a share of the noise is never resent, while the whole of it is", async () => {
   const site = { state: file("shared") };
   const within = (sites, threshold) => ask(site, query, { concealment: { sites: ["site", ...sites], threshold } });
-  const first = await within(["a", "b", "c"], 4);
-  expect(await within(["c", "b", "a"], 4)).toEqual(first);
-  expect(await within(["a", "b", "z"], 4)).not.toEqual(first);
+  expect(await within(["a", "b", "c"], 4)).not.toEqual(await within(["a", "b", "c"], 4));
   expect(await within(["a", "b", "c"], 3)).not.toEqual(await within(["a", "b", "c"], 3));
-  expect(readdirSync(file("shared/privacy"))).toHaveLength(4);
+  expect(await within(["a"], 2)).toEqual(await within(["a"], 2));
+  expect(readdirSync(file("shared/privacy"))).toHaveLength(5);
+});
+
+test("when one site gains rows, two secure totals differ by every site's noise", async () => {
+  const sites = ["a", "b", "c", "d"];
+  const releasesWith = async (rowsOfA) => {
+    const answers = sites.map((id) =>
+      ask({ state: file(`site ${id}`) }, query, {
+        concealment: { sites, threshold: 4 },
+        info: { ...shard, id, fingerprint: id === "a" ? rowsOfA : id },
+      }),
+    );
+    return (await Promise.all(answers)).map(([number]) => number);
+  };
+  expect(new Set([...(await releasesWith("old rows")), ...(await releasesWith("one more"))]).size).toBe(8);
 });
 
 test("a site with a budget gives out nothing else about its rows", async () => {
