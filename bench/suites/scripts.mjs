@@ -17,3 +17,7 @@ export async function* reading({ scaled }) {
 export async function* network({ scaled }) {
   yield outputOf("network.mjs", String(scaled(20)), String(scaled(200)));
 }
+
+export async function* streaming({ scaled }) {
+  yield outputOf("streaming.mjs", String(scaled(10_000_000)));
+}

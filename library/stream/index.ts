@@ -48,15 +48,12 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
   const listen = given.listen ?? (role === "coordinator" ? "ws://127.0.0.1:7400" : undefined);
   const trust = await Trust.of({ ...given, listen }, role);
   const options = trust?.complete({ ...given, listen }) ?? { ...given, listen };
-  const { out, http, state, signal = new AbortController().signal } = options;
+  const { out, http, signal = new AbortController().signal } = options;
   const settings = networkSettings(ofNetwork(options));
   const isAlone = settings.seeds.length === 0 && listen === undefined;
   const name = role === "coordinator" ? coordinatorName : checkName(options.name ?? (isAlone ? "node" : ""));
   const { everyMs, refreshMs } = paceOf(options, settings.tuning);
   const terms = await termsFrom(options);
-  if (!terms && settings.seeds.length === 0 && state === undefined) {
-    throw inputError("A stream needs --target with --bounds, or --model; or --join, to take them from another member.");
-  }
   const sitePolicy = await sitePolicyFrom(options);
   const following = await followingFrom(options, settings.tuning, sitePolicy);
   const stays = !following || listen !== undefined || http !== undefined;
@@ -71,6 +68,11 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
     }
     const [shelf, archive] = [shelves.state, new Archive(shelves.state)];
     const kept = await archive.load(terms && termsBulletin(terms));
+    if (kept.length === 0 && settings.seeds.length === 0) {
+      throw inputError(
+        "A stream needs --target with --bounds, or --model; or --join, to take them from another member.",
+      );
+    }
     const peer = openPeer({ electable: false, wantsModel: !!keeping });
     const [board, workers] = [new StreamBoard(peer, Date.now()), new Workers(threads)];
     for (const bulletin of kept) board.post(bulletin);

@@ -22,6 +22,8 @@ const upkeepKinds: readonly string[] = [
   "banner",
   "welcome",
   "poll",
+  "digest",
+  "wantBulletins",
 ];
 const upkeepLineMs = 60_000;
 const mostAsksKept = 8;
@@ -119,6 +121,7 @@ export class Audit {
     if (message.kind === "offer") {
       return { columns: message.contents?.shards.flatMap(({ columns }) => columns.map(({ name }) => name)) };
     }
+    if (message.kind === "bulletin") return { topic: message.bulletin.topic };
     if (message.kind === "summary" && message.summary) {
       return { shards: message.summary.tag.shards, ...describeQuery(message.summary.query) };
     }

@@ -1,9 +1,11 @@
-import { appendFileSync, renameSync } from "node:fs";
+import { appendFileSync, readFileSync, renameSync } from "node:fs";
 import { Readable } from "node:stream";
 import { connect } from "nats";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { fit, loadModel, startStream } from "../../index.ts";
+import { invite } from "../../library/members.ts";
 import { dataOf } from "../../library/model.ts";
+import { freeSecureUrl } from "../identity/support.ts";
 import { anyPort, gaussip } from "../network/processes.ts";
 import { expectClose, range, scratch } from "../support/data.ts";
 import { latentAt } from "../support/inline.ts";
@@ -89,6 +91,18 @@ test("nodes of a mesh learn the noise, and hold one and the same model", async (
   await eventually(() => views().every(isSettled)).toBe(true);
 });
 
+test("enrolled sites stream over TLS and record it, and a plain one may not keep the model", async () => {
+  const [state, url] = [file("authority"), await freeSecureUrl()];
+  const hub = await member({ ...job, state, listen: url });
+  const site = async (name, more) => member({ invite: await invite(name, { state, url }), state: file(name), ...more });
+  const rows = wave(100, 1);
+  await (await site("east", { follow: piped(rows), audit: file("audit.jsonl") })).finished;
+  await eventually(hub.readings).toBe(100);
+  expectModelOf(hub.model(), rows);
+  expect(readFileSync(file("audit.jsonl"), "utf8")).toContain('"topic":"node:east"');
+  await expect(site("west", { follow: piped(rows), out: file("west.gp") })).rejects.toThrow(/--role electable/);
+});
+
 test("a trained model lends its basis and values to a lone node", async () => {
   const rows = wave(300, 1);
   const data = { x: rows.map(([x]) => x), y: rows.map(([, y]) => y) };
@@ -111,6 +125,7 @@ test.each([
   [{ policy: { replicate: true, maxInducing: 5 } }, /policy \(max-inducing\)/],
   [{ nodes: 3 }, /--nodes belongs to a fit/],
   [{ bounds: undefined }, /Give --bounds/],
+  [{ target: undefined, bounds: undefined, inducing: undefined, steps: undefined }, /needs --target/],
   [{ model: "some.gp" }, /brings its own job/],
   [{ follow: file("nowhere/log.csv") }, /no folder/],
   [{ follow: "nats://127.0.0.1:1" }, /needs a subject/],
