@@ -44,7 +44,8 @@ export type ModelData = z.infer<typeof modelSchema>;
 
 const format: Format<ModelData> = { magic: "GAUSSIPm", noun: "model", version: 1, schema: modelSchema };
 
-export const encodeModel = (model: ModelData): Uint8Array => encodeContainer(format, model);
+/** Parsing puts the keys in one order, so that equal models are equal files wherever they were trained. */
+export const encodeModel = (model: ModelData): Uint8Array => encodeContainer(format, modelSchema.parse(model));
 
 export const decodeModel = (bytes: Uint8Array, source = "The model"): ModelData =>
   decodeContainer(format, bytes, source);
