@@ -22,10 +22,10 @@ function* text(readings) {
 }
 
 async function measure(method, readings) {
-  const peaks = [0, 0, 0, 0];
+  const peaks = new Array(10).fill(0);
   const onEvent = ({ event, absorbed }) => {
-    const quarter = Math.min(3, Math.floor((4 * absorbed) / readings));
-    if (event === "absorbed") peaks[quarter] = Math.max(peaks[quarter], process.memoryUsage.rss() / 1e6);
+    const tenth = Math.min(9, Math.floor((10 * absorbed) / readings));
+    if (event === "absorbed") peaks[tenth] = Math.max(peaks[tenth], process.memoryUsage.rss() / 1e6);
   };
   const job = { target: "y", bounds: "a=0:1,b=0:1,y=-1:1", inducing: 128, method, steps: 0 };
   const [startedMs, before] = [performance.now(), process.cpuUsage()];
@@ -39,6 +39,6 @@ async function measure(method, readings) {
 }
 
 const peaks = await measure("vfe", total);
-console.log(`Peak resident memory in each quarter of them: ${peaks.map(Math.round).join(", ")} MB (target: flat)`);
+console.log(`Peak resident memory in each tenth of them: ${peaks.map(Math.round).join(", ")} MB (target: flat)`);
 await measure("fitc", total / 10);
 await measure("pitc", total / 10);

@@ -14,6 +14,8 @@ export class StreamGuard {
   constructor(policy: SitePolicy) {
     const alone = "a stream publishes this site's summary by itself";
     if (policy.requireSecure) throw refusal("requireSecure", alone);
+    const budget = (["maxEpsilon", "maxDelta"] as const).find((rule) => policy[rule] !== undefined);
+    if (budget) throw refusal(budget, "a stream's summaries are exact, and only private releases may leave");
     if (policy.minCohort > 1) throw refusal("minCohort", alone);
     if (policy.roster) throw refusal("roster", `${alone}, and other members pass it on`);
     if (!policy.replicate) throw refusal("replicate", `${alone}, and other members copy it`, 'Add "replicate: true".');

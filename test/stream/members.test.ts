@@ -123,6 +123,7 @@ test.each([
   [{ policy: { minRows: 1 } }, /policy \(replicate\)/],
   [{ policy: { replicate: true, requireSecure: true } }, /policy \(require-secure\)/],
   [{ policy: { replicate: true, maxInducing: 5 } }, /policy \(max-inducing\)/],
+  [{ policy: { replicate: true, maxEpsilon: 1 } }, /policy \(max-epsilon\)/],
   [{ nodes: 3 }, /--nodes belongs to a fit/],
   [{ bounds: undefined }, /Give --bounds/],
   [{ target: undefined, bounds: undefined, inducing: undefined, steps: undefined }, /needs --target/],
