@@ -26,8 +26,7 @@ export async function openShards(options: Partial<DataOptions>): Promise<Shard[]
   }
 
   const paths = patterns.length > 0 ? await expandPaths(patterns) : [];
-  const each = { ...reading, memory: options.memory && options.memory / (paths.length + arrays.length) };
-  const shards = arrays.map((columns, index) => shardFromColumns(`columns ${index + 1}`, columns, each));
-  for (const path of paths) shards.push(await openShard(path, path, each));
+  const shards = arrays.map((columns, index) => shardFromColumns(`columns ${index + 1}`, columns, reading));
+  for (const path of paths) shards.push(await openShard(path, path, reading));
   return shards;
 }
