@@ -1,7 +1,7 @@
-import { readFile } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { isDeepStrictEqual } from "node:util";
 import { type Training, trainOnTotal } from "../coordinator/training/index.ts";
-import { inputError } from "../shared/errors.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Cohort } from "../shared/federation.ts";
 import { type Job, parseJob } from "../shared/job.ts";
 import type { ModelData } from "../shared/model.ts";
@@ -15,9 +15,9 @@ import type { Spec } from "../shared/spec.ts";
 import { unpackSummary } from "../shared/summary.ts";
 import { decodeSummary, type SummaryFile } from "../shared/summary-file.ts";
 import { addScaled, sum } from "../shared/vectors.ts";
-import { reasonFor } from "../table/index.ts";
+import { expandPaths, openTable, reasonFor } from "../table/index.ts";
 import type { RunOptions } from "./events.ts";
-import type { ReadingOptions } from "./host.ts";
+import { isPaths, type ReadingOptions } from "./host.ts";
 import { checkBackend } from "./machine.ts";
 import type { Model } from "./model.ts";
 import { type FitResult, fitResult } from "./result.ts";
@@ -66,18 +66,30 @@ export async function update(model: Model | string, options: UpdateOptions): Pro
   }
   const { cohort, shardRows = [], fingerprints = [] } = before.training;
   const name = nameOf(options.data);
-  if (fingerprints.includes(fingerprint))
-    throw inputError(`The model already holds the rows of ${name}, which would count twice.`);
+  const added = (await fingerprintsOfEach(options).catch(rethrowRevived)).set(fingerprint, name);
+  const held = [...added].find(([print]) => fingerprints.includes(print))?.[1];
+  if (held !== undefined) throw inputError(`The model already holds the rows of ${held}, which would count twice.`);
   const gathered: Gathered = {
     job,
     query,
     total: addScaled(reply.slice(), before.summary),
     cohort: { ...cohort, live: [...new Set([...cohort.live, name])].sort() },
     shardRows: [...shardRows, ...rowsOf(name, { query, reply })],
-    fingerprints: [...fingerprints, fingerprint],
+    fingerprints: [...fingerprints, ...added.keys()],
     before,
   };
   return finish(gathered, reply.byteLength, startedAt, options);
+}
+
+/** Of several files, as in `update model.gp *.csv`, the model may hold some. A pipe cannot be read again to tell. */
+async function fingerprintsOfEach(options: ReadingOptions): Promise<Map<string, string>> {
+  const paths = isPaths(options.data) ? await expandPaths(options.data) : [];
+  const owners = new Map<string, string>();
+  for (const path of paths.length > 1 ? paths : []) {
+    if (path === "-" || !(await stat(path)).isFile()) continue;
+    owners.set(await (await openTable(path, options)).fingerprint(), path);
+  }
+  return owners;
 }
 
 async function open(summary: string | Summary): Promise<SummaryFile> {

@@ -234,4 +234,13 @@ describe("without a network", { timeout: 120_000 }, () => {
     for (const data of [first, second])
       await expect(update(updated.model, { data, threads: 1 })).rejects.toThrow("would count twice");
   });
+
+  test("update knows a file that it holds, among others or alone", { timeout: 60_000 }, async () => {
+    const [old, may, june] = sites.map((site, i) => file(`month${i}.csv`, csvOf(site)));
+    const job = { target: "y", basis: "quadrature", features: 8, bounds, steps: 0, threads: 1 };
+    const { model } = await merge([await summarize({ ...job, data: old })]);
+    await expect(update(model, { data: [old, may], threads: 1 })).rejects.toThrow(`rows of ${old}, which`);
+    const updated = await update(model, { data: [may, june], threads: 1 });
+    await expect(update(updated.model, { data: june, threads: 1 })).rejects.toThrow("would count twice");
+  });
 });
