@@ -177,7 +177,7 @@ function checkInducingCount(job: Job): void {
     throw inputError("The table of inducing points has no rows. Add some, or give --inducing a number.");
   }
   if (count === "auto" || count <= limits.inducingPoints) return;
-  const gigabytes = (matrices: number) => ((matrices * 8 * count ** 2) / 1e9).toPrecision(2);
+  const gigabytes = (matrices: number) => Number(((matrices * 8 * count ** 2) / 1e9).toPrecision(2));
   throw inputError(
     `${count} inducing points would need about ${gigabytes(10)} GB of memory on each thread, and messages of ` +
       `${gigabytes(0.5)} GB. Lower --inducing to ${limits.inducingPoints} or fewer.`,
