@@ -2,7 +2,9 @@ import { z } from "zod";
 import { type Chunk, cursorSchema, type Feed } from "../../node-agent/feeds/feed.ts";
 import type { StreamGuard } from "../../node-agent/policy/stream.ts";
 import { termsTopic } from "../../protocol/bulletins.ts";
+import { nameOf } from "../../protocol/member.ts";
 import { getRecord, putRecord } from "../../protocol/records.ts";
+import { inputError } from "../../shared/errors.ts";
 import { trainingColumns } from "../../shared/frame.ts";
 import { accumulatorSchema, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
@@ -15,6 +17,8 @@ const skippedSchema = z.strictObject({ bad: count, incomplete: count, outside: c
 
 /** One record, so that the cursor and the sums of all before it are saved together or not at all. */
 const progressSchema = z.strictObject({
+  /** The name under which other members hold the tally. */
+  node: z.string(),
   accumulator: accumulatorSchema,
   skipped: skippedSchema,
   cursor: cursorSchema.optional(),
@@ -51,7 +55,13 @@ export class Follower {
 
   static async resume(member: Membership, following: Following, terms: Terms): Promise<Follower> {
     const saved = member.shelf && (await getRecord(member.shelf, progressKey, progressSchema));
-    const fresh = { accumulator: emptyAccumulator(terms), skipped: { bad: 0, incomplete: 0, outside: 0 } };
+    const node = nameOf(member.peer.table.self.id);
+    if (saved && saved.node !== node) {
+      throw inputError(
+        `The --state folder holds the readings of "${saved.node}", which would count twice under another name. Give --name ${saved.node}.`,
+      );
+    }
+    const fresh = { node, accumulator: emptyAccumulator(terms), skipped: { bad: 0, incomplete: 0, outside: 0 } };
     return new Follower(member, following, terms, saved ?? fresh);
   }
 

@@ -118,10 +118,18 @@ test("fewer readings than a site's least batch are not published", async () => {
   expect(lone.events.at(-1).message).toMatch(/last 49 readings/);
 });
 
+test("a state's readings are not published again under another name", async () => {
+  const state = file("renamed");
+  await (await member({ ...job, name: "old", follow: piped(wave(20, 1)), state })).finished;
+  const attempt = member({ ...job, name: "new", follow: piped([]), state }).then(({ finished }) => finished);
+  await expect(attempt).rejects.toThrow("Give --name old");
+});
+
 test.each([
   [{ secure: true }, /--secure hides/],
   [{ policy: { minRows: 1 } }, /policy \(replicate\)/],
   [{ policy: { replicate: true, requireSecure: true } }, /policy \(require-secure\)/],
+  [{ policy: { replicate: true, maxDelta: 1e-6 } }, /policy \(max-delta\)/],
   [{ policy: { replicate: true, maxInducing: 5 } }, /policy \(max-inducing\)/],
   [{ policy: { replicate: true, maxEpsilon: 1 } }, /policy \(max-epsilon\)/],
   [{ nodes: 3 }, /--nodes belongs to a fit/],
