@@ -84,7 +84,7 @@ export class Site {
     const last = expecting("unmask", next);
     insist(isDeepStrictEqual(last.survivors, survivors), "its list of survivors has changed");
     vetting.confirmations(last, view, quorum);
-    vetting.pin(terms, adverts);
+    vetting.pin(terms, adverts, survivors);
     return { phase: "unmask", shares: dealers.map((site) => dealer.shareOf(site, survivors.includes(site))) };
   }
 

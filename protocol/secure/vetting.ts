@@ -30,6 +30,7 @@ export class Vetting {
   private readonly rules: SiteRules;
   /** From the first total on: its sites, and whether all who have been in a total consent to one without them. */
   private pinned: { readonly sites: readonly string[]; readonly allowDrop: boolean } | undefined;
+  private hasLeftOut = false;
 
   constructor(site: string, rules: SiteRules) {
     this.site = site;
@@ -64,7 +65,12 @@ export class Vetting {
 
   adverts(adverts: readonly Advert[], own: Advert, termsDigest: Uint8Array): void {
     for (const advert of adverts) {
-      const { site, signature } = advert;
+      const { site, signature, allowsDrop } = advert;
+      // Two totals differ by a site's reply, whichever of them comes first.
+      insist(
+        allowsDrop || !this.hasLeftOut,
+        `an earlier total left sites out, to which ${site} has not consented (allow-drop)`,
+      );
       if (site === this.site)
         insist(isDeepStrictEqual(digestOf(advert), digestOf(own)), "this site's keys were altered");
       else if (this.rules.roster) {
@@ -90,7 +96,8 @@ export class Vetting {
   }
 
   /** Called as a total is about to be unmasked. */
-  pin({ sites }: Terms, adverts: readonly Advert[]): void {
+  pin({ sites }: Terms, adverts: readonly Advert[], survivors: readonly string[]): void {
+    this.hasLeftOut ||= survivors.length < sites.length;
     this.pinned = {
       sites,
       allowDrop: adverts.every(({ allowsDrop }) => allowsDrop) && (this.pinned?.allowDrop ?? true),

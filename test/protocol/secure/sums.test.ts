@@ -129,6 +129,16 @@ describe("without consent", () => {
     const by = new Aggregator(four.slice(1), false);
     await expect(unanimous.sum({ by })).rejects.toMatchObject(refusal(/earlier sums were among/));
   });
+
+  test("nor do they take in such a site after a total without it", async () => {
+    const dropping = { by: new Aggregator(four, true), lost: { keys: [four[2]] } };
+    const [divided, unanimous] = [four[2], undefined].map((wary) =>
+      secureSums(four, { rules: (name) => ({ allowsDrop: name !== wary }) }),
+    );
+    await Promise.all([divided.sum(dropping), unanimous.sum(dropping)]);
+    await expect(divided.sum()).rejects.toMatchObject(refusal(/site 02 has not consented/));
+    expect((await unanimous.sum()).total[0]).toBe(15);
+  });
 });
 
 describe("a site", () => {
