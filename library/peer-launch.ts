@@ -213,7 +213,11 @@ function mayLead({ trust, draft, name, options }: Launch): boolean {
   return false;
 }
 
-async function live(member: Assembled, { role, options }: Launch, shelves: Shelves): Promise<FitResult | undefined> {
+async function live(
+  member: Assembled,
+  { role, options, trust }: Launch,
+  shelves: Shelves,
+): Promise<FitResult | undefined> {
   const { peer, participant, office, service } = member;
   const { out, signal = new AbortController().signal } = options;
   let result: FitResult | undefined;
@@ -227,6 +231,7 @@ async function live(member: Assembled, { role, options }: Launch, shelves: Shelv
       await service?.serve(dataOf(result.model).spec, () => options.onEvent?.({ event: "serving", url, message }));
     });
     await shelves.forgetVotes();
+    if (trust) await shelves.forgetFit();
     return result;
   } catch (error) {
     const checkpoint = role === "coordinator" || peer.reign.leads() ? office?.checkpoints.held : undefined;
@@ -239,6 +244,8 @@ async function live(member: Assembled, { role, options }: Launch, shelves: Shelv
     throw error;
   }
 }
+
+const fitKeys = /^(charter|checkpoint|summaries|summary-\d+)$/;
 
 /** Votes must survive a restart even without `state`. They then lie beside the model until the fit is over. */
 export class Shelves {
@@ -270,6 +277,12 @@ export class Shelves {
   async forgetVotes(): Promise<void> {
     await this.ballots.delete("ballot");
     if (this.votesFolder !== undefined) await rmdir(this.votesFolder).catch(() => {});
+  }
+
+  /** A folder that holds an enrollment must serve later fits too. */
+  async forgetFit(): Promise<void> {
+    const keys = (await this.state?.keys()) ?? [];
+    for (const key of keys.filter((each) => fitKeys.test(each)).sort()) await this.state?.delete(key);
   }
 
   async close(): Promise<void> {

@@ -25,13 +25,14 @@ export interface Remembered {
 
 export async function remember({ ballots, state }: ElectionStorage, draft: Draft | undefined): Promise<Remembered> {
   const charter = state && (await getRecord(state, "charter", charterSchema));
-  if (charter && draft && charter.jobDigest !== draft.jobDigest) {
-    throw inputError(
-      "The --state folder belongs to another job. Give that job's options to resume it, or another folder.",
-    );
-  }
   const checkpoint = state && (await getRecord(state, "checkpoint", savedCheckpointSchema));
-  return { ballot: (await getRecord(ballots, "ballot", ballotSchema)) ?? { term: 0 }, charter, checkpoint };
+  const ballot = (await getRecord(ballots, "ballot", ballotSchema)) ?? { term: 0 };
+  if (!charter || !draft || charter.jobDigest === draft.jobDigest) return { ballot, charter, checkpoint };
+  // A job that ended before its first step, as on a misspelled column, has nothing to resume.
+  if (checkpoint?.charter !== charter.id) return { ballot, charter: undefined, checkpoint: undefined };
+  throw inputError(
+    `The --state folder belongs to another job. Give that job's options to resume it, or another folder. To give that job up, delete the file "charter" there.`,
+  );
 }
 
 /** Leadership by majority vote, with the charter and checkpoints spread by gossip. */
