@@ -11,6 +11,7 @@ export function doctorCommand(): Command {
     .option("--data <files...>", "files, folders or globs to read as a node would")
     .option("--policy <file>", "a site policy to check against the data")
     .option("--join <urls...>", "the coordinator (default: the one that invited this site)")
+    .option("--name <name>", "the node's, for a NATS login that is held to one name")
     .option("--state <folder>", "a member's state folder")
     .addOption(inviteOption())
     .addOption(caOption())

@@ -19,6 +19,7 @@ import type { NetworkOptions } from "./peer-options.ts";
 import { type Standing, standingOf } from "./standing.ts";
 import { credentialsReader, readCa } from "./tls-files.ts";
 
+const mostWarnings = 1000;
 const lookMs = 500;
 const renewalPauseMs = 10 * 60_000;
 
@@ -33,8 +34,13 @@ export interface Applicant {
 }
 
 /** The way to the authority. */
-export function deskFor({ authority, url }: Home, ca: string | undefined, transport: OpenTransport): Desk {
-  if (!isSecure(url)) return deskAcross(transport, url, handshakeMs / 5);
+export function deskFor(
+  { authority, url }: Home,
+  name: string,
+  ca: string | undefined,
+  transport: OpenTransport,
+): Desk {
+  if (!isSecure(url)) return deskAcross(transport, name, url, handshakeMs / 5);
   return deskAt(parseAddress(url, "--invite"), { verifier: new Verifier(authority), ca });
 }
 
@@ -47,9 +53,9 @@ export class Trust implements TlsOptions {
   desk: Desk | undefined;
   readonly #standing: Standing;
   readonly #options: NetworkOptions;
+  readonly #warned = new Set<string>();
   #identity: Identity | undefined;
   #renew: (() => Promise<Certificate>) | undefined;
-  #peer: Peer | undefined;
 
   private constructor(standing: Standing, options: NetworkOptions, ca: string | undefined) {
     this.#standing = standing;
@@ -92,7 +98,13 @@ export class Trust implements TlsOptions {
     return this.#identity;
   }
 
-  readonly warn = (message: string): void => (this.#peer ? this.#peer.warn(message) : notifier(this.#options)(message));
+  /** Gives each warning once. Strangers can cause these, so they do not count against the peer's own. */
+  readonly warn = (message: string): void => {
+    if (this.#warned.has(message) || this.#warned.size >= mostWarnings) return;
+    this.#warned.add(message);
+    const last = this.#warned.size === mostWarnings ? " Further refusals are not logged." : "";
+    notifier(this.#options)(message + last);
+  };
 
   /** Enrolls or renews if need be, and waits for the authority to do so. */
   async establish(applicant: Applicant): Promise<void> {
@@ -123,7 +135,6 @@ export class Trust implements TlsOptions {
   keepUp(peer: Peer): void {
     const { identity } = this;
     const { revocations } = identity;
-    this.#peer = peer;
     revocations.watch(() => revocations.of(identity.certificate.serial) && peer.stop(revoked(identity.certificate)));
     let nextRenewalMs = 0;
     const look = async () => {
@@ -132,7 +143,7 @@ export class Trust implements TlsOptions {
       nextRenewalMs = Date.now() + renewalPauseMs;
       const expiry = new Date(identity.certificate.expiresMs).toISOString();
       identity.certificate = await this.#renew().catch((error: Error) => {
-        this.warn(`This member's certificate expires on ${expiry}, and is not renewed yet. ${error.message}`);
+        peer.warn(`This member's certificate expires on ${expiry}, and is not renewed yet. ${error.message}`);
         return identity.certificate;
       });
       await this.gate.refresh();
@@ -155,7 +166,7 @@ export class Trust implements TlsOptions {
       return async () => readCertificate(authority.publicKey, authority.certifyFounder(holder));
     }
     const home = homeOf(standing);
-    const desk = deskFor(home, this.ca, transport);
+    const desk = deskFor(home, standing.name, this.ca, transport);
     // Sites behind a gateway may have no other way to the authority.
     if (role === "relay") this.desk = desk;
     const plea =

@@ -9,7 +9,10 @@ import { checkCompute, checkSite, type SiteChecks } from "./site.ts";
 export interface DoctorOptions
   extends SiteChecks,
     NatsOptions,
-    Pick<NetworkOptions, "join" | "state" | "invite" | "ca"> {}
+    Pick<NetworkOptions, "join" | "state" | "invite" | "ca"> {
+  /** The node's, for a NATS login that is held to one name. Default: the invitation's. */
+  readonly name?: string;
+}
 
 /** Checks the compute core, and as much else of a node's set-up as is given. It changes nothing. */
 export async function diagnose(options: DoctorOptions): Promise<Finding[]> {

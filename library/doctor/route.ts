@@ -15,15 +15,16 @@ import { handshakeMs, reach, secure } from "../../protocol/transports/tls/client
 import { proxyFor } from "../../protocol/transports/tls/proxy.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { transportFor } from "../peer-launch.ts";
-import { type NetworkOptions, networkSettings } from "../peer-options.ts";
+import { checkName, type NetworkOptions, networkSettings } from "../peer-options.ts";
 import { type Standing, standingOf } from "../standing.ts";
 import { deskFor, homeOf, Trust } from "../trust.ts";
 import type { Findings, Outcome } from "./findings.ts";
 
 type Guest = Exclude<Standing, { kind: "founder" }>;
+type RouteOptions = NetworkOptions & { readonly name?: string };
 
 /** Goes the way that a node would, a step at a time. It joins nothing, and uses up no invitation. */
-export async function checkRoute(findings: Findings, given: NetworkOptions): Promise<void> {
+export async function checkRoute(findings: Findings, given: RouteOptions): Promise<void> {
   try {
     const standing = await standingOf(given);
     if (standing && standing.kind !== "invited") await findings.check("keys", () => checkKeys(standing));
@@ -51,14 +52,14 @@ async function checkKeys(standing: Standing): Promise<Outcome> {
     : found;
 }
 
-async function checkWay(findings: Findings, options: NetworkOptions, url: string, guest?: Guest): Promise<void> {
+async function checkWay(findings: Findings, options: RouteOptions, url: string, guest?: Guest): Promise<void> {
   const trust = guest && (await Trust.of(options, "node"));
   const transport = transportFor(options, networkSettings(options), trust);
   if (isSecure(url) && !(await checkTls(findings, url, guest, trust?.ca))) return;
   if (guest && (guest.kind === "invited" || url === guest.url))
     return checkStanding(findings, guest, url, trust?.ca, transport);
   const answer = async () => {
-    if (!trust || guest?.kind !== "member") return ping("doctor", url, transport);
+    if (!trust || guest?.kind !== "member") return ping(checkName(options.name ?? "doctor"), url, transport);
     const { name, role } = guest.membership.certificate;
     await trust.establish({ name, role: role === "relay" ? role : "node", transport });
     return ping(name, url, signedTransport(transport, trust));
@@ -109,7 +110,7 @@ async function checkStanding(
           secret: guest.secret,
           key: (await identityFolder(guest.state).readKey()) ?? SigningKey.fromSeed(),
         };
-  const asking = petition(home, deskFor(home, ca, transport), { ...plea, rehearsal: true });
+  const asking = petition(home, deskFor(home, guest.name, ca, transport), { ...plea, rehearsal: true });
   const verdict = await asking.catch((error) => findings.fault(checkFor(error, "identity"), error));
   if (!verdict) return;
   const skewSeconds = Math.round(Math.abs(Date.now() - verdict.timeMs) / 1000);

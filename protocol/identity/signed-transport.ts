@@ -168,15 +168,18 @@ class SignedTransport implements Transport {
   }
 }
 
-/** The authority's desk, across a medium that a stranger can send frames on, such as a broker. */
+/**
+ * The authority's desk, across a medium that a stranger can send frames on, such as a broker. The petitioner goes by
+ * its own name, to which the broker may hold its login.
+ */
 export const deskAcross =
-  (open: OpenTransport, address: string, timeoutMs: number): Desk =>
+  (open: OpenTransport, name: string, address: string, timeoutMs: number): Desk =>
   async (petition) => {
     let settle: (outcome: Uint8Array | string) => void = () => {};
     const settled = new Promise<Uint8Array | string>((resolve) => {
       settle = resolve;
     });
-    const transport = await open(newPeerId("petitioner", Date.now(), Math.random), {
+    const transport = await open(newPeerId(name, Date.now(), Math.random), {
       frame: (_from, frame) => frame[0] === frameKinds.verdict && settle(frame.subarray(1)),
       closed() {},
       unreachable: (_address, cause) => settle(cause),

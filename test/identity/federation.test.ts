@@ -103,6 +103,17 @@ test("a stranger gets a few bytes, a few seconds and a few connections", async (
   expect((await hub.finished).rows).toBe(120);
 });
 
+test("strangers can neither flood the log nor use up the warnings about the fit", async ({ signal }) => {
+  const [said, peer] = [[], { warn: vi.fn(), spawn() {}, signal }];
+  const onEvent = ({ message }) => said.push(message);
+  const trust = await Trust.of({ state: folder(), listen: "wss://127.0.0.1:0", onEvent }, "coordinator");
+  await trust.establish({ name: "coordinator", role: "coordinator" });
+  trust.keepUp(peer);
+  for (const i of range(1500)) trust.gate.admit({ headers: {} }, `stranger${i}/1`, "coordinator/1", { host: "a" });
+  expect([said.length, said.at(-1)]).toEqual([1000, expect.stringMatching(/Further refusals are not logged/)]);
+  expect(peer.warn).not.toHaveBeenCalled();
+});
+
 test("a site enrolls and answers through a relay, and a revoked one is put out at once", async (context) => {
   const hub = await hubFor(context, { nodes: 3 });
   const relay = await hub.relay({ invite: await hub.token("gateway", { role: "relay" }) });

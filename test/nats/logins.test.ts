@@ -4,6 +4,7 @@ import { inspect } from "node:util";
 import { nkeys } from "nats";
 import { describe, expect, test } from "vitest";
 import { diagnose } from "../../library/doctor/index.ts";
+import { invite } from "../../library/members.ts";
 import { loadModel } from "../../library/model.ts";
 import { networkSettings } from "../../library/peer-options.ts";
 import { parseBroker } from "../../protocol/nats/address.ts";
@@ -129,12 +130,13 @@ describe("against a server", () => {
     await expect(loadModel(url)).rejects.toThrow(message);
   });
 
+  const conf = (name) => readFileSync(new URL(`../../examples/nats/${name}.conf`, import.meta.url), "utf8");
+  const variables = Object.fromEntries(
+    [...conf("users").matchAll(/\$(\w+_PASSWORD)/g)].map(([, name]) => [name, "pw"]),
+  );
+
   test("the example's permissions suffice, through a leaf node too, and a denied subject is named", async () => {
-    const conf = (name) => readFileSync(new URL(`../../examples/nats/${name}.conf`, import.meta.url), "utf8");
     const [leafPort] = await freePorts(1);
-    const variables = Object.fromEntries(
-      [...conf("users").matchAll(/\$(\w+_PASSWORD)/g)].map(([, name]) => [name, "pw"]),
-    );
     const config = `${conf("users")}\nleafnodes { listen: "127.0.0.1:${leafPort}" }`;
     const { url } = await natsServer({ jetstream: true, config, variables });
     const leaf = await natsServer({
@@ -155,7 +157,23 @@ describe("against a server", () => {
     await expect(loadModel(by("north"))).rejects.toThrow(/no permission for/);
   });
 
-  test("so is a subject that may not be published to", async () => {
+  test("they also let a site see the doctor and enroll", async () => {
+    const { url } = await natsServer({ config: conf("users"), variables });
+    const by = (user) => as(`${user}:pw`, `${url}/rain`);
+    const faults = async (options) => (await diagnose(options)).filter(({ status }) => status === "fault");
+    const open = await coordinator(by("coordinator"), { nodes: 1 });
+    expect(await faults({ join: by("north"), name: "north" })).toEqual([]);
+    await open.stop();
+
+    const state = file("hub");
+    const token = await invite("north", { state, url: `${url}/rain` });
+    const leader = await coordinator(by("coordinator"), { nodes: 1, steps: 0, state });
+    expect(await faults({ join: by("north"), invite: token })).toEqual([]);
+    await node(by("north"), { invite: token, state: file("site"), data: shards[0] });
+    expect((await leader.finished).rows).toBe(300);
+  });
+
+  test("a subject that may not be published to is named", async () => {
     const config = 'authorization { users: [{ user: a, password: b, permissions: { publish: { deny: ">" } } }] }';
     const { finished } = await node(as("a:b", (await natsServer({ config })).url), { name: "a", data: shards[0] });
     await expect(finished).rejects.toThrow(/permission to publish to gaussip\.default\.hello\.a\./);
