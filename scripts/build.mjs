@@ -19,5 +19,6 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
 for (const project of ["coordinator/web/page", "."]) {
   run(process.execPath, ["node_modules/typescript/bin/tsc", "--project", project]);
 }
-if (existsSync(bin.gaussip)) chmodSync(bin.gaussip, 0o755);
-if (existsSync("scripts/build-addon.mjs")) run(process.execPath, ["scripts/build-addon.mjs"]);
+await import("./bundle.mjs").catch(({ message }) => console.error(`Unbundled, so slower to start: ${message}`));
+chmodSync(bin.gaussip, 0o755);
+run(process.execPath, ["scripts/build-addon.mjs"]);
