@@ -158,7 +158,7 @@ export class Cluster {
       if (this.world.chance(0.2)) continue;
       await sum(this.ledger.query(0.5));
       this.ledger.accept(query);
-      await federation.accept(round);
+      await federation.accept?.(round);
       await onCheckpoint(toBytes(++step));
       this.step = step;
     }
