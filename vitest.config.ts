@@ -7,6 +7,8 @@ const root = fileURLToPath(new URL(".", import.meta.url));
 
 /** Tests name the source, and get its build: what users run, and several times faster than under Vite's loader. */
 function built(source: string, importer = root) {
+  // The core's tests load a fresh copy of it for each back end, which only Vite's loader can do.
+  if (/^(test.)?compute/.test(relative(root, importer))) return undefined;
   const file = join(root, "dist", relative(root, resolve(dirname(importer), source))).replace(/\.ts$/, ".js");
   return source.startsWith(".") && source.endsWith(".ts") && existsSync(file) ? file : undefined;
 }

@@ -13,7 +13,7 @@ import { bytes, privacy, splines } from "./suites/one-round.mjs";
 import { predictions } from "./suites/predictions.mjs";
 import { processes } from "./suites/processes.mjs";
 import { memory, rows, threads } from "./suites/scaling.mjs";
-import { network, reading, streaming } from "./suites/scripts.mjs";
+import { reading } from "./suites/scripts.mjs";
 import { variational } from "./suites/variational.mjs";
 
 const SUITES = {
@@ -26,8 +26,6 @@ const SUITES = {
   rows,
   memory,
   reading,
-  network,
-  streaming,
   accuracy,
   likelihoods,
   variational,

@@ -13,11 +13,3 @@ async function outputOf(script, ...words) {
 export async function* reading({ scaled }) {
   yield outputOf("reading.mjs", "--python", python(), "--rows", String(scaled(1_000_000)));
 }
-
-export async function* network({ scaled }) {
-  yield outputOf("network.mjs", String(scaled(20)), String(scaled(200)));
-}
-
-export async function* streaming({ scaled }) {
-  yield outputOf("streaming.mjs", String(scaled(10_000_000)));
-}

@@ -44,9 +44,11 @@ export function fitAlone(spec: Spec, rows: Rows, bounds: Bounds, mostSteps: numb
   const informationAt = (parameters: Float64Array) =>
     fisherInformation(spec, parameters, bounds, weighed, rows.shard).scale(1 / rowsIn(weighed));
 
+  // A small shard's steps are cheap, so it can afford to cross a plateau.
+  const leastGain = leastGainPerRow * Math.min(1, rowsIn(fitted) / mostRowsFitted);
   let at = evaluate(spec, parametersOf(spec), rows, fitted);
   let information = informationAt(at.parameters);
-  for (let step = 0, gain = Infinity; step < mostSteps && gain > leastGainPerRow; step++) {
+  for (let step = 0, gain = Infinity; step < mostSteps && gain > leastGain; step++) {
     const from = at;
     const move = scoringMove(from.parameters, from.gradient(), information, bounds, metricOf(from.spec).stride);
     for (let length = 1; length > 1e-3 && at === from; length /= 3) {

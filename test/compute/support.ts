@@ -8,6 +8,7 @@ export async function onEachBackend(suite) {
     const compute = await import("../../compute/index.ts");
     const { name } = compute.backend();
     vi.unstubAllEnvs();
+    if (forced) expect(name).toBe(forced);
     if (forced || name === "native") describe(name, () => suite({ ...compute, ...makers(compute.Matrix) }));
   }
 }
