@@ -5,7 +5,7 @@ import { Argument, InvalidArgumentError, program } from "commander";
 import { Field } from "./field.mjs";
 import { plainTable } from "./format.mjs";
 import { DEFAULT_RESULTS, saveResult } from "./results.mjs";
-import { accuracy, likelihoods } from "./suites/accuracy.mjs";
+import { accuracy, extrapolation, likelihoods } from "./suites/accuracy.mjs";
 import { headline, variants } from "./suites/evaluation.mjs";
 import { fits } from "./suites/fits.mjs";
 import { methods, modis, neighbors } from "./suites/local.mjs";
@@ -27,6 +27,7 @@ const SUITES = {
   memory,
   reading,
   accuracy,
+  extrapolation,
   likelihoods,
   variational,
   methods,

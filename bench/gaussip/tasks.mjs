@@ -57,7 +57,7 @@ export async function prediction({ problem, testFile, testRows, threads }) {
   return { run };
 }
 
-/** A fit with the default settings, from the file until it reaches `nlpd`. The clock stops for each scoring. */
+/** A fit with the default settings, from the file until it reaches `nlpd` or its end. The clock stops for each scoring. */
 export function fit({
   job: { trainFile, testFile, inputs, target, inducing, likelihood, model },
   nlpd: goal,
@@ -73,14 +73,15 @@ export function fit({
       const { nlpd } = await new Model(data).evaluate(testFile, { threads });
       const steps = data.training.curve.length;
       trace.push({ steps, seconds: elapsed / 1000, nlpd, evaluations, whitenedEvaluations });
-      if (nlpd <= goal) reached.abort();
+      if (nlpd <= goal && !toEnd) reached.abort();
       started = performance.now() - elapsed;
     }
 
     const job = await resolveJob({ inputs, target, inducing, likelihood, kernel: model.kernel });
     const { federation, close } = federate(await openShard("rows", trainFile), threads);
     try {
-      const onCheckpoint = async ({ step, model, counts }) => step % SCORE_EVERY === 0 && score(model, counts);
+      const onCheckpoint = async ({ step, model, counts }) =>
+        step % SCORE_EVERY === 0 && !(trace.at(-1)?.nlpd <= goal) && score(model, counts);
       const training = await train(job, federation, { onCheckpoint, signal: reached.signal });
       await score(training.model, training);
     } catch (error) {

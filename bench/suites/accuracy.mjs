@@ -1,4 +1,6 @@
 // Held-out scores on real data, with default settings unless the work says otherwise.
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { fit } from "../../dist/index.js";
 import { seededRandom } from "../../dist/shared/random.js";
 import { dataFile, dealt, readTable, rowsOf } from "../data.mjs";
@@ -71,4 +73,21 @@ async function unevenNoise(data) {
 
 export async function* likelihoods({ data }) {
   for (const measure of [hospitals, wildValues, unevenNoise]) yield measure(data);
+}
+
+/** A trend and a yearly period from a column of dates, fitted up to a month and scored on the five years after it. */
+export async function* extrapolation({ data, folder }) {
+  const [header, ...months] = readFileSync(dataFile(data, "co2", "data"), "utf8")
+    .trim()
+    .split("\n");
+  const [train, test] = [months.slice(0, -60), months.slice(-60)].map((lines, part) => {
+    writeFileSync(join(folder, `co2-${part}.csv`), [header, ...lines].join("\n"));
+    return join(folder, `co2-${part}.csv`);
+  });
+  const trend = "linear(date) + rbf(date, lengthscale=30y) + matern32(date, lengthscale=1y)";
+  const kernel = `${trend} + periodic(date, period=1y) * rbf(date, lengthscale=100y)`;
+  const { model, seconds } = await fit({ data: train, target: "co2_ppm", kernel });
+  const { rmse, coverage95 } = await model.evaluate(test);
+  const what = `RMSE ${rmse.toFixed(2)} ppm, ${(100 * coverage95).toFixed(0)}% within the 95% intervals`;
+  yield { work: `co2, the last 60 months: \`${kernel}\``, seconds: { gaussip: seconds }, figures: [{ what }] };
 }

@@ -36,10 +36,11 @@ export async function* variational({ field, data, folder, scaled }) {
     const job = { ...settings, model: { kernel: "matern52" } };
     await rival.prepare({ task: "fit_variational", job, iterations: scaled(ITERATIONS) });
     const theirs = (await rival.run()).trace;
-    await field.gaussip().prepare({ task: "fit", job, nlpd: 0 });
+    const goal = 1.02 * theirs.at(-1).nlpd;
+    console.error(`    ${rival.name} ended at ${theirs.at(-1).nlpd} after ${theirs.at(-1).seconds} s`);
+    await field.gaussip().prepare({ task: "fit", job, nlpd: goal, toEnd: true });
     const ours = (await field.gaussip().run()).trace;
 
-    const goal = 1.02 * theirs.at(-1).nlpd;
     const [theirTime, ourTime] = [theirs, ours].map((trace) => trace.find(({ nlpd }) => nlpd <= goal)?.seconds);
     const isRace = name === "bike-counts" && ourTime;
     yield {

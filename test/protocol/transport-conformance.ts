@@ -82,7 +82,9 @@ export function describeTransport(name, medium, { links = true } = {}) {
       expect(sender.post.traffic.sent).toBeLessThan(2.01 * summary.values.byteLength);
     });
 
-    test.runIf(links)("a peer that goes is reported, and so is its address from then on", async () => {
+    if (!links) return; // A broker has none.
+
+    test("a peer that goes is reported, and so is its address from then on", async () => {
       const network = await medium();
       const [hub, leaf] = [await endpoint(network, "hub/1", true), await endpoint(network, "leaf/1", false)];
       const route = { id: "hub/1", address: hub.transport.address };
@@ -94,7 +96,7 @@ export function describeTransport(name, medium, { links = true } = {}) {
       expect(leaf.unreachable).toEqual([route.address]);
     });
 
-    test.runIf(links)("a disconnected peer can dial again", async () => {
+    test("a disconnected peer can dial again", async () => {
       const network = await medium();
       const [hub, leaf] = [await endpoint(network, "hub/1", true), await endpoint(network, "leaf/1", false)];
       const route = { id: "hub/1", address: hub.transport.address };

@@ -119,7 +119,8 @@ describe.each(fixture.cases)("$likelihood against outside values", ({ likelihood
     return { ...spec, likelihood: { kind: name, values } };
   }
 
-  it.runIf(bound)("has GPflow's SVGP bound at a fixed q", async () => {
+  // GPflow has no negative binomial.
+  it.each(bound ? [bound] : [])("has GPflow's SVGP bound at a fixed q", async () => {
     const { whitenedMean, whitenedPrecision } = fixture;
     const shifts = whitenedPrecision.map((row) => dot(row, whitenedMean));
     const gram = Matrix.fromRows([
