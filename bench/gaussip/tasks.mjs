@@ -61,6 +61,7 @@ export async function prediction({ problem, testFile, testRows, threads }) {
 export function fit({
   job: { trainFile, testFile, inputs, target, inducing, likelihood, model },
   nlpd: goal,
+  toEnd,
   threads,
 }) {
   async function run() {
