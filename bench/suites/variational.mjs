@@ -18,7 +18,7 @@ async function bananaFiles(data, folder) {
   return { trainFile: write("train.csv", (row) => row % 4 > 0), testFile: write("test.csv", (row) => row % 4 === 0) };
 }
 
-/** Against GPflow's SVGP with natural gradients: the test NLPD at the end, and the time to come within 2% of it. */
+/** Against GPflow's SVGP with natural gradients: the test NLPD, and the time to come within 2% of it. */
 export async function* variational({ field, data, folder, scaled }) {
   const bikes = { trainFile: dataFile(data, "bike-counts", "train"), testFile: dataFile(data, "bike-counts", "test") };
   const jobs = {
@@ -31,13 +31,15 @@ export async function* variational({ field, data, folder, scaled }) {
       inducing: 32,
     },
   };
-  const [rival] = field.libraries().slice(1);
+  const [rival] = field.libraries(); // XLA makes these steps several times slower.
   for (const [name, settings] of Object.entries(jobs)) {
     const job = { ...settings, model: { kernel: "matern52" } };
     await rival.prepare({ task: "fit_variational", job, iterations: scaled(ITERATIONS) });
     const theirs = (await rival.run()).trace;
-    const goal = 1.02 * theirs.at(-1).nlpd;
-    console.error(`    ${rival.name} ended at ${theirs.at(-1).nlpd} after ${theirs.at(-1).seconds} s`);
+    // Minibatches make its scores wander, so its best one counts.
+    const best = Math.min(...theirs.map(({ nlpd }) => nlpd));
+    const goal = 1.02 * best;
+    console.error(`    ${rival.name} reached ${best} within ${theirs.at(-1).seconds} s`);
     await field.gaussip().prepare({ task: "fit", job, nlpd: goal, toEnd: true });
     const ours = (await field.gaussip().run()).trace;
 
@@ -47,8 +49,8 @@ export async function* variational({ field, data, folder, scaled }) {
       work: `${name}, ${job.likelihood}, M = ${job.inducing}`,
       seconds: { gaussip: ourTime ?? "not reached", [rival.name]: theirTime },
       figures: [
-        { what: "GPflow's NLPD", value: ours.at(-1).nlpd / theirs.at(-1).nlpd, atMost: 1.02 },
-        { what: `NLPD ${ours.at(-1).nlpd.toFixed(3)} against ${theirs.at(-1).nlpd.toFixed(3)}` },
+        { what: "GPflow's NLPD", value: ours.at(-1).nlpd / best, atMost: 1.02 },
+        { what: `NLPD ${ours.at(-1).nlpd.toFixed(3)} against ${best.toFixed(3)}` },
         ...(isRace ? [{ what: "sooner", value: theirTime / ourTime, atLeast: 3 }] : []),
       ],
       traces: { gaussip: ours, [rival.name]: theirs },
