@@ -86,7 +86,9 @@ export class Syncer {
   }
 
   private *greet(seed: Seed, nowMs: number): Effects {
-    if (seed.linked || nowMs < seed.nextMs) return;
+    // A late reply from a member that has since died must not pass for a link.
+    const holder = this.table.entries.get(this.table.seedIds.get(seed.address) ?? "");
+    if ((seed.linked && holder?.status !== "dead") || nowMs < seed.nextMs) return;
     seed.nextMs = nowMs + seed.backoffMs;
     seed.backoffMs = Math.min(1.5 * seed.backoffMs, this.tuning.periodMs);
     yield { kind: "greet", address: seed.address, message: { ...this.request(), seed: seed.address } };

@@ -29,3 +29,7 @@ test("a seed replays to the letter", async () => {
   expect(first.length).toBeGreaterThan(20);
   expect(await transcript()).toEqual(first);
 });
+
+test("a node greets its seed again, though a dead holder of that address answered last", async () => {
+  expect((await simulate(1674)).sums).toBeGreaterThan(0);
+});
