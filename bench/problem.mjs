@@ -1,7 +1,7 @@
 // Synthetic problems. They reach the contenders as files of float64 columns, so that all see the same bits.
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { seededRandom } from "../dist/shared/random.js";
+import { seededRandom } from "../dist/shared/numerics/random.js";
 
 export const HEADLINE = { rows: 100_000, inducing: 512, dimensions: 8, kernel: "rbf", method: "vfe" };
 

@@ -4,8 +4,8 @@ import { Evaluator } from "#built/coordinator/training/evaluator.js";
 import { makePlan } from "#built/coordinator/training/plan.js";
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
-import { parseJob } from "#built/shared/job.js";
-import { seededRandom } from "#built/shared/random.js";
+import { parseJob } from "#built/shared/job/job.js";
+import { seededRandom } from "#built/shared/numerics/random.js";
 import { coordinator, member } from "./members.mjs";
 
 const [nodes, size, inputs, rowsPerNode] = [10, 256, 8, Number(process.argv[2] ?? 100_000)];

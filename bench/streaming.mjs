@@ -1,7 +1,7 @@
 // How fast one node absorbs lines of CSV, and whether its memory grows. Usage: node bench/streaming.mjs [READINGS]
 import { Readable } from "node:stream";
 import { startStream } from "gaussip";
-import { seededRandom } from "#built/shared/random.js";
+import { seededRandom } from "#built/shared/numerics/random.js";
 
 const total = Number(process.argv[2] ?? 10_000_000);
 const linesPerPiece = 10_000;

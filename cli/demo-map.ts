@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { RunOptions } from "../library/events.ts";
 import { fit } from "../library/fit.ts";
-import type { Scores } from "../shared/scores.ts";
+import type { Scores } from "../shared/forecast/scores.ts";
 import { csvLines, writeFileAtomically } from "../table/index.ts";
 import { demoFile, type Region, stationColumns } from "./demo-data.ts";
 

@@ -8,7 +8,7 @@ import { startCoordinator } from "../library/coordinator.ts";
 import { notifier, type RunOptions } from "../library/events.ts";
 import type { FitResult } from "../library/result.ts";
 import { GaussipError } from "../shared/errors.ts";
-import type { JobOptions } from "../shared/job.ts";
+import type { JobOptions } from "../shared/job/job.ts";
 import { csvLines } from "../table/index.ts";
 import { type Region, stationColumns } from "./demo-data.ts";
 import { plural } from "./text.ts";

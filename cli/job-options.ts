@@ -3,10 +3,10 @@ import { dirname, resolve } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { readSettings } from "../library/settings-file.ts";
 import { basisNames } from "../shared/features/options.ts";
-import { type JobOptions, jobKeys } from "../shared/job.ts";
+import { type JobOptions, jobKeys } from "../shared/job/job.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";
 import { methodNames } from "../shared/methods.ts";
-import { flagOf } from "../shared/option-schemas.ts";
 
 /** Values stay text here, so that flags, files and the library are checked in one place: the job's schema. */
 const help: Record<keyof JobOptions, [value: string, meaning: string]> = {

@@ -2,9 +2,9 @@ import { type Command, Option } from "commander";
 import type { RunOptions } from "../library/events.ts";
 import { dataOf } from "../library/model.ts";
 import type { FitResult } from "../library/result.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import { showKernel } from "../shared/kernels/format.ts";
 import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
-import type { ModelData } from "../shared/model.ts";
 import { Log, type LogFormat, logFormats } from "./log.ts";
 import { formatBytes, formatCount, formatNumber, formatTable, plural } from "./text.ts";
 

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { dataOf } from "../library/model.ts";
 import type { StreamOptions } from "../library/stream/options.ts";
 import { inputError } from "../shared/errors.ts";
-import { flagOf } from "../shared/option-schemas.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import { type JobFlags, jobOptionsFrom } from "./job-options.ts";
 import { withoutReplies } from "./network-options.ts";
 import { learnedRows, type OutputFlags, printResult, running } from "./output.ts";

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { StoreOptions } from "../node-agent/store/index.ts";
-import { bytesIn } from "../shared/option-schemas.ts";
+import { bytesIn } from "../shared/job/option-schemas.ts";
 import { dateOrders, type TableOptions } from "../table/types.ts";
 
 export type TableFlags = Omit<TableOptions, "onNotice">;

@@ -1,7 +1,7 @@
-import { outlineOf } from "../shared/description.ts";
 import { earthRadius } from "../shared/encoding.ts";
+import { outlineOf } from "../shared/formats/description.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import { type PlacedInput, placeInputs } from "../shared/frame.ts";
-import type { ModelData } from "../shared/model.ts";
 import { formatTime } from "../table/index.ts";
 
 export type Range = readonly [low: number, high: number];

@@ -1,5 +1,5 @@
 import { GaussipError, inputError } from "../shared/errors.ts";
-import type { JobOptions } from "../shared/job.ts";
+import type { JobOptions } from "../shared/job/job.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";
 import {

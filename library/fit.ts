@@ -4,7 +4,7 @@ import { LocalFederation } from "../coordinator/training/local-federation.ts";
 import { LocalSecureFederation } from "../coordinator/training/secure-federation.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { rethrowRevived } from "../shared/errors.ts";
-import type { JobOptions } from "../shared/job.ts";
+import type { JobOptions } from "../shared/job/job.ts";
 import { notifier } from "./events.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { resolveJob } from "./job.ts";

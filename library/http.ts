@@ -1,6 +1,6 @@
 import type { Server } from "../coordinator/web/server.ts";
 import { GaussipError } from "../shared/errors.ts";
-import type { ModelData } from "../shared/model.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import type { RunOptions } from "./events.ts";
 import { dataOf, type Model } from "./model.ts";
 import type { SharpeningOptions } from "./sharpening.ts";

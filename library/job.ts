@@ -1,5 +1,5 @@
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { type Job, type JobOptions, jobKeys, jobSchema, parseJob } from "../shared/job.ts";
+import { type Job, type JobOptions, jobKeys, jobSchema, parseJob } from "../shared/job/job.ts";
 import { columnKey, openTable, type TableOptions } from "../table/index.ts";
 
 /** Text that is one column's name, or a list of them. */

@@ -1,8 +1,8 @@
 import { inputError } from "../shared/errors.ts";
-import type { JointRequest } from "../shared/joint.ts";
-import { checkOption, whole } from "../shared/option-schemas.ts";
+import type { JointRequest } from "../shared/forecast/joint.ts";
+import { checkOption, whole } from "../shared/job/option-schemas.ts";
+import { concatenate, sum } from "../shared/numerics/vectors.ts";
 import { formatCount } from "../shared/text.ts";
-import { concatenate, sum } from "../shared/vectors.ts";
 import type { Batch } from "../table/index.ts";
 
 export interface SampleOptions {

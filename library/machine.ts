@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { backend } from "../compute/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { whole } from "../shared/option-schemas.ts";
+import { whole } from "../shared/job/option-schemas.ts";
 import { notifier, type RunOptions } from "./events.ts";
 
 export function threadCount({ threads = availableParallelism() }: RunOptions): number {

@@ -4,7 +4,7 @@ import { type Role, roles } from "../protocol/identity/certificate.ts";
 import { readMembership } from "../protocol/identity/enrollment.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
-import { choice } from "../shared/option-schemas.ts";
+import { choice } from "../shared/job/option-schemas.ts";
 import { parseDuration } from "../table/index.ts";
 import { checkName, networkSettings, parseOptions } from "./peer-options.ts";
 

@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { isNatsUrl } from "../protocol/nats/address.ts";
-import { type Description, describe } from "../shared/description.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
+import type { LabelScores, Scores } from "../shared/forecast/scores.ts";
+import { type Description, describe } from "../shared/formats/description.ts";
+import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
+import { checkOption, whole } from "../shared/job/option-schemas.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
-import { decodeModel, encodeModel, type ModelData } from "../shared/model.ts";
-import { checkOption, whole } from "../shared/option-schemas.ts";
-import type { LabelScores, Scores } from "../shared/scores.ts";
 import {
   type ColumnArrays,
   openTable,

@@ -2,7 +2,7 @@ import { isNatsUrl, jobOn, type NatsLogin, parseBroker } from "../protocol/nats/
 import type { NatsTransportOptions } from "../protocol/nats/transport.ts";
 import type { Tuning } from "../protocol/tuning.ts";
 import { inputError } from "../shared/errors.ts";
-import { flagOf } from "../shared/option-schemas.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import { notifier } from "./events.ts";
 import type { NetworkOptions } from "./peer-options.ts";
 

@@ -1,8 +1,8 @@
 import { Audit } from "../node-agent/policy/index.ts";
 import type { ShardOptions } from "../node-agent/store/index.ts";
 import { inputError } from "../shared/errors.ts";
-import { type JobOptions, jobKeys } from "../shared/job.ts";
-import { flagOf } from "../shared/option-schemas.ts";
+import { type JobOptions, jobKeys } from "../shared/job/job.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import { openHost } from "./host.ts";
 import type { Rows } from "./model.ts";
 import { launch, type Running, transportFor } from "./peer-launch.ts";

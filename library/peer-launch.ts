@@ -19,7 +19,7 @@ import { webSocketTransport } from "../protocol/transports/websocket.ts";
 import { tickMs } from "../protocol/tuning.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
-import type { ModelData } from "../shared/model.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import { checkWritable, reasonFor } from "../table/index.ts";
 import { notifier } from "./events.ts";
 import { dataOf } from "./model.ts";

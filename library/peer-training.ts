@@ -11,8 +11,8 @@ import {
 import { decode, encode } from "../protocol/codec.ts";
 import { bytes, count } from "../protocol/messages.ts";
 import type { Post } from "../protocol/post.ts";
-import { parseJob } from "../shared/job.ts";
-import { decodeModel, encodeModel, type ModelData } from "../shared/model.ts";
+import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
+import { parseJob } from "../shared/job/job.ts";
 import { canStandIn } from "../shared/stand-in.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { checkBackend } from "./machine.ts";

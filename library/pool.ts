@@ -8,7 +8,7 @@ import type { Worker } from "../node-agent/pool/worker.ts";
 import { nameSchema, randomToken } from "../protocol/member.ts";
 import { mostShards } from "../protocol/messages.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { flagOf } from "../shared/option-schemas.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import { expandPaths } from "../table/index.ts";
 import type { CoordinatorOptions } from "./coordinator.ts";
 import { notifier } from "./events.ts";

@@ -1,13 +1,13 @@
 import { serveTasks } from "../compute/index.ts";
 import { columnOf, completeRows, encodeInputs } from "../shared/encoding.ts";
 import { inputError } from "../shared/errors.ts";
-import { Forecast } from "../shared/forecast.ts";
+import { Forecast } from "../shared/forecast/forecast.ts";
+import { drawSamples, jointOutputs } from "../shared/forecast/joint.ts";
 import { inputColumns } from "../shared/frame.ts";
-import { drawSamples, jointOutputs } from "../shared/joint.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { evidenceIn } from "../shared/local/evidence.ts";
 import { numerically } from "../shared/numerical.ts";
-import { seededRandom } from "../shared/random.ts";
+import { seededRandom } from "../shared/numerics/random.ts";
 import { rememberLast } from "../shared/remember.ts";
 import type { PredictionTask } from "./prediction.ts";
 

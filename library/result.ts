@@ -1,5 +1,5 @@
 import type { Training } from "../coordinator/training/index.ts";
-import type { LabelScores, Scores } from "../shared/scores.ts";
+import type { LabelScores, Scores } from "../shared/forecast/scores.ts";
 import { Model } from "./model.ts";
 
 /** What `--json` prints. */

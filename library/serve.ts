@@ -9,8 +9,8 @@ import { exampleOf, type Field, type Signature } from "../coordinator/web/openap
 import { predictionRoutes, type Served } from "../coordinator/web/predictions.ts";
 import { listen, type Server } from "../coordinator/web/server.ts";
 import { inputError } from "../shared/errors.ts";
-import type { ModelData } from "../shared/model.ts";
-import { checkOption, whole } from "../shared/option-schemas.ts";
+import type { ModelData } from "../shared/formats/model.ts";
+import { checkOption, whole } from "../shared/job/option-schemas.ts";
 import { formatBytes, formatCount, listNames } from "../shared/text.ts";
 import { reasonFor, tableFromColumns } from "../table/index.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "./axes.ts";

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { inputError } from "../shared/errors.ts";
-import { offerChoices } from "../shared/suggest.ts";
+import { offerChoices } from "../shared/job/suggest.ts";
 import { reasonFor } from "../table/index.ts";
 
 export interface SettingsKind {

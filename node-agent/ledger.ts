@@ -2,12 +2,12 @@ import { createHash, randomUUID } from "node:crypto";
 import { link, mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
-import { decodeContainer, encodeContainer, type Format } from "../shared/container.ts";
 import { GaussipError } from "../shared/errors.ts";
+import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
+import { sum } from "../shared/numerics/vectors.ts";
 import { type Privacy, privacySchema } from "../shared/privacy/calibration.ts";
 import type { ReleaseQuery } from "../shared/queries/release.ts";
 import { vectorSchema } from "../shared/schemas.ts";
-import { sum } from "../shared/vectors.ts";
 import { reasonFor } from "../table/index.ts";
 
 const entrySchema = z.strictObject({ key: z.string(), privacy: privacySchema, reply: vectorSchema });

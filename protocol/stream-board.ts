@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { decodeContainer, encodeContainer, type Format } from "../shared/container.ts";
 import { assert, GaussipError } from "../shared/errors.ts";
+import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
 import { vectorSchema } from "../shared/schemas.ts";
 import { faultInTally, type Tally, tallySchema } from "../shared/stream/tally.ts";
 import { type Terms, termsSchema, valuesFit, valuesOf } from "../shared/stream/terms.ts";

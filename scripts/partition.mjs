@@ -6,7 +6,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { seededRandom } from "#built/shared/random.js";
+import { seededRandom } from "#built/shared/numerics/random.js";
 import { startGaussip } from "./processes.mjs";
 
 const names = ["a", "b", "c", "d"];

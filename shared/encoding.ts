@@ -1,6 +1,6 @@
 import { Matrix } from "../compute/index.ts";
 import { columnsOfInput, dimension, type Frame, type Input, inputColumns, targetScale } from "./frame.ts";
-import { indices } from "./vectors.ts";
+import { indices } from "./numerics/vectors.ts";
 
 /** Table rows, row-major, holding `trainingColumns` or the first of them. */
 export interface Cells {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { unitHash } from "./random.ts";
+import { unitHash } from "./numerics/random.ts";
 import { nameSchema } from "./schemas.ts";
 
 /** Which rows are kept out of training. Each node works it out for itself, the same way every time. */

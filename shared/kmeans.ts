@@ -1,10 +1,10 @@
 import { Matrix } from "../compute/index.ts";
 import type { Federation } from "./federation.ts";
 import { coordinateScales, dimension, type Frame } from "./frame.ts";
+import type { Random } from "./numerics/random.ts";
+import { sum } from "./numerics/vectors.ts";
 import { type CellsQuery, cells } from "./queries/cells.ts";
 import { splitReply } from "./queries/layout.ts";
-import type { Random } from "./random.ts";
-import { sum } from "./vectors.ts";
 
 /** In units of each input's scale. */
 interface Cell {

@@ -1,8 +1,8 @@
 import { slotsOf, withSlotValues } from "./kernels/spec.ts";
 import { latentCount } from "./likelihoods/spec.ts";
+import { addScaled } from "./numerics/vectors.ts";
 import { partsOf } from "./parameters.ts";
 import type { Spec } from "./spec.ts";
-import { addScaled } from "./vectors.ts";
 
 // Most likelihoods have one latent function. Several share the basis, and the kernel too, unless the likelihood's
 // last parameter is `secondKernel`: the second function's own θ for the same expression.

@@ -1,8 +1,8 @@
 import { cholesky, dot, invertLower, Matrix, multiply } from "../compute/index.ts";
+import { sumOfLogs } from "./numerics/vectors.ts";
 import type { Adjoint } from "./residuals/residual.ts";
 import type { Spec } from "./spec.ts";
 import { type Summary, summaryOfTarget } from "./summary.ts";
-import { sumOfLogs } from "./vectors.ts";
 
 /** Whitened features are N(w, B⁻¹) given the mean's coefficients β, where B = I + T_AA and β is the GLS estimate. */
 export interface Posterior {

@@ -2,12 +2,12 @@ import { cholesky, Matrix, multiply, NotPositiveDefiniteError, rowDots, withTemp
 import type { Latent } from "./likelihoods/likelihood.ts";
 import { fillMeanColumns } from "./mean.ts";
 import { methods } from "./methods.ts";
+import { addScaled } from "./numerics/vectors.ts";
 import { covarianceOf, type Posterior, solvePosterior } from "./posterior.ts";
 import { createProcess, type Process } from "./process.ts";
 import { tileHeight } from "./residuals/residual.ts";
 import type { Spec } from "./spec.ts";
 import { unpackSummary } from "./summary.ts";
-import { addScaled } from "./vectors.ts";
 
 /**
  * One latent function of one target. With k = k_u(x), a = L⁻¹k and h the mean's columns:

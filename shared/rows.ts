@@ -1,9 +1,9 @@
 import { Matrix } from "../compute/index.ts";
-import { compactBlocks } from "./blocks.ts";
 import { type Cells, columnOf, encodeInputs, encodeTile, type Tile } from "./encoding.ts";
 import { coordinateScales, dimension, type Frame } from "./frame.ts";
 import { isHeldOut } from "./holdout.ts";
-import { indices } from "./vectors.ts";
+import { compactBlocks } from "./numerics/blocks.ts";
+import { indices } from "./numerics/vectors.ts";
 
 /** A shard's complete rows, in segments that each fit in memory. */
 export interface StoredRows {

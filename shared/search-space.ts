@@ -1,6 +1,6 @@
 import { longestLengthscales } from "./features/layout.ts";
 import { targetScale } from "./frame.ts";
-import type { Job } from "./job.ts";
+import type { Job } from "./job/job.ts";
 import { inputsOf, type KernelSpec, reachOfCoordinates, slotsOf } from "./kernels/spec.ts";
 import { likelihoodSlots } from "./likelihoods/spec.ts";
 import { parametersOf, partsOf } from "./parameters.ts";

@@ -1,10 +1,10 @@
 import { Matrix, multiply, packLower, triangleLength, unpackSymmetric, withTemporaries } from "../compute/index.ts";
 import { congruence } from "./bases/inducing.ts";
 import { latentCount } from "./likelihoods/spec.ts";
+import { concatenate, sumOfRatios } from "./numerics/vectors.ts";
 import { designTile, type Process } from "./process.ts";
 import type { Rows } from "./rows.ts";
 import { type Spec, summaryWidth } from "./spec.ts";
-import { concatenate, sumOfRatios } from "./vectors.ts";
 
 /** All that the posterior needs to know of some rows. Summaries under one spec merge by addition. */
 export interface Summary {

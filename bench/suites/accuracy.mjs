@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fit } from "../../dist/index.js";
-import { seededRandom } from "../../dist/shared/random.js";
+import { seededRandom } from "../../dist/shared/numerics/random.js";
 import { dataFile, dealt, readTable, rowsOf } from "../data.mjs";
 
 const REGRESSIONS = {

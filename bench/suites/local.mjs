@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { Matrix, nearestRows } from "../../dist/compute/index.js";
 import { fit } from "../../dist/index.js";
 import { methods as methodTable } from "../../dist/shared/methods.js";
-import { median } from "../../dist/shared/vectors.js";
+import { median } from "../../dist/shared/numerics/vectors.js";
 import { dataFile, readTable, rowsOf } from "../data.mjs";
 import { python } from "../python.mjs";
 

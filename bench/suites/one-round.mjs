@@ -1,6 +1,6 @@
 // Bases that take one round: their time, their bytes, and what privacy costs.
 import { fit, startCoordinator, startNode } from "../../dist/index.js";
-import { seededRandom } from "../../dist/shared/random.js";
+import { seededRandom } from "../../dist/shared/numerics/random.js";
 import { dataFile, dealt, readTable, rowsOf } from "../data.mjs";
 
 const NODES = 4;

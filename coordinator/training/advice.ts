@@ -1,9 +1,9 @@
 import { hasOverlongLengthscale } from "../../shared/features/layout.ts";
 import { type Frame, targetScale } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { noiseFloor } from "../../shared/likelihoods/likelihood.ts";
 import { typicalNoise } from "../../shared/likelihoods/spec.ts";
-import { sum } from "../../shared/vectors.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
 import { columnKey } from "../../table/index.ts";
 import type { Evaluation } from "./evaluator.ts";
 

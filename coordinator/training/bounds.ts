@@ -2,7 +2,7 @@ import { assert, inputError } from "../../shared/errors.ts";
 import type { FeaturesSpec } from "../../shared/features/spec.ts";
 import type { ColumnInfo, Federation, ShardInfo } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { rungs } from "../../shared/queries/extent.ts";
 import { columnKey, parseTime, suggest } from "../../table/index.ts";
 import type { Columns } from "./columns.ts";

@@ -1,5 +1,5 @@
 import type { ErrorCode } from "../../shared/errors.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import type { Query } from "../../shared/queries/index.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import type { TrainingEvent } from "./events.ts";

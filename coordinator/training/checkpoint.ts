@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { decodeContainer, encodeContainer, type Format } from "../../shared/container.ts";
+import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
+import { type ModelData, modelSchema } from "../../shared/formats/model.ts";
 import { neighborhoodSchema } from "../../shared/local/neighborhood.ts";
-import { type ModelData, modelSchema } from "../../shared/model.ts";
 import { parameterCount } from "../../shared/parameters.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
 import { planSchema } from "./plan.ts";

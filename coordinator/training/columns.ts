@@ -2,7 +2,7 @@ import { inputError } from "../../shared/errors.ts";
 import type { ColumnInfo, ShardInfo } from "../../shared/federation.ts";
 import type { Frame } from "../../shared/frame.ts";
 import { defaultHoldout } from "../../shared/holdout.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
 import { leaves } from "../../shared/kernels/spec.ts";
 import { limits } from "../../shared/limits.ts";

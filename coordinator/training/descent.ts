@@ -1,8 +1,8 @@
 import { isOneRound } from "../../shared/features/posterior.ts";
 import type { Federation } from "../../shared/federation.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Curve } from "../../shared/formats/model.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { refreshedNeighborhood } from "../../shared/local/neighborhood.ts";
-import type { Curve } from "../../shared/model.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { lbfgsStep, type Point, type Probe } from "../../shared/optimizer/lbfgs.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";

@@ -1,7 +1,7 @@
 import { inputError } from "../../shared/errors.ts";
 import type { ColumnInfo, Federation } from "../../shared/federation.ts";
 import { dimension, type Frame, type Input, type Target } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { likelihoods } from "../../shared/likelihoods/families.ts";
 import { limits } from "../../shared/limits.ts";
 import type { Columns } from "./columns.ts";

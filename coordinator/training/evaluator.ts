@@ -4,13 +4,13 @@ import { gradientOfTotal } from "../../shared/gradient.ts";
 import { joinGradients } from "../../shared/latents.ts";
 import { typicalNoise } from "../../shared/likelihoods/spec.ts";
 import { numericalError, numerically } from "../../shared/numerical.ts";
+import { addScaled, sum as total } from "../../shared/numerics/vectors.ts";
 import { adjointOf, type Posterior, solveTargets } from "../../shared/posterior.ts";
 import { type Process, processesFor } from "../../shared/process.ts";
 import { gradientQuery } from "../../shared/queries/gradient.ts";
 import type { SummaryQuery } from "../../shared/queries/summary.ts";
 import type { Spec } from "../../shared/spec.ts";
 import { type Summary, unpackSummaries } from "../../shared/summary.ts";
-import { addScaled, sum as total } from "../../shared/vectors.ts";
 
 export interface Evaluation {
   readonly spec: Spec;

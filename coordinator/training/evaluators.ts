@@ -1,5 +1,5 @@
 import type { Federation } from "../../shared/federation.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { type Evaluating, Evaluator } from "./evaluator.ts";
 import { VariationalEvaluator } from "./natural-gradients.ts";
 

@@ -1,5 +1,5 @@
 import type { Federation } from "../../shared/federation.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { type LevelsQuery, unpackLevels } from "../../shared/queries/levels.ts";
 import { columnKey } from "../../table/index.ts";
 

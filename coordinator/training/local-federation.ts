@@ -1,8 +1,8 @@
 import type { Notice } from "../../protocol/notices.ts";
 import type { Federation, ShardHost, Sum } from "../../shared/federation.ts";
+import { ReproducibleSum } from "../../shared/numerics/reproducible-sum.ts";
 import { type Query, replyLayout } from "../../shared/queries/index.ts";
 import { layoutLength, rowsIn } from "../../shared/queries/layout.ts";
-import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
 
 /** Shards in this process. It adds replies just as a networked coordinator does, and so trains the same model. */
 export class LocalFederation implements Federation {

@@ -2,18 +2,18 @@ import { unpackSymmetric } from "../../compute/index.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { dimension } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { typicalNoise } from "../../shared/likelihoods/spec.ts";
 import { limits } from "../../shared/limits.ts";
 import { clamp, solveDamped } from "../../shared/local/fit-alone.ts";
 import { neighborhoodFor } from "../../shared/local/neighborhood.ts";
 import { numerically } from "../../shared/numerical.ts";
+import { addScaled } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
 import { type LocalFitQuery, localFit, mostLocalSteps } from "../../shared/queries/local-fit.ts";
 import { boundsOf } from "../../shared/search-space.ts";
 import type { Spec } from "../../shared/spec.ts";
-import { addScaled } from "../../shared/vectors.ts";
 import type { Plan } from "./plan.ts";
 
 /** The precision of a vague prior about the start, which keeps there whatever no node's rows speak of. */

@@ -1,8 +1,9 @@
 import { Matrix, multiply } from "../../compute/index.ts";
 import type { Federation } from "../../shared/federation.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { joinGradients } from "../../shared/latents.ts";
 import { numericalError, numerically, unlessNumerical } from "../../shared/numerical.ts";
+import { addScaled, sum as total } from "../../shared/numerics/vectors.ts";
 import { partsOf, withParameters } from "../../shared/parameters.ts";
 import { adjointOf } from "../../shared/posterior.ts";
 import { processesFor } from "../../shared/process.ts";
@@ -13,7 +14,6 @@ import { boundsOf, metricOf } from "../../shared/search-space.ts";
 import type { Spec } from "../../shared/spec.ts";
 import { unpackSummaries } from "../../shared/summary.ts";
 import { type Belief, beliefsFrom, divergence, expectedLogLikelihood } from "../../shared/variational/bound.ts";
-import { addScaled, sum as total } from "../../shared/vectors.ts";
 import type { Optimizer, Place, Reached } from "./descent.ts";
 import { type Evaluating, type Evaluation, isSameCohort } from "./evaluator.ts";
 import { carryBelief, stepTowards } from "./natural-gradients.ts";

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Federation, Sum } from "../../shared/federation.ts";
 import { isNumerical, numericalError, numerically, unlessNumerical } from "../../shared/numerical.ts";
+import { sum as total } from "../../shared/numerics/vectors.ts";
 import { solvePosterior } from "../../shared/posterior.ts";
 import { processesFor } from "../../shared/process.ts";
 import type { SummaryQuery } from "../../shared/queries/summary.ts";
@@ -8,7 +9,6 @@ import type { Spec } from "../../shared/spec.ts";
 import { answerAsStandIn } from "../../shared/stand-in.ts";
 import { unpackSummaries } from "../../shared/summary.ts";
 import { beliefsFrom, divergence, expectedLogLikelihood } from "../../shared/variational/bound.ts";
-import { sum as total } from "../../shared/vectors.ts";
 import { type Evaluating, type Evaluation, type EvaluationOptions, isSameCohort, sumGradient } from "./evaluator.ts";
 
 /** The variational bound at one q. */

@@ -9,7 +9,7 @@ import {
 } from "../../shared/features/statistics.ts";
 import type { Federation, ShardInfo, Sum } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { numericalError, numerically } from "../../shared/numerical.ts";
 import { denoise } from "../../shared/privacy/denoise.ts";
 import type { ReleaseQuery } from "../../shared/queries/release.ts";

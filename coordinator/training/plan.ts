@@ -4,7 +4,7 @@ import { hasOverlongLengthscale, kernelFor, layOutFeatures } from "../../shared/
 import type { FeaturesSpec } from "../../shared/features/spec.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
 import { neighborhoodFor } from "../../shared/local/neighborhood.ts";

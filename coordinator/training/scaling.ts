@@ -1,12 +1,12 @@
 import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { dimension, type Frame, type Input, placeInputs, type Target, trainingColumns } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { likelihoods } from "../../shared/likelihoods/families.ts";
 import { isNumerical } from "../../shared/numerical.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
 import { type MomentsQuery, moments } from "../../shared/queries/moments.ts";
-import { sum } from "../../shared/vectors.ts";
 import type { Notify } from "./events.ts";
 import { declaredLevels } from "./levels.ts";
 

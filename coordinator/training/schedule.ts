@@ -1,4 +1,4 @@
-import type { Curve } from "../../shared/model.ts";
+import type { Curve } from "../../shared/formats/model.ts";
 
 /** When the job sets no number of steps. */
 export const defaultMostSteps = 300;

@@ -1,6 +1,6 @@
 import type { Federation } from "../../shared/federation.ts";
 import { targetScale } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { typicalNoise } from "../../shared/likelihoods/spec.ts";
 import { methods } from "../../shared/methods.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";

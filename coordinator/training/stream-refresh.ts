@@ -1,8 +1,8 @@
 import { dot, innerProduct, multiply } from "../../compute/index.ts";
 import { isOneRound } from "../../shared/features/posterior.ts";
 import type { Federation } from "../../shared/federation.ts";
-import type { Job } from "../../shared/job.ts";
-import type { ModelData } from "../../shared/model.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { partsOf } from "../../shared/parameters.ts";
 import { adjointsIn } from "../../shared/queries/gradient.ts";
 import type { Query } from "../../shared/queries/index.ts";

@@ -2,7 +2,7 @@ import { Matrix } from "../../compute/index.ts";
 import { inputError } from "../../shared/errors.ts";
 import { kernelFor } from "../../shared/features/layout.ts";
 import { type Frame, placeInputs } from "../../shared/frame.ts";
-import { inducingCount, type Job } from "../../shared/job.ts";
+import { inducingCount, type Job } from "../../shared/job/job.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
 import type { Spec } from "../../shared/spec.ts";
 import { faultInStream } from "../../shared/stream/misfits.ts";

@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
 import { GaussipError } from "../../shared/errors.ts";
 import type { Federation, ShardInfo } from "../../shared/federation.ts";
-import type { Job } from "../../shared/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
 import type { Total } from "./one-round.ts";

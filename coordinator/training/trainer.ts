@@ -1,7 +1,7 @@
 import { takesOneRound } from "../../shared/features/options.ts";
 import type { Cohort, Federation, ShardInfo } from "../../shared/federation.ts";
-import { inducingCount, type Job } from "../../shared/job.ts";
-import type { ModelData } from "../../shared/model.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
+import { inducingCount, type Job } from "../../shared/job/job.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, type Reached, startingPlace } from "./descent.ts";

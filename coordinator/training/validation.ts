@@ -1,10 +1,10 @@
 import type { Federation } from "../../shared/federation.ts";
+import { joinTargets, meanLosses } from "../../shared/forecast/scores.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import type { Holdout } from "../../shared/holdout.ts";
-import type { ModelData } from "../../shared/model.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
 import { lossNames, type ScoresQuery, scores } from "../../shared/queries/scores.ts";
-import { joinTargets, meanLosses } from "../../shared/scores.ts";
 import type { Notify } from "./events.ts";
 
 type Nodes = Pick<Federation, "sum">;

@@ -1,7 +1,7 @@
 import type { Figure, PlotFigure, Scale } from "../../coordinator/web/page/figures.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
 import { formatCount, formatPercent, plural } from "../../shared/text.ts";
-import { sum } from "../../shared/vectors.ts";
 import { rangeOf, spaced } from "../axes.ts";
 import { mostLines, mostPoints } from "./curves.ts";
 import type { Sample } from "./sample.ts";

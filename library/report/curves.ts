@@ -1,7 +1,7 @@
 import type { BarsFigure, Figure, PlotFigure } from "../../coordinator/web/page/figures.ts";
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
 import { formatNumber, formatPercent } from "../../shared/text.ts";
-import { sum } from "../../shared/vectors.ts";
 import { type Axis, cellOf, type Range, rangeOf, roundedTypical, spaced } from "../axes.ts";
 import { crossing } from "../grid.ts";
 import { forDrawing, type Reading, type Subject, scaleOf } from "./subject.ts";

@@ -1,11 +1,11 @@
 import { renderPage } from "../../coordinator/web/document.ts";
 import type { Fact, Figure, Section, Sheet } from "../../coordinator/web/page/figures.ts";
+import type { LabelScores, Scores } from "../../shared/forecast/scores.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import { inputColumns, trainingColumns } from "../../shared/frame.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
-import type { ModelData } from "../../shared/model.ts";
-import type { LabelScores, Scores } from "../../shared/scores.ts";
+import { concatenate } from "../../shared/numerics/vectors.ts";
 import { formatCount, formatNumber, formatPercent, listNames, plural } from "../../shared/text.ts";
-import { concatenate } from "../../shared/vectors.ts";
 import { type ColumnArrays, columnKey, type Table, tableFromColumns } from "../../table/index.ts";
 import { axesOf, cellOf, roundedTypical } from "../axes.ts";
 import { checkBackend } from "../machine.ts";

@@ -1,5 +1,5 @@
 import type { ColumnRequest } from "../../shared/frame.ts";
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { type ColumnArrays, formatTime, type Table } from "../../table/index.ts";
 import { type Axis, rangeOf, unwrap } from "../axes.ts";
 

@@ -1,8 +1,8 @@
 import type { Bar, BarsFigure, ListFigure, PlotFigure, Section } from "../../coordinator/web/page/figures.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import { showKernel } from "../../shared/kernels/format.ts";
-import type { ModelData } from "../../shared/model.ts";
+import { median } from "../../shared/numerics/vectors.ts";
 import { formatCount, formatNumber, formatPercent, listNames, plural } from "../../shared/text.ts";
-import { median } from "../../shared/vectors.ts";
 import { rangeOf } from "../axes.ts";
 
 const mostNodes = 16;

@@ -1,8 +1,8 @@
-import type { ModelData } from "../../shared/model.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import { isNumerical } from "../../shared/numerical.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
 import { plural } from "../../shared/text.ts";
-import { sum } from "../../shared/vectors.ts";
 import type { Watch } from "../http.ts";
 import { Model } from "../model.ts";
 import { type Membership, pause, Seldom } from "./membership.ts";

@@ -2,7 +2,7 @@ import { nodeOfTopic } from "../../protocol/bulletins.ts";
 import { nameOf } from "../../protocol/member.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
-import type { ModelData } from "../../shared/model.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import { Follower, type Following, type Intake } from "./follower.ts";
 import { Keeper, type Keeping } from "./keeper.ts";
 import { type Membership, pause } from "./membership.ts";

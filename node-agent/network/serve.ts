@@ -9,7 +9,7 @@ import { Site } from "../../protocol/secure/site.ts";
 import { replicaHolders, type Summaries } from "../../protocol/summaries/exchange.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
-import { addScaled } from "../../shared/vectors.ts";
+import { addScaled } from "../../shared/numerics/vectors.ts";
 import { checkCohort } from "../policy/cohort.ts";
 import type { SitePolicy } from "../policy/rules.ts";
 

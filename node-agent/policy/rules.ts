@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { fingerprintPattern } from "../../protocol/identity/keys.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
+import { choice, flagOf, list, number, whole } from "../../shared/job/option-schemas.ts";
+import { offerChoices } from "../../shared/job/suggest.ts";
 import { familyNames } from "../../shared/kernels/families.ts";
 import { methodNames } from "../../shared/methods.ts";
-import { choice, flagOf, list, number, whole } from "../../shared/option-schemas.ts";
 import { querySchema } from "../../shared/queries/index.ts";
-import { offerChoices } from "../../shared/suggest.ts";
 
 const queryKinds = querySchema.options.map(({ shape }) => shape.kind.value);
 

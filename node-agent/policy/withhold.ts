@@ -1,8 +1,8 @@
 import { dimension } from "../../shared/frame.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
 import { type CellsQuery, cells } from "../../shared/queries/cells.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
 import { type LevelsQuery, packLevels, unpackLevels } from "../../shared/queries/levels.ts";
-import { sum } from "../../shared/vectors.ts";
 
 /**
  * Which groups of rows to hold back: the small or exposed ones, and then the next smallest until together they are

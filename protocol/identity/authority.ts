@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
 import { GaussipError, inputError } from "../../shared/errors.ts";
-import { offerChoices } from "../../shared/suggest.ts";
+import { offerChoices } from "../../shared/job/suggest.ts";
 import { nameSchema } from "../member.ts";
 import { type Holder, issueCertificate, type Role, roles, serialBytes } from "./certificate.ts";
 import { Folder, jsonBytes } from "./folder.ts";

@@ -1,6 +1,6 @@
+import { ReproducibleSum } from "../../shared/numerics/reproducible-sum.ts";
 import { faultInReply, replyLayout } from "../../shared/queries/index.ts";
 import { layoutLength, rowsIn } from "../../shared/queries/layout.ts";
-import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
 import { nameOf } from "../member.ts";
 import type { Ask, Part } from "../messages.ts";
 import type { Peer } from "../peer.ts";

@@ -1,4 +1,4 @@
-import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
+import { ReproducibleSum } from "../../shared/numerics/reproducible-sum.ts";
 import { nameOf } from "../member.ts";
 import type { Failure, MessageOf } from "../messages.ts";
 import type { Peer } from "../peer.ts";

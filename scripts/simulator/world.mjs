@@ -1,6 +1,6 @@
 // Virtual time and an unreliable network, both driven by one seed.
 import { encode } from "#built/protocol/codec.js";
-import { seededRandom } from "#built/shared/random.js";
+import { seededRandom } from "#built/shared/numerics/random.js";
 
 /** Time moves in steps of this, so that tasks come in batches. */
 const quantumMs = 10;

@@ -5,7 +5,7 @@ import type { FeaturesSpec } from "../features/spec.ts";
 import { maternOf, summandsOf } from "../features/summands.ts";
 import type { Frame } from "../frame.ts";
 import type { KernelSpec } from "../kernels/spec.ts";
-import { indices } from "../vectors.ts";
+import { indices } from "../numerics/vectors.ts";
 import type { Basis } from "./basis.ts";
 import { congruence } from "./inducing.ts";
 

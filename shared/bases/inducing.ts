@@ -2,9 +2,9 @@ import { z } from "zod";
 import { cholesky, innerProduct, invertLower, Matrix, multiply, withTemporaries } from "../../compute/index.ts";
 import type { Kernel } from "../kernels/kernel.ts";
 import { limits } from "../limits.ts";
+import { sum } from "../numerics/vectors.ts";
 import type { Gradient } from "../parameters.ts";
 import { vectorSchema } from "../schemas.ts";
-import { sum } from "../vectors.ts";
 import type { Basis } from "./basis.ts";
 
 export const inducingSchema = z.strictObject({

@@ -1,5 +1,5 @@
 import { cholesky, invertLower, Matrix, multiply, solveLower, solveUpper } from "../../compute/index.ts";
-import { sumOfLogs } from "../vectors.ts";
+import { sumOfLogs } from "../numerics/vectors.ts";
 
 /**
  * The lower triangle of a symmetric band matrix, cut into square blocks as wide as the band. It is then block

@@ -1,5 +1,5 @@
 import { cholesky, innerProduct, invertLower, Matrix, multiply } from "../../compute/index.ts";
-import { sumOfLogs } from "../vectors.ts";
+import { sumOfLogs } from "../numerics/vectors.ts";
 import { type Axis, type AxisPrior, decayRate, type Matern } from "./axis.ts";
 import type { AxisSpec } from "./spec.ts";
 

@@ -1,5 +1,5 @@
 import { dot } from "../../compute/index.ts";
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import { fourierPrior } from "./fourier.ts";
 import { place } from "./narrow-band.ts";
 import type { PriorBlock } from "./prior.ts";

@@ -1,11 +1,11 @@
 import { assert, inputError } from "../errors.ts";
 import { dimension, type Frame } from "../frame.ts";
-import type { Job } from "../job.ts";
+import type { Job } from "../job/job.ts";
 import { type KernelSpec, leaves, slotsOf, type Term } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
-import { seededRandom } from "../random.ts";
+import { seededRandom } from "../numerics/random.ts";
+import { sum } from "../numerics/vectors.ts";
 import type { Spec } from "../spec.ts";
-import { sum } from "../vectors.ts";
 import { takesOneRound } from "./options.ts";
 import { drawFrequencies } from "./quadrature.ts";
 import { type AxisSpec, blockSize, type FeaturesSpec, fitsInMemory, type GridSpec, isLine, product } from "./spec.ts";

@@ -1,5 +1,5 @@
 import { Matrix, multiply } from "../../compute/index.ts";
-import { indices, sum } from "../vectors.ts";
+import { indices, sum } from "../numerics/vectors.ts";
 import { type Axis, decayRate } from "./axis.ts";
 import { waveAxis } from "./fourier.ts";
 import { type AxisSpec, blockSize, type FeaturesSpec, type GridSpec, type QuadratureSpec, stridesOf } from "./spec.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Job } from "../job.ts";
+import type { Job } from "../job/job.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { leaves } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";

@@ -1,5 +1,5 @@
 import { Matrix, multiply, packLower, triangleLength } from "../../compute/index.ts";
-import { addScaled, indices } from "../vectors.ts";
+import { addScaled, indices } from "../numerics/vectors.ts";
 import type { BandMatrix } from "./band.ts";
 import { waveOf } from "./fourier.ts";
 import { featureMap, footprint } from "./map.ts";

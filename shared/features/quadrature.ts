@@ -1,5 +1,5 @@
 import { cholesky, Matrix, multiply, solveLower } from "../../compute/index.ts";
-import type { Random } from "../random.ts";
+import type { Random } from "../numerics/random.ts";
 import { closedSpectrum } from "./spectrum.ts";
 import { type Factor, maternOrders } from "./summands.ts";
 

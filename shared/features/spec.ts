@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { limits } from "../limits.ts";
+import { sum } from "../numerics/vectors.ts";
 import { vectorSchema } from "../schemas.ts";
-import { sum } from "../vectors.ts";
 
 // Features φ(x) = cov(u, f(x)) that hold no hyperparameter, as plain data. All positions are centered coordinates.
 

@@ -1,6 +1,6 @@
 import { Matrix } from "../../compute/index.ts";
 import { dimension, type Frame } from "../frame.ts";
-import { addScaled, indices, sum } from "../vectors.ts";
+import { addScaled, indices, sum } from "../numerics/vectors.ts";
 import { frequenciesOf } from "./fourier.ts";
 import type { PriorBlock } from "./prior.ts";
 import { type AxisSpec, blockSize, product, type QuadratureSpec, stridesOf } from "./spec.ts";

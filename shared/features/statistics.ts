@@ -2,8 +2,8 @@ import { Matrix, multiply, packLower, triangleLength, unpackSymmetric, withTempo
 import type { Tile } from "../encoding.ts";
 import { type Frame, trainingColumns } from "../frame.ts";
 import { fillMeanColumns, type MeanKind, meanColumnCount } from "../mean.ts";
+import { indices, sum } from "../numerics/vectors.ts";
 import { type Layout, splitReply } from "../queries/layout.ts";
-import { indices, sum } from "../vectors.ts";
 import { BandMatrix } from "./band.ts";
 import { featureMap, isInside } from "./map.ts";
 import { type FeatureTile, packingOf } from "./packing.ts";

@@ -1,5 +1,5 @@
 import { Matrix } from "../../compute/index.ts";
-import { addScaled, sum } from "../vectors.ts";
+import { addScaled, sum } from "../numerics/vectors.ts";
 import type { Kernel } from "./kernel.ts";
 
 const like = (matrix: Matrix) => Matrix.temporary(matrix.rows, matrix.cols);

@@ -1,6 +1,6 @@
 import { inputError } from "../errors.ts";
+import { offerChoices } from "../job/suggest.ts";
 import { limits } from "../limits.ts";
-import { offerChoices } from "../suggest.ts";
 import { type FamilyName, families, familyNames } from "./families.ts";
 import type { Tree } from "./spec.ts";
 

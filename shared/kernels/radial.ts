@@ -7,7 +7,7 @@ import {
   radial,
   setDistances,
 } from "../../compute/index.ts";
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import type { Kernel } from "./kernel.ts";
 
 /** A map u(x) into a space where the kernel depends on distance alone. */

@@ -1,5 +1,5 @@
 import { cholesky, Matrix, multiply, solveLower } from "../../compute/index.ts";
-import { seededRandom } from "../random.ts";
+import { seededRandom } from "../numerics/random.ts";
 import { labelsOf, predictLabels } from "./labels.ts";
 import type { Latent, LikelihoodFamily } from "./likelihood.ts";
 

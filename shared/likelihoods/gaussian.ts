@@ -1,4 +1,4 @@
-import { median, sum } from "../vectors.ts";
+import { median, sum } from "../numerics/vectors.ts";
 import { type Latent, type LikelihoodFamily, noiseParameter, type Outputs } from "./likelihood.ts";
 import { logNormalLosses, logNormalOutputs } from "./log-normal.ts";
 import { normalCdf, normalDensity, z95 } from "./normal.ts";

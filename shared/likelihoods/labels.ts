@@ -1,5 +1,5 @@
 import type { Frame } from "../frame.ts";
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import type { Latent, Likelihood } from "./likelihood.ts";
 import { byQuadrature, type Density } from "./pointwise.ts";
 import { normalGrid } from "./quadrature.ts";

@@ -1,4 +1,4 @@
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import type { Latent, Likelihood } from "./likelihood.ts";
 import { z95 } from "./normal.ts";
 import { byQuadrature, type Density, logPredictive, offsetOf, tabulate } from "./pointwise.ts";

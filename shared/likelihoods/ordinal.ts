@@ -1,4 +1,4 @@
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import { labelLikelihood, labelsOf } from "./labels.ts";
 import type { LikelihoodFamily } from "./likelihood.ts";
 import { sigmoid, softplus } from "./special.ts";

@@ -1,4 +1,4 @@
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 
 export interface Node {
   readonly at: number;

@@ -2,8 +2,8 @@ import { z } from "zod";
 import { type Frame, targetScale } from "../frame.ts";
 import type { KernelSpec } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
+import { median } from "../numerics/vectors.ts";
 import { nameSchema } from "../schemas.ts";
-import { median } from "../vectors.ts";
 import { type LikelihoodName, likelihoodNames, likelihoods } from "./families.ts";
 import type { Likelihood, LikelihoodContext } from "./likelihood.ts";
 

@@ -1,6 +1,6 @@
 import { Matrix } from "../../compute/index.ts";
+import { addScaled } from "../numerics/vectors.ts";
 import { type Spec, summaryWidth } from "../spec.ts";
-import { addScaled } from "../vectors.ts";
 
 /**
  * What rows say of the residual at each of n points. A set of rows with residual covariance Λ, and covariance r with

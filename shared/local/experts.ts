@@ -4,9 +4,9 @@ import { coordinateScales, dimension, type Frame } from "../frame.ts";
 import type { Kernel } from "../kernels/kernel.ts";
 import { createKernel, kernelFitsFrame, kernelSpecSchema } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
+import { addScaled, sum } from "../numerics/vectors.ts";
 import type { Rows } from "../rows.ts";
 import type { Spec } from "../spec.ts";
-import { addScaled, sum } from "../vectors.ts";
 
 /** What each shard learned for itself, under BCME (Sinha, 2014). */
 export const expertsSchema = z

@@ -11,6 +11,7 @@ import { congruence } from "../bases/inducing.ts";
 import type { Tile } from "../encoding.ts";
 import { gradientOfRows } from "../gradient.ts";
 import { isNumerical, numerically } from "../numerical.ts";
+import { sum } from "../numerics/vectors.ts";
 import { parametersOf, withParameters } from "../parameters.ts";
 import { adjointOf, solveTargets } from "../posterior.ts";
 import { createProcess, type Process } from "../process.ts";
@@ -18,7 +19,6 @@ import type { Rows } from "../rows.ts";
 import { metricOf } from "../search-space.ts";
 import type { Spec } from "../spec.ts";
 import { summarize } from "../summary.ts";
-import { sum } from "../vectors.ts";
 
 export interface Bounds {
   readonly lower: Float64Array;

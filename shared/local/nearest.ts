@@ -1,10 +1,10 @@
 import { combineSets, conditionSets, Matrix, withTemporaries } from "../../compute/index.ts";
-import { compactBlocks } from "../blocks.ts";
+import { compactBlocks } from "../numerics/blocks.ts";
+import { concatenate } from "../numerics/vectors.ts";
 import { designTile, type Process } from "../process.ts";
 import type { Design } from "../residuals/residual.ts";
 import type { Rows, Segment } from "../rows.ts";
 import { summaryWidth } from "../spec.ts";
-import { concatenate } from "../vectors.ts";
 import { cached } from "./cache.ts";
 import { addEvidence, type Evidence } from "./evidence.ts";
 import { distanceWeights } from "./neighborhood.ts";

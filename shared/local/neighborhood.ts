@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Job } from "../job.ts";
+import type { Job } from "../job/job.ts";
 import { families } from "../kernels/families.ts";
 import { fold } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";

@@ -1,6 +1,6 @@
 import type { Matrix } from "../../compute/index.ts";
-import { partitionAt, widestAxis } from "../blocks.ts";
-import { indices } from "../vectors.ts";
+import { partitionAt, widestAxis } from "../numerics/blocks.ts";
+import { indices } from "../numerics/vectors.ts";
 
 const leafRows = 24;
 

@@ -1,10 +1,10 @@
 import { Matrix, multiply, rowDots, withTemporaries } from "../../compute/index.ts";
-import { compactBlocks } from "../blocks.ts";
 import type { Tile } from "../encoding.ts";
 import { coordinateScales } from "../frame.ts";
+import { compactBlocks } from "../numerics/blocks.ts";
+import { indices } from "../numerics/vectors.ts";
 import { designTile, type Process } from "../process.ts";
 import type { Rows } from "../rows.ts";
-import { indices } from "../vectors.ts";
 import { addEvidence, type Evidence, type Terms } from "./evidence.ts";
 import { indexOf, pointsOfPart } from "./nearest.ts";
 import { type Points, pickRows } from "./points.ts";

@@ -1,5 +1,5 @@
 import { dot } from "../../compute/index.ts";
-import { addScaled } from "../vectors.ts";
+import { addScaled } from "../numerics/vectors.ts";
 import { searchLine } from "./line-search.ts";
 
 /** The loss at one place. Where it or its gradient cannot be had, undefined makes the search back off. */

@@ -2,7 +2,7 @@ import { dot, Matrix, multiply, packLower, unpackSymmetric } from "../../compute
 import { offsetsOf } from "../features/packing.ts";
 import { partsOfStatistics } from "../features/statistics.ts";
 import { meanUnits } from "../mean.ts";
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import { symmetricEigen } from "./eigen.ts";
 import { columnWeights, type ReleaseDesign } from "./release.ts";
 

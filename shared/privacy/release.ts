@@ -4,7 +4,7 @@ import { featureMap, fillDense } from "../features/map.ts";
 import { type FeaturesSpec, product } from "../features/spec.ts";
 import type { FeatureDesign } from "../features/statistics.ts";
 import { dimension } from "../frame.ts";
-import { concatenate, sum } from "../vectors.ts";
+import { concatenate, sum } from "../numerics/vectors.ts";
 import { gaussianScale, type Privacy } from "./calibration.ts";
 import { discreteGaussian } from "./discrete-gaussian.ts";
 

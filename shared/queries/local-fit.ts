@@ -4,10 +4,10 @@ import { dimension } from "../frame.ts";
 import { limits } from "../limits.ts";
 import { centerOf } from "../local/experts.ts";
 import { fitAlone } from "../local/fit-alone.ts";
+import { addScaled } from "../numerics/vectors.ts";
 import { parameterCount, parametersOf } from "../parameters.ts";
 import { vectorSchema } from "../schemas.ts";
 import { specSchema } from "../spec.ts";
-import { addScaled } from "../vectors.ts";
 import { faultInCounts, type QueryKind } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { dimension, frameSchema, trainingColumns } from "../frame.ts";
-import { sum } from "../vectors.ts";
+import { sum } from "../numerics/vectors.ts";
 import { faultInCounts, faultInSquares, type QueryKind } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 

@@ -1,13 +1,13 @@
 import { z } from "zod";
-import { Forecast } from "../forecast.ts";
+import { Forecast } from "../forecast/forecast.ts";
+import { summaryLength } from "../formats/model.ts";
 import { evidenceIn } from "../local/evidence.ts";
 import { gatherEvidence, mostPointsAtOnce } from "../local/gather.ts";
 import { neighborsToPredict } from "../local/neighborhood.ts";
 import { methods } from "../methods.ts";
-import { summaryLength } from "../model.ts";
+import { indices, sum } from "../numerics/vectors.ts";
 import { vectorSchema } from "../schemas.ts";
 import { type Spec, specSchema } from "../spec.ts";
-import { indices, sum } from "../vectors.ts";
 import { faultInCounts, type QueryKind } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 

@@ -1,5 +1,5 @@
 import { cholesky, invertLower, Matrix, multiply, solveLower } from "../../compute/index.ts";
-import { sumOfLogs } from "../vectors.ts";
+import { sumOfLogs } from "../numerics/vectors.ts";
 import { differentiateConditional } from "./conditional.ts";
 import type { Design, Prior, Residual } from "./residual.ts";
 

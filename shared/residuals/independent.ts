@@ -1,5 +1,5 @@
 import { Matrix, multiply, rowDots, temporaryVectors, withTemporaries } from "../../compute/index.ts";
-import { sumOfLogs } from "../vectors.ts";
+import { sumOfLogs } from "../numerics/vectors.ts";
 import { type Adjoint, type Prior, type Residual, tileHeight } from "./residual.ts";
 
 /** Λ = diag(noise): VFE when it pays the trace, DTC and SoR when it does not. */

@@ -2,10 +2,10 @@ import { z } from "zod";
 import { columnOf, encodeInputs } from "../encoding.ts";
 import { isInside } from "../features/map.ts";
 import { columnsOfInput, placeInputs, trainingColumns } from "../frame.ts";
+import { addScaled, concatenate, indices } from "../numerics/vectors.ts";
 import { answerQuery } from "../queries/index.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
-import { addScaled, concatenate, indices } from "../vectors.ts";
 import { emptyTally, merged, type Tally, tallySchema } from "./tally.ts";
 import { epochAt, epochsPerHalfLife, queryFor, specAt, type Terms, valuesOf, weightAfter } from "./terms.ts";
 

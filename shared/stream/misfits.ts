@@ -1,6 +1,6 @@
-import type { Job } from "../job.ts";
+import type { Job } from "../job/job.ts";
+import { flagOf } from "../job/option-schemas.ts";
 import { methods } from "../methods.ts";
-import { flagOf } from "../option-schemas.ts";
 
 const manyPasses = ["noisePerNode", "warmStart", "batchSize", "holdout", "holdoutBy"] as const;
 

@@ -2,16 +2,16 @@ import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { isOneRound, solveFeatures } from "../features/posterior.ts";
 import { partsOfStatistics, unpackStatistics } from "../features/statistics.ts";
+import { type ModelData, summaryLength } from "../formats/model.ts";
 import { typicalNoise } from "../likelihoods/spec.ts";
-import { type ModelData, summaryLength } from "../model.ts";
 import { numerically } from "../numerical.ts";
+import { addScaled, sum } from "../numerics/vectors.ts";
 import { solvePosterior } from "../posterior.ts";
 import { faultInReply } from "../queries/index.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
 import { answerAsStandIn, type KeptSummary } from "../stand-in.ts";
 import { unpackSummary } from "../summary.ts";
-import { addScaled, sum } from "../vectors.ts";
 import { type Footing, queryFor, specAt, type Terms, valuesFit, weightAfter } from "./terms.ts";
 import { slideStatistics } from "./window.ts";
 

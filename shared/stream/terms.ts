@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { isOneRound } from "../features/posterior.ts";
 import { dimension } from "../frame.ts";
-import { jobSchema } from "../job.ts";
+import { jobSchema } from "../job/job.ts";
 import { parametersOf, partsOf, withParameters } from "../parameters.ts";
 import type { StatisticsQuery } from "../queries/statistics.ts";
 import type { SummaryQuery } from "../queries/summary.ts";

@@ -1,8 +1,8 @@
 import { dot, innerProduct, Matrix, multiply } from "../../compute/index.ts";
+import { sumOfLogs } from "../numerics/vectors.ts";
 import { covarianceOf, type Posterior, solvePosterior } from "../posterior.ts";
 import type { Spec } from "../spec.ts";
 import { type Summary, unpackSummaries } from "../summary.ts";
-import { sumOfLogs } from "../vectors.ts";
 
 /** q(u) for one latent function. Its natural parameters are a summary, of sites in the rows' place. */
 export interface Belief extends Posterior {

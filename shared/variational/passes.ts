@@ -2,13 +2,13 @@ import { Matrix, multiply, rowDots, withTemporaries } from "../../compute/index.
 import type { Tile } from "../encoding.ts";
 import { joinGradients } from "../latents.ts";
 import type { Latent, Sites, Slopes } from "../likelihoods/likelihood.ts";
+import { sum } from "../numerics/vectors.ts";
 import { partsOf } from "../parameters.ts";
 import { designTile, type Process } from "../process.ts";
 import { type Adjoint, type Design, tileHeight } from "../residuals/residual.ts";
 import type { Rows } from "../rows.ts";
 import { summaryWidth } from "../spec.ts";
 import type { Summary } from "../summary.ts";
-import { sum } from "../vectors.ts";
 import { type Belief, expectedLogLikelihood } from "./bound.ts";
 
 // Under any likelihood, each row is replaced by the Gaussian site whose expected log density has the same slopes at

@@ -5,7 +5,7 @@ import { LocalSecureFederation } from "../../coordinator/training/secure-federat
 import { startCoordinator } from "../../library/coordinator.ts";
 import { fit } from "../../library/fit.ts";
 import { startNode } from "../../library/node.ts";
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { gaussip, shardFiles } from "../network/processes.ts";
 import { columnsOf, expectClose, normals, range, sample, scratch } from "../support/data.ts";
 import { answerInline, prepare } from "../support/inline.ts";

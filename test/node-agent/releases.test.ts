@@ -6,7 +6,7 @@ import { merge, summarize, update } from "../../index.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { Releases } from "../../node-agent/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
-import { parseJob } from "../../shared/job.ts";
+import { parseJob } from "../../shared/job/job.ts";
 import { range, scratch } from "../support/data.ts";
 
 const file = scratch();

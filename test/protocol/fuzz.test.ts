@@ -6,7 +6,7 @@ import { maxMessageBytes, Reassembler, toFrames } from "../../protocol/chunks.ts
 import { decode, encode } from "../../protocol/codec.ts";
 import { envelopeSchema } from "../../protocol/messages.ts";
 import { GaussipError } from "../../shared/errors.ts";
-import { decodeModel, encodeModel, modelSchema } from "../../shared/model.ts";
+import { decodeModel, encodeModel, modelSchema } from "../../shared/formats/model.ts";
 import { columnsOf, range, sample } from "../support/data.ts";
 import { inlineFederation, trainInline } from "../support/inline.ts";
 

@@ -5,7 +5,7 @@ import { MemberTable } from "../../protocol/membership/table.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { Process } from "../../scripts/simulator/process.mjs";
 import { World } from "../../scripts/simulator/world.mjs";
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { range } from "../support/data.ts";
 
 test.each([

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { describe as describeModel } from "../../shared/description.ts";
+import { describe as describeModel } from "../../shared/formats/description.ts";
 import { createLikelihood } from "../../shared/likelihoods/spec.ts";
+import { addScaled } from "../../shared/numerics/vectors.ts";
 import { packLevels, unpackLevels } from "../../shared/queries/levels.ts";
-import { addScaled } from "../../shared/vectors.ts";
 import { columnsOf, expectClose, names, normals, pick, range, sample } from "../support/data.ts";
 import { denseGp, dot, generalizedLeastSquares, kernelFunction } from "../support/dense.ts";
 import { gradientBothWays, inlineFederation, latentAt, prepare, trainInline } from "../support/inline.ts";

@@ -1,13 +1,13 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
 import { passAt, VariationalEvaluator } from "../../coordinator/training/natural-gradients.ts";
+import { Tally } from "../../shared/forecast/scores.ts";
 import { likelihoodNames } from "../../shared/likelihoods/families.ts";
 import { createLikelihood, likelihoodSlots, withLikelihoodValues } from "../../shared/likelihoods/spec.ts";
+import { addScaled } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
-import { Tally } from "../../shared/scores.ts";
 import { answerAsStandIn } from "../../shared/stand-in.ts";
 import { packSummary } from "../../shared/summary.ts";
-import { addScaled } from "../../shared/vectors.ts";
 import fixture from "../fixtures/likelihoods/cases.json" with { type: "json" };
 import { columnsOf, expectClose, normals, pick, range, sample } from "../support/data.ts";
 import { dot } from "../support/dense.ts";

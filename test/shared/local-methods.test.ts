@@ -1,11 +1,11 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
-import { compactBlocks } from "../../shared/blocks.ts";
 import { coordinateScales } from "../../shared/frame.ts";
-import { parseJob } from "../../shared/job.ts";
+import { parseJob } from "../../shared/job/job.ts";
 import { distanceWeights } from "../../shared/local/neighborhood.ts";
 import { SpatialIndex } from "../../shared/local/spatial-index.ts";
-import { seededRandom } from "../../shared/random.ts";
+import { compactBlocks } from "../../shared/numerics/blocks.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { columnsOf, expectClose, names, normals, pick, range, sample } from "../support/data.ts";
 import { denseGp, dot, generalizedLeastSquares, kernelFunction } from "../support/dense.ts";
 import { gradientBothWays, inlineFederation, prepare, trainInline } from "../support/inline.ts";

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
-import { compactBlocks } from "../../shared/blocks.ts";
 import { coordinateScales } from "../../shared/frame.ts";
+import { compactBlocks } from "../../shared/numerics/blocks.ts";
 import { tileHeight } from "../../shared/residuals/residual.ts";
 import { unpackSummary } from "../../shared/summary.ts";
 import gpflow from "../fixtures/gpflow/cases.json" with { type: "json" };

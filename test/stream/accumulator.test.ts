@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { Evaluator } from "../../coordinator/training/evaluator.ts";
 import { refreshedValues, standingIn } from "../../coordinator/training/stream-refresh.ts";
 import { sample } from "../../protocol/machine.ts";
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import { faultInTally } from "../../shared/stream/tally.ts";
 import { specAt, valuesOf } from "../../shared/stream/terms.ts";

@@ -1,8 +1,8 @@
 import { expect } from "vitest";
 import { declaredTerms } from "../../coordinator/training/stream-terms.ts";
 import { boundsSchema } from "../../shared/features/options.ts";
-import { parseJob } from "../../shared/job.ts";
-import { seededRandom } from "../../shared/random.ts";
+import { parseJob } from "../../shared/job/job.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import { pooledModel } from "../../shared/stream/tally.ts";
 import { valuesOf } from "../../shared/stream/terms.ts";

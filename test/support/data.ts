@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect } from "vitest";
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 
 export const range = (count) => Array.from({ length: count }, (_, i) => i);
 

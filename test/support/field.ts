@@ -1,4 +1,4 @@
-import { seededRandom } from "../../shared/random.ts";
+import { seededRandom } from "../../shared/numerics/random.ts";
 import { normals, range } from "./data.ts";
 
 const wave = normals(99);

@@ -4,13 +4,13 @@ import { LocalFederation } from "../../coordinator/training/local-federation.ts"
 import { makePlan } from "../../coordinator/training/plan.ts";
 import { runTrainer } from "../../coordinator/training/trainer.ts";
 import { encodeInputs } from "../../shared/encoding.ts";
-import { Forecast } from "../../shared/forecast.ts";
+import { Forecast } from "../../shared/forecast/forecast.ts";
 import { inputColumns } from "../../shared/frame.ts";
-import { parseJob } from "../../shared/job.ts";
+import { parseJob } from "../../shared/job/job.ts";
+import { addScaled, indices } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";
 import { metricOf } from "../../shared/search-space.ts";
-import { addScaled, indices } from "../../shared/vectors.ts";
 import { range } from "./data.ts";
 
 function cellsOf(columns, requests) {

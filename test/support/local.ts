@@ -1,8 +1,8 @@
 // Prediction from the nodes' rows: the product's on the test's thread, and the oracle's in dense algebra.
 import { encodeInputs } from "../../shared/encoding.ts";
-import { Forecast } from "../../shared/forecast.ts";
+import { Forecast } from "../../shared/forecast/forecast.ts";
 import { evidenceIn } from "../../shared/local/evidence.ts";
-import { indices } from "../../shared/vectors.ts";
+import { indices } from "../../shared/numerics/vectors.ts";
 import { expectClose } from "./data.ts";
 import { dot, factor } from "./dense.ts";
 

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { z } from "zod";
-import { inputError } from "./errors.ts";
+import { inputError } from "../errors.ts";
 
 /** One kind of stored file. docs/formats.md gives the layout that they all share. */
 export interface Format<Content> {

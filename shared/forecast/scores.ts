@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { Outputs } from "./likelihoods/likelihood.ts";
-import { concatenate, indices, sum } from "./vectors.ts";
+import type { Outputs } from "../likelihoods/likelihood.ts";
+import { concatenate, indices, sum } from "../numerics/vectors.ts";
 
 /** Means over the rows, for a target of numbers or counts. */
 export interface Scores {

@@ -1,4 +1,4 @@
-import type { Matrix } from "../compute/index.ts";
+import type { Matrix } from "../../compute/index.ts";
 import { indices } from "./vectors.ts";
 
 /** Deals the rows of x to ⌈n / size⌉ compact blocks of near-equal size, by cutting across the widest axis. */

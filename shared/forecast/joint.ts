@@ -1,10 +1,10 @@
-import { cholesky, Matrix, multiply, NotPositiveDefiniteError, withTemporaries } from "../compute/index.ts";
-import { FeaturePredictor } from "./features/predictor.ts";
+import { cholesky, Matrix, multiply, NotPositiveDefiniteError, withTemporaries } from "../../compute/index.ts";
+import { FeaturePredictor } from "../features/predictor.ts";
+import type { Latent, Outputs } from "../likelihoods/likelihood.ts";
+import { fillMeanColumns } from "../mean.ts";
+import { methods } from "../methods.ts";
+import type { Random } from "../numerics/random.ts";
 import type { AnyPredictor, Forecast } from "./forecast.ts";
-import type { Latent, Outputs } from "./likelihoods/likelihood.ts";
-import { fillMeanColumns } from "./mean.ts";
-import { methods } from "./methods.ts";
-import type { Random } from "./random.ts";
 
 // The posterior over many rows at once. With A their whitened features [n, M] and H the mean's columns [n, P]:
 //

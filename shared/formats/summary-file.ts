@@ -1,11 +1,11 @@
 import { z } from "zod";
+import { jobSchema } from "../job/job.ts";
+import { faultInReply } from "../queries/index.ts";
+import { releaseSchema } from "../queries/release.ts";
+import { statisticsSchema } from "../queries/statistics.ts";
+import { summarySchema } from "../queries/summary.ts";
+import { vectorSchema } from "../schemas.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
-import { jobSchema } from "./job.ts";
-import { faultInReply } from "./queries/index.ts";
-import { releaseSchema } from "./queries/release.ts";
-import { statisticsSchema } from "./queries/statistics.ts";
-import { summarySchema } from "./queries/summary.ts";
-import { vectorSchema } from "./schemas.ts";
 
 /** One site's reply to one query, carried as a file. */
 const summaryFileSchema = z

@@ -1,13 +1,13 @@
 import { z } from "zod";
+import { isOneRound } from "../features/posterior.ts";
+import { statisticsLayout } from "../features/statistics.ts";
+import { scoresSchema } from "../forecast/scores.ts";
+import { jobSchema } from "../job/job.ts";
+import { layoutLength } from "../queries/layout.ts";
+import { vectorSchema } from "../schemas.ts";
+import { type Spec, specSchema } from "../spec.ts";
+import { packedSummaryLength } from "../summary.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
-import { isOneRound } from "./features/posterior.ts";
-import { statisticsLayout } from "./features/statistics.ts";
-import { jobSchema } from "./job.ts";
-import { layoutLength } from "./queries/layout.ts";
-import { vectorSchema } from "./schemas.ts";
-import { scoresSchema } from "./scores.ts";
-import { type Spec, specSchema } from "./spec.ts";
-import { packedSummaryLength } from "./summary.ts";
 
 const shardIds = z.array(z.string()).readonly();
 const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, dropped: shardIds });

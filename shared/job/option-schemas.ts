@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { inputError } from "./errors.ts";
+import { inputError } from "../errors.ts";
 import { offerChoices } from "./suggest.ts";
 
 // Schemas for users' options. Each message completes a sentence that starts with the option's flag.

@@ -1,15 +1,15 @@
 import { z } from "zod";
-import { inputError } from "./errors.ts";
-import { type BasisName, basisNames, boundsSchema } from "./features/options.ts";
-import { parseKernel } from "./kernels/expression.ts";
-import { type LikelihoodName, likelihoodNames } from "./likelihoods/families.ts";
-import { limits } from "./limits.ts";
-import { type MeanKind, meanKinds } from "./mean.ts";
-import { type MethodName, methodNames, methods } from "./methods.ts";
+import { inputError } from "../errors.ts";
+import { type BasisName, basisNames, boundsSchema } from "../features/options.ts";
+import { parseKernel } from "../kernels/expression.ts";
+import { type LikelihoodName, likelihoodNames } from "../likelihoods/families.ts";
+import { limits } from "../limits.ts";
+import { type MeanKind, meanKinds } from "../mean.ts";
+import { type MethodName, methodNames, methods } from "../methods.ts";
+import { deltaSchema, epsilonSchema } from "../privacy/calibration.ts";
+import { nameSchema } from "../schemas.ts";
 import { refuseMisfits } from "./misfits.ts";
 import { byteSize, choice, flagOf, list, number, whole } from "./option-schemas.ts";
-import { deltaSchema, epsilonSchema } from "./privacy/calibration.ts";
-import { nameSchema } from "./schemas.ts";
 import { offerChoices } from "./suggest.ts";
 
 const fixable = ["kernel", "noise", "inducing"] as const;

@@ -1,8 +1,8 @@
-import { inputError } from "./errors.ts";
-import { faultInBasis, faultInPrivacy } from "./features/options.ts";
+import { inputError } from "../errors.ts";
+import { faultInBasis, faultInPrivacy } from "../features/options.ts";
+import { likelihoods } from "../likelihoods/families.ts";
+import { methods } from "../methods.ts";
 import type { Job } from "./job.ts";
-import { likelihoods } from "./likelihoods/families.ts";
-import { methods } from "./methods.ts";
 
 type Rule = (job: Job) => string | false | undefined;
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { ReproducibleSum } from "../../shared/reproducible-sum.ts";
+import { ReproducibleSum } from "../../../shared/numerics/reproducible-sum.ts";
 
 function sum(values) {
   const accumulator = new ReproducibleSum(1);

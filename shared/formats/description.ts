@@ -1,27 +1,27 @@
-import { Matrix, multiply } from "../compute/index.ts";
-import { pointsOf } from "./bases/inducing.ts";
+import { Matrix, multiply } from "../../compute/index.ts";
+import { pointsOf } from "../bases/inducing.ts";
 import {
   describeFeatures,
   type FeaturePosteriorDescription,
   type FeaturesOutline,
   outlineFeatures,
-} from "./features/description.ts";
-import { isOneRound } from "./features/posterior.ts";
-import type { Cohort } from "./federation.ts";
-import { type Component, componentsOf } from "./forecast.ts";
-import { coordinateCenters, type Input } from "./frame.ts";
-import type { Job } from "./job.ts";
-import { formatKernel } from "./kernels/format.ts";
-import type { KernelSpec } from "./kernels/spec.ts";
-import { type LikelihoodSpec, typicalNoise } from "./likelihoods/spec.ts";
-import type { Expert } from "./local/experts.ts";
-import { type MeanKind, meanUnits } from "./mean.ts";
-import { type MethodName, methods } from "./methods.ts";
+} from "../features/description.ts";
+import { isOneRound } from "../features/posterior.ts";
+import type { Cohort } from "../federation.ts";
+import { type Component, componentsOf } from "../forecast/forecast.ts";
+import type { LabelScores, Scores } from "../forecast/scores.ts";
+import { coordinateCenters, type Input } from "../frame.ts";
+import type { Job } from "../job/job.ts";
+import { formatKernel } from "../kernels/format.ts";
+import type { KernelSpec } from "../kernels/spec.ts";
+import { type LikelihoodSpec, typicalNoise } from "../likelihoods/spec.ts";
+import type { Expert } from "../local/experts.ts";
+import { type MeanKind, meanUnits } from "../mean.ts";
+import { type MethodName, methods } from "../methods.ts";
+import { solvePosterior } from "../posterior.ts";
+import { createProcess } from "../process.ts";
+import { unpackSummary } from "../summary.ts";
 import type { ModelData } from "./model.ts";
-import { solvePosterior } from "./posterior.ts";
-import { createProcess } from "./process.ts";
-import type { LabelScores, Scores } from "./scores.ts";
-import { unpackSummary } from "./summary.ts";
 
 /** The job and what was learned, in the data's own units. */
 export interface Outline {

@@ -1,4 +1,4 @@
-import { assert } from "./errors.ts";
+import { assert } from "../errors.ts";
 
 const binBits = 32;
 const lowestTop = 2;

@@ -1,16 +1,16 @@
-import type { Matrix } from "../compute/index.ts";
-import { isOneRound } from "./features/posterior.ts";
-import { FeaturePredictor } from "./features/predictor.ts";
-import { type Target, targetScale } from "./frame.ts";
-import { latentSpecs } from "./latents.ts";
-import type { Latent, Likelihood } from "./likelihoods/likelihood.ts";
-import { createLikelihood } from "./likelihoods/spec.ts";
-import type { Evidence } from "./local/evidence.ts";
-import { gatedNoise } from "./local/experts.ts";
-import { sharpen } from "./local/sharpen.ts";
-import { Predictor } from "./predictor.ts";
-import type { Spec } from "./spec.ts";
-import { packSummary, summaryOfTarget, unpackSummaries } from "./summary.ts";
+import type { Matrix } from "../../compute/index.ts";
+import { isOneRound } from "../features/posterior.ts";
+import { FeaturePredictor } from "../features/predictor.ts";
+import { type Target, targetScale } from "../frame.ts";
+import { latentSpecs } from "../latents.ts";
+import type { Latent, Likelihood } from "../likelihoods/likelihood.ts";
+import { createLikelihood } from "../likelihoods/spec.ts";
+import type { Evidence } from "../local/evidence.ts";
+import { gatedNoise } from "../local/experts.ts";
+import { sharpen } from "../local/sharpen.ts";
+import { Predictor } from "../predictor.ts";
+import type { Spec } from "../spec.ts";
+import { packSummary, summaryOfTarget, unpackSummaries } from "../summary.ts";
 
 /** One latent function of one target, as a model of its own. It is `stretch` times the function, less `center`. */
 export interface Component {
