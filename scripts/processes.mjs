@@ -37,5 +37,5 @@ export function startGaussip(args, wrapper = []) {
       exit.then(({ error }) => reject(new Error(`Exited before ${JSON.stringify(fields)}: ${error}`)));
     });
   const url = async () => (await event({ event: "listening" })).url;
-  return { events, event, url, exit, kill: (signal) => child.kill(signal) };
+  return { pid: child.pid, events, event, url, exit, kill: (signal) => child.kill(signal) };
 }
