@@ -13,8 +13,8 @@ export {
   type PredictOptions,
   type ReportOptions,
 } from "./library/model.ts";
+export type { Running } from "./library/network/launch.ts";
 export { type NodeOptions, startNode } from "./library/node.ts";
-export type { Running } from "./library/peer-launch.ts";
 export { type RelayOptions, startRelay } from "./library/relay.ts";
 export type { FitReport, FitResult } from "./library/result.ts";
 export { type RunningStream, type StreamResult, startStream } from "./library/stream/index.ts";

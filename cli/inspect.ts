@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { dataOf, loadModel } from "../library/model.ts";
-import type { NatsOptions } from "../library/nats-options.ts";
+import type { NatsOptions } from "../library/network/nats-options.ts";
 import { outlineOf } from "../shared/formats/description.ts";
 import { addNatsOptions } from "./nats-options.ts";
 import { addOutputOptions, learnedRows, type OutputFlags, printResult } from "./output.ts";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import type { RunOptions } from "../library/events.ts";
-import type { NetworkOptions, PolicyOptions } from "../library/peer-options.ts";
+import type { NetworkOptions, PolicyOptions } from "../library/network/options.ts";
 import { lossPolicies } from "../protocol/messages.ts";
 import { networkPresets } from "../protocol/tuning.ts";
 import { addNatsOptions } from "./nats-options.ts";

@@ -2,7 +2,7 @@ import { pipeline } from "node:stream/promises";
 import { Command } from "commander";
 import type { SampleOptions } from "../library/joint.ts";
 import { loadModel } from "../library/model.ts";
-import type { NatsOptions } from "../library/nats-options.ts";
+import type { NatsOptions } from "../library/network/nats-options.ts";
 import { inputError } from "../shared/errors.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import { addNatsOptions } from "./nats-options.ts";

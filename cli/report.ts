@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { loadModel } from "../library/model.ts";
-import type { NatsOptions } from "../library/nats-options.ts";
+import type { NatsOptions } from "../library/network/nats-options.ts";
 import { checkWritable, writeFileAtomically } from "../table/index.ts";
 import { addNatsOptions } from "./nats-options.ts";
 import { addOutputOptions, type OutputFlags, printResult, running } from "./output.ts";

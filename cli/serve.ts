@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { Command, Option } from "commander";
 import { serve } from "../library/http.ts";
 import { loadModel } from "../library/model.ts";
-import type { NatsOptions } from "../library/nats-options.ts";
+import type { NatsOptions } from "../library/network/nats-options.ts";
 import { addHttpOptions, type HttpFlags, httpOptionsFrom } from "./http-options.ts";
 import { addNatsOptions } from "./nats-options.ts";
 import { addOutputOptions, type OutputFlags, running } from "./output.ts";

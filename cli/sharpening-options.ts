@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { natsKeys } from "../library/nats-options.ts";
+import { natsKeys } from "../library/network/nats-options.ts";
 import type { SharpeningOptions } from "../library/sharpening.ts";
 import { addStoreOptions, type StoreFlags, storeOptionsFrom } from "./table-options.ts";
 

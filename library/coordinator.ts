@@ -1,17 +1,19 @@
 import { GaussipError, inputError } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job/job.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
-import { launch, type Running, transportFor } from "./peer-launch.ts";
+import { joinFit } from "./network/join-fit.ts";
+import type { Running } from "./network/launch.ts";
 import {
   coordinatorName,
   draftCharter,
   type NetworkOptions,
   networkSettings,
   type PolicyOptions,
-} from "./peer-options.ts";
-import { draftPool } from "./pool.ts";
+} from "./network/options.ts";
+import { draftPool } from "./network/pool.ts";
+import { transportFor } from "./network/transport.ts";
+import { Trust } from "./network/trust.ts";
 import type { FitResult } from "./result.ts";
-import { Trust } from "./trust.ts";
 
 export interface CoordinatorOptions extends JobOptions, Partial<PolicyOptions>, NetworkOptions, HttpOptions {
   /** Files, folders or globs on shared storage, each leased to a worker. `nodes` may then be left out. */
@@ -46,7 +48,7 @@ async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   const draft = await (options.shards === undefined ? draftCharter(options) : draftPool(options, settings));
   const trust = await Trust.of(options, "coordinator");
   const transport = transportFor(options, settings, trust);
-  return launch({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel, trust });
+  return joinFit({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel, trust });
 }
 
 function requireModel(result: FitResult | undefined): FitResult {

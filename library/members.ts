@@ -6,7 +6,7 @@ import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
 import { choice } from "../shared/job/option-schemas.ts";
 import { parseDuration } from "../table/index.ts";
-import { checkName, networkSettings, parseOptions } from "./peer-options.ts";
+import { checkName, networkSettings, parseOptions } from "./network/options.ts";
 
 export interface InviteOptions {
   /** The coordinator's state folder. The federation's key is made there on first use. */

@@ -19,7 +19,7 @@ import { axesOf } from "./axes.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { gridOf } from "./grid.ts";
 import type { JointPosterior, SampleOptions } from "./joint.ts";
-import type { NatsOptions } from "./nats-options.ts";
+import type { NatsOptions } from "./network/nats-options.ts";
 import {
   jointPosterior,
   type PredictedColumns,
@@ -148,7 +148,7 @@ export class Model {
 
 /** From a file, or from a job on NATS such as `nats://127.0.0.1:4222/rain`. */
 export async function loadModel(path: string, options: NatsOptions & RunOptions = {}): Promise<Model> {
-  if (isNatsUrl(path)) return (await import("./nats.ts")).modelOnNats(path, options);
+  if (isNatsUrl(path)) return (await import("./network/jetstream.ts")).modelOnNats(path, options);
   const bytes = await readFile(path).catch((error: unknown) => {
     throw inputError(`Cannot read the model ${path}: ${reasonFor(error)}.`);
   });

@@ -5,12 +5,20 @@ import { type JobOptions, jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { openHost } from "./host.ts";
 import type { Rows } from "./model.ts";
-import { launch, type Running, transportFor } from "./peer-launch.ts";
-import { checkName, draftCharter, type NetworkOptions, networkSettings, type PolicyOptions } from "./peer-options.ts";
-import { openWorker, workerName } from "./pool.ts";
+import { joinFit } from "./network/join-fit.ts";
+import type { Running } from "./network/launch.ts";
+import {
+  checkName,
+  draftCharter,
+  type NetworkOptions,
+  networkSettings,
+  type PolicyOptions,
+} from "./network/options.ts";
+import { openWorker, workerName } from "./network/pool.ts";
+import { transportFor } from "./network/transport.ts";
+import { Trust } from "./network/trust.ts";
 import type { FitResult } from "./result.ts";
 import { type SiteOptions, sitePolicyFrom } from "./site.ts";
-import { Trust } from "./trust.ts";
 
 /** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
 export interface NodeOptions
@@ -46,7 +54,7 @@ export async function startNode(given: NodeOptions): Promise<Running<FitResult |
   const worker = await openWorker(options, settings);
   const host = worker?.host ?? (await openHost(name, { ...options, data: options.data ?? [] }, sitePolicy));
   const audit = await Audit.open(options.audit).catch((error) => host.close().then(() => Promise.reject(error)));
-  return launch({ name, role: "node", options, settings, transport, draft, host, worker, trust, sitePolicy, audit });
+  return joinFit({ name, role: "node", options, settings, transport, draft, host, worker, trust, sitePolicy, audit });
 }
 
 async function draftIfGiven(options: NodeOptions) {

@@ -1,8 +1,10 @@
 import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
-import { launch, type Running, transportFor } from "./peer-launch.ts";
-import { checkName, type NetworkOptions, networkSettings } from "./peer-options.ts";
-import { Trust } from "./trust.ts";
+import { joinFit } from "./network/join-fit.ts";
+import type { Running } from "./network/launch.ts";
+import { checkName, type NetworkOptions, networkSettings } from "./network/options.ts";
+import { transportFor } from "./network/transport.ts";
+import { Trust } from "./network/trust.ts";
 
 export interface RelayOptions extends NetworkOptions {
   /** Default: the invitation's, or else made up. */
@@ -21,5 +23,5 @@ export async function startRelay(given: RelayOptions): Promise<Running<unknown>>
   if (settings.nats) throw inputError("A relay has no place on NATS. A leaf node gives a site one link to the rest.");
   if (options.listen === undefined || settings.seeds.length === 0)
     throw inputError("A relay needs both --listen and --join.");
-  return launch({ name, role: "relay", options, settings, transport: transportFor(options, settings, trust), trust });
+  return joinFit({ name, role: "relay", options, settings, transport: transportFor(options, settings, trust), trust });
 }

@@ -11,8 +11,8 @@ import { neighborsToPredict } from "../shared/local/neighborhood.ts";
 import { methods } from "../shared/methods.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { threadCount } from "./machine.ts";
-import type { NatsOptions } from "./nats-options.ts";
-import type { NetworkOptions } from "./peer-options.ts";
+import type { NatsOptions } from "./network/nats-options.ts";
+import type { NetworkOptions } from "./network/options.ts";
 import { type DataOptions, openShards } from "./shards.ts";
 
 /** `join` asks live nodes, by way of a coordinator that serves. */
@@ -57,7 +57,7 @@ export class Sharpening {
       );
     }
     const neighbors = neighborCount(model, options);
-    const open = join === undefined ? openFiles : (await import("./live-nodes.ts")).joinLiveNodes;
+    const open = join === undefined ? openFiles : (await import("./network/live-nodes.ts")).joinLiveNodes;
     return new Sharpening(model, await open(options), neighbors, options);
   }
 

@@ -9,7 +9,7 @@ import { mostRows } from "../shared/privacy/release.ts";
 import { columnsRead, fractionRead, type Query, type RowQuery, revealsRows } from "../shared/queries/index.ts";
 import { packLevels } from "../shared/queries/levels.ts";
 import type { Part } from "../shared/rows.ts";
-import { type PrivacyOptions, Releases } from "./releases.ts";
+import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
 import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
 

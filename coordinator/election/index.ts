@@ -1,8 +1,8 @@
 import { nameOf } from "../../protocol/member.ts";
 import { type Charter, charterSchema, type SavedCheckpoint, savedCheckpointSchema } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import { getRecord, putRecord } from "../../protocol/records.ts";
-import type { Shelf } from "../../protocol/shelf.ts";
+import { getRecord, putRecord } from "../../protocol/state/records.ts";
+import type { Shelf } from "../../protocol/state/shelf.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";

@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { NatsOptions } from "../nats-options.ts";
-import type { NetworkOptions } from "../peer-options.ts";
+import type { NatsOptions } from "../network/nats-options.ts";
+import type { NetworkOptions } from "../network/options.ts";
 import { type Finding, Findings } from "./findings.ts";
 import { checkRoute } from "./route.ts";
 import { checkCompute, checkSite, type SiteChecks } from "./site.ts";

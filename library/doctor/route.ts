@@ -14,10 +14,10 @@ import { isSecure, parseAddress } from "../../protocol/transports/address.ts";
 import { handshakeMs, reach, secure } from "../../protocol/transports/tls/client.ts";
 import { proxyFor } from "../../protocol/transports/tls/proxy.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
-import { transportFor } from "../peer-launch.ts";
-import { checkName, type NetworkOptions, networkSettings } from "../peer-options.ts";
-import { type Standing, standingOf } from "../standing.ts";
-import { deskFor, homeOf, Trust } from "../trust.ts";
+import { checkName, type NetworkOptions, networkSettings } from "../network/options.ts";
+import { type Standing, standingOf } from "../network/standing.ts";
+import { transportFor } from "../network/transport.ts";
+import { deskFor, homeOf, Trust } from "../network/trust.ts";
 import type { Findings, Outcome } from "./findings.ts";
 
 type Guest = Exclude<Standing, { kind: "founder" }>;

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
-import { termsTopic } from "../../protocol/bulletins.ts";
 import { type Bulletin, bulletinSchema } from "../../protocol/messages.ts";
-import { getRecord, putRecord } from "../../protocol/records.ts";
-import type { Shelf } from "../../protocol/shelf.ts";
+import { getRecord, putRecord } from "../../protocol/state/records.ts";
+import type { Shelf } from "../../protocol/state/shelf.ts";
+import { termsTopic } from "../../protocol/stream/bulletins.ts";
 import { inputError } from "../../shared/errors.ts";
 
 const prefix = "bulletin-";

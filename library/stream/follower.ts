@@ -1,16 +1,16 @@
 import { z } from "zod";
 import { type Chunk, cursorSchema, type Feed } from "../../node-agent/feeds/feed.ts";
 import type { StreamGuard } from "../../node-agent/policy/stream.ts";
-import { termsTopic } from "../../protocol/bulletins.ts";
 import { nameOf } from "../../protocol/member.ts";
-import { getRecord, putRecord } from "../../protocol/records.ts";
+import { getRecord, putRecord } from "../../protocol/state/records.ts";
+import { termsTopic } from "../../protocol/stream/bulletins.ts";
 import { inputError } from "../../shared/errors.ts";
 import { trainingColumns } from "../../shared/frame.ts";
 import { accumulatorSchema, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
 import { formatCount, plural } from "../../shared/text.ts";
 import { LineParser, type TableOptions } from "../../table/index.ts";
-import { type Membership, pause, Seldom } from "./membership.ts";
+import { pause, Seldom, type StreamParts } from "./parts.ts";
 
 const count = z.int().nonnegative();
 const skippedSchema = z.strictObject({ bad: count, incomplete: count, outside: count });
@@ -45,7 +45,7 @@ const gatherMs = 50;
 
 /** Absorbs a feed's readings, and publishes their tally. */
 export class Follower {
-  readonly #member: Membership;
+  readonly #member: StreamParts;
   readonly #following: Following;
   readonly #terms: Terms;
   readonly #complaints = new Seldom();
@@ -53,7 +53,7 @@ export class Follower {
   #progress: Progress;
   #committed: Progress;
 
-  static async resume(member: Membership, following: Following, terms: Terms): Promise<Follower> {
+  static async resume(member: StreamParts, following: Following, terms: Terms): Promise<Follower> {
     const saved = member.shelf && (await getRecord(member.shelf, progressKey, progressSchema));
     const node = nameOf(member.peer.table.self.id);
     if (saved && saved.node !== node) {
@@ -65,7 +65,7 @@ export class Follower {
     return new Follower(member, following, terms, saved ?? fresh);
   }
 
-  private constructor(member: Membership, following: Following, terms: Terms, progress: Progress) {
+  private constructor(member: StreamParts, following: Following, terms: Terms, progress: Progress) {
     following.guard?.admit(terms);
     this.#member = member;
     this.#following = following;

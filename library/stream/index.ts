@@ -1,14 +1,15 @@
 import { Audit } from "../../node-agent/policy/index.ts";
-import { StreamBoard, termsBulletin } from "../../protocol/stream-board.ts";
+import { StreamBoard, termsBulletin } from "../../protocol/stream/board.ts";
 import { inputError, rethrowRevived } from "../../shared/errors.ts";
 import { notifier } from "../events.ts";
 import { type Watch, watch } from "../http.ts";
 import { checkBackend, threadCount } from "../machine.ts";
 import { Model } from "../model.ts";
-import { launchAs, type Occupation, type Running, transportFor } from "../peer-launch.ts";
-import { checkName, coordinatorName, networkSettings } from "../peer-options.ts";
+import { launch, type Occupation, type Running } from "../network/launch.ts";
+import { checkName, coordinatorName, networkSettings } from "../network/options.ts";
+import { transportFor } from "../network/transport.ts";
+import { Trust } from "../network/trust.ts";
 import { sitePolicyFrom } from "../site.ts";
-import { Trust } from "../trust.ts";
 import { Archive } from "./archive.ts";
 import type { Intake } from "./follower.ts";
 import { readingsIn } from "./keeper.ts";
@@ -84,7 +85,7 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
   };
   const transport = transportFor(options, settings, trust);
   const audit = await Audit.open(options.audit);
-  const running = await launchAs({ name, role, options, settings, transport, trust, sitePolicy, audit }, occupation);
+  const running = await launch({ name, role, options, settings, transport, trust, sitePolicy, audit }, occupation);
   return { ...running, model: () => member?.model && new Model(member.model) };
 }
 

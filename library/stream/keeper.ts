@@ -5,7 +5,7 @@ import type { Terms } from "../../shared/stream/terms.ts";
 import { plural } from "../../shared/text.ts";
 import type { Watch } from "../http.ts";
 import { Model } from "../model.ts";
-import { type Membership, pause, Seldom } from "./membership.ts";
+import { pause, Seldom, type StreamParts } from "./parts.ts";
 
 export interface Keeping {
   readonly out: string | undefined;
@@ -22,7 +22,7 @@ const fewestToLearnFrom = 50;
 /** Keeps the model of all nodes' readings current, and learns its values anew from time to time. */
 export class Keeper {
   model: ModelData | undefined;
-  readonly #member: Membership;
+  readonly #member: StreamParts;
   readonly #keeping: Keeping;
   readonly #terms: Terms;
   readonly #reports = new Seldom();
@@ -30,7 +30,7 @@ export class Keeper {
   #edition = 0;
   #updates = 0;
 
-  constructor(member: Membership, keeping: Keeping, terms: Terms) {
+  constructor(member: StreamParts, keeping: Keeping, terms: Terms) {
     this.#member = member;
     this.#keeping = keeping;
     this.#terms = terms;

@@ -1,11 +1,11 @@
-import { nodeOfTopic } from "../../protocol/bulletins.ts";
 import { nameOf } from "../../protocol/member.ts";
+import { nodeOfTopic } from "../../protocol/stream/bulletins.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { Follower, type Following, type Intake } from "./follower.ts";
 import { Keeper, type Keeping } from "./keeper.ts";
-import { type Membership, pause } from "./membership.ts";
+import { pause, type StreamParts } from "./parts.ts";
 
 /** A sensor follows, a coordinator keeps, and a node of a mesh does both. */
 export interface StreamDuties {
@@ -19,12 +19,12 @@ const archivePeriods = 5;
 
 /** One member's part in a stream, from joining until it is stopped or has no more to do. */
 export class StreamMember {
-  readonly #member: Membership;
+  readonly #member: StreamParts;
   readonly #duties: StreamDuties;
   #follower: Follower | undefined;
   #keeper: Keeper | undefined;
 
-  constructor(member: Membership, duties: StreamDuties) {
+  constructor(member: StreamParts, duties: StreamDuties) {
     this.#member = member;
     this.#duties = duties;
   }

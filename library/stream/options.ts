@@ -18,7 +18,7 @@ import { notifier } from "../events.ts";
 import type { HttpOptions } from "../http.ts";
 import { resolveJob } from "../job.ts";
 import type { Model } from "../model.ts";
-import type { NetworkOptions } from "../peer-options.ts";
+import type { NetworkOptions } from "../network/options.ts";
 import type { SiteOptions } from "../site.ts";
 import { modelData } from "../summary.ts";
 import type { Following } from "./follower.ts";

@@ -3,7 +3,7 @@ import { link, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { z } from "zod";
 import { GaussipError, inputError } from "../../shared/errors.ts";
-import { FolderShelf } from "../shelf.ts";
+import { FolderShelf } from "../state/shelf.ts";
 import { SigningKey } from "./keys.ts";
 
 const keyFile = "key.pem";

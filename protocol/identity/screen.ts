@@ -1,11 +1,11 @@
 import { GaussipError } from "../../shared/errors.ts";
-import { nodeOfTopic } from "../bulletins.ts";
 import { encode } from "../codec.ts";
 import type { NetworkEvent, Received } from "../machine.ts";
 import { nameOf } from "../member.ts";
 import type { Envelope, KeptSummary, Message, MessageOf } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import type { Post } from "../post.ts";
+import { nodeOfTopic } from "../stream/bulletins.ts";
 import type { Route } from "../transport.ts";
 import type { Certificate, Role } from "./certificate.ts";
 import { bufferOf, refused, type Signed } from "./keys.ts";

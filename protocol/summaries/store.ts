@@ -2,8 +2,8 @@ import { z } from "zod";
 import { faultInReply, querySchema } from "../../shared/queries/index.ts";
 import { decode, encode } from "../codec.ts";
 import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
-import { getRecord, putRecord } from "../records.ts";
-import type { Shelf } from "../shelf.ts";
+import { getRecord, putRecord } from "../state/records.ts";
+import type { Shelf } from "../state/shelf.ts";
 
 /** The numbers name blobs on the shelf. The replies of one round share their query's. */
 const entrySchema = z.strictObject({ tag: summaryTagSchema, query: count, reply: count });

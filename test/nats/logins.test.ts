@@ -6,7 +6,7 @@ import { describe, expect, test } from "vitest";
 import { diagnose } from "../../library/doctor/index.ts";
 import { invite } from "../../library/members.ts";
 import { loadModel } from "../../library/model.ts";
-import { networkSettings } from "../../library/peer-options.ts";
+import { networkSettings } from "../../library/network/options.ts";
 import { parseBroker } from "../../protocol/nats/address.ts";
 import { Connection } from "../../protocol/nats/connection.ts";
 import { senderOf, subjectsOf } from "../../protocol/nats/subjects.ts";

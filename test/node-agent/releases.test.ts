@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { setUpRound } from "../../coordinator/training/index.ts";
 import { merge, summarize, update } from "../../index.ts";
 import { LocalHost } from "../../node-agent/host.ts";
-import { Releases } from "../../node-agent/releases.ts";
+import { Releases } from "../../node-agent/privacy/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
 import { parseJob } from "../../shared/job/job.ts";
 import { range, scratch } from "../support/data.ts";

@@ -1,6 +1,6 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { FolderShelf, ScratchShelf } from "../../protocol/shelf.ts";
+import { FolderShelf, ScratchShelf } from "../../protocol/state/shelf.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
 import { realQueries, replyLength } from "../../scripts/simulator/queries.mjs";
 import { scratch } from "../support/data.ts";

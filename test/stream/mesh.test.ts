@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { StreamBoard, termsBulletin } from "../../protocol/stream-board.ts";
+import { StreamBoard, termsBulletin } from "../../protocol/stream/board.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { Process } from "../../scripts/simulator/process.mjs";
 import { World } from "../../scripts/simulator/world.mjs";

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { Matrix, multiply, unpackSymmetric } from "../../../compute/index.ts";
 import { setUpRound } from "../../../coordinator/training/index.ts";
 import { LocalSecureFederation } from "../../../coordinator/training/secure-federation.ts";
-import { Releases } from "../../../node-agent/releases.ts";
+import { Releases } from "../../../node-agent/privacy/releases.ts";
 import { encodeTile } from "../../../shared/encoding.ts";
 import { parseJob } from "../../../shared/job/job.ts";
 import { normalCdf } from "../../../shared/likelihoods/normal.ts";

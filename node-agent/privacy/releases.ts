@@ -1,9 +1,9 @@
 import { createHash, randomUUID } from "node:crypto";
 import { join } from "node:path";
-import { assert, GaussipError, inputError } from "../shared/errors.ts";
-import type { Concealment, ShardInfo } from "../shared/federation.ts";
-import type { Query } from "../shared/queries/index.ts";
-import type { ReleaseQuery } from "../shared/queries/release.ts";
+import { assert, GaussipError, inputError } from "../../shared/errors.ts";
+import type { Concealment, ShardInfo } from "../../shared/federation.ts";
+import type { Query } from "../../shared/queries/index.ts";
+import type { ReleaseQuery } from "../../shared/queries/release.ts";
 import { type Budget, Ledger } from "./ledger.ts";
 
 export interface PrivacyOptions {

@@ -1,23 +1,23 @@
 import { z } from "zod";
-import type { Trainer } from "../coordinator/lead.ts";
-import type { AnswerAsStandIn } from "../coordinator/stand-ins.ts";
+import type { Trainer } from "../../coordinator/lead.ts";
+import type { AnswerAsStandIn } from "../../coordinator/stand-ins.ts";
 import {
   askStandIn,
   decodeCheckpoint,
   encodeCheckpoint,
   modelFromCheckpoint,
   train,
-} from "../coordinator/training/index.ts";
-import { decode, encode } from "../protocol/codec.ts";
-import { bytes, count } from "../protocol/messages.ts";
-import type { Post } from "../protocol/post.ts";
-import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
-import { parseJob } from "../shared/job/job.ts";
-import { canStandIn } from "../shared/stand-in.ts";
-import { notifier, type RunOptions } from "./events.ts";
-import { checkBackend } from "./machine.ts";
-import { Model } from "./model.ts";
-import { type FitResult, fitResult } from "./result.ts";
+} from "../../coordinator/training/index.ts";
+import { decode, encode } from "../../protocol/codec.ts";
+import { bytes, count } from "../../protocol/messages.ts";
+import type { Post } from "../../protocol/post.ts";
+import { decodeModel, encodeModel, type ModelData } from "../../shared/formats/model.ts";
+import { parseJob } from "../../shared/job/job.ts";
+import { canStandIn } from "../../shared/stand-in.ts";
+import { notifier, type RunOptions } from "../events.ts";
+import { checkBackend } from "../machine.ts";
+import { Model } from "../model.ts";
+import { type FitResult, fitResult } from "../result.ts";
 
 /** A finished fit as it travels. Time and traffic are those of the leader that finished it. */
 const outcomeSchema = z.strictObject({

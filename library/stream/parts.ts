@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Peer } from "../../protocol/peer.ts";
-import type { Shelf } from "../../protocol/shelf.ts";
-import type { StreamBoard } from "../../protocol/stream-board.ts";
+import type { Shelf } from "../../protocol/state/shelf.ts";
+import type { StreamBoard } from "../../protocol/stream/board.ts";
 import type { RunOptions } from "../events.ts";
 import type { Archive } from "./archive.ts";
 import type { Workers } from "./workers.ts";
 
 /** What the parts of one member of a stream share. */
-export interface Membership {
+export interface StreamParts {
   readonly peer: Peer;
   readonly board: StreamBoard;
   readonly workers: Workers;

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { inputError } from "../shared/errors.ts";
-import { type Effects, type Machine, notify, type PeerEvent, type Received, sample, send } from "./machine.ts";
-import { mostMembers, nameOf } from "./member.ts";
-import { type Bulletin, compareStamps, type MessageOf, type Stamp } from "./messages.ts";
-import type { Peer } from "./peer.ts";
-import { copyPauseMs } from "./tuning.ts";
+import { inputError } from "../../shared/errors.ts";
+import { type Effects, type Machine, notify, type PeerEvent, type Received, sample, send } from "../machine.ts";
+import { mostMembers, nameOf } from "../member.ts";
+import { type Bulletin, compareStamps, type MessageOf, type Stamp } from "../messages.ts";
+import type { Peer } from "../peer.ts";
+import { copyPauseMs } from "../tuning.ts";
 
 /** Written once. Its hash names the stream. */
 export const termsTopic = "terms";

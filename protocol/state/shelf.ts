@@ -1,7 +1,7 @@
 import { mkdir, mkdtemp, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { GaussipError } from "../shared/errors.ts";
+import { GaussipError } from "../../shared/errors.ts";
 
 /** Bytes by key, where a key is letters, digits and hyphens. Operations on one key take effect in the order of the calls. */
 export interface Shelf {

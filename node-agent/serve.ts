@@ -1,17 +1,17 @@
 import { randomBytes } from "node:crypto";
-import { nameOf } from "../../protocol/member.ts";
-import { type AnyAsk, type Ask, compareStamps, type Failure, type MessageOf } from "../../protocol/messages.ts";
-import type { Peer } from "../../protocol/peer.ts";
-import { type Deliver, respond } from "../../protocol/rounds/responder.ts";
-import { Uplink } from "../../protocol/rounds/uplink.ts";
-import { defaultRules, type SiteRules } from "../../protocol/secure/rules.ts";
-import { Site } from "../../protocol/secure/site.ts";
-import { replicaHolders, type Summaries } from "../../protocol/summaries/exchange.ts";
-import { GaussipError } from "../../shared/errors.ts";
-import type { ShardHost } from "../../shared/federation.ts";
-import { addScaled } from "../../shared/numerics/vectors.ts";
-import { checkCohort } from "../policy/cohort.ts";
-import type { SitePolicy } from "../policy/rules.ts";
+import { nameOf } from "../protocol/member.ts";
+import { type AnyAsk, type Ask, compareStamps, type Failure, type MessageOf } from "../protocol/messages.ts";
+import type { Peer } from "../protocol/peer.ts";
+import { type Deliver, respond } from "../protocol/rounds/responder.ts";
+import { Uplink } from "../protocol/rounds/uplink.ts";
+import { defaultRules, type SiteRules } from "../protocol/secure/rules.ts";
+import { Site } from "../protocol/secure/site.ts";
+import { replicaHolders, type Summaries } from "../protocol/summaries/exchange.ts";
+import { GaussipError } from "../shared/errors.ts";
+import type { ShardHost } from "../shared/federation.ts";
+import { addScaled } from "../shared/numerics/vectors.ts";
+import { checkCohort } from "./policy/cohort.ts";
+import type { SitePolicy } from "./policy/rules.ts";
 
 export interface Serving {
   /** The error, in full, whose public part this node has reported. */

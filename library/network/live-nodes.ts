@@ -1,10 +1,11 @@
-import { inquireThrough } from "../protocol/inquiry.ts";
-import { randomToken } from "../protocol/member.ts";
-import { assert } from "../shared/errors.ts";
-import type { GaussipEvent } from "./events.ts";
-import { launch, transportFor } from "./peer-launch.ts";
-import { type NetworkOptions, networkSettings } from "./peer-options.ts";
-import type { Answerers } from "./sharpening.ts";
+import { inquireThrough } from "../../protocol/inquiry.ts";
+import { randomToken } from "../../protocol/member.ts";
+import { assert } from "../../shared/errors.ts";
+import type { GaussipEvent } from "../events.ts";
+import type { Answerers } from "../sharpening.ts";
+import { joinFit } from "./join-fit.ts";
+import { type NetworkOptions, networkSettings } from "./options.ts";
+import { transportFor } from "./transport.ts";
 import { Trust } from "./trust.ts";
 
 /** A person waits for this, where a node may well wait minutes for its coordinator. */
@@ -27,7 +28,7 @@ export async function joinLiveNodes(given: NetworkOptions): Promise<Answerers> {
     tuning: patience ? tuning : { ...tuning, patienceMs: patiencePeriods * tuning.periodMs },
   };
   let sum: Answerers["sum"] | undefined;
-  const { finished } = await launch({
+  const { finished } = await joinFit({
     ...{ role: "client", options, settings, trust, transport: transportFor(options, settings, trust) },
     name: options.name ?? `client-${randomToken(Math.random)}`,
     onPeer(peer) {

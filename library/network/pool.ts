@@ -1,20 +1,20 @@
 import { createHash } from "node:crypto";
 import { hostname } from "node:os";
 import { sep } from "node:path";
-import type { Draft } from "../coordinator/election/candidate.ts";
-import { LocalHost } from "../node-agent/host.ts";
-import { Root } from "../node-agent/pool/root.ts";
-import type { Worker } from "../node-agent/pool/worker.ts";
-import { nameSchema, randomToken } from "../protocol/member.ts";
-import { mostShards } from "../protocol/messages.ts";
-import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { flagOf } from "../shared/job/option-schemas.ts";
-import { expandPaths } from "../table/index.ts";
-import type { CoordinatorOptions } from "./coordinator.ts";
-import { notifier } from "./events.ts";
-import { checkBackend, threadCount } from "./machine.ts";
-import type { NodeOptions } from "./node.ts";
-import { draftCharter, type NetworkSettings } from "./peer-options.ts";
+import type { Draft } from "../../coordinator/election/candidate.ts";
+import { LocalHost } from "../../node-agent/host.ts";
+import { Root } from "../../node-agent/pool/root.ts";
+import type { Worker } from "../../node-agent/pool/worker.ts";
+import { nameSchema, randomToken } from "../../protocol/member.ts";
+import { mostShards } from "../../protocol/messages.ts";
+import { inputError, rethrowRevived } from "../../shared/errors.ts";
+import { flagOf } from "../../shared/job/option-schemas.ts";
+import { expandPaths } from "../../table/index.ts";
+import type { CoordinatorOptions } from "../coordinator.ts";
+import { notifier } from "../events.ts";
+import { checkBackend, threadCount } from "../machine.ts";
+import type { NodeOptions } from "../node.ts";
+import { draftCharter, type NetworkSettings } from "./options.ts";
 
 function refuseAny(options: object, keys: readonly string[], reason: string): void {
   const [given] =

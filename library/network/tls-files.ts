@@ -1,8 +1,8 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import type { Credentials } from "../protocol/transports/tls/own-certificate.ts";
-import { inputError } from "../shared/errors.ts";
-import { reasonFor } from "../table/index.ts";
-import { readText } from "./settings-file.ts";
+import type { Credentials } from "../../protocol/transports/tls/own-certificate.ts";
+import { inputError } from "../../shared/errors.ts";
+import { reasonFor } from "../../table/index.ts";
+import { readText } from "../settings-file.ts";
 import type { IdentityOptions } from "./standing.ts";
 
 async function readPem<T>(

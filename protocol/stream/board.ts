@@ -1,9 +1,12 @@
 import { z } from "zod";
-import { assert, GaussipError } from "../shared/errors.ts";
-import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
-import { vectorSchema } from "../shared/schemas.ts";
-import { faultInTally, type Tally, tallySchema } from "../shared/stream/tally.ts";
-import { type Terms, termsSchema, valuesFit, valuesOf } from "../shared/stream/terms.ts";
+import { assert, GaussipError } from "../../shared/errors.ts";
+import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
+import { vectorSchema } from "../../shared/schemas.ts";
+import { faultInTally, type Tally, tallySchema } from "../../shared/stream/tally.ts";
+import { type Terms, termsSchema, valuesFit, valuesOf } from "../../shared/stream/terms.ts";
+import { nameOf } from "../member.ts";
+import type { Bulletin, Stamp } from "../messages.ts";
+import type { Peer } from "../peer.ts";
 import {
   type BulletinEffect,
   type BulletinEvent,
@@ -13,9 +16,6 @@ import {
   topicOfNode,
   valuesTopic,
 } from "./bulletins.ts";
-import { nameOf } from "./member.ts";
-import type { Bulletin, Stamp } from "./messages.ts";
-import type { Peer } from "./peer.ts";
 
 /** Values, and the number of readings that they were learned from. */
 const lessonSchema = z.strictObject({ values: vectorSchema, readings: z.int().nonnegative() });

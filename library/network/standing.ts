@@ -1,9 +1,9 @@
-import { Authority } from "../protocol/identity/authority.ts";
-import { type Membership, readMembership } from "../protocol/identity/enrollment.ts";
-import { type Invitation, parseToken, serialOf } from "../protocol/identity/token.ts";
-import { inputError } from "../shared/errors.ts";
-import { reasonFor } from "../table/index.ts";
-import { readText } from "./settings-file.ts";
+import { Authority } from "../../protocol/identity/authority.ts";
+import { type Membership, readMembership } from "../../protocol/identity/enrollment.ts";
+import { type Invitation, parseToken, serialOf } from "../../protocol/identity/token.ts";
+import { inputError } from "../../shared/errors.ts";
+import { reasonFor } from "../../table/index.ts";
+import { readText } from "../settings-file.ts";
 
 /** How a member proves who it is, and whom it believes. docs/enrollment.md has the steps. */
 export interface IdentityOptions {

@@ -1,16 +1,16 @@
-import { type LeaderParts, lead } from "../coordinator/lead.ts";
-import { relayRounds } from "../coordinator/relay.ts";
-import { type Serving, serveShards, type Terms } from "../node-agent/network/serve.ts";
-import { type Parting, watchForEnding } from "../protocol/farewell.ts";
-import { nameOf } from "../protocol/member.ts";
-import type { Ending } from "../protocol/messages.ts";
-import type { Peer } from "../protocol/peer.ts";
-import { Rounds } from "../protocol/rounds/rounds.ts";
-import { exchangeSummaries } from "../protocol/summaries/exchange.ts";
-import type { SummaryStore } from "../protocol/summaries/store.ts";
-import { silenceMs } from "../protocol/tuning.ts";
-import { GaussipError } from "../shared/errors.ts";
-import type { ShardHost } from "../shared/federation.ts";
+import { type LeaderParts, lead } from "../../coordinator/lead.ts";
+import { relayRounds } from "../../coordinator/relay.ts";
+import { type Serving, serveShards, type Terms } from "../../node-agent/serve.ts";
+import { type Parting, watchForEnding } from "../../protocol/farewell.ts";
+import { nameOf } from "../../protocol/member.ts";
+import type { Ending } from "../../protocol/messages.ts";
+import type { Peer } from "../../protocol/peer.ts";
+import { Rounds } from "../../protocol/rounds/rounds.ts";
+import { exchangeSummaries } from "../../protocol/summaries/exchange.ts";
+import type { SummaryStore } from "../../protocol/summaries/store.ts";
+import { silenceMs } from "../../protocol/tuning.ts";
+import { GaussipError } from "../../shared/errors.ts";
+import type { ShardHost } from "../../shared/federation.ts";
 
 /** What a member needs in order to lead. */
 export type Office = Pick<

@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import type { z } from "zod";
-import { GaussipError } from "../shared/errors.ts";
-import { protocolVersion } from "./chunks.ts";
-import { decode, encode } from "./codec.ts";
+import { GaussipError } from "../../shared/errors.ts";
+import { protocolVersion } from "../chunks.ts";
+import { decode, encode } from "../codec.ts";
 import type { Shelf } from "./shelf.ts";
 
 const digestBytes = 32;

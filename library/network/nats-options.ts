@@ -1,10 +1,10 @@
-import { isNatsUrl, jobOn, type NatsLogin, parseBroker } from "../protocol/nats/address.ts";
-import type { NatsTransportOptions } from "../protocol/nats/transport.ts";
-import type { Tuning } from "../protocol/tuning.ts";
-import { inputError } from "../shared/errors.ts";
-import { flagOf } from "../shared/job/option-schemas.ts";
-import { notifier } from "./events.ts";
-import type { NetworkOptions } from "./peer-options.ts";
+import { isNatsUrl, jobOn, type NatsLogin, parseBroker } from "../../protocol/nats/address.ts";
+import type { NatsTransportOptions } from "../../protocol/nats/transport.ts";
+import type { Tuning } from "../../protocol/tuning.ts";
+import { inputError } from "../../shared/errors.ts";
+import { flagOf } from "../../shared/job/option-schemas.ts";
+import { notifier } from "../events.ts";
+import type { NetworkOptions } from "./options.ts";
 
 /** For addresses that begin with `nats://` or `tls://`. docs/nats.md has the logins. */
 export interface NatsOptions extends NatsLogin {

@@ -1,20 +1,20 @@
-import type { Draft } from "../coordinator/election/candidate.ts";
-import { Lease } from "../coordinator/jetstream/lease.ts";
-import { fitBucketOf, readOutcome } from "../coordinator/jetstream/ledger.ts";
-import { Pool } from "../coordinator/jetstream/pool.ts";
-import { followLeases, type Worker } from "../node-agent/pool/worker.ts";
-import { jobOn, parseBroker } from "../protocol/nats/address.ts";
-import { JetStream } from "../protocol/nats/jetstream.ts";
-import { poolBucketOf } from "../protocol/nats/shard-leases.ts";
-import { subjectsOf } from "../protocol/nats/subjects.ts";
-import type { Peer } from "../protocol/peer.ts";
-import type { SummaryStore } from "../protocol/summaries/store.ts";
-import { networkPresets } from "../protocol/tuning.ts";
-import { inputError } from "../shared/errors.ts";
-import { notifier, type RunOptions } from "./events.ts";
-import type { Model } from "./model.ts";
+import type { Draft } from "../../coordinator/election/candidate.ts";
+import { Lease } from "../../coordinator/jetstream/lease.ts";
+import { fitBucketOf, readOutcome } from "../../coordinator/jetstream/ledger.ts";
+import { Pool } from "../../coordinator/jetstream/pool.ts";
+import { followLeases, type Worker } from "../../node-agent/pool/worker.ts";
+import { jobOn, parseBroker } from "../../protocol/nats/address.ts";
+import { JetStream } from "../../protocol/nats/jetstream.ts";
+import { poolBucketOf } from "../../protocol/nats/shard-leases.ts";
+import { subjectsOf } from "../../protocol/nats/subjects.ts";
+import type { Peer } from "../../protocol/peer.ts";
+import type { SummaryStore } from "../../protocol/summaries/store.ts";
+import { networkPresets } from "../../protocol/tuning.ts";
+import { inputError } from "../../shared/errors.ts";
+import { notifier, type RunOptions } from "../events.ts";
+import type { Model } from "../model.ts";
 import type { NatsOptions, NatsSettings } from "./nats-options.ts";
-import { resultOf } from "./peer-training.ts";
+import { resultOf } from "./training.ts";
 
 /** What a member wants of JetStream. */
 export interface Wants {
