@@ -1,9 +1,9 @@
 import { hasOverlongLengthscale } from "../../shared/features/layout.ts";
 import { type Frame, targetScale } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { noiseFloor } from "../../shared/likelihoods/likelihood.ts";
-import { typicalNoise } from "../../shared/likelihoods/spec.ts";
+import { noiseFloorReached } from "../../shared/likelihoods/spec.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
+import { formatNumber } from "../../shared/text.ts";
 import { columnKey } from "../../table/index.ts";
 import type { Evaluation } from "./evaluator.ts";
 
@@ -11,11 +11,11 @@ import type { Evaluation } from "./evaluator.ts";
 export function adviceOn(job: Job, { spec, objective, rows }: Evaluation, converged: boolean): string[] {
   if (job.steps === 0) return [];
   const advice: string[] = [];
-  const variance = targetScale(spec.frame) ** 2;
-  const noise = typicalNoise(spec);
-  if (!job.fix.includes("noise") && noise <= 1.01 * noiseFloor * variance) {
+  const floor = job.fix.includes("noise") ? undefined : noiseFloorReached(spec);
+  if (floor !== undefined) {
+    const share = formatNumber(floor / targetScale(spec.frame) ** 2);
     advice.push(
-      `The noise variance is at its floor of ${noise.toPrecision(3)}, ${noiseFloor} of the target's: the data look noise-free.`,
+      `The noise variance is at its floor of ${floor.toPrecision(3)}, ${share} of the target's: the data look noise-free.`,
     );
   }
   if (!job.fix.includes("kernel") && hasOverlongLengthscale(spec)) {

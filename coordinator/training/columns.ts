@@ -4,6 +4,7 @@ import type { Frame } from "../../shared/frame.ts";
 import { defaultHoldout } from "../../shared/holdout.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
+import { families } from "../../shared/kernels/families.ts";
 import { leaves } from "../../shared/kernels/spec.ts";
 import { limits } from "../../shared/limits.ts";
 import { columnKey, suggest } from "../../table/index.ts";
@@ -36,7 +37,9 @@ export function chooseColumns(job: Job, shards: readonly ShardInfo[], notify: No
   const group = job.holdoutBy === undefined ? undefined : find(job.holdoutBy);
   const geo = job.geo?.map(find) ?? [];
   const declared = Object.keys(job.levels ?? {}).map(find);
-  const terms = leaves(parseKernel(job.kernel)).filter(({ family }) => family !== "constant");
+  const terms = leaves(parseKernel(job.kernel)).filter(({ family }) =>
+    families[family].parameters.some(({ perInput }) => perInput),
+  );
   const sphere = columnKey(geo.map(({ name }) => name).join());
   const inKernel = terms.flatMap(({ columns }) =>
     columns.flatMap((name) => (columnKey(name) === sphere ? geo : find(name))),

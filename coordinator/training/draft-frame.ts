@@ -2,7 +2,7 @@ import { inputError } from "../../shared/errors.ts";
 import type { ColumnInfo, Federation } from "../../shared/federation.ts";
 import { dimension, type Frame, type Input, type Target } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { likelihoods } from "../../shared/likelihoods/families.ts";
+import { likelihoods, likelihoodsThat } from "../../shared/likelihoods/families.ts";
 import { limits } from "../../shared/limits.ts";
 import type { Columns } from "./columns.ts";
 import type { Notify } from "./events.ts";
@@ -64,37 +64,45 @@ async function draftInput(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): P
   return levels.length > 0 ? { name, kind: "category", levels, ...unscaled(levels.length) } : undefined;
 }
 
+const forLabels = likelihoodsThat(({ domain }) => domain === "label");
+
 async function draftTarget(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Target> {
   const domain = job.transform ? "positive" : likelihoods[job.likelihood].domain;
   const target: Target = { name, center: 0, scale: 1, ...(domain && { domain }) };
-  const declared = declaredLevels(job, name);
-  if (declared && job.likelihood === "bernoulli" && declared.length > 2) {
-    throw inputError(
-      `bernoulli takes two labels, and --levels gives "${name}" ${declared.length}. Give --likelihood ordinal or categorical.`,
-    );
-  }
-  if (domain === "label") return { ...target, levels: declared ?? (await labelsOf(job, name, nodes)) };
-  if (declared) {
-    throw inputError(
-      `--levels gives labels to the target "${name}". Give --likelihood bernoulli, ordinal or categorical too.`,
-    );
+  if (domain === "label") return { ...target, levels: await targetLabels(job, name, nodes) };
+  if (declaredLevels(job, name)) {
+    throw inputError(`--levels gives labels to the target "${name}". Give --likelihood ${forLabels} too.`);
   }
   if (kind !== "text") return target;
-  throw inputError(`"${name}" holds text. For labels, give --likelihood bernoulli, ordinal or categorical.`);
+  throw inputError(`"${name}" holds text. For labels, give --likelihood ${forLabels}.`);
 }
 
-async function labelsOf({ likelihood }: { likelihood: string }, name: string, nodes: Nodes): Promise<string[]> {
+async function targetLabels(job: Job, name: string, nodes: Nodes): Promise<string[]> {
+  const { likelihood } = job;
+  const wanted = likelihoods[likelihood].labels;
+  const declared = declaredLevels(job, name);
+  if (declared && wanted === "two" && declared.length > 2) {
+    const others = likelihoodsThat(({ domain, labels }) => domain === "label" && labels !== "two");
+    throw inputError(
+      `${likelihood} takes two labels, and --levels gives "${name}" ${declared.length}. Give --likelihood ${others}.`,
+    );
+  }
+  if (declared) return declared;
+
   const counts = await gatherLevels(nodes, name);
-  // With more than its two labels, reading then names the first line that holds another.
-  if (!counts && likelihood === "bernoulli") return ["0", "1"];
-  if (!counts)
+  // Where there should be two and are more, reading then names the first line that holds another.
+  if (!counts && wanted === "two") return ["0", "1"];
+  if (!counts) {
     throw inputError(`"${name}" has more than ${limits.levels} different values, too many for ${likelihood}.`);
+  }
   const labels = [...counts.keys()];
   if (labels.length < 2) throw inputError(`"${name}" has the same label in every row, so there is nothing to learn.`);
-  if (likelihood === "ordinal" && !areNumbers(labels)) {
-    throw inputError(`ordinal needs the labels' order. Give --levels "${name}=${labels.join(",")}", from low to high.`);
+  if (wanted === "ordered" && !areNumbers(labels)) {
+    throw inputError(
+      `${likelihood} needs the labels' order. Give --levels "${name}=${labels.join(",")}", from low to high.`,
+    );
   }
-  if (likelihood !== "bernoulli") return labels;
+  if (wanted !== "two") return labels;
   const commonest = [...counts].sort((a, b) => b[1] - a[1]).map(([label]) => label);
   return labels.filter((label) => commonest.indexOf(label) < 2);
 }

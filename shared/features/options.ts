@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { Job } from "../job/job.ts";
 import { parseKernel } from "../kernels/expression.ts";
+import { families } from "../kernels/families.ts";
 import { leaves } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
 import { nameSchema } from "../schemas.ts";
@@ -96,21 +97,24 @@ export function faultInPrivacy(job: Job): string | undefined {
 
 function faultInKernel(basis: Exclude<BasisName, "inducing">, expression: string): string | undefined {
   const tree = parseKernel(expression);
-  const families = leaves(tree).map(({ family }) => family);
+  const names = leaves(tree).map(({ family }) => family);
   if (basis === "quadrature") {
-    if (families.length === 1 && hasClosedSpectrum(families[0])) return undefined;
+    if (names.length === 1 && hasClosedSpectrum(names[0])) return undefined;
     return "--basis quadrature takes a single rbf or Matérn kernel. For sums and products, take lattice.";
   }
   const summands = sumOfProducts(tree);
   if (!summands) return `--basis ${basis} takes a sum of products. Multiply out the kernel's brackets.`;
   if (summands.some(({ length }) => length > limits.axes))
     return `--basis ${basis} takes products of ${limits.axes} terms at most.`;
-  const trend = families.find((family) => family === "linear" || family === "constant");
+  const trend = names.find((family) => family === "linear" || family === "constant");
   if (trend) return `--basis ${basis} cannot take the ${trend} kernel. Give --mean ${trend} instead.`;
   if (basis === "lattice") {
-    if (!summands.some((terms) => terms.every(({ family }) => family === "periodic"))) return undefined;
+    const moving = names.find((family) => !families[family].stationarity);
+    if (moving) return `--basis lattice needs stationary kernels, and ${moving} is none. Take --basis inducing.`;
+    if (summands.every((terms) => terms.some(({ family }) => families[family].stationarity === "decaying")))
+      return undefined;
     return "--basis lattice needs a kernel that decays. Multiply periodic by one, as in periodic(t) * rbf(t).";
   }
-  const other = families.find((family) => !(family in maternOrders));
+  const other = names.find((family) => !(family in maternOrders));
   return other && `--basis ${basis} needs Matérn kernels, not ${other}. Take matern52, or --basis lattice.`;
 }

@@ -1,6 +1,6 @@
 import { inputError } from "../errors.ts";
 import { faultInBasis, faultInPrivacy } from "../features/options.ts";
-import { likelihoods } from "../likelihoods/families.ts";
+import { likelihoods, likelihoodsThat } from "../likelihoods/families.ts";
 import { methods } from "../methods.ts";
 import type { Job } from "./job.ts";
 
@@ -30,12 +30,12 @@ const rules: Rule[] = [
     `--noise-per-node learns Gaussian variances, which ${job.likelihood} has none of.`,
   (job) =>
     job.noise !== undefined &&
-    !!likelihoods[job.likelihood].domain &&
+    !likelihoods[job.likelihood].parameters.some(({ name }) => name === "noise") &&
     `${job.likelihood} has no noise variance. Leave out --noise.`,
   (job) =>
     job.exposure &&
     !likelihoods[job.likelihood].takesExposure &&
-    "--exposure is for counts: --likelihood poisson or negative-binomial.",
+    `--exposure is for counts: --likelihood ${likelihoodsThat(({ takesExposure }) => takesExposure)}.`,
   (job) =>
     job.noiseColumn &&
     job.transform &&

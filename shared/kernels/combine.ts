@@ -1,79 +1,58 @@
 import { Matrix } from "../../compute/index.ts";
-import { addScaled, sum } from "../numerics/vectors.ts";
 import type { Kernel } from "./kernel.ts";
 
+/** How two kernels' values are joined, entry by entry. */
+interface Operator {
+  /** value ← value ∘ other */
+  join(value: Matrix, other: Matrix): Matrix;
+  /** ∂F/∂(one operand), given ∂F/∂(the result) and the other operand. */
+  share(weight: Matrix, other: Matrix): Matrix;
+}
+
 const like = (matrix: Matrix) => Matrix.temporary(matrix.rows, matrix.cols);
-const times = (left: Float64Array, right: Float64Array) => left.map((value, i) => value * right[i]);
-const parameterCount = (...kernels: Kernel[]) => sum(kernels.map((kernel) => kernel.parameterCount));
 
-export const add = (left: Kernel, right: Kernel): Kernel => ({
-  parameterCount: parameterCount(left, right),
-  cross(a, b, out) {
-    const other = like(out);
-    left.cross(a, b, out);
-    right.cross(a, b, other);
-    out.addScaled(other);
-  },
-  linearize(a, b, out) {
+function combine({ join, share }: Operator, left: Kernel, right: Kernel): Kernel {
+  /** Joins what `fill` makes of each operand in `out`, and sends each its share on the way back. */
+  function linearized<Rest extends unknown[]>(
+    out: Matrix,
+    fill: (operand: Kernel, value: Matrix) => (weight: Matrix, gradient: Float64Array, ...rest: Rest) => void,
+  ) {
     const [leftValue, rightValue] = [like(out), like(out)];
-    const pullLeft = left.linearize(a, b, leftValue);
-    const pullRight = right.linearize(a, b, rightValue);
-    out.copyFrom(leftValue).addScaled(rightValue);
-    return (weight, gradient, gradientB) => {
-      pullLeft(weight, gradient, gradientB);
-      pullRight(weight, gradient.subarray(left.parameterCount), gradientB);
+    const [pullLeft, pullRight] = [fill(left, leftValue), fill(right, rightValue)];
+    join(out.copyFrom(leftValue), rightValue);
+    return (weight: Matrix, gradient: Float64Array, ...rest: Rest) => {
+      pullLeft(share(weight, rightValue), gradient, ...rest);
+      pullRight(share(weight, leftValue), gradient.subarray(left.parameterCount), ...rest);
     };
-  },
-  within(x, sets, out) {
-    const [leftValue, rightValue] = [like(out), like(out)];
-    const pullLeft = left.within(x, sets, leftValue);
-    const pullRight = right.within(x, sets, rightValue);
-    out.copyFrom(leftValue).addScaled(rightValue);
-    return (weight, gradient) => {
-      pullLeft(weight, gradient);
-      pullRight(weight, gradient.subarray(left.parameterCount));
-    };
-  },
-  diagonal: (x) => addScaled(left.diagonal(x), right.diagonal(x)),
-  addDiagonalGradient(x, weight, gradient) {
-    left.addDiagonalGradient(x, weight, gradient);
-    right.addDiagonalGradient(x, weight, gradient.subarray(left.parameterCount));
-  },
-});
+  }
+  const diagonalOf = (operand: Kernel, x: Matrix) => Matrix.column(operand.diagonal(x));
 
-export const product = (left: Kernel, right: Kernel): Kernel => ({
-  parameterCount: parameterCount(left, right),
-  cross(a, b, out) {
-    const other = like(out);
-    left.cross(a, b, out);
-    right.cross(a, b, other);
-    out.multiplyElements(other);
+  return {
+    parameterCount: left.parameterCount + right.parameterCount,
+    cross(a, b, out) {
+      const other = like(out);
+      left.cross(a, b, out);
+      right.cross(a, b, other);
+      join(out, other);
+    },
+    linearize: (a, b, out) => linearized(out, (operand, value) => operand.linearize(a, b, value)),
+    within: (x, sets, out) => linearized(out, (operand, value) => operand.within(x, sets, value)),
+    diagonal: (x) => join(diagonalOf(left, x), diagonalOf(right, x)).data,
+    addDiagonalGradient(x, weight, gradient) {
+      const beside = (other: Kernel) => share(Matrix.column(weight), diagonalOf(other, x)).toArray();
+      left.addDiagonalGradient(x, beside(right), gradient);
+      right.addDiagonalGradient(x, beside(left), gradient.subarray(left.parameterCount));
+    },
+  };
+}
+
+const operators: Record<"+" | "*", Operator> = {
+  "+": { join: (value, other) => value.addScaled(other), share: (weight) => weight },
+  "*": {
+    join: (value, other) => value.multiplyElements(other),
+    share: (weight, other) => like(weight).copyFrom(weight).multiplyElements(other),
   },
-  linearize(a, b, out) {
-    const [leftValue, rightValue] = [like(out), like(out)];
-    const pullLeft = left.linearize(a, b, leftValue);
-    const pullRight = right.linearize(a, b, rightValue);
-    out.copyFrom(leftValue).multiplyElements(rightValue);
-    return (weight, gradient, gradientB) => {
-      const share = like(weight);
-      pullLeft(share.copyFrom(weight).multiplyElements(rightValue), gradient, gradientB);
-      pullRight(share.copyFrom(weight).multiplyElements(leftValue), gradient.subarray(left.parameterCount), gradientB);
-    };
-  },
-  within(x, sets, out) {
-    const [leftValue, rightValue] = [like(out), like(out)];
-    const pullLeft = left.within(x, sets, leftValue);
-    const pullRight = right.within(x, sets, rightValue);
-    out.copyFrom(leftValue).multiplyElements(rightValue);
-    return (weight, gradient) => {
-      const share = like(weight);
-      pullLeft(share.copyFrom(weight).multiplyElements(rightValue), gradient);
-      pullRight(share.copyFrom(weight).multiplyElements(leftValue), gradient.subarray(left.parameterCount));
-    };
-  },
-  diagonal: (x) => times(left.diagonal(x), right.diagonal(x)),
-  addDiagonalGradient(x, weight, gradient) {
-    left.addDiagonalGradient(x, times(weight, right.diagonal(x)), gradient);
-    right.addDiagonalGradient(x, times(weight, left.diagonal(x)), gradient.subarray(left.parameterCount));
-  },
-});
+};
+
+export const combineKernels = (operator: "+" | "*", operands: readonly Kernel[]): Kernel =>
+  operands.reduce((left, right) => combine(operators[operator], left, right));

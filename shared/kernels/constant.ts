@@ -4,5 +4,6 @@ import { stationary } from "./stationary.ts";
 /** k = variance: a stationary kernel that looks at no input. */
 export const constant: KernelFamily = {
   parameters: [varianceParameter],
+  stationarity: "lasting",
   create: ({ variance }) => stationary("rbf").create({ variance, lengthscale: [] }, []),
 };

@@ -37,7 +37,7 @@ export interface Parameter {
   /** How far below and above `start` learning may go. Without it the value is a setting, of any sign, and stays. */
   readonly range?: readonly [below: number, above: number];
   start(around: Surroundings, input: PlacedInput): number;
-  /** A change in log value that matters about as much as doubling a variance. 1 unless given. */
+  /** A change in log value that matters about as much as a change of 1 in a log variance. 1 unless given. */
   logStep?(value: number, input: PlacedInput): number;
 }
 
@@ -45,10 +45,12 @@ export type Values = Readonly<Record<string, readonly number[]>>;
 
 /** One name in a kernel expression. */
 export interface KernelFamily {
-  /** The learned ones, in this order, are the kernel's θ. */
+  /** The learned ones, in this order, are the kernel's θ. The first is `variance`, to which k is proportional. */
   readonly parameters: readonly Parameter[];
+  /** Given if k(a, b) depends on each |a_d − b_d| alone, and k(x, x) is the variance: whether it falls to 0 far away. */
+  readonly stationarity?: "decaying" | "lasting";
   create(values: Values, inputs: readonly PlacedInput[]): Kernel;
-  /** Per input, the distance over which the kernel changes. */
+  /** Per input, the shortest distance over which the kernel changes. It picks neighbors, and sites may limit it. */
   reach?(values: Values): readonly number[];
 }
 

@@ -18,6 +18,7 @@ export const periodic: KernelFamily = {
       logStep: (period, input) => Math.min(1, period / (2 * Math.PI * input.scale)),
     },
   ],
+  stationarity: "lasting",
   create: (values, inputs) => radialKernel({ profile: "rbf", variance: values.variance[0] }, onCircles(values, inputs)),
   reach: ({ lengthscale, period }) => period.map((length, input) => (length * lengthscale[input]) / Math.PI),
 };

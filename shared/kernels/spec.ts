@@ -2,7 +2,7 @@ import { z } from "zod";
 import { type Frame, type PlacedInput, placeInputs } from "../frame.ts";
 import { limits } from "../limits.ts";
 import { nameSchema } from "../schemas.ts";
-import { add, product } from "./combine.ts";
+import { combineKernels } from "./combine.ts";
 import { families, familyNames } from "./families.ts";
 import type { Kernel, Parameter } from "./kernel.ts";
 
@@ -68,11 +68,7 @@ export function inputsOf(term: Pick<Term, "inputs">, frame: Frame): PlacedInput[
 }
 
 export const createKernel = (spec: KernelSpec, frame: Frame): Kernel =>
-  fold(
-    spec,
-    (term) => families[term.family].create(term.values, inputsOf(term, frame)),
-    (operator, operands) => operands.reduce(operator === "+" ? add : product),
-  );
+  fold(spec, (term) => families[term.family].create(term.values, inputsOf(term, frame)), combineKernels);
 
 /** One entry of θ. */
 export interface Slot {

@@ -5,6 +5,7 @@ import { sigmoid, softplus } from "./special.ts";
 /** Two labels. The later has the probability 1 / (1 + e⁻ᶠ). */
 export const bernoulli: LikelihoodFamily = {
   domain: "label",
+  labels: "two",
   parameters: [],
   create: (_setting, frame) =>
     labelLikelihood(labelsOf(frame), (label) => {

@@ -1,5 +1,5 @@
 import type { LikelihoodFamily } from "./likelihood.ts";
-import { numericLikelihood } from "./mixture.ts";
+import { numericLikelihood } from "./numeric.ts";
 import { betaCdf, digamma, logGamma, sigmoid } from "./special.ts";
 
 /** Proportions with the mean μ = 1 / (1 + e⁻ᶠ) and the variance μ(1 − μ) / (precision + 1). */

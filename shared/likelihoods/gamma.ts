@@ -1,5 +1,5 @@
 import type { LikelihoodFamily } from "./likelihood.ts";
-import { numericLikelihood } from "./mixture.ts";
+import { numericLikelihood } from "./numeric.ts";
 import { digamma, gammaCdf, logGamma } from "./special.ts";
 
 /** Positive amounts with the mean μ = eᶠ and the variance μ²/shape. */

@@ -73,8 +73,10 @@ export interface LikelihoodParameter {
 export interface LikelihoodFamily {
   /** What targets must be. Without it they are any numbers, and the latent function is in their units. */
   readonly domain?: TargetDomain;
+  /** Under the domain `label`: whether there are just two, or their order matters. Default: any number, in no order. */
+  readonly labels?: "two" | "ordered";
   readonly takesExposure?: boolean;
-  /** The learned ones, in this order, are the likelihood's part of the gradient. */
+  /** The learned ones, in this order, are the likelihood's part of the gradient. `--noise` starts one named `noise`. */
   readonly parameters: readonly LikelihoodParameter[];
   /** How many latent functions. Default: 1. */
   latentCount?(frame: Frame): number;
@@ -82,7 +84,7 @@ export interface LikelihoodFamily {
 }
 
 /** The least noise variance that learning may reach, as a share of the target's. Below it, B loses its digits. */
-export const noiseFloor = 1e-6;
+const noiseFloor = 1e-6;
 
 export const noiseParameter: LikelihoodParameter = {
   name: "noise",

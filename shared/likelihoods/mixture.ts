@@ -1,8 +1,5 @@
 import { sum } from "../numerics/vectors.ts";
-import type { Latent, Likelihood } from "./likelihood.ts";
-import { z95 } from "./normal.ts";
-import { byQuadrature, type Density, logPredictive, offsetOf, tabulate } from "./pointwise.ts";
-import { findCrossing, normalGrid } from "./quadrature.ts";
+import { findCrossing } from "./quadrature.ts";
 import { sigmoid } from "./special.ts";
 
 /** A target's distribution at one latent value. For counts, `cdf` runs smoothly from 0 at −1 through the integers. */
@@ -100,41 +97,3 @@ export const lossesOf = (mixture: Mixture, y: number, logDensity: number) => ({
   coverage95: Number(mixture.quantile(0.025) <= y && y <= mixture.quantile(0.975)),
   pit: mixture.midRank(y),
 });
-
-/** Of eᶠ: events per unit of exposure. */
-const ratesOf = ({ mean, variance }: Latent) => ({
-  rate: mean.map((center, i) => Math.exp(center + variance[i] / 2)),
-  rate_lower95: mean.map((center, i) => Math.exp(center - z95 * Math.sqrt(variance[i]))),
-  rate_upper95: mean.map((center, i) => Math.exp(center + z95 * Math.sqrt(variance[i]))),
-});
-
-/** A likelihood for numbers or counts with one latent function, from its density in f and its outcome in y. */
-export function numericLikelihood(
-  support: Support,
-  given: (y: number) => Density,
-  at: (f: number) => Outcome,
-): Likelihood {
-  function mixtureOf({ mean, variance }: Latent, exposures: Float64Array | undefined, row: number): Mixture {
-    const center = mean[row] + offsetOf(exposures, row);
-    const width = 1 / Math.sqrt(given(at(center).mean).guess.weight);
-    const grid = normalGrid(center, variance[row], support === "real" ? width : Math.min(1, width));
-    return new Mixture(
-      grid.map((node) => ({ weight: node.weight, outcome: at(node.at) })),
-      support,
-    );
-  }
-
-  return {
-    ...byQuadrature(given),
-    predict: ([latent], exposures) => ({
-      ...tabulate(outputNames, latent.mean.length, (row) => outputsOf(mixtureOf(latent, exposures, row))),
-      ...(support === "count" && ratesOf(latent)),
-    }),
-    losses: ([latent], targets, exposures) =>
-      tabulate(lossNames, targets.length, (row) => {
-        const center = latent.mean[row] + offsetOf(exposures, row);
-        const logDensity = logPredictive(given(targets[row]), center, latent.variance[row]);
-        return lossesOf(mixtureOf(latent, exposures, row), targets[row], logDensity);
-      }),
-  };
-}

@@ -1,5 +1,5 @@
 import type { LikelihoodFamily } from "./likelihood.ts";
-import { numericLikelihood } from "./mixture.ts";
+import { numericLikelihood } from "./numeric.ts";
 import { betaCdf, digamma, logGamma, sigmoid, softplus } from "./special.ts";
 
 /** Counts with the mean μ = exposure · eᶠ and the variance μ + μ²/size. */

@@ -6,6 +6,7 @@ import { sigmoid, softplus } from "./special.ts";
 /** Ordered labels: f plus logistic noise falls between a label's two edges. The first edge is 0; the gaps are learned. */
 export const ordinal: LikelihoodFamily = {
   domain: "label",
+  labels: "ordered",
   parameters: [
     {
       name: "gaps",

@@ -1,5 +1,5 @@
 import type { LikelihoodFamily } from "./likelihood.ts";
-import { numericLikelihood } from "./mixture.ts";
+import { numericLikelihood } from "./numeric.ts";
 import { gammaCdf, logGamma } from "./special.ts";
 
 /** Counts with the mean and variance exposure · eᶠ. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Frame, targetScale } from "../frame.ts";
+import { type Frame, type Target, targetScale } from "../frame.ts";
 import type { KernelSpec } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
 import { median } from "../numerics/vectors.ts";
@@ -14,7 +14,7 @@ export const likelihoodSchema = z.strictObject({
 });
 export type LikelihoodSpec = z.infer<typeof likelihoodSchema>;
 
-interface Surrounded {
+interface InFrame {
   readonly likelihood: LikelihoodSpec;
   readonly frame: Frame;
 }
@@ -29,20 +29,23 @@ export function startLikelihood(
   return { kind, values, ...(shards && { shards }) };
 }
 
-export function likelihoodFitsFrame({ likelihood, frame, kernel }: Surrounded & { kernel: KernelSpec }): boolean {
+export function likelihoodFitsFrame({ likelihood, frame, kernel }: InFrame & { kernel: KernelSpec }): boolean {
   const { kind, values, shards } = likelihood;
   const expected = startLikelihood(kind, { frame, kernel, noise: values.noise?.[0] }, shards).values;
-  const { domain } = likelihoods[kind];
+  const { domain, labels } = likelihoods[kind];
+  const suits = ({ domain: own, levels }: Target) =>
+    (!domain || own === domain) && !!levels === (domain === "label") && (labels !== "two" || levels?.length === 2);
   return (
+    Object.keys(values).length === Object.keys(expected).length &&
     Object.entries(expected).every(([name, { length }]) => values[name]?.length === length) &&
-    frame.targets.every((target) => (!domain || target.domain === domain) && !!target.levels === (domain === "label"))
+    frame.targets.every(suits)
   );
 }
 
-export const createLikelihood = ({ likelihood, frame }: Surrounded): Likelihood =>
+export const createLikelihood = ({ likelihood, frame }: InFrame): Likelihood =>
   likelihoods[likelihood.kind].create(likelihood, frame);
 
-export const latentCount = ({ likelihood, frame }: Surrounded): number =>
+export const latentCount = ({ likelihood, frame }: InFrame): number =>
   likelihoods[likelihood.kind].latentCount?.(frame) ?? 1;
 
 /** The learned values, in the order of the likelihood's gradient. */
@@ -60,7 +63,16 @@ export function withLikelihoodValues(spec: LikelihoodSpec, values: ArrayLike<num
 }
 
 /** A typical row's noise variance, in the units of the latent function. */
-export function typicalNoise({ likelihood: { values }, frame }: Surrounded): number {
+export function typicalNoise({ likelihood: { values }, frame }: InFrame): number {
   const known = frame.aside?.role === "noise" ? frame.aside.mean : 0;
   return known + (values.noise?.length ? median(values.noise) : 0) || targetScale(frame) ** 2;
+}
+
+/** The floor of the learned noise, if a typical node's has come down to it. */
+export function noiseFloorReached({ likelihood, frame }: InFrame): number | undefined {
+  const learned = likelihoodSlots(likelihood).filter(({ name }) => name === "noise");
+  if (learned.length === 0) return undefined;
+  const variance = targetScale(frame) ** 2;
+  const [floor] = learned[0].bounds(variance, variance);
+  return median(learned.map(({ value }) => value)) <= 1.01 * floor ? floor : undefined;
 }

@@ -1,4 +1,4 @@
-// Special functions, to about 1e-13. They take positive arguments.
+// Special functions, to about 1e-13. Those of the gamma and beta families take positive shapes.
 
 export const sigmoid = (x: number): number => 1 / (1 + Math.exp(-x));
 

@@ -1,5 +1,5 @@
 import { type LikelihoodFamily, noiseParameter } from "./likelihood.ts";
-import { numericLikelihood } from "./mixture.ts";
+import { numericLikelihood } from "./numeric.ts";
 import { betaCdf, digamma, logGamma } from "./special.ts";
 
 /** y = f + √noise · t, whose heavy tails let wild values pass. Over 2 degrees of freedom keep the variance finite. */

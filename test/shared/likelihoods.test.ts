@@ -2,108 +2,17 @@ import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
 import { passAt, VariationalEvaluator } from "../../coordinator/training/natural-gradients.ts";
 import { Tally } from "../../shared/forecast/scores.ts";
-import { likelihoodNames } from "../../shared/likelihoods/families.ts";
-import { createLikelihood, likelihoodSlots, withLikelihoodValues } from "../../shared/likelihoods/spec.ts";
+import { createLikelihood } from "../../shared/likelihoods/spec.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
+import { specSchema } from "../../shared/spec.ts";
 import { answerAsStandIn } from "../../shared/stand-in.ts";
 import { packSummary } from "../../shared/summary.ts";
 import fixture from "../fixtures/likelihoods/cases.json" with { type: "json" };
-import { columnsOf, expectClose, normals, pick, range, sample } from "../support/data.ts";
+import { expectClose, normals, range } from "../support/data.ts";
 import { dot } from "../support/dense.ts";
 import { answerInline, gradientBothWays, inlineFederation, latentAt, prepare, trainInline } from "../support/inline.ts";
-
-const { x, y: smooth } = sample(40, 1);
-const band = (y, count) => Math.max(0, Math.min(count - 1, Math.floor((y - 4) / 1.5 + count / 2)));
-const targets = {
-  gaussian: (y) => y,
-  bernoulli: (y) => band(y, 2),
-  poisson: (y) => Math.round(Math.exp(y / 2)),
-  "negative-binomial": (y) => Math.round(Math.exp(y / 2)),
-  "student-t": (y, i) => (i % 13 === 0 ? y + 9 : y),
-  gamma: (y) => Math.exp(y / 2),
-  beta: (y) => 1 / (1 + Math.exp(2 - y / 2)),
-  ordinal: (y) => band(y, 4),
-  categorical: (y) => band(y, 3),
-  heteroscedastic: (y) => y,
-};
-const labelCounts = { bernoulli: 2, ordinal: 4, categorical: 3 };
-const levelsFor = (name) => labelCounts[name] && { levels: { y: range(labelCounts[name]) } };
-const dataFor = (name) => ({ x, y: smooth.map(targets[name]) });
-const dealt = (name, nodes) =>
-  range(nodes).map((node) => columnsOf(pick(dataFor(name), (row) => row % nodes === node)));
-const jobFor = (name) => ({ likelihood: name, ...levelsFor(name), kernel: "matern32(a, b)", inducing: 4 });
-
-describe.each(likelihoodNames)("%s", (name) => {
-  async function atFewRows() {
-    const { spec } = await prepare(dealt(name, 1), jobFor(name));
-    const tile = {
-      y: Matrix.column(Float64Array.from(dataFor(name).y.slice(0, 5), (y) => y - spec.frame.targets[0].center)),
-    };
-    const latents = range({ categorical: 3, heteroscedastic: 2 }[name] ?? 1).map((j) => ({
-      mean: Float64Array.from(range(5), (i) => Math.sin(i + 2 * j)),
-      variance: Float64Array.from(range(5), (i) => 0.03 + 0.02 * (i + j)),
-    }));
-    const expectation = (at = latents, likelihood = spec.likelihood, gradient = new Float64Array(9)) =>
-      createLikelihood({ ...spec, likelihood }).expect(tile, at, gradient);
-    return { spec, tile, latents, expectation };
-  }
-
-  it("has the expectation that a fine grid gives its own density", async () => {
-    const { spec, tile, latents, expectation } = await atFewRows();
-    const likelihood = createLikelihood(spec);
-    const grid = latents.length === 1 ? range(61).map((i) => (i - 30) / 5) : range(13).map((i) => (i - 6) * 0.9);
-    const points = latents.reduce((tuples) => tuples.flatMap((tuple) => grid.map((z) => [...tuple, z])), [[]]);
-    const weights = points.map((point) => Math.exp(-0.5 * dot(point, point)));
-    let total = 0;
-    points.forEach((point, p) => {
-      const certain = latents.map(({ mean, variance }, j) => ({
-        mean: mean.map((center, i) => center + point[j] * Math.sqrt(variance[i])),
-        variance: new Float64Array(5),
-      }));
-      total += weights[p] * likelihood.expect(tile, certain, new Float64Array(9)).total;
-    });
-    // The softmax's rule is exact to third order only.
-    expectClose(expectation().total, total / weights.reduce((a, b) => a + b), name === "categorical" ? 1e-4 : 1e-6);
-  });
-
-  it("has the slopes and parameter gradient that finite differences give", async () => {
-    const { spec, latents, expectation } = await atFewRows();
-    const gradient = new Float64Array(9);
-    const { slopes } = expectation(latents, spec.likelihood, gradient);
-    const difference = (at) => (at(1e-6).total - at(-1e-6).total) / 2e-6;
-    for (const [j, latent] of latents.entries()) {
-      for (const moment of ["mean", "variance"]) {
-        const moved = (i, h) => latents.with(j, { ...latent, [moment]: latent[moment].with(i, latent[moment][i] + h) });
-        expectClose(
-          slopes[j][moment],
-          range(5).map((i) => difference((h) => expectation(moved(i, h)))),
-          1e-6,
-        );
-      }
-    }
-    const values = likelihoodSlots(spec.likelihood).map(({ value }) => value);
-    const moved = (p, h) => withLikelihoodValues(spec.likelihood, values.with(p, values[p] * Math.exp(h)));
-    const numeric = values.map((_, p) => difference((h) => expectation(latents, moved(p, h))));
-    expectClose(gradient.subarray(0, values.length), numeric, 1e-6);
-  });
-
-  it("has the gradient of its best bound", async () => {
-    const { spec, evaluator } = await prepare(dealt(name, 1), jobFor(name));
-    const near = await evaluator.evaluate(spec, { precise: true });
-    const { analytic, numeric } = await gradientBothWays(evaluator, spec, { precise: true, near });
-    expectClose(analytic, numeric, 1e-4);
-  });
-
-  it("takes the same steps however the rows are dealt", async () => {
-    const [pooled, split] = await Promise.all(
-      [1, 3].map((nodes) => trainInline(inlineFederation(dealt(name, nodes)), { ...jobFor(name), steps: 2 })),
-    );
-    const objectives = ({ model }) => model.training.curve.map(({ objective }) => objective);
-    expect(objectives(pooled)).toHaveLength(2);
-    expectClose(objectives(split), objectives(pooled), 1e-8);
-  });
-});
+import { dealt, jobFor, levelsFor } from "../support/likelihoods.ts";
 
 describe.each(fixture.cases)("$likelihood against outside values", ({ likelihood: name, values, y, bound, scores }) => {
   const shards = [{ x: fixture.x, y }];
@@ -249,4 +158,34 @@ it("counts the area under the curve as pairs do, over batches and ties", () => {
     range(50).flatMap((j) => (truth[i] > truth[j] ? (1 + Math.sign(chances[i] - chances[j])) / 2 : [])),
   );
   expectClose(tally.scores().auc, pairs.reduce((a, b) => a + b) / pairs.length, 1e-12);
+});
+
+it("says that the noise is at its floor only where it is learned, and has reached its own", async () => {
+  const x = range(60).map((i) => i / 10);
+  const normal = normals(1);
+  const said = async (columns, job) => {
+    const events = [];
+    await trainInline(
+      inlineFederation([{ x, ...columns }]),
+      { inducing: 12, steps: 15, ...job },
+      { onEvent: (event) => events.push(event) },
+    );
+    return events.map(({ message }) => message).join();
+  };
+  const wild = x.map((at, i) => (i === 30 ? 1e4 : Math.sin(at) + 0.1 * normal()));
+  expect(await said({ y: wild }, { likelihood: "student-t", noise: 0.01, kernel: "rbf(variance=1)" })).not.toMatch(
+    /floor/,
+  );
+  expect(await said({ y: x.map(Math.sin), known: x.map(() => 1e-7) }, { noiseColumn: "known" })).not.toMatch(/floor/);
+  expect(await said({ y: x.map(Math.sin) }, { kernel: "rbf", jitter: 1e-10, steps: 60 })).toMatch(
+    /noise variance is at its floor/,
+  );
+});
+
+it("refuses a stored likelihood with values or labels that are not its own", async () => {
+  const { spec } = await prepare(dealt("categorical", 1), jobFor("categorical"));
+  const fits = (likelihood) => specSchema.safeParse({ ...spec, likelihood }).success;
+  expect(fits({ kind: "categorical", values: {} })).toBe(true);
+  expect(fits({ kind: "categorical", values: { secondKernel: [1, 1, 1] } })).toBe(false);
+  expect(fits({ kind: "bernoulli", values: {} })).toBe(false);
 });
