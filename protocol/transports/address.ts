@@ -9,6 +9,9 @@ export interface SocketAddress {
   readonly secure?: boolean;
 }
 
+/** Left to itself, Node gives each of a host's addresses but the last 250 ms, which is less than a slow link takes. */
+export const dialing = { noDelay: true, autoSelectFamilyAttemptTimeout: 2000 };
+
 export const isSecure = (url: string): boolean => /^wss:/i.test(url);
 
 /** `option` names the flag that gave the URL. */

@@ -6,7 +6,7 @@ import { WebSocket, WebSocketServer } from "ws";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { peerIdSchema } from "../member.ts";
 import type { OpenTransport, Route, Transport, TransportListener } from "../transport.ts";
-import { dialable, formatAddress, isLoopback, parseAddress, type SocketAddress } from "./address.ts";
+import { dialable, dialing, formatAddress, isLoopback, parseAddress, type SocketAddress } from "./address.ts";
 import type { Approach, Gate } from "./gate.ts";
 
 export interface WebSocketOptions {
@@ -111,6 +111,7 @@ class WebSocketTransport implements Transport {
     if (!link && address !== undefined && !this.closed) link = await this.dial(address);
     if (!link || link.peer === this.self || (id !== undefined && link.peer !== id)) return false;
     link.used = true;
+    // ws calls back once the system has taken the bytes or the socket has closed, which is the back pressure.
     return new Promise((resolve) => link.socket.send(frame, (error) => resolve(!error)));
   }
 
@@ -138,15 +139,15 @@ class WebSocketTransport implements Transport {
       (this.gate ? /^wss:\/\/[^/#?@]+$/ : /^ws:\/\/[^/#?@]+$/).test(address) && URL.canParse(address);
     if (!isWellFormed) return Promise.resolve(undefined);
     const approaching = Promise.resolve(this.gate?.approach(parseAddress(address, "A peer"), this.self));
-    const dialing = approaching
+    const linking = approaching
       .then((approach) => this.shakeHands(address, approach))
       .catch((error: Error) => {
         this.dialed.delete(address);
         if (!this.closed) this.listener.unreachable(address, error.message || error.name);
         return undefined;
       });
-    this.dialed.set(address, dialing);
-    return dialing;
+    this.dialed.set(address, linking);
+    return linking;
   }
 
   private shakeHands(address: string, approach: Approach | undefined): Promise<Link> {
@@ -156,13 +157,19 @@ class WebSocketTransport implements Transport {
     }
     const socket = new WebSocket(address, {
       ...socketOptions,
+      ...dialing,
       ...(approach && { createConnection: () => approach.socket }),
       headers: { ...approach?.headers, [peerHeader]: encodeURIComponent(this.self) },
-      handshakeTimeout: handshakeMs,
       // Masks guard proxies against scripts in browsers. With a zero mask, both ends skip a pass over the bytes.
       generateMask: (mask) => mask.fill(0),
     });
     return new Promise((resolve, reject) => {
+      // The `handshakeTimeout` of ws never fires on a socket that is handed to it.
+      const deadline = setTimeout(() => {
+        reject(new GaussipError("network", "it does not answer the handshake"));
+        socket.terminate();
+      }, handshakeMs);
+      for (const event of ["open", "close"]) socket.once(event, () => clearTimeout(deadline));
       const judge = (response: IncomingMessage, peer: string | undefined) => {
         try {
           approach?.check(response, peer);

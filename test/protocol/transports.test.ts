@@ -1,4 +1,6 @@
-import { expect, test } from "vitest";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { protocolVersion } from "../../protocol/chunks.ts";
 import { openPost } from "../../protocol/post.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
@@ -43,6 +45,23 @@ test("an idle link closes without alarm, and the next frame dials again", async 
   await leaf.send({ id: "hub/1", address: hub.address }, Uint8Array.of(2));
   await eventually(() => expect(seen).toEqual(["frame", "frame"]));
   await Promise.all([hub.close(), leaf.close()]);
+});
+
+test("a handshake that is never answered is given up, on a gate's own socket too", async () => {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  const gate = { approach: async () => ({ socket: connect(port, "127.0.0.1"), headers: {}, check() {} }) };
+  const unreachable = vi.fn();
+  const leaf = await webSocketTransport({ gate, idleMs: 60_000 })("leaf/1", { ...deaf, unreachable });
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  const sending = leaf.send({ address: `wss://127.0.0.1:${port}` }, Uint8Array.of(1));
+  const [socket] = await once(server, "connection");
+  vi.advanceTimersByTime(10_000);
+  expect(await sending).toBe(false);
+  expect(unreachable).toHaveBeenCalledWith(expect.any(String), "it does not answer the handshake");
+  await Promise.all([once(socket.resume(), "close"), leaf.close(), server.close()]);
 });
 
 test("a peer of another version is named, and is told ours", async () => {

@@ -7,7 +7,7 @@ import type { Certificate } from "../../identity/certificate.ts";
 import type { Verifier } from "../../identity/identity.ts";
 import { refused } from "../../identity/keys.ts";
 import { type Desk, mostVerdictBytes } from "../../identity/petition.ts";
-import { hostAndPort, type SocketAddress } from "../address.ts";
+import { dialing, hostAndPort, type SocketAddress } from "../address.ts";
 import { sealIn } from "./own-certificate.ts";
 import { proxyFor, tunnel } from "./proxy.ts";
 
@@ -35,7 +35,7 @@ export async function reach(address: SocketAddress, ca?: string): Promise<Socket
   const proxy = proxyFor(address);
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), handshakeMs);
-  const direct = proxy ? undefined : tcpConnect({ host: address.host, port: address.port, noDelay: true });
+  const direct = proxy ? undefined : tcpConnect({ host: address.host, port: address.port, ...dialing });
   try {
     if (proxy) return await tunnel(proxy, address, ca, deadline.signal);
     await once(direct as Socket, "connect", { signal: deadline.signal });

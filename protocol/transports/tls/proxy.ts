@@ -3,7 +3,7 @@ import { request as httpsRequest } from "node:https";
 import type { Socket } from "node:net";
 import { getProxyForUrl } from "proxy-from-env";
 import { GaussipError, inputError } from "../../../shared/errors.ts";
-import { hostAndPort, type SocketAddress } from "../address.ts";
+import { dialing, hostAndPort, type SocketAddress } from "../address.ts";
 
 /** The proxy that HTTPS_PROXY or ALL_PROXY names, unless NO_PROXY exempts the address. Show only its `host`. */
 export function proxyFor(address: SocketAddress): URL | undefined {
@@ -43,6 +43,7 @@ export function tunnel(
     ca,
     signal,
     agent: false,
+    ...dialing,
   };
   return new Promise((resolve, reject) => {
     const fail = (fault: string) => reject(new GaussipError("network", `the proxy ${proxy.host} ${fault}`));
