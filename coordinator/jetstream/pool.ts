@@ -63,6 +63,7 @@ export class Pool {
     let held: Holdings = new Map(former?.charter === charter ? former.workers : []);
     let revision: number | undefined;
     for (;;) {
+      this.probeStrangers();
       const unheard = peer.now() < graceEndsMs ? [...held.keys()].filter((id) => !peer.table.member(id)) : [];
       const workers = [...this.workers(), ...unheard];
       const fault = [...held.keys()].map((id) => this.quitters.get(id)).find(Boolean);
@@ -76,6 +77,12 @@ export class Pool {
       }
       await peer.pause(peer.tuning.retryMs, signal);
     }
+  }
+
+  /** Gossip probes a worker only once it has spoken here. One that died with the last leader would keep its shards. */
+  private probeStrangers(): void {
+    const { peer } = this;
+    for (const id of this.workers()) if (!peer.table.contacts.has(id)) peer.dispatch({ kind: "doubt", peer: id });
   }
 
   private workers(): string[] {
