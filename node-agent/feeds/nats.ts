@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ConsumerMessages, Msg, NatsError } from "nats";
+import type { JetStreamManager, Msg, NatsError } from "nats";
 import { Connection, type ConnectOptions } from "../../protocol/nats/connection.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { type Chunk, type Cursor, chunkBytes, type Feed, lineFeed } from "./feed.ts";
+import { StoredMessages } from "./stored-messages.ts";
 
 type StreamCursor = Extract<Cursor, { kind: "jetstream" }>;
 
 /** A plain subject cannot be held back, so what comes beyond this is counted and dropped. */
 const mostWaitingBytes = 16 * chunkBytes;
-const messagesInFlight = 2000;
 /** JetStream's code for an account that may not use it. */
 const notEnabled = 10039;
 
@@ -27,15 +27,14 @@ export class NatsFeed implements Feed {
   private bytes = 0;
   private dropped = 0;
   private cursor: StreamCursor | undefined;
-  private messages: ConsumerMessages | undefined;
   private failure: unknown;
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   static async open(options: ConnectOptions, node: string, cursor: Cursor | undefined): Promise<NatsFeed> {
     const subject = subjectOf(options.broker);
     const feed = new NatsFeed(subject, await Connection.open(options, { name: `${node} feed` }), options.onNotice);
     try {
-      await feed.subscribe(cursor?.kind === "jetstream" ? cursor : undefined);
+      await feed.subscribe(cursor?.kind === "jetstream" ? cursor : undefined, options.tuning.retryMs);
       return feed;
     } catch (error) {
       const denial = feed.connection.failed.reason;
@@ -59,14 +58,14 @@ export class NatsFeed implements Feed {
   }
 
   async close(): Promise<void> {
-    this.isClosed = true;
-    this.messages?.stop();
+    this.closing.abort();
     await this.connection.close();
   }
 
-  private async subscribe(saved: StreamCursor | undefined): Promise<void> {
+  private async subscribe(saved: StreamCursor | undefined, retryMs: number): Promise<void> {
     const { client } = this.connection;
-    const found = await this.findStream(saved);
+    const manager = await client.jetstreamManager({ checkAPI: false });
+    const found = await this.findStream(manager, saved);
     if (!found) {
       const take = ({ data }: Msg) => (this.bytes < mostWaitingBytes ? this.add(data) : this.dropped++);
       client.subscribe(this.name, { callback: (error, message) => error ?? take(message) });
@@ -85,21 +84,17 @@ export class NatsFeed implements Feed {
       );
     }
     this.cursor = { kind: "jetstream", stream: config.name, created, sequence };
-    // The cursor is this node's own, so the server needs no acknowledgments and keeps nothing about it.
-    const start = { filterSubjects: this.name, opt_start_seq: sequence + 1 };
-    const consumer = await client.jetstream().consumers.get(config.name, start);
-    this.messages = await consumer.consume({ max_messages: messagesInFlight, expires: 4000, idle_heartbeat: 1000 });
-    this.drain(this.messages, this.cursor).catch((error) => {
+    const reading = { manager, stream: config.name, subject: this.name, retryMs, signal: this.closing.signal };
+    this.drain(await StoredMessages.open(reading, sequence), this.cursor).catch((error) => {
       this.failure = error;
     });
     this.notify(`Following ${this.name} in the JetStream stream ${config.name}, from message ${sequence + 1}.`);
   }
 
   /** A node that has read from JetStream before must not fall back on the plain subject, and lose what was stored. */
-  private async findStream(saved: StreamCursor | undefined) {
+  private async findStream({ streams }: JetStreamManager, saved: StreamCursor | undefined) {
     const { client } = this.connection;
     if (!saved && !client.info?.jetstream) return undefined;
-    const { streams } = await client.jetstreamManager({ checkAPI: false });
     const names = await streams
       .names(this.name)
       .next()
@@ -110,17 +105,13 @@ export class NatsFeed implements Feed {
     return names.length === 0 ? undefined : streams.info(names[0]);
   }
 
-  /** The consumer asks for more only as messages are taken, so waiting here holds the server back. */
-  private async drain(messages: ConsumerMessages, from: StreamCursor): Promise<void> {
-    let { sequence } = from;
+  /** More is fetched only as messages are taken, so waiting here holds the server back. */
+  private async drain(messages: StoredMessages, from: StreamCursor): Promise<void> {
     for await (const { data, seq } of messages) {
-      while (this.bytes >= chunkBytes && !this.isClosed) await sleep(5);
-      if (seq <= sequence) continue;
-      sequence = seq;
+      while (this.bytes >= chunkBytes) await sleep(5, undefined, { signal: this.closing.signal });
       this.add(data);
-      this.cursor = { ...from, sequence };
+      this.cursor = { ...from, sequence: seq };
     }
-    if (!this.isClosed) throw new Error("the server ended the subscription");
   }
 
   private add(data: Uint8Array): void {

@@ -35,7 +35,7 @@ export class Connection {
   /** The client library is loaded here, and so costs other commands nothing. */
   static async open(options: ConnectOptions, caller: Caller): Promise<Connection> {
     const { broker, tuning, startMs = 0, signal, onNotice } = options;
-    const { connect } = await import("nats");
+    const { connect } = await import("./client.ts");
     const settings = await clientOptions(options, caller);
     const deadlineMs = performance.now() + startMs;
     for (let tries = 0; ; tries++) {

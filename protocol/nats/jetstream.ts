@@ -8,8 +8,8 @@ import { denied } from "./faults.ts";
 /** JetStream's own error codes. */
 const notEnabled = [10039, 10076];
 const tooFewServers = [10005, 10023, 10074];
-/** The cluster is electing a leader, or another member is making the same bucket. */
-const passing = [10004, 10008, 10009, 10058, 10118];
+/** The cluster is electing a leader, or another member is making the same bucket or (10164) writing the same key. */
+const passing = [10004, 10008, 10009, 10058, 10118, 10164];
 const noResponders = "503";
 
 const fullReplicas = 3;

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import type { Msg, MsgHdrs, PublishOptions } from "nats";
-import { GaussipError } from "../../shared/errors.ts";
-import { peerIdSchema } from "../member.ts";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import { nameOf, peerIdSchema } from "../member.ts";
 import type { OpenTransport, Route, Transport, TransportListener } from "../transport.ts";
 import { Connection, type ConnectOptions } from "./connection.ts";
-import { senderOf, subjectsOf } from "./subjects.ts";
+import { senderOf, subjectsOf, tokenOf } from "./subjects.ts";
 
 export interface NatsTransportOptions extends ConnectOptions {
   readonly job: string;
@@ -21,6 +21,9 @@ const mostPayloadBytes = 2 ** 20;
 /** A sender waits for the server after this much, which is the only back pressure that core NATS has. */
 const mostUnflushedBytes = 2 ** 18;
 
+/** A frame's subject and reply subject hold four names, and a server cuts off a client whose line passes 4,096 bytes. */
+const mostNameBytes = 900;
+
 /** A broadcast lists marks of its recipients in this header, which may take an eighth of the payload. */
 const audienceHeader = "Gaussip-To";
 const markLength = 8;
@@ -32,6 +35,11 @@ const anyListener = "hello/0";
 
 export function natsTransport(options: NatsTransportOptions): OpenTransport {
   return async (self, listener) => {
+    if (tokenOf(nameOf(self)).length > mostNameBytes) {
+      throw inputError(
+        "This --name is too long for a NATS subject, where each byte beyond ASCII takes three. Shorten it.",
+      );
+    }
     const { headers } = await import("nats");
     const connection = await Connection.open(options, { name: self });
     try {

@@ -1,0 +1,102 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { dirname, join } from "node:path";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { NatsFeed } from "../../node-agent/feeds/nats.ts";
+import { parseBroker } from "../../protocol/nats/address.ts";
+import { Connection } from "../../protocol/nats/connection.ts";
+import { networkPresets } from "../../protocol/tuning.ts";
+import { gaussip, shardFiles } from "../network/processes.ts";
+import { eventually } from "../protocol/transport-conformance.ts";
+import { range, scratch } from "../support/data.ts";
+import { natsServer, needsNats } from "../support/nats.ts";
+import { client, coordinator, jobFlags, node } from "./support.ts";
+
+needsNats();
+const file = scratch();
+const quick = { ...networkPresets.lan, periodMs: 100, retryMs: 20 };
+const optionsFor = (url, tuning = networkPresets.lan) => ({ broker: parseBroker([url], "--join", {}), tuning });
+
+test("a dial that gets no greeting leaves no socket", async () => {
+  const server = createServer().listen(0, "127.0.0.1");
+  onTestFinished(() => void server.close());
+  await once(server, "listening");
+  const closed = once(server, "connection").then(([socket]) => once(socket.resume(), "close"));
+  const opening = Connection.open(optionsFor(`nats://127.0.0.1:${server.address().port}`, quick), { name: "a" });
+  await expect(opening).rejects.toThrow("does not answer as a NATS server in time");
+  await closed;
+});
+
+test("a frozen server is left, though bytes for it are stuck", async () => {
+  const server = await natsServer();
+  const connection = await Connection.open({ ...optionsFor(server.url, quick), startMs: 30_000 }, { name: "a" });
+  onTestFinished(() => connection.close());
+  server.kill("SIGSTOP");
+  for (const _ of range(40)) connection.client.publish("anywhere", new Uint8Array(1e6));
+  expect(await connection.flush()).toBe(false);
+  server.kill("SIGCONT");
+  await eventually(() => expect(connection.online).toBe(true));
+});
+
+test("a name that would overrun the server's control line is refused", async () => {
+  const { url } = await natsServer();
+  const data = file("one.csv", "x,y\n1,2\n");
+  await expect(node(url, { name: "東".repeat(200), data })).rejects.toThrow("too long for a NATS subject");
+});
+
+describe("a stored subject", () => {
+  async function stored(lines) {
+    const { url } = await natsServer({ jetstream: true });
+    const sender = await client(url);
+    const { streams, consumers } = await sender.jetstreamManager();
+    await streams.add({ name: "s", subjects: ["s"] });
+    await Promise.all(lines.map((line) => sender.jetstream().publish("s", line)));
+    const feed = await NatsFeed.open(optionsFor(`${url}/s`), "a", undefined);
+    onTestFinished(() => feed.close());
+    const read = [];
+    const reads = (expected) =>
+      eventually(async () => {
+        read.push(
+          ...String((await feed.read()).lines)
+            .split("\n")
+            .slice(0, -1),
+        );
+        expect(read.map((line) => Number.parseInt(line, 10))).toEqual(expected);
+      });
+    return { sender, streams, feed, reads, consumer: async () => (await consumers.list("s").next())[0], consumers };
+  }
+
+  test("is held back while nobody reads", async () => {
+    const { consumer, reads } = await stored(range(100).map((i) => String(i).padEnd(100_000)));
+    await eventually(async () => expect((await consumer()).delivered.stream_seq).toBeGreaterThan(10));
+    await new Promise((resolve) => setTimeout(resolve, 300));
+    expect((await consumer()).delivered.stream_seq).toBeLessThan(60);
+    await reads(range(100));
+  });
+
+  test("is read on, once each, after its consumer is lost, and fails with its stream", async () => {
+    const { sender, streams, consumers, consumer, feed, reads } = await stored(["0", "1"]);
+    await reads([0, 1]);
+    await consumers.delete("s", (await consumer()).name);
+    await sender.jetstream().publish("s", "2");
+    await reads([0, 1, 2]);
+    await streams.delete("s");
+    await eventually(() => expect(feed.read()).rejects.toThrow("stream not found"));
+  });
+});
+
+test("a standby moves the shards of a worker that died with the leader, and never spoke to it", async (context) => {
+  const { url } = await natsServer({ jetstream: true });
+  const root = dirname(shardFiles(file, 2)[0]);
+  const shards = join(root, "shard*.csv");
+  const leading = ["--listen", url, "--shards", shards, "--nodes", 9, "--out", file("first.gp"), jobFlags];
+  const leader = gaussip(context, "coordinator", ...leading);
+  const doomed = gaussip(context, "node", "--join", url, "--name", "doomed", "--pool", "--root", root);
+  await doomed.event({ event: "attached" });
+  const standby = await coordinator(url, { shards, patience: 60 });
+  const survivor = await node(url, { pool: true, root });
+  await eventually(() => expect(standby.events).toContainEqual(expect.objectContaining({ name: "doomed" })));
+  for (const each of [leader, doomed]) each.kill("SIGKILL");
+  expect(await standby.finished).toMatchObject({ nodes: 2, lost: [] });
+  await survivor.finished;
+});
