@@ -20,9 +20,14 @@ export interface StreamParts {
   readonly notify: (message: string) => void;
 }
 
+/** Node makes a longer timer, of 25 days or more, fire at once. */
+const longestTimerMs = 2 ** 31 - 1;
+
 /** The signal cuts it short, which is no failure. */
-export const pause = (ms: number, signal: AbortSignal): Promise<void> =>
-  sleep(ms, undefined, { signal }).catch(() => {});
+export async function pause(ms: number, signal: AbortSignal): Promise<void> {
+  await sleep(Math.min(ms, longestTimerMs), undefined, { signal }).catch(() => {});
+  if (ms > longestTimerMs && !signal.aborted) await pause(ms - longestTimerMs, signal);
+}
 
 /** Keeps what happens every second from filling a log that people read. */
 export class Seldom {

@@ -1,4 +1,4 @@
-import type { Readable } from "node:stream";
+import { finished, type Readable } from "node:stream";
 import { GaussipError } from "../../shared/errors.ts";
 import { reasonFor } from "../../table/index.ts";
 import { type Chunk, chunkBytes, cutLines, type Feed, lineFeed } from "./feed.ts";
@@ -17,13 +17,12 @@ export class PipeFeed implements Feed {
     this.name = name;
     this.input = input;
     input.on("data", (piece: Buffer | string) => this.add(Buffer.from(piece)));
-    input.on("error", (error) => {
+    // A stream that is destroyed has neither an end nor an error.
+    finished(input, { writable: false }, (error) => {
       this.failure = error;
-    });
-    input.on("end", () => {
+      this.hasEnded = !error;
       // The last line needs no line feed.
-      this.add(Buffer.of(lineFeed));
-      this.hasEnded = true;
+      if (this.hasEnded) this.add(Buffer.of(lineFeed));
     });
   }
 

@@ -1,6 +1,8 @@
+import { once } from "node:events";
 import { appendFileSync, copyFileSync, renameSync, rmSync, truncateSync, utimesSync } from "node:fs";
 import { Readable } from "node:stream";
 import { describe, expect, test } from "vitest";
+import { pause } from "../../library/stream/parts.ts";
 import { chunkBytes } from "../../node-agent/feeds/feed.ts";
 import { FileFeed } from "../../node-agent/feeds/file.ts";
 import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
@@ -92,6 +94,22 @@ test("an endless line is dropped as it comes, from a file or a pipe", async (con
   const pipe = new PipeFeed("a pipe", Readable.from([text, "3"]));
   expect(await drain(pipe)).toMatchObject({ text: "1\n2\n3\n", torn: 1 });
   expect(await pipe.read()).toBeUndefined();
+});
+
+test("a pipe that is destroyed gives its whole lines, and then fails", async () => {
+  const input = new Readable({ read() {} });
+  const pipe = new PipeFeed("a pipe", input);
+  input.push("1\n2");
+  await new Promise(setImmediate);
+  await once(input.destroy(), "close");
+  expect(String((await pipe.read()).lines)).toBe("1\n");
+  await expect(pipe.read()).rejects.toThrow("Cannot read a pipe");
+});
+
+test("a pause may be longer than Node's timers", async () => {
+  const signal = AbortSignal.timeout(50);
+  await pause(30 * 86_400_000, signal);
+  expect(signal.aborted).toBe(true);
 });
 
 describe("lines", () => {
