@@ -1,0 +1,34 @@
+// Watches the resident memory and the open descriptors of the processes that last.
+import { readdirSync, readFileSync } from "node:fs";
+
+/** How far the last third of the readings may lie above the middle third. The first third is for warming up. */
+const allowances = { megabytes: 8, descriptors: 2 };
+const fewestInAThird = 6;
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Medians pass over a heap's sawtooth, and over a socket that is being dialed. `flat` is undefined for too few. */
+export function judge(readings, allowance) {
+  const third = Math.floor(readings.length / 3);
+  const [middle, last] = [median(readings.slice(-2 * third, -third)), median(readings.slice(-third))];
+  return { middle, last, flat: third < fewestInAThird ? undefined : last <= middle + allowance };
+}
+
+export class Gauges {
+  #series = new Map();
+
+  read(label, pid) {
+    const [, kilobytes] = readFileSync(`/proc/${pid}/status`, "utf8").match(/VmRSS:\s*(\d+)/);
+    const reading = { megabytes: Math.round(kilobytes / 1024), descriptors: readdirSync(`/proc/${pid}/fd`).length };
+    this.#series.set(label, [...(this.#series.get(label) ?? []), reading]);
+  }
+
+  verdicts() {
+    return [...this.#series].flatMap(([process, readings]) =>
+      Object.entries(allowances).map(([gauge, allowance]) => {
+        const values = readings.map((reading) => reading[gauge]);
+        return { process, gauge, first: values[0], ...judge(values, allowance) };
+      }),
+    );
+  }
+}
