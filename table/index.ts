@@ -6,6 +6,7 @@ export { LineParser } from "./line-parser.ts";
 export { columnKey, findColumn, suggest } from "./names.ts";
 export { expandPaths } from "./paths.ts";
 export { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";
+export { readAt } from "./source.ts";
 export { openTable, tableFromColumns } from "./table.ts";
 export type { Batch, Column, ColumnKind, ColumnRequest, Domain, FileTable, Table, TableOptions } from "./types.ts";
 export { dateOrders } from "./types.ts";

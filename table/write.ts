@@ -1,12 +1,34 @@
-import { randomUUID } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
 import { constants, rmSync } from "node:fs";
-import { access, type FileHandle, open, realpath, rename, rm, stat } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { access, type FileHandle, open, readdir, realpath, rename, rm, stat } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import { fileError, TableError } from "./errors.ts";
 
 type Content = Uint8Array | string | AsyncIterable<Uint8Array | string>;
 
-const draftFor = (target: string): string => join(dirname(target), `.gaussip-${randomUUID()}.tmp`);
+/** A draft's name tells its target and its writer's process, so that one whose writer was killed can be found. */
+const draftPrefix = (target: string): string =>
+  `.gaussip-${createHash("sha256").update(basename(target)).digest("hex").slice(0, 12)}-`;
+const draftFor = (target: string): string =>
+  join(dirname(target), `${draftPrefix(target)}${process.pid}-${randomBytes(6).toString("hex")}.tmp`);
+
+/** In a container, a restarted process has the id of its former self. */
+async function isAbandoned(draft: string, writer: number): Promise<boolean> {
+  if (writer === process.pid) return (await stat(draft)).mtimeMs < Date.now() - 1000 * process.uptime();
+  try {
+    return !process.kill(writer, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === "ESRCH";
+  }
+}
+
+async function removeAbandonedDrafts(target: string): Promise<void> {
+  const [folder, pattern] = [dirname(target), new RegExp(`^\\${draftPrefix(target)}([1-9]\\d*)-\\w+\\.tmp$`)];
+  for (const name of await readdir(folder)) {
+    const writer = pattern.exec(name)?.[1];
+    if (writer && (await isAbandoned(join(folder, name), Number(writer)))) await rm(join(folder, name));
+  }
+}
 
 /** Runs a call to the system, and names the user's path if it fails. */
 const writing = <T>(path: string, call: Promise<T>): Promise<T> =>
@@ -63,13 +85,17 @@ export async function writeFileAtomically(
   }
 }
 
-/** Fails as `writeFileAtomically` would, so that a long computation need not end in a bad path. Changes nothing. */
+/**
+ * Fails as `writeFileAtomically` would, so that a long computation need not end in a bad path. It changes nothing,
+ * but for clearing away what a killed writer of this file left.
+ */
 export async function checkWritable(path: string): Promise<void> {
   const { isDevice, target } = await inspectTarget(path);
   if (isDevice) return;
   const draft = draftFor(target);
   await (await writing(path, open(draft, "wx"))).close();
   await rm(draft);
+  await removeAbandonedDrafts(target).catch(() => {});
 }
 
 const needsCare = /^[\s=+\-@＝＋－＠]|[",;\t\r\n]|\s$/;

@@ -71,6 +71,7 @@ export async function launch<Result>(plan: Launch, occupation: Occupation<Result
     await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, onPetition });
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
     post = await openPost(id, trust ? signedTransport(transport, trust) : transport);
+    await shelves.state?.sweep();
     const own: Premises["own"] = (resource) => void owned.push(resource);
     const member = await occupation({ post, shelves, own, openPeer: openPeer.bind(undefined, id, plan, post) });
     if (post.address !== undefined) member.peer.notice({ event: "listening", url: post.address });

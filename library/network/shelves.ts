@@ -1,7 +1,8 @@
 import { access, constants, mkdir, rmdir } from "node:fs/promises";
-import { FolderShelf, MemoryShelf, ScratchShelf } from "../../protocol/state/shelf.ts";
+import { FolderShelf, MemoryShelf } from "../../protocol/state/shelf.ts";
 import { inputError } from "../../shared/errors.ts";
 import { reasonFor } from "../../table/index.ts";
+import { ScratchShelf } from "./scratch-shelf.ts";
 
 const fitKeys = /^(charter|checkpoint|summaries|summary-\d+)$/;
 

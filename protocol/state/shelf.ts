@@ -1,5 +1,4 @@
-import { mkdir, mkdtemp, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { GaussipError } from "../../shared/errors.ts";
 
@@ -56,7 +55,7 @@ function unlessMissing(error: NodeJS.ErrnoException): undefined {
   if (error.code !== "ENOENT") throw error;
 }
 
-const partialSuffix = ".partial";
+const partialSuffix = ".gaussip-partial";
 
 /** One file a key, in a folder that is made on the first put. What is put survives a power cut. */
 export class FolderShelf implements Shelf {
@@ -96,6 +95,14 @@ export class FolderShelf implements Shelf {
     });
   }
 
+  /** Removes what a killed process had half written. Nobody else may be writing here. */
+  sweep(): Promise<void> {
+    return this.turns.take("", this.folder, async () => {
+      const files = (await readdir(this.folder).catch(unlessMissing)) ?? [];
+      for (const file of files) if (file.endsWith(partialSuffix)) await rm(join(this.folder, file), { force: true });
+    });
+  }
+
   /** Waits for the writes that are under way. */
   close(): Promise<void> {
     return this.turns.idle();
@@ -109,59 +116,5 @@ async function flushed(path: string, bytes?: Uint8Array): Promise<void> {
     await file.sync();
   } finally {
     await file.close();
-  }
-}
-
-/** Memory up to a budget, and beyond it a temporary folder. Nothing outlasts `close`. */
-export class ScratchShelf implements Shelf {
-  private readonly held = new Map<string, Uint8Array>();
-  private readonly spilled = new Set<string>();
-  private readonly turns = new Turns();
-  private spareBytes: number;
-  private folder: Promise<string> | undefined;
-
-  constructor(budgetBytes = 2 ** 25) {
-    this.spareBytes = budgetBytes;
-  }
-
-  async put(key: string, bytes: Uint8Array): Promise<void> {
-    this.release(key);
-    if (bytes.length > this.spareBytes || this.spilled.has(key)) {
-      this.spilled.add(key);
-      return this.onDisk(key, (path) => writeFile(path, bytes));
-    }
-    this.held.set(key, bytes);
-    this.spareBytes -= bytes.length;
-  }
-
-  async get(key: string): Promise<Uint8Array | undefined> {
-    return this.spilled.has(key) ? this.onDisk(key, (path) => readFile(path)) : this.held.get(key);
-  }
-
-  async delete(key: string): Promise<void> {
-    this.release(key);
-    if (this.spilled.delete(key)) await this.onDisk(key, (path) => rm(path, { force: true }));
-  }
-
-  async keys(): Promise<string[]> {
-    return [...this.held.keys(), ...this.spilled];
-  }
-
-  async close(): Promise<void> {
-    await this.turns.idle();
-    const folder = await this.folder?.catch(() => undefined);
-    if (folder) await rm(folder, { recursive: true, force: true });
-  }
-
-  private release(key: string): void {
-    this.spareBytes += this.held.get(key)?.length ?? 0;
-    this.held.delete(key);
-  }
-
-  private onDisk<T>(key: string, task: (path: string) => Promise<T>): Promise<T> {
-    return this.turns.take(key, tmpdir(), async () => {
-      this.folder ??= mkdtemp(join(tmpdir(), "gaussip-summaries-"));
-      return task(join(await this.folder, key));
-    });
   }
 }

@@ -1,6 +1,7 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { FolderShelf, ScratchShelf } from "../../protocol/state/shelf.ts";
+import { ScratchShelf } from "../../library/network/scratch-shelf.ts";
+import { FolderShelf } from "../../protocol/state/shelf.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
 import { realQueries, replyLength } from "../../scripts/simulator/queries.mjs";
 import { scratch } from "../support/data.ts";
@@ -35,7 +36,7 @@ test("a folder gives back what was accepted, and loses the leavings of a crash a
   await before.stage(summary(1, "a", "b"));
   await before.accept(round(1));
   await before.stage(summary(2, "a", "b"));
-  for (const name of ["summary-9.partial", "notes.txt"]) writeFileSync(file(`state/${name}`), "");
+  for (const name of ["summary-9.gaussip-partial", "notes.txt"]) writeFileSync(file(`state/${name}`), "");
 
   const after = new SummaryStore(new FolderShelf(file("state")));
   await after.load();
