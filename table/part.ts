@@ -56,6 +56,10 @@ export class Part {
     return new Part({ ...sampled, sample: [...sampled.sample, ...later] }, options);
   }
 
+  get name(): string {
+    return this.sheet.name;
+  }
+
   get columns(): Column[] {
     return this.profiles.map(({ isId, content }, column) => ({
       name: this.names[column],
@@ -92,6 +96,14 @@ export class Part {
       if (batch.rows > 0) yield batch;
       await setImmediate();
     }
+  }
+
+  /** The order of day and month that the column is read in, if its dates need one and it is known. */
+  async dateOrderOf(name: string): Promise<DateOrder | undefined> {
+    const column = this.find(name);
+    await this.settleDateOrder(column);
+    const { dateOrder } = this.profiles[column];
+    return dateOrder === "open" ? undefined : dateOrder;
   }
 
   private originOf(column: number): Origin {

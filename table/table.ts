@@ -1,12 +1,20 @@
 import { createHash } from "node:crypto";
-import { TableError } from "./errors.ts";
+import { quote, TableError } from "./errors.ts";
 import { type ColumnArrays, openArrays } from "./formats/arrays.ts";
 import { openSheet } from "./formats/detect.ts";
 import { matchColumns } from "./names.ts";
 import { Part, type Request } from "./part.ts";
 import { expandPaths } from "./paths.ts";
 import { openSource, type Source, storedChunks } from "./source.ts";
-import { type Column, type ColumnKind, dateOrders, type FileTable, type Table, type TableOptions } from "./types.ts";
+import {
+  type Column,
+  type ColumnKind,
+  type DateOrder,
+  dateOrders,
+  type FileTable,
+  type Table,
+  type TableOptions,
+} from "./types.ts";
 
 /** Where files disagree on a column, the earlier kind wins, and reading finds the cells that do not fit it. */
 const kindPrecedence: readonly ColumnKind[] = ["time", "number", "text", "boolean", "id", "empty"];
@@ -26,6 +34,17 @@ function mergeColumns(parts: readonly Part[]): Column[] {
   return merged;
 }
 
+/** Each file has proof of its own order, so both are read. But one mistyped date is proof too, and so the user is told. */
+async function noteDateOrders(parts: readonly Part[], column: string, notify: Table["notify"]): Promise<void> {
+  const firstWith = new Map<DateOrder | undefined, string>();
+  for (const part of parts.toReversed()) firstWith.set(await part.dateOrderOf(column), part.name);
+  if (!firstWith.has("dmy") || !firstWith.has("mdy")) return;
+  notify(
+    `In ${quote(column)}, ${firstWith.get("dmy")} puts the day first and ${firstWith.get("mdy")} the month. Each is ` +
+      "read its own way. If they should agree, --date-order names the line that does not.",
+  );
+}
+
 function joinParts(parts: readonly Part[], notify: Table["notify"]): Table {
   const columns = mergeColumns(parts);
   const names = columns.map(({ name }) => name);
@@ -39,7 +58,11 @@ function joinParts(parts: readonly Part[], notify: Table["notify"]): Table {
     async *read(requests, { keepCells = false } = {}) {
       // A column that the last file lacks is reported before the first file is parsed.
       for (const part of parts) for (const { name } of requests) part.find(name);
-      for (const part of parts) yield* part.read(requests.map(typed), keepCells ? names : undefined);
+      const asked = requests.map(typed);
+      for (const request of asked) {
+        if ("time" in request && request.time && !request.levels) await noteDateOrders(parts, request.name, notify);
+      }
+      for (const part of parts) yield* part.read(asked, keepCells ? names : undefined);
     },
   };
 }

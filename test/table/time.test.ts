@@ -66,6 +66,20 @@ test("the proof may lie far down the file", async () => {
   expect(first).toBe(seconds("2024-02-01"));
 });
 
+test("files that prove opposite orders are each read their own way, with a notice", async () => {
+  const [european, american] = [save("t,y\n13/02/2024,1\n01/02/2024,1\n"), save("t,y\n01/02/2024,1\n02/13/2024,1\n")];
+  const said = [];
+  const onNotice = (message) => said.push(message);
+  await rowsOf([european, save("t,y\n14/02/2024,1\n"), save("t,y\n2024-02-15,1\n")], ["t"], { onNotice });
+  await rowsOf([european, american], ["y"], { onNotice });
+  expect(said).toEqual([]);
+
+  const rows = await rowsOf([european, american], ["t"], { onNotice });
+  expect(rows.flat()).toEqual(["2024-02-13", "2024-02-01", "2024-01-02", "2024-02-13"].map(seconds));
+  expect(said).toEqual([expect.stringContaining(`${european} puts the day first and ${american} the month`)]);
+  await expect(rowsOf([european, american], ["t"], { dateOrder: "dmy" })).rejects.toThrow(`${american}, line 3`);
+});
+
 test("times and plain numbers do not mix", async () => {
   const [serials, days] = [save("t,y\n45293,1\n"), save("t,y\n2024-01-02,1\n")];
   await expect(rowsOf(serials, [{ name: "t", time: true }])).rejects.toThrow("where a date or time is needed");
