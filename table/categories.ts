@@ -2,8 +2,8 @@ import { quote, TableError } from "./errors.ts";
 import { columnKey } from "./names.ts";
 import type { ColumnRequest, Table } from "./types.ts";
 
-/** Rows for each value of a column, missing values aside. Undefined where there are more values than the limit. */
-export type ValueCounts = Map<string, number> | undefined;
+/** Rows for each value of a column, missing values aside. */
+export type ValueCounts = Map<string, number>;
 
 /** A column whose levels divide the rows into groups. */
 export type Grouping = Required<Pick<ColumnRequest, "name" | "levels">>;
@@ -15,13 +15,16 @@ function noteLookAlikes(table: Table, column: string, labels: readonly string[])
   );
 }
 
-/** Counts a column's values in one pass: for each group, or for the whole table as a single group. */
+/**
+ * Counts a column's values in one pass: for each group, or for the whole table as a single group. It gives up, and so
+ * bounds its memory, once the whole table has more values than the limit.
+ */
 export async function countValues(
   table: Table,
   column: string,
   limit: number,
   grouping?: Grouping,
-): Promise<ValueCounts[]> {
+): Promise<ValueCounts[] | undefined> {
   const counts: ValueCounts[] = Array.from(grouping?.levels ?? [column], () => new Map());
   const labels: string[] = [];
   const codes = new Map<string, number>();
@@ -31,14 +34,13 @@ export async function countValues(
   };
   const requests = [{ name: column, encode }, ...(grouping ? [grouping] : [])];
   for await (const { values } of table.read(requests)) {
+    if (labels.length > limit) return undefined;
     for (let at = 0; at < values.length; at += requests.length) {
-      const group = grouping ? values[at + 1] : 0;
-      const tally = counts[group];
+      const tally = counts[grouping ? values[at + 1] : 0];
       if (!tally || Number.isNaN(values[at])) continue;
       const label = labels[values[at]];
-      if (tally.set(label, (tally.get(label) ?? 0) + 1).size > limit) counts[group] = undefined;
+      tally.set(label, (tally.get(label) ?? 0) + 1);
     }
-    if (!counts.some(Boolean)) return counts;
   }
   noteLookAlikes(table, column, labels);
   return counts;
@@ -46,7 +48,7 @@ export async function countValues(
 
 /** The values of a column as text, sorted, without the missing ones. */
 export async function distinctValues(table: Table, column: string, limit: number): Promise<string[]> {
-  const [counts] = await countValues(table, column, limit);
+  const [counts] = (await countValues(table, column, limit)) ?? [];
   if (counts) return [...counts.keys()].sort();
   throw new TableError(`The column ${quote(column)} has more than ${limit} distinct values: too many for categories.`);
 }

@@ -1,14 +1,11 @@
 import type { BatchBuilder } from "./batch-builder.ts";
-import { type Cell, toCell } from "./cells/cell.ts";
+import type { Cell } from "./cells/cell.ts";
 import { TableError } from "./errors.ts";
-import { openDelimited } from "./formats/delimited.ts";
-import { parseObject } from "./formats/json-lines.ts";
+import { type LineDialect, lineDialect } from "./formats/line-dialect.ts";
 import { PlainLines } from "./formats/plain-lines.ts";
-import { RecordReader } from "./formats/records.ts";
-import { fitsHeader, isFiller, repeatsHeader } from "./formats/rows.ts";
 import { type Sheet, sampleRowsFor } from "./formats/sheet.ts";
 import { Lines } from "./formats/text-window.ts";
-import { findColumn, matchColumns } from "./names.ts";
+import { matchColumns } from "./names.ts";
 import { Part } from "./part.ts";
 import { checkOptions } from "./table.ts";
 import type { ColumnRequest, TableOptions } from "./types.ts";
@@ -28,14 +25,6 @@ export interface ParsedLines {
   readonly fault: string | undefined;
 }
 
-interface Dialect {
-  readonly columns: readonly string[];
-  /** JSON has none. */
-  readonly delimiter?: string | undefined;
-  /** Undefined for a line that is not meant as data. Throws for one that cannot be read. */
-  cells(text: string, line: number): readonly Cell[] | undefined;
-}
-
 const isComment = (text: string) => /^\s*($|#\s|\/\/)/.test(text);
 
 /** Reads text that never ends, a few whole lines at a time: CSV and its kin, or JSON Lines. A bad line is passed over. */
@@ -44,7 +33,7 @@ export class LineParser {
   private readonly requests: readonly ColumnRequest[];
   private readonly options: TableOptions;
   private header: string | undefined;
-  private dialect: Dialect | undefined;
+  private dialect: LineDialect | undefined;
   private expectsHeader: boolean;
   private part: Part | undefined;
   private lines = new Lines();
@@ -108,45 +97,13 @@ export class LineParser {
     }
   }
 
-  private dialectOf(header: string): Dialect {
+  private dialectOf(header: string): LineDialect {
     const given = Object.keys(this.options.set ?? {});
     const wanted = this.requests.map(({ name }) => name).filter((name) => matchColumns(given, name).length === 0);
-    const dialect = header.trimStart().startsWith("{") ? this.json(wanted) : this.delimited(header);
-    for (const name of wanted) findColumn(dialect.columns, name, this.name);
-    return dialect;
+    return lineDialect(this.name, header, wanted, this.options);
   }
 
-  private json(columns: readonly string[]): Dialect {
-    const cells: Dialect["cells"] = (text, line) => {
-      const object = parseObject(text.trim());
-      if (!object) throw new TableError(`${this.name}, line ${line} is not a whole JSON object.`);
-      const keys = Object.keys(object);
-      return columns.map((name) =>
-        toCell(object[Object.hasOwn(object, name) ? name : keys[matchColumns(keys, name)[0]]] ?? null),
-      );
-    };
-    return { columns, cells };
-  }
-
-  private delimited(header: string): Dialect {
-    const { name, options } = this;
-    const source = { name, size: 0, open: () => Promise.reject(new Error("Internal error: a header is no file")) };
-    const head = { bytes: Buffer.from(`${header}\n`), isWholeFile: false };
-    const headerLine = options.columnNames ? undefined : 1;
-    const { sheet, delimiter = "," } = openDelimited(source, head, { ...options, headerLine });
-    const { columns } = sheet;
-    const reader = new RecordReader(delimiter);
-    const cells: Dialect["cells"] = (text, line) => {
-      // Each line is read alone, so that a stray quote cannot swallow those after it.
-      const record = reader.next(new Lines(Buffer.from(`${text}\n`)));
-      if (record && (isFiller(record, columns.length) || repeatsHeader(record, columns))) return undefined;
-      if (record && !record.malformed && fitsHeader(record.cells, columns.length)) return record.cells;
-      throw new TableError(`${name}, line ${line} does not have the header's ${columns.length} cells.`);
-    };
-    return { columns, delimiter, cells };
-  }
-
-  private openPart(dialect: Dialect): Part {
+  private openPart(dialect: LineDialect): Part {
     const { columns, delimiter } = dialect;
     const sample: (readonly Cell[])[] = [];
     for (const lines = this.unread(); lines.at < lines.end && sample.length < sampleRowsFor(columns.length); ) {
@@ -158,7 +115,7 @@ export class LineParser {
   }
 
   /** A part may read the same lines twice, and so each pass counts afresh. */
-  private *fill(builder: BatchBuilder, dialect: Dialect): Generator<void> {
+  private *fill(builder: BatchBuilder, dialect: LineDialect): Generator<void> {
     const { columns, delimiter } = dialect;
     const plain = delimiter && PlainLines.serves(builder) ? new PlainLines(builder, columns, delimiter) : undefined;
     const lines = this.unread();
@@ -171,7 +128,7 @@ export class LineParser {
     yield;
   }
 
-  private takeLine(lines: Lines, dialect: Dialect, take: (cells: readonly Cell[], line: number) => void): void {
+  private takeLine(lines: Lines, dialect: LineDialect, take: (cells: readonly Cell[], line: number) => void): void {
     const { line } = lines;
     const text = lines.nextLine();
     try {

@@ -1,14 +1,8 @@
-import { assert, GaussipError } from "../../shared/errors.ts";
-import { type Batch, type ColumnRequest, type Grouping, type Table, TableError } from "../../table/index.ts";
+import { assert, GaussipError, rethrowRevived } from "../../shared/errors.ts";
+import type { Batch, ColumnRequest, Grouping, Table } from "../../table/index.ts";
 import type { LoadedRows } from "./loaded-rows.ts";
 import { RowWriter } from "./row-writer.ts";
 import { Storage, type StoreOptions } from "./storage.ts";
-
-/** Rethrows a table's complaint as the error that the rest of the program knows. */
-export function asInputError(error: unknown): never {
-  if (!(error instanceof TableError)) throw error;
-  throw new GaussipError("input", error.message, { publicMessage: error.publicMessage, cause: error });
-}
 
 interface Load {
   readonly key: string;
@@ -69,7 +63,7 @@ export class Loader {
         // Marks the load as spent, so that the next caller tries again.
         abort.abort(error);
         storage.release();
-        return asInputError(error);
+        return rethrowRevived(error);
       });
     this.latest = { key, storage, abort, rows, callers: 0 };
     return this.latest;

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { inputError } from "../../shared/errors.ts";
+import { inputError, rethrowRevived } from "../../shared/errors.ts";
 import type { ShardInfo } from "../../shared/federation.ts";
 import {
   type ColumnArrays,
@@ -15,15 +15,15 @@ import {
   type ValueCounts,
 } from "../../table/index.ts";
 import type { LoadedRows } from "./loaded-rows.ts";
-import { asInputError, Loader } from "./loader.ts";
+import { Loader } from "./loader.ts";
 import type { StoreOptions } from "./storage.ts";
 
 export interface Shard {
   readonly info: ShardInfo;
   /** Parses these columns, or gives the same rows again if they are the ones last asked for. */
   load(requests: readonly ColumnRequest[], signal?: AbortSignal): Promise<LoadedRows>;
-  /** Rows for each distinct value of a column, or undefined if there are more than `limit` values. */
-  countValues(column: string, limit: number): Promise<ValueCounts>;
+  /** Rows for each distinct value of a column, or undefined if the table that it is part of has more than `limit`. */
+  countValues(column: string, limit: number): Promise<ValueCounts | undefined>;
   close(): Promise<void>;
 }
 
@@ -36,10 +36,10 @@ const MOST_KEPT_COUNTS = 64;
 /** Shards that share one table and every pass over it: one for each level of `split`, or else a single one. */
 function shardsOver(table: Table, infos: readonly ShardInfo[], options: StoreOptions, split?: Grouping): Shard[] {
   const loader = new Loader(table, options, split);
-  const passes = new Map<string, Promise<ValueCounts[]>>();
-  function count(column: string, limit: number): Promise<ValueCounts[]> {
+  const passes = new Map<string, Promise<ValueCounts[] | undefined>>();
+  function count(column: string, limit: number): Promise<ValueCounts[] | undefined> {
     const key = `${limit} ${column}`;
-    const pass = passes.get(key) ?? countValues(table, column, limit, split).catch(asInputError);
+    const pass = passes.get(key) ?? countValues(table, column, limit, split).catch(rethrowRevived);
     passes.set(key, pass);
     // The oldest goes, so that a peer's questions cannot fill the memory.
     if (passes.size > MOST_KEPT_COUNTS) passes.delete([...passes.keys()][0]);
@@ -50,7 +50,7 @@ function shardsOver(table: Table, infos: readonly ShardInfo[], options: StoreOpt
     return {
       info,
       load: async (requests, signal) => (await loader.load(requests, signal))[index],
-      countValues: async (column, limit) => (await count(column, limit))[index],
+      countValues: async (column, limit) => (await count(column, limit))?.[index],
       close: () => (closing ??= loader.close()),
     };
   });
@@ -62,8 +62,8 @@ function wholeShard(id: string, fingerprint: string, table: Table, options: Stor
 
 /** One shard of all the rows in some files. */
 export async function openShard(id: string, paths: Paths, options: ShardOptions = {}): Promise<Shard> {
-  const table = await openTable(paths, options).catch(asInputError);
-  return wholeShard(id, await table.fingerprint().catch(asInputError), table, options);
+  const table = await openTable(paths, options).catch(rethrowRevived);
+  return wholeShard(id, await table.fingerprint().catch(rethrowRevived), table, options);
 }
 
 async function split(paths: Paths, column: string, options: ShardOptions): Promise<Shard[]> {
@@ -84,7 +84,7 @@ async function split(paths: Paths, column: string, options: ShardOptions): Promi
  * Rows without a value there count among the first shard's `leftOut`.
  */
 export function splitShards(paths: Paths, column: string, options: ShardOptions = {}): Promise<Shard[]> {
-  return split(paths, column, options).catch(asInputError);
+  return split(paths, column, options).catch(rethrowRevived);
 }
 
 function fingerprintArrays(arrays: ColumnArrays): string {
@@ -104,6 +104,6 @@ export function shardFromColumns(id: string, arrays: ColumnArrays, options: Stor
     const table = tableFromColumns(`shard ${JSON.stringify(id)}`, arrays);
     return wholeShard(id, fingerprintArrays(arrays), table, options);
   } catch (error) {
-    return asInputError(error);
+    return rethrowRevived(error);
   }
 }

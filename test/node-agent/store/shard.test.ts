@@ -62,8 +62,8 @@ test.each([undefined, 1])("splits by a column, with memory %s", async (memory) =
   expect(shards[0].info.columns[0]).toMatchObject({ name: "Site", kind: "id" });
   expect(shards[0].info.fingerprint).not.toBe(shards[1].info.fingerprint);
   const counts = (limit) => Promise.all(shards.map((shard) => shard.countValues("kind", limit)));
-  expect((await counts(2)).map(Object.fromEntries)).toEqual([{ q: 2 }, { p: 1, s: 1 }]);
-  expect(await counts(1)).toEqual([new Map([["q", 2]]), undefined]);
+  expect((await counts(4)).map(Object.fromEntries)).toEqual([{ q: 2 }, { p: 1, s: 1 }]);
+  expect(await counts(3)).toEqual([undefined, undefined]);
   const [a, b] = await Promise.all(shards.map((shard) => shard.load([{ name: "y" }, { name: "site", levels: ["b"] }])));
   expect([valuesOf(a), a.leftOut, b.leftOut]).toEqual([[2, -1], 2, 0]);
   await shards[0].close();
