@@ -6,6 +6,7 @@ import { nameOf } from "../../protocol/member.ts";
 import type { Ending } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { Rounds } from "../../protocol/rounds/rounds.ts";
+import { Strays } from "../../protocol/strays.ts";
 import { exchangeSummaries } from "../../protocol/summaries/exchange.ts";
 import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
@@ -42,6 +43,7 @@ export class Participant {
     this.rounds = rounds;
     this.serving = host && serveShards(peer, host, summaries, terms);
     this.leaderParts = office && { ...office, peer, children, tellChildren, rounds, summaries };
+    peer.add(new Strays(peer, office?.policy?.secure ?? false), {});
     if (peer.table.self.role === "relay") relayRounds(peer, rounds, store);
   }
 

@@ -10,14 +10,14 @@ export function faultInStream(job: Job): string | undefined {
     return "--epsilon protects one release, and a stream publishes again and again. Use summarize and merge.";
   }
   if (job.likelihood !== "gaussian") {
-    return `--likelihood ${job.likelihood} needs several passes over the rows, and a stream sees each once.`;
+    return `--likelihood ${job.likelihood} needs several passes over the rows, and a stream sees each once. Leave it out, or use a fit.`;
   }
   if (methods[job.method].needsRows) {
     return `--method ${job.method} predicts from the rows, which a stream discards. Give vfe, dtc, sor, fitc or pitc.`;
   }
   const key = job.inducing === "auto" ? "inducing" : manyPasses.find((option) => job[option]);
-  if (key)
-    return `${flagOf(key)}${key === "inducing" ? " auto" : ""} reads the rows again, and a stream discards them.`;
-  if (job.noiseColumn || job.target.includes(",")) return "A stream has one target, under one level of noise.";
-  return undefined;
+  if (key === "inducing") return "--inducing auto reads the rows again, and a stream discards them. Give a number.";
+  if (key) return `${flagOf(key)} reads the rows again, and a stream discards them. Leave it out, or use a fit.`;
+  if (job.noiseColumn) return "A stream has one level of noise. Leave out --noise-column, or use a fit.";
+  return job.target.includes(",") ? "A stream has one target. Give each a stream of its own." : undefined;
 }

@@ -140,12 +140,13 @@ test("an elected successor goes on securely, through loss, repetition and reorde
   expect(sent.filter(({ kind }) => kind === "part")).toEqual([]);
 });
 
-test("a node behind a relay ends the job with the reason", async () => {
+test("a relay is turned away with the reason before any node has come, and the job goes on", async () => {
   const relay = { name: "gate", role: "relay", seeds: ["coordinator"] };
-  const cluster = begin([coordinator, relay, ...nodes("ab"), { name: "c", seeds: ["gate"] }]);
+  const cluster = begin([coordinator, relay, ...nodes("abc", () => ({ late: true }))], { policy: { nodes: 3 } });
+  await cluster.until(() => cluster.machine("gate").error !== undefined);
+  expect(cluster.machine("gate").error).toMatchObject({ code: "input", message: expect.stringMatching(/--secure/) });
+  expect(cluster.said("coordinator")).toMatch(/Turned gate away/);
+  for (const name of "abc") cluster.start(cluster.machine(name));
   await cluster.toEnd();
-  expect(cluster.machine("coordinator").error).toMatchObject({
-    code: "input",
-    message: expect.stringMatching(/c joined through the relay gate/),
-  });
+  expect(cluster.machine("coordinator").outcome).toBeDefined();
 });
