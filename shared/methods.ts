@@ -24,11 +24,16 @@ export interface Method {
   readonly needsRows?: boolean;
   /** It has no inducing points: its blocks are exact GPs, joined only when they predict. */
   readonly isCommittee?: boolean;
+  /** `blockSize` matters to it. */
+  readonly hasBlocks?: boolean;
 }
 
-const inBlocks = (prior: Prior, { blockSize }: Settings) => blockResidual(prior, blockSize);
+const inBlocks: Pick<Method, "residual" | "hasBlocks"> = {
+  residual: (prior, { blockSize }) => blockResidual(prior, blockSize),
+  hasBlocks: true,
+};
 const committee = (local: Method["local"]): Method => ({
-  residual: inBlocks,
+  ...inBlocks,
   local,
   needsRows: true,
   isCommittee: true,
@@ -39,8 +44,8 @@ const table = {
   dtc: { residual: (prior) => independentResidual(prior, false), local: "augmented" },
   sor: { residual: (prior) => independentResidual(prior, false), local: "augmented", degenerate: true },
   fitc: { residual: diagonalResidual, local: "nearest" },
-  pitc: { residual: inBlocks, local: "block" },
-  pic: { residual: inBlocks, local: "block", needsRows: true },
+  pitc: { ...inBlocks, local: "block" },
+  pic: { ...inBlocks, local: "block", needsRows: true },
   neighbors: {
     residual: (prior, { neighbors }) => neighborResidual(prior, neighbors),
     local: "nearest",
