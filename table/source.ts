@@ -71,6 +71,9 @@ export async function openSource(path: string): Promise<Source> {
 
 const readPart = promisify(read);
 
+/** Node takes the length of a read as a signed 32-bit number. */
+const LONGEST_READ = 2 ** 31 - 1;
+
 /** Fills `bytes` from `position` on. */
 export async function readAt<Bytes extends Uint8Array>(
   descriptor: number,
@@ -78,7 +81,8 @@ export async function readAt<Bytes extends Uint8Array>(
   position: number,
 ): Promise<Bytes> {
   for (let done = 0; done < bytes.length; ) {
-    const { bytesRead } = await readPart(descriptor, bytes, done, bytes.length - done, position + done);
+    const length = Math.min(bytes.length - done, LONGEST_READ);
+    const { bytesRead } = await readPart(descriptor, bytes, done, length, position + done);
     if (bytesRead === 0) throw new Error("it ends sooner than it should");
     done += bytesRead;
   }

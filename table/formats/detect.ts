@@ -9,6 +9,7 @@ import { readHead } from "./text-window.ts";
 /** Formats that people bring and that are not read, by their first bytes in hexadecimal. */
 const refused: readonly (readonly [RegExp, string])[] = [
   [/^d0cf11e0/, "is an old or password-protected Excel file. Save it as plain xlsx or CSV"],
+  [/^50415245/, "is encrypted Parquet. Save it without encryption"],
   [
     /^(425a683.3141|fd377a58|28b52ffd|377abcaf)/,
     "is packed with something other than gzip. Unpack it, or pipe it in as -",

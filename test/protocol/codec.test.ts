@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { z } from "zod";
 import { maxMessageBytes, Reassembler, toFrames } from "../../protocol/chunks.ts";
 import { decode, encode } from "../../protocol/codec.ts";
 import { envelopeSchema } from "../../protocol/messages.ts";
@@ -100,4 +101,11 @@ test("a peer cannot leave more than a few messages unfinished", () => {
   for (const [first] of messages) reassembler.add("a/1", first);
   expect(reassembler.add("a/1", messages[9][1])).toHaveLength(100);
   expect(reassembler.add("a/1", messages[0][1])).toBeUndefined();
+});
+
+test("a column's name is a key like any other, and later messages leave earlier bytes alone", () => {
+  const columns = { constructor: [1], toJSON: [2] };
+  const bytes = encode(columns);
+  encode(new Float64Array(10_000));
+  expect(Object.entries(decode(z.unknown(), bytes))).toEqual(Object.entries(columns));
 });

@@ -36,15 +36,22 @@ function releaseThread(): void {
   }, IDLE_MS).unref();
 }
 
-function pull(port: MessagePort): Promise<DecoderReply> {
-  return new Promise((resolve) => {
-    const stopped = () => resolve({ failure: "the decoder stopped, perhaps for lack of memory" });
-    port.once("close", stopped).once("message", (reply: DecoderReply) => {
-      port.off("close", stopped);
-      resolve(reply);
-    });
-    port.postMessage("next");
+const stopped = { failure: "the decoder stopped, perhaps for lack of memory" };
+
+/** Asks for one reply at a time. A port that closed between two requests would take the next in silence. */
+function puller(port: MessagePort): () => Promise<DecoderReply> {
+  let isClosed = false;
+  let settle = (_: DecoderReply) => {};
+  port.once("close", () => {
+    isClosed = true;
+    settle(stopped);
   });
+  return () =>
+    new Promise((resolve) => {
+      if (isClosed) return resolve(stopped);
+      settle = resolve;
+      port.once("message", resolve).postMessage("next");
+    });
 }
 
 /**
@@ -66,11 +73,12 @@ export async function* decodeOffThread<Name extends keyof Decoders>(
       port: port2,
     };
     acquireThread().postMessage(request, [port2]);
-    for (let ahead = pull(port); ; ) {
+    const pull = puller(port);
+    for (let ahead = pull(); ; ) {
       const reply = await ahead;
       if ("failure" in reply) throw damagedFile(source.name, name, reply.failure);
       if (reply.done) return;
-      ahead = pull(port);
+      ahead = pull();
       yield reply.value as ItemOf<Name>;
     }
   } finally {

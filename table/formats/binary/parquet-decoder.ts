@@ -1,4 +1,5 @@
-import type { AsyncBuffer, DecodedArray, ParquetParsers } from "hyparquet";
+import { brotliDecompressSync, gunzipSync } from "node:zlib";
+import type { AsyncBuffer, Compressors, DecodedArray, ParquetParsers, SchemaElement } from "hyparquet";
 import { type Cell, type Instant, toCell } from "../../cells/cell.ts";
 import { readAt } from "../../source.ts";
 import { batchRowsFor } from "../sheet.ts";
@@ -31,6 +32,23 @@ const parsers: Partial<ParquetParsers> = {
   timestampFromMicroseconds: timestamps(1_000_000n),
   timestampFromNanoseconds: timestamps(1_000_000_000n),
 };
+
+/** The package's own gzip skips the checksum, and so turns one changed bit into a page of wrong numbers. */
+const checkedCompressors: Compressors = {
+  GZIP: (page, length) => gunzipSync(page, { maxOutputLength: Math.max(length, 1) }),
+  BROTLI: (page, length) => brotliDecompressSync(page, { maxOutputLength: Math.max(length, 1) }),
+};
+
+/** hyparquet throws on these, or on a cell of them, and the sample takes in every column. They are read as they lie. */
+const unparsed = new Set(["JSON", "BSON", "INTERVAL", "GEOMETRY", "GEOGRAPHY"]);
+
+function readable(element: SchemaElement): SchemaElement {
+  const { converted_type, logical_type } = element;
+  // hyparquet scales a decimal only by the older of its two annotations.
+  if (logical_type?.type === "DECIMAL") return { ...element, converted_type: "DECIMAL", scale: logical_type.scale };
+  const isUnparsed = unparsed.has(converted_type ?? logical_type?.type ?? "");
+  return isUnparsed ? { ...element, converted_type: undefined, logical_type: undefined } : element;
+}
 
 function bufferOver({ descriptor, size }: DecoderFile): AsyncBuffer {
   return {
@@ -77,8 +95,18 @@ export async function* parquetBlocks(
   file: DecoderFile,
   { columns, rowLimit }: { columns: string[]; rowLimit: number },
 ): AsyncGenerator<Block> {
-  const [{ parquetScan }, { compressors }] = await Promise.all([import("hyparquet"), import("hyparquet-compressors")]);
-  const scan = await parquetScan({ file: bufferOver(file), columns, compressors, parsers });
+  const [{ parquetMetadataAsync, parquetScan }, { compressors }] = await Promise.all([
+    import("hyparquet"),
+    import("hyparquet-compressors"),
+  ]);
+  const metadata = await parquetMetadataAsync(bufferOver(file));
+  const scan = await parquetScan({
+    file: bufferOver(file),
+    metadata: { ...metadata, schema: metadata.schema.map(readable) },
+    columns,
+    compressors: { ...compressors, ...checkedCompressors },
+    parsers,
+  });
   const blockRows = batchRowsFor(columns.length);
   for (const range of scan.ranges.filter(({ rowStart }) => rowStart < rowLimit)) {
     const [rowStart, rowEnd] = [range.rowStart, Math.min(range.rowEnd, rowLimit)];
