@@ -1,10 +1,17 @@
 import type { GaussipEvent } from "../library/events.ts";
+import type { ErrorCode } from "../shared/errors.ts";
 import { formatCount, plural, printable } from "./text.ts";
 
 export const logFormats = ["text", "json"] as const;
 export type LogFormat = (typeof logFormats)[number];
 
-export type LogEvent = GaussipEvent | { readonly event: "error"; readonly message: string };
+export interface Failure {
+  readonly event: "error";
+  readonly code: ErrorCode | "interrupted" | "bug";
+  readonly message: string;
+}
+
+type LogEvent = GaussipEvent | Failure;
 
 type Step = Extract<GaussipEvent, { event: "step" }>;
 
@@ -12,7 +19,7 @@ type Step = Extract<GaussipEvent, { event: "step" }>;
 export class Log {
   readonly #format: LogFormat;
   readonly #isLive = process.stderr.isTTY && process.env.TERM !== "dumb";
-  #mostSteps = 0;
+  #maxSteps = 0;
   #bar = "";
 
   constructor(format: LogFormat = "text") {
@@ -20,7 +27,9 @@ export class Log {
   }
 
   readonly onEvent = (event: LogEvent): void => {
-    if (event.event === "start") this.#mostSteps = event.mostSteps;
+    // There is a reply from every node in every round, which suits a dashboard and would swamp a log.
+    if (event.event === "reply") return;
+    if (event.event === "start") this.#maxSteps = event.maxSteps;
     if (this.#format === "json") process.stderr.write(`${JSON.stringify(event)}\n`);
     else if (event.event === "step" && this.#isLive) this.#draw(this.#barFor(event));
     else this.#print(lineFor(event));
@@ -45,7 +54,7 @@ export class Log {
   }
 
   #barFor(event: Step): string {
-    const filled = Math.min(20, Math.round((20 * event.step) / Math.max(1, this.#mostSteps)));
+    const filled = Math.min(20, Math.round((20 * event.step) / Math.max(1, this.#maxSteps)));
     return `${"█".repeat(filled)}${"░".repeat(20 - filled)} ${stepLine(event)}`.slice(
       0,
       (process.stderr.columns || 80) - 1,
@@ -61,7 +70,7 @@ function lineFor(event: LogEvent): string | undefined {
     case "start":
       return (
         `Fitting ${event.target} from ${event.inputs.join(", ") || "no input"}: ${plural(event.rows, "row")} on ` +
-        `${plural(event.shards, "node")}, M = ${event.inducing}.`
+        `${plural(event.nodes, "node")}, M = ${event.inducing}.`
       );
     case "step":
       return event.step <= 3 || event.step % 10 === 0 ? stepLine(event) : undefined;

@@ -2,20 +2,24 @@
 import { constants } from "node:os";
 import { CommanderError } from "commander";
 import { GaussipError, reviveError } from "../shared/errors.ts";
-import { Log } from "./log.ts";
-import { Interrupted } from "./output.ts";
+import { Interrupted } from "./invoke.ts";
+import { type Failure, Log } from "./log.ts";
 import { createProgram } from "./program.ts";
 
-/** What to say of a failure, and the exit status: 2 for bad usage or input, 1 for the rest. */
-function verdictOn(error: unknown): { message?: string; status: number } {
+/** What to say of a failure, if anything, and the exit status: 2 for bad usage or input, 1 for the rest. */
+function verdictOn(error: unknown): { code: Failure["code"]; message?: string; status: number } {
   if (error instanceof CommanderError) {
     const hasShownHelp = error.exitCode === 0 || error.code === "commander.help";
     const message = `${error.message.replace(/^error: /, "").replaceAll("\n", " ")} (--help lists the options)`;
-    return { message: hasShownHelp ? undefined : message, status: error.exitCode && 2 };
+    return { code: "input", message: hasShownHelp ? undefined : message, status: error.exitCode && 2 };
   }
-  if (error instanceof Interrupted) return { message: error.message, status: 128 + constants.signals[error.signal] };
-  if (error instanceof GaussipError) return { message: error.message, status: error.code === "input" ? 2 : 1 };
-  return { message: error instanceof Error ? (error.stack ?? error.message) : String(error), status: 1 };
+  if (error instanceof Interrupted) {
+    return { code: "interrupted", message: error.message, status: 128 + constants.signals[error.signal] };
+  }
+  if (error instanceof GaussipError) {
+    return { code: error.code, message: error.message, status: error.code === "input" ? 2 : 1 };
+  }
+  return { code: "bug", message: error instanceof Error ? (error.stack ?? error.message) : String(error), status: 1 };
 }
 
 // A reader such as `head` has seen enough.
@@ -24,8 +28,8 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => error.code === "EPI
 try {
   await createProgram().parseAsync();
 } catch (error) {
-  const { message, status } = verdictOn(reviveError(error));
+  const { code, message, status } = verdictOn(reviveError(error));
   const log = new Log(/\0--log[\0=]json(\0|$)/.test(process.argv.join("\0")) ? "json" : "text");
-  if (message) log.onEvent({ event: "error", message });
+  if (message) log.onEvent({ event: "error", code, message });
   process.exitCode = status;
 }

@@ -1,41 +1,90 @@
 import { createRequire } from "node:module";
-import { Command } from "commander";
-import { buildAddonCommand } from "./build-addon.ts";
-import { coordinatorCommand } from "./coordinator.ts";
-import { demoCommand } from "./demo.ts";
-import { doctorCommand } from "./doctor.ts";
-import { evaluateCommand } from "./evaluate.ts";
-import { fitCommand } from "./fit.ts";
-import { inspectCommand } from "./inspect.ts";
-import { inviteCommand, membersCommand } from "./members.ts";
-import { mergeCommand } from "./merge.ts";
-import { nodeCommand } from "./node.ts";
-import { predictCommand } from "./predict.ts";
-import { relayCommand } from "./relay.ts";
-import { reportCommand } from "./report.ts";
-import { serveCommand } from "./serve.ts";
-import { summarizeCommand } from "./summarize.ts";
-import { updateCommand } from "./update.ts";
+import { Command, Option } from "commander";
+import { flagOf } from "../shared/job/option-schemas.ts";
+import type { CommandDefinition } from "./command.ts";
+import { buildAddonCommand } from "./commands/build-addon.ts";
+import { coordinatorCommand } from "./commands/coordinator.ts";
+import { demoCommand } from "./commands/demo.ts";
+import { doctorCommand } from "./commands/doctor.ts";
+import { evaluateCommand } from "./commands/evaluate.ts";
+import { fitCommand } from "./commands/fit.ts";
+import { inspectCommand } from "./commands/inspect.ts";
+import { inviteCommand, listCommand, revokeCommand } from "./commands/members.ts";
+import { mergeCommand } from "./commands/merge.ts";
+import { nodeCommand } from "./commands/node.ts";
+import { predictCommand } from "./commands/predict.ts";
+import { relayCommand } from "./commands/relay.ts";
+import { reportCommand } from "./commands/report.ts";
+import { serveCommand } from "./commands/serve.ts";
+import { summarizeCommand } from "./commands/summarize.ts";
+import { updateCommand } from "./commands/update.ts";
+import { type UsedFlag, usedFlags } from "./groups.ts";
+import { invoke } from "./invoke.ts";
 
-const commands: Record<string, (() => Command)[]> = {
-  "Fit:": [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
-  "Fit without a network:": [summarizeCommand, mergeCommand, updateCommand],
-  "Use a model:": [predictCommand, evaluateCommand, inspectCommand, reportCommand, serveCommand],
-  "Set up:": [inviteCommand, membersCommand, doctorCommand, buildAddonCommand],
+export const commands: Readonly<Record<string, readonly CommandDefinition[]>> = {
+  Fit: [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
+  "Fit without a network": [summarizeCommand, mergeCommand, updateCommand],
+  "Use a model": [predictCommand, evaluateCommand, inspectCommand, reportCommand, serveCommand],
+  "Set up": [inviteCommand, listCommand, revokeCommand, doctorCommand, buildAddonCommand],
+};
+
+/** Commands that only hold others. The first of those runs if none is named. */
+const parents: Readonly<Record<string, string>> = { members: "list or revoke a federation's members" };
+
+export const firstSteps = {
+  "See it work": "gaussip demo",
+  "Fit a model to your own file": "gaussip fit train.csv --target rain --out rain.gp",
+  "Predict with it": "gaussip predict rain.gp places.csv --out rain.csv",
+  "List a command's options": "gaussip fit --help",
 };
 
 /** Usage errors are thrown and not printed, so that `main` reports every failure in one way. */
-export function createProgram(): Command {
+export function createProgram(act = invoke): Command {
   const { description, version } = createRequire(import.meta.url)("gaussip/package.json");
-  const program = new Command("gaussip").description(description).version(version).helpCommand(false);
+  const program = new Command("gaussip").description(description).helpCommand(false);
+  program.version(version, "-V, --version", "print the version").helpOption("-h, --help", "show this help");
   program.exitOverride().configureOutput({ outputError: () => {} });
-  const inherit = (command: Command, parent: Command): Command => {
-    command.copyInheritedSettings(parent);
-    for (const child of command.commands) inherit(child, command);
-    return command;
-  };
+  program.configureHelp({ subcommandTerm: (command) => command.name() }).addHelpText("after", helpOn(firstSteps));
   for (const [heading, group] of Object.entries(commands)) {
-    for (const create of group) program.addCommand(inherit(create(), program).helpGroup(heading));
+    program.commandsGroup(`${heading}:`);
+    for (const definition of group) {
+      const command = addCommand(program, definition.name, group);
+      define(command, definition).action(() => act(definition, command.args, command.opts()));
+    }
   }
   return program;
 }
+
+function addCommand(program: Command, path: string, group: readonly CommandDefinition[]): Command {
+  const [name, child] = path.split(" ");
+  if (child === undefined) return program.command(name);
+  const known = program.commands.find((command) => command.name() === name);
+  if (known) return known.command(child);
+  const examples = group.flatMap((each) => (each.name.startsWith(`${name} `) ? Object.entries(each.examples) : []));
+  const parent = program.command(name).description(parents[name]).helpCommand(false);
+  return parent.addHelpText("after", helpOn(Object.fromEntries(examples))).command(child, { isDefault: true });
+}
+
+function define(command: Command, definition: CommandDefinition): Command {
+  const { summary, uses, groups = [], examples } = definition;
+  command.description(summary).addHelpText("after", helpOn(examples));
+  for (const [name, meaning] of Object.entries(definition.arguments ?? {})) command.argument(name, meaning);
+  for (const group of [{ heading: "Options", uses }, ...groups]) {
+    for (const flag of usedFlags(group.uses)) command.addOption(optionFor(flag).helpGroup(`${group.heading}:`));
+  }
+  return command;
+}
+
+function optionFor(flag: UsedFlag): Option {
+  const remark = flag.required ? " (required)" : flag.default ? ` (default: ${flag.default})` : "";
+  const option = new Option(`${flagOf(flag.key)} ${flag.value ?? ""}`.trim(), flag.meaning + remark);
+  if (flag.gather) option.argParser(flag.gather);
+  if (flag.variable) option.env(flag.variable);
+  if (flag.preset) option.default(flag.preset, flag.preset);
+  return option.makeOptionMandatory(flag.required ?? false);
+}
+
+const helpOn = (examples: CommandDefinition["examples"]): string =>
+  `\nExamples:\n${Object.entries(examples)
+    .map(([purpose, line]) => `  # ${purpose}\n  ${line}`)
+    .join("\n")}`;

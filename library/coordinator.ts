@@ -1,21 +1,32 @@
 import { GaussipError, inputError } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job/job.ts";
-import { type HttpOptions, type Watch, watch } from "./http.ts";
+import { type HttpOptions, type Watch, watch, whileWatched } from "./http.ts";
 import { joinFit } from "./network/join-fit.ts";
 import type { Running } from "./network/launch.ts";
 import {
   coordinatorName,
+  defaultListen,
   draftCharter,
   type NetworkOptions,
   networkSettings,
-  type PolicyOptions,
+  type QuorumOptions,
 } from "./network/options.ts";
 import { draftPool } from "./network/pool.ts";
 import { transportFor } from "./network/transport.ts";
 import { Trust } from "./network/trust.ts";
+import { checkOptions } from "./options/calls.ts";
 import type { FitResult } from "./result.ts";
+import type { ReadingOptions } from "./rows.ts";
 
-export interface CoordinatorOptions extends JobOptions, Partial<PolicyOptions>, NetworkOptions, HttpOptions {
+/** They settle how a file of inducing points is read. */
+type PointsOptions = Pick<ReadingOptions, "dateOrder" | "decimal" | "encoding">;
+
+export interface CoordinatorOptions
+  extends JobOptions,
+    Partial<QuorumOptions>,
+    Omit<NetworkOptions, "invite">,
+    HttpOptions,
+    PointsOptions {
   /** Files, folders or globs on shared storage, each leased to a worker. `nodes` may then be left out. */
   readonly shards?: string | readonly string[];
   /** Where to write the model. If the signal aborts, the model of the last step is written there. */
@@ -29,15 +40,13 @@ export interface RunningCoordinator extends Running<FitResult> {
 }
 
 /** Resolves once it listens. It then waits for the nodes, trains, and tells them that the fit is over. */
-export async function startCoordinator(given: CoordinatorOptions): Promise<RunningCoordinator> {
-  const { onEvent, onModel, until } = await watch(given);
-  const options = { ...given, onEvent, listen: given.listen ?? "ws://127.0.0.1:7400" };
-  const started = start(options, onModel);
-  const finished = until(started.then((running) => running.finished).then(requireModel));
-  finished.catch(() => {});
-  // A failure to start is reported once the dashboard has closed.
-  const { url = options.listen } = await started.catch(() => finished as Promise<never>);
-  return { name: coordinatorName, url, finished };
+export async function startCoordinator(options: CoordinatorOptions): Promise<RunningCoordinator> {
+  const { listen = defaultListen, ...checked } = checkOptions("startCoordinator", options);
+  const dashboard = await watch(checked);
+  const started = start({ ...checked, listen, onEvent: dashboard.onEvent }, dashboard.onModel).then(
+    ({ name, url = listen, finished }) => ({ name, url, finished: finished.then(requireModel) }),
+  );
+  return whileWatched(started, dashboard);
 }
 
 async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {

@@ -1,9 +1,14 @@
-import type { TrainingEvent } from "../coordinator/training/index.ts";
+import type { TrainingEvent } from "../coordinator/training/events.ts";
 import type { Notice } from "../protocol/notices.ts";
 
 /** Progress and warnings. `--log json` prints these, one to a line. */
 export type GaussipEvent =
-  TrainingEvent | Notice | { readonly event: "serving"; readonly url: string; readonly message: string };
+  | TrainingEvent
+  | Notice
+  /** The HTTP server is up. */
+  | { readonly event: "serving"; readonly url: string; readonly message: string }
+  /** A coordinator that serves has trained, and now answers predictions that join it. */
+  | { readonly event: "answering"; readonly url: string; readonly message: string };
 
 /** What every long call takes. */
 export interface RunOptions {
@@ -14,6 +19,7 @@ export interface RunOptions {
   readonly threads?: number;
 }
 
+/** @internal */
 export const notifier =
   ({ onEvent }: RunOptions) =>
   (message: string): void =>

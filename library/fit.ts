@@ -6,21 +6,28 @@ import { LocalHost } from "../node-agent/host.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job/job.ts";
 import { notifier } from "./events.ts";
+import { savingTo } from "./files.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
 import { resolveJob } from "./job.ts";
 import { checkBackend, threadCount } from "./machine.ts";
+import { checkOptions } from "./options/calls.ts";
 import { type FitResult, fitResult } from "./result.ts";
 import { type DataOptions, openShards } from "./shards.ts";
 
 export interface FitOptions extends JobOptions, HttpOptions, DataOptions {
   /** With `epsilon`: a folder that keeps each node's budget, and each release so that the same call repeats it. */
   readonly state?: string;
+  /** Where to write the model. */
+  readonly out?: string;
 }
 
 /** Fits in this process, with the same coordinator and nodes as over a network. */
 export async function fit(options: FitOptions): Promise<FitResult> {
-  const { onEvent, onModel, until } = await watch(options);
-  return until(fitHere({ ...options, onEvent }, onModel));
+  const checked = checkOptions("fit", options);
+  return savingTo(checked.out, async () => {
+    const { onEvent, onModel, until } = await watch(checked);
+    return until(fitHere({ ...checked, onEvent }, onModel));
+  });
 }
 
 async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<FitResult> {

@@ -1,25 +1,13 @@
 import { LocalHost } from "../node-agent/host.ts";
 import { GuardedHost, type SitePolicy } from "../node-agent/policy/index.ts";
-import { openShard, type Shard, type ShardOptions, shardFromColumns } from "../node-agent/store/index.ts";
+import { openShard, type Shard, shardFromColumns } from "../node-agent/store/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { notifier, type RunOptions } from "./events.ts";
+import { notifier } from "./events.ts";
 import { checkBackend, threadCount } from "./machine.ts";
-import type { Rows } from "./model.ts";
-
-export interface ReadingOptions extends RunOptions, Omit<ShardOptions, "onNotice"> {
-  /** Together they form one site. */
-  readonly data: Rows;
-}
-
-export const isPaths = (data: Rows): data is string | readonly string[] =>
-  typeof data === "string" || Array.isArray(data);
+import { isPaths, type SiteRows, shardOptions } from "./rows.ts";
 
 /** One site's rows as one shard, behind the site's policy and its privacy budget. */
-export async function openHost(
-  name: string,
-  options: ReadingOptions & { readonly state?: string },
-  policy?: SitePolicy,
-) {
+export async function openHost(name: string, options: SiteRows & { readonly state?: string }, policy?: SitePolicy) {
   const threads = threadCount(options);
   checkBackend(options);
   const shard = await openData(name, options).catch(rethrowRevived);
@@ -38,9 +26,9 @@ export async function openHost(
   }
 }
 
-async function openData(name: string, options: ReadingOptions): Promise<Shard> {
+async function openData(name: string, options: SiteRows): Promise<Shard> {
   const { data = [] } = options;
-  const reading = { ...options, onNotice: notifier(options) };
+  const reading = shardOptions(options);
   if (!isPaths(data)) return shardFromColumns(name, data, reading);
   if (data.length === 0) throw inputError("A node needs --data, with at least one file.");
   return openShard(name, data, reading);

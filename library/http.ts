@@ -1,8 +1,9 @@
-import type { Server } from "../coordinator/web/server.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { RunOptions } from "./events.ts";
 import { dataOf, type Model } from "./model.ts";
+import { checkOptions } from "./options/calls.ts";
+import { refuseAny } from "./options/given.ts";
 import type { SharpeningOptions } from "./sharpening.ts";
 
 // The server and its dependencies load only when they are asked for.
@@ -14,20 +15,27 @@ export interface HttpOptions {
   readonly httpToken?: string;
   /** A file that holds the token. */
   readonly httpTokenFile?: string;
-  /** The most bytes in a request. Default: 10 MB. */
-  readonly maxBody?: number;
+  /** The largest request: bytes, or a size such as "10MB", the default. */
+  readonly maxBody?: number | string;
   /** The most rows in a request. Default: 100,000. */
   readonly maxRows?: number;
 }
 
-export interface ServeOptions extends HttpOptions, Omit<SharpeningOptions, "signal">, Omit<RunOptions, "signal"> {}
+export interface ServeOptions extends HttpOptions, SharpeningOptions {}
 
-/** Answers `POST /predict` until it is closed, by default on port 8080 of loopback. */
-export async function serve(model: Model, options: ServeOptions = {}): Promise<Server> {
-  return (await import("./serve.ts")).serveModel(dataOf(model), options);
+export interface Server {
+  readonly url: string;
+  /** Gives the requests under way a few seconds to end. */
+  close(): Promise<void>;
 }
 
-/** Ties a job to its dashboard. Without the `http` option there is none, and this only passes the events on. */
+/** Answers `POST /predict` until it is closed or the signal aborts, by default on port 8080 of loopback. */
+export async function serve(model: Model, options: ServeOptions = {}): Promise<Server> {
+  const [data, checked] = [dataOf(model), checkOptions("serve", options)];
+  return (await import("./serve.ts")).serveModel(data, checked);
+}
+
+/** Ties a job to its dashboard. Without the `http` option there is none, and this only passes the events on. @internal */
 export interface Watch {
   /** To be used in place of the caller's own. */
   readonly onEvent: RunOptions["onEvent"];
@@ -37,8 +45,12 @@ export interface Watch {
   until<Result>(job: Promise<Result>): Promise<Result>;
 }
 
+/** @internal */
 export async function watch(options: HttpOptions & RunOptions): Promise<Watch> {
-  if (options.http === undefined) return { onEvent: options.onEvent, onModel: undefined, until: (job) => job };
+  if (options.http === undefined) {
+    refuseAny(options, ["httpTokenFile", "maxBody", "maxRows"], "goes with --http");
+    return { onEvent: options.onEvent, onModel: undefined, until: (job) => job };
+  }
   let latest: ModelData | undefined;
   const server = await (await import("./serve.ts")).serveLive(() => latest, options);
   return {
@@ -57,4 +69,15 @@ export async function watch(options: HttpOptions & RunOptions): Promise<Watch> {
       return job;
     },
   };
+}
+
+/** Ends the dashboard with the member. A failure to start is reported once the dashboard has closed. @internal */
+export async function whileWatched<Member extends { readonly finished: Promise<unknown> }>(
+  started: Promise<Member>,
+  { until }: Watch,
+): Promise<Member> {
+  const finished = until(started.then((member) => member.finished));
+  // The caller may take its time to look.
+  finished.catch(() => {});
+  return { ...(await started.catch(() => finished as Promise<never>)), finished };
 }

@@ -1,6 +1,8 @@
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { type Job, type JobOptions, jobKeys, jobSchema, parseJob } from "../shared/job/job.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import { columnKey, openTable, type TableOptions } from "../table/index.ts";
+import { firstGiven } from "./options/given.ts";
 
 /** Text that is one column's name, or a list of them. */
 const keysIn = (names: unknown) => [String(names), ...String(names).split(",")].map(columnKey);
@@ -22,6 +24,11 @@ export async function resolveJob(options: JobOptions & TableOptions): Promise<Jo
   const used = columns.filter(([name]) => inputs?.includes(columnKey(name)));
   if (inputs && used.length === 0) throw inputError("The table of inducing points has none of the --inputs columns.");
   return parseJob({ ...Object.fromEntries(given), inducing: Object.fromEntries(inputs ? used : columns) });
+}
+
+export function refuseJobBesideModel(options: object): void {
+  const given = firstGiven(options, jobKeys);
+  if (given) throw inputError(`--model brings its own job. Leave out ${flagOf(given)}, and any --config.`);
 }
 
 /** The table may be saved otherwise than the rows, so their options settle only what it leaves open. */

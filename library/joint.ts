@@ -1,6 +1,5 @@
 import { inputError } from "../shared/errors.ts";
 import type { JointRequest } from "../shared/forecast/joint.ts";
-import { checkOption, whole } from "../shared/job/option-schemas.ts";
 import { concatenate, sum } from "../shared/numerics/vectors.ts";
 import { formatCount } from "../shared/text.ts";
 import type { Batch } from "../table/index.ts";
@@ -23,15 +22,11 @@ export interface JointPosterior {
 const mostRows = 10_000;
 const mostDraws = 10_000_000;
 
-export function samplesWanted({ samples, seed = 0 }: SampleOptions): JointRequest | undefined {
-  if (samples === undefined) return undefined;
-  return {
-    samples: checkOption("samples", whole(1, 10_000), samples),
-    seed: checkOption("seed", whole(0, Number.MAX_SAFE_INTEGER), seed),
-  };
-}
+/** @internal */
+export const samplesWanted = ({ samples, seed = 0 }: SampleOptions): JointRequest | undefined =>
+  samples === undefined ? undefined : { samples, seed };
 
-/** Rows that are drawn jointly must be worked on together. */
+/** Rows that are drawn jointly must be worked on together. @internal */
 export async function* asOneBatch(
   batches: AsyncIterable<Batch>,
   joint: JointRequest,

@@ -1,14 +1,9 @@
 import { availableParallelism } from "node:os";
 import { backend } from "../compute/index.ts";
-import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { whole } from "../shared/job/option-schemas.ts";
+import { rethrowRevived } from "../shared/errors.ts";
 import { notifier, type RunOptions } from "./events.ts";
 
-export function threadCount({ threads = availableParallelism() }: RunOptions): number {
-  const parsed = whole(1, 1024).safeParse(threads);
-  if (!parsed.success) throw inputError(`--threads ${parsed.error.issues[0].message}.`);
-  return parsed.data;
-}
+export const threadCount = ({ threads = availableParallelism() }: RunOptions): number => threads;
 
 let hasAdvised = false;
 

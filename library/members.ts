@@ -1,12 +1,17 @@
-import { z } from "zod";
 import { Authority, type MemberRecord } from "../protocol/identity/authority.ts";
-import { type Role, roles } from "../protocol/identity/certificate.ts";
+import type { Role } from "../protocol/identity/certificate.ts";
 import { readMembership } from "../protocol/identity/enrollment.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
-import { choice } from "../shared/job/option-schemas.ts";
-import { parseDuration } from "../table/index.ts";
-import { checkName, networkSettings, parseOptions } from "./network/options.ts";
+import { checkName, networkSettings } from "./network/options.ts";
+import { checkOptions } from "./options/calls.ts";
+import { checkValue, valuesOf } from "./options/given.ts";
+import { inviting, path } from "./options/schemas.ts";
+
+export interface MembersOptions {
+  /** The coordinator's state folder or, for `listMembers`, a site's own. */
+  readonly state: string;
+}
 
 export interface InviteOptions {
   /** The coordinator's state folder. The federation's key is made there on first use. */
@@ -15,29 +20,16 @@ export interface InviteOptions {
   readonly url: string;
   /** Default: `node`, which can neither lead nor relay, and so never sees another site's answers. */
   readonly role?: Role;
-  /** How long the token may wait to be used, such as `12h`. Default: `7d`. */
-  readonly expires?: string;
+  /** How long the token may wait to be used: seconds, or a duration such as "7d", the default. */
+  readonly expires?: number | string;
 }
-
-const inviteSchema = z.object({
-  state: z.string("needs a folder"),
-  url: z.string("needs the coordinator's address"),
-  role: choice(roles).default("node"),
-  expires: z
-    .preprocess(
-      (text) => parseDuration(String(text)),
-      z
-        .number("must be a duration such as 12h or 7d")
-        .positive("must be above 0")
-        .max(366 * 86_400, "must be a year at most"),
-    )
-    .prefault("7d"),
-});
 
 /** Returns a token that enrolls one site, once, under this name. Pass it on as you would a password. */
 export async function invite(name: string, options: InviteOptions): Promise<string> {
-  const { state, url, role, expires } = parseOptions(inviteSchema, options);
-  if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._-]{0,63}$/u.test(name)) {
+  const state = stateIn(checkOptions("invite", options));
+  const { url, role = "node", expires = 7 * 86_400 } = valuesOf(inviting, options);
+  if (url === undefined) throw inputError("--url needs the coordinator's address.");
+  if (typeof name !== "string" || !/^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._-]{0,63}$/u.test(name)) {
     throw inputError("A site's name has up to 64 letters, digits, spaces, dots, hyphens and underscores.");
   }
   checkName(name);
@@ -55,31 +47,55 @@ export async function invite(name: string, options: InviteOptions): Promise<stri
   return (await Authority.openOrFound(state)).invite(name, role, address, Date.now() + 1000 * expires);
 }
 
+export interface Member {
+  readonly name: string;
+  readonly role: Role;
+  readonly status: "invited" | "expired" | "enrolled" | "revoked";
+  /** Of the member's own key, once it has enrolled. */
+  readonly fingerprint?: string;
+  /** When it enrolled, in ISO 8601. A site's own folder does not say. */
+  readonly enrolled?: string;
+  /** Until it has, when its invitation expires. */
+  readonly expires?: string;
+}
+
 export interface Members {
   /** The fingerprint that every token pins. */
   readonly federation: string;
-  readonly members: readonly MemberRecord[];
+  readonly members: readonly Member[];
 }
 
 /** All who were invited. In a site's own folder, that site alone. */
-export async function listMembers({ state }: { readonly state: string }): Promise<Members> {
+export async function listMembers(options: MembersOptions): Promise<Members> {
+  const state = stateIn(checkOptions("listMembers", options));
   const membership = await readMembership(state);
   if (!membership) {
     const authority = await authorityIn(state);
-    return { federation: authority.publicKey.fingerprint, members: await authority.members() };
+    return { federation: authority.publicKey.fingerprint, members: (await authority.members()).map(memberOf) };
   }
   const { authority, certificate } = membership;
   const { serial, name, role, key } = certificate;
   const revocations = new Revocations(authority, state);
   await revocations.refresh();
   const status = revocations.of(serial) ? "revoked" : "enrolled";
-  return { federation: authority.fingerprint, members: [{ serial, name, role, status, fingerprint: key.fingerprint }] };
+  return { federation: authority.fingerprint, members: [{ name, role, status, fingerprint: key.fingerprint }] };
 }
 
+const memberOf = ({ name, role, status, fingerprint, time }: MemberRecord): Member => ({
+  name,
+  role,
+  status,
+  ...(fingerprint === undefined ? { expires: time } : { fingerprint, enrolled: time }),
+});
+
 /** Strikes out a member or an unused invitation. A running coordinator sees it within a second, and tells the others. */
-export async function revokeMember(name: string, { state }: { readonly state: string }): Promise<void> {
+export async function revokeMember(name: string, options: MembersOptions): Promise<void> {
+  const state = stateIn(checkOptions("revokeMember", options));
+  if (typeof name !== "string") throw inputError("Give the name of the member to revoke, as text.");
   await (await authorityIn(state)).revoke(name);
 }
+
+const stateIn = ({ state }: MembersOptions): string => checkValue("--state", path, state);
 
 async function authorityIn(state: string): Promise<Authority> {
   const authority = await Authority.open(state);

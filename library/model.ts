@@ -1,47 +1,47 @@
-import { readFile } from "node:fs/promises";
 import { isNatsUrl } from "../protocol/nats/address.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import type { LabelScores, Scores } from "../shared/forecast/scores.ts";
+import type { Scores } from "../shared/forecast/scores.ts";
 import { type Description, describe } from "../shared/formats/description.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
-import { checkOption, whole } from "../shared/job/option-schemas.ts";
+import { whole } from "../shared/job/option-schemas.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
-import {
-  type ColumnArrays,
-  openTable,
-  reasonFor,
-  type Table,
-  type TableOptions,
-  tableFromColumns,
-  writeFileAtomically,
-} from "../table/index.ts";
+import { type Table, writeFileAtomically } from "../table/index.ts";
 import { axesOf } from "./axes.ts";
 import { notifier, type RunOptions } from "./events.ts";
+import { readBytes } from "./files.ts";
 import { gridOf } from "./grid.ts";
 import type { JointPosterior, SampleOptions } from "./joint.ts";
 import type { NatsOptions } from "./network/nats-options.ts";
-import {
-  jointPosterior,
-  type PredictedColumns,
-  predictColumns,
-  predictCsv,
-  type StreamOptions,
-  score,
-} from "./prediction.ts";
+import { checkOptions } from "./options/calls.ts";
+import { checkValue } from "./options/given.ts";
+import * as schemas from "./options/schemas.ts";
+import { jointPosterior, predictColumns, predictCsv, score } from "./prediction.ts";
+import type { PredictionRun } from "./prediction-stream.ts";
+import { type Columns, openRows, type ReadingOptions, type Rows } from "./rows.ts";
 import { Sharpening, type SharpeningOptions } from "./sharpening.ts";
 
-/** Files, folders or globs read as one table, or columns by name. */
-export type Rows = string | readonly string[] | ColumnArrays;
+export interface LoadOptions extends RunOptions, NatsOptions {}
 
-export interface PredictOptions extends RunOptions, SharpeningOptions, Omit<TableOptions, "onNotice"> {}
+export interface EvaluateOptions extends SharpeningOptions {}
 
-export interface ReportOptions extends PredictOptions {
+export interface PredictOptions extends SharpeningOptions, SampleOptions {}
+
+export interface JointOptions extends ReadingOptions {
+  /** Which latent function, where there are several: from 0, in the order of `inspect`. */
+  readonly latent?: number;
+}
+
+export interface ReportOptions extends SharpeningOptions {
   /** Rows with the inputs and the target. The page scores them all, and shows up to 2,000 of them as dots. */
   readonly test?: Rows;
 }
 
-/** One entry a row, in the target's units. NaN where a row lacks an input. */
-export type Predictions = {
+/**
+ * The columns that `gaussip predict` adds, with one entry a row: NaN, or an empty label, where a row lacks an input.
+ * As in any table, only some are there, and the model says which: test with `"label" in predictions`.
+ */
+export interface Predictions {
+  /** For numbers and counts, in the target's units. */
   readonly mean: Float64Array;
   /** Of a new observation, noise included. */
   readonly sd: Float64Array;
@@ -49,16 +49,16 @@ export type Predictions = {
   readonly sd_latent: Float64Array;
   readonly lower95: Float64Array;
   readonly upper95: Float64Array;
-};
-
-/** For a target of labels. With more than two, each also has a column `probability_<label>`. */
-export type LabelPredictions = {
-  /** Of the later label if there are two, and otherwise of the likeliest. */
+  /** For counts: the mean per unit of exposure. */
+  readonly rate: Float64Array;
+  /** For labels: of the later one if there are two, and otherwise of the likeliest. */
   readonly probability: Float64Array;
   readonly label: string[];
-};
+  /** Such as `rate_lower95`, `probability_<label>`, `sample_1` and, with several targets, `<target>_mean`. */
+  readonly [column: `${string}_${string}`]: Float64Array;
+}
 
-/** For this package alone: index.ts exports the type of a Model and no more. */
+/** @internal */
 export let dataOf: (model: Model) => ModelData;
 
 /** A fitted Gaussian process. It holds no training row, and needs no node in order to predict. */
@@ -66,102 +66,102 @@ export class Model {
   readonly #data: ModelData;
 
   static {
-    dataOf = (model) => model.#data;
+    dataOf = (model) => {
+      if (#data in Object(model)) return model.#data;
+      throw inputError("That is no model. Give what loadModel returns, or the `model` of a fit's result.");
+    };
   }
 
+  /** @internal */
   constructor(data: ModelData) {
     this.#data = data;
   }
 
-  /** The columns depend on the likelihood. For labels, call it as `predict<LabelPredictions>`. */
-  async predict<Columns extends PredictedColumns = Predictions>(
-    rows: Rows,
-    options: PredictOptions & SampleOptions = {},
-  ): Promise<Columns> {
-    return (await this.#using(options, async (all) =>
-      predictColumns(this.#data, await open(rows, options), all),
-    )) as Columns;
+  async predict(rows: Rows, options: PredictOptions = {}): Promise<Predictions> {
+    const columns: object = await this.#onRows(rows, checkOptions("predict", options), predictColumns);
+    return columns as Predictions;
   }
 
   /** CSV text in pieces, with each row's own columns before its predictions. Memory does not grow with the rows. */
-  async *predictCsv(rows: Rows, options: PredictOptions & SampleOptions = {}): AsyncGenerator<string> {
-    const sharpening = await Sharpening.open(this.#data, options);
+  async *predictCsv(rows: Rows, options: PredictOptions = {}): AsyncGenerator<string> {
+    const checked = checkOptions("predictCsv", options);
+    const sharpening = await Sharpening.open(this.#data, checked);
     try {
-      yield* predictCsv(this.#data, await open(rows, options), { ...options, sharpening });
+      yield* predictCsv(this.#data, await open(rows, checked), { ...checked, sharpening });
     } finally {
       await sharpening?.close();
     }
   }
 
+  /** Scores the model on rows that have the target too. */
+  async evaluate(rows: Rows, options: EvaluateOptions = {}): Promise<Scores> {
+    return this.#onRows(rows, checkOptions("evaluate", options), score);
+  }
+
+  /** Of the latent function, before any noise or link. */
+  async joint(rows: Rows, options: JointOptions = {}): Promise<JointPosterior> {
+    const { latent = 0, ...checked } = checkOptions("joint", options);
+    const { spec } = this.#data;
+    checkValue("latent", whole(0, spec.frame.targets.length * latentCount(spec) - 1), latent);
+    return this.#onRows(rows, checked, (model, table, run) => jointPosterior(model, table, latent, run));
+  }
+
   /** Rows on a regular grid, written as for `--grid`: "lon,lat" or "x=0:10:50,depth=3". */
-  grid(axes: string, options: Pick<RunOptions, "onEvent"> = {}): ColumnArrays {
+  grid(axes: string, options: RunOptions = {}): Columns {
+    if (typeof axes !== "string") throw inputError('The axes must be text, such as "lon,lat" or "x=0:10:50".');
     try {
-      return gridOf(axesOf(this.#data), axes, notifier(options));
+      return gridOf(axesOf(this.#data), axes, notifier(checkOptions("grid", options)));
     } catch (error) {
       return rethrowRevived(error);
     }
   }
 
-  /** Of the latent function, before any noise or link. Where there are several, `latent` picks one, from 0. */
-  async joint(rows: Rows, options: PredictOptions & { readonly latent?: number } = {}): Promise<JointPosterior> {
-    const { spec } = this.#data;
-    const latent = checkOption(
-      "latent",
-      whole(0, spec.frame.targets.length * latentCount(spec) - 1),
-      options.latent ?? 0,
-    );
-    return this.#using(options, async (all) => jointPosterior(this.#data, await open(rows, options), latent, all));
-  }
-
-  /** Scores the model on rows that have the target too. */
-  async evaluate<Result extends Scores | LabelScores = Scores>(
-    rows: Rows,
-    options: PredictOptions = {},
-  ): Promise<Result> {
-    return (await this.#using(options, async (all) => score(this.#data, await open(rows, options), all))) as Result;
-  }
-
   /** One self-contained page of HTML. */
   async report(options: ReportOptions = {}): Promise<string> {
+    const checked = checkOptions("report", options);
     const { writeReport } = await import("./report/index.ts");
-    return writeReport(this.#data, options, open).catch(rethrowRevived);
+    return writeReport(this.#data, checked).catch(rethrowRevived);
   }
 
+  /** What `gaussip inspect --json` prints. It is the caller's own copy. */
   inspect(): Description {
-    return describe(this.#data);
+    return structuredClone(describe(this.#data));
   }
 
   /** Leaves either the whole model or whatever was there before. */
-  save(path: string): Promise<void> {
-    return writeFileAtomically(path, encodeModel(this.#data)).catch(rethrowRevived);
+  async save(path: string): Promise<void> {
+    const file = checkValue("Where to save", schemas.path, path);
+    await writeFileAtomically(file, encodeModel(this.#data)).catch(rethrowRevived);
   }
 
-  /** Keeps whatever rows the options name open while the work lasts. */
-  async #using<Options extends PredictOptions, Result>(
-    options: Options,
-    work: (options: Options & StreamOptions) => Promise<Result>,
+  /** Keeps whatever training rows the options name open while the work lasts. */
+  async #onRows<Result>(
+    rows: Rows,
+    options: SharpeningOptions,
+    work: (model: ModelData, table: Table, run: PredictionRun) => Promise<Result>,
   ): Promise<Result> {
     const sharpening = await Sharpening.open(this.#data, options);
-    return work({ ...options, sharpening }).finally(() => sharpening?.close());
+    try {
+      return await work(this.#data, await open(rows, options), { ...options, sharpening });
+    } finally {
+      await sharpening?.close();
+    }
   }
+}
+
+function open(rows: Rows, options: ReadingOptions): Promise<Table> {
+  checkValue("The rows", schemas.rows, rows);
+  return openRows(rows, options);
 }
 
 /** From a file, or from a job on NATS such as `nats://127.0.0.1:4222/rain`. */
-export async function loadModel(path: string, options: NatsOptions & RunOptions = {}): Promise<Model> {
-  if (isNatsUrl(path)) return (await import("./network/jetstream.ts")).modelOnNats(path, options);
-  const bytes = await readFile(path).catch((error: unknown) => {
-    throw inputError(`Cannot read the model ${path}: ${reasonFor(error)}.`);
-  });
-  return new Model(decodeModel(bytes, path));
+export async function loadModel(path: string, options: LoadOptions = {}): Promise<Model> {
+  const checked = checkOptions("loadModel", options);
+  checkValue("The model to load", schemas.path, path);
+  if (isNatsUrl(path)) return (await import("./network/jetstream.ts")).modelOnNats(path, checked);
+  return new Model(decodeModel(await readBytes("the model", path), path));
 }
 
-const isPaths = (rows: Rows): rows is string | readonly string[] => typeof rows === "string" || Array.isArray(rows);
-
-async function open(rows: Rows, options: PredictOptions): Promise<Table> {
-  try {
-    if (isPaths(rows)) return await openTable(rows, { ...options, onNotice: notifier(options) });
-    return tableFromColumns("the given columns", rows);
-  } catch (error) {
-    return rethrowRevived(error);
-  }
-}
+/** @internal */
+export const modelData = async (model: Model | string): Promise<ModelData> =>
+  dataOf(typeof model === "string" ? await loadModel(model) : model);

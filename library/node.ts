@@ -1,10 +1,8 @@
 import { Audit } from "../node-agent/policy/index.ts";
-import type { ShardOptions } from "../node-agent/store/index.ts";
 import { inputError } from "../shared/errors.ts";
 import { type JobOptions, jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { openHost } from "./host.ts";
-import type { Rows } from "./model.ts";
 import { joinFit } from "./network/join-fit.ts";
 import type { Running } from "./network/launch.ts";
 import {
@@ -12,12 +10,15 @@ import {
   draftCharter,
   type NetworkOptions,
   networkSettings,
-  type PolicyOptions,
+  type QuorumOptions,
 } from "./network/options.ts";
 import { openWorker, workerName } from "./network/pool.ts";
 import { transportFor } from "./network/transport.ts";
 import { Trust } from "./network/trust.ts";
+import { checkOptions } from "./options/calls.ts";
+import { firstGiven } from "./options/given.ts";
 import type { FitResult } from "./result.ts";
+import type { HoldingOptions, Rows } from "./rows.ts";
 import { type SiteOptions, sitePolicyFrom } from "./site.ts";
 
 /** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
@@ -25,8 +26,8 @@ export interface NodeOptions
   extends NetworkOptions,
     SiteOptions,
     Partial<JobOptions>,
-    Partial<PolicyOptions>,
-    Omit<ShardOptions, "onNotice"> {
+    Partial<QuorumOptions>,
+    HoldingOptions {
   /** Unique in the cluster. A node that restarts takes up its place by this name. Default: the invitation's. */
   readonly name?: string;
   /** Together they form this node's one shard. */
@@ -39,7 +40,11 @@ export interface NodeOptions
 }
 
 /** Resolves once the data is open and any invitation is redeemed. The result is undefined without `out`, for the model is then not sent here. */
-export async function startNode(given: NodeOptions): Promise<Running<FitResult | undefined>> {
+export async function startNode(options: NodeOptions): Promise<Running<FitResult | undefined>> {
+  return start(checkOptions("startNode", options));
+}
+
+async function start(given: NodeOptions): Promise<Running<FitResult | undefined>> {
   const trust = await Trust.of(given, "node");
   const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? (options.pool ? workerName() : ""));
@@ -58,8 +63,7 @@ export async function startNode(given: NodeOptions): Promise<Running<FitResult |
 }
 
 async function draftIfGiven(options: NodeOptions) {
-  const keys = [...jobKeys, "nodes", "minNodes", "onLoss", "roundTimeout"];
-  const [given] = Object.entries(options).find(([key, value]) => keys.includes(key) && value !== undefined) ?? [];
+  const given = firstGiven(options, [...jobKeys, "nodes", "minNodes", "onLoss", "roundTimeout"]);
   if (given === undefined) return undefined;
   const { target, nodes, listen, out } = options;
   if (target !== undefined && nodes !== undefined && listen !== undefined && out !== undefined) {

@@ -9,7 +9,7 @@ import { evidenceIn } from "../shared/local/evidence.ts";
 import { numerically } from "../shared/numerical.ts";
 import { seededRandom } from "../shared/numerics/random.ts";
 import { rememberLast } from "../shared/remember.ts";
-import type { PredictionTask } from "./prediction.ts";
+import type { PredictionTask } from "./prediction-stream.ts";
 
 const forecastsFor = rememberLast(({ spec, summary }: PredictionTask["model"]) =>
   numerically(() => Forecast.ofEachTarget(spec, summary)),

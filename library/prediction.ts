@@ -1,165 +1,23 @@
-import { createRequire } from "node:module";
-import { ThreadPool } from "../compute/index.ts";
-import { type Cells, completeRows } from "../shared/encoding.ts";
-import { inputError, rethrowRevived } from "../shared/errors.ts";
-import type { JointRequest } from "../shared/forecast/joint.ts";
-import { joinTargets, type LabelScores, type Scores, Tally } from "../shared/forecast/scores.ts";
+import { inputError } from "../shared/errors.ts";
+import { joinTargets, type Scores, Tally } from "../shared/forecast/scores.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import { type ColumnRequest, type Frame, inputColumns, trainingColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
-import { mostPointsAtOnce } from "../shared/local/gather.ts";
 import { concatenate } from "../shared/numerics/vectors.ts";
-import { type Batch, columnKey, csvLines, type Table } from "../table/index.ts";
+import { csvLines, type Table } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
-import { asOneBatch, type JointPosterior, type SampleOptions, samplesWanted } from "./joint.ts";
-import { checkBackend, threadCount } from "./machine.ts";
-import type { Sharpening } from "./sharpening.ts";
+import { type JointPosterior, type SampleOptions, samplesWanted } from "./joint.ts";
 
-export interface StreamOptions extends RunOptions {
-  readonly sharpening?: Sharpening | undefined;
-}
-
-export interface PredictionTask {
-  readonly model: Pick<ModelData, "spec" | "summary">;
-  readonly rows: number;
-  /** The inputs, perhaps the aside and, if scored, the targets. NaN where missing. */
-  readonly cells: Cells;
-  readonly hasAside: boolean;
-  /** Asks for the complete rows' losses, where otherwise every row gets a prediction or NaN. */
-  readonly scored: boolean;
-  readonly joint?: JointRequest;
-  /** The nodes' total evidence on the complete rows. */
-  readonly evidence?: Float64Array;
-}
-
-// All models share these. Idle threads do not keep the process alive.
-const pools = new Map<number, ThreadPool<PredictionTask, Outputs[]>>();
-
-function poolOf(threads: number): ThreadPool<PredictionTask, Outputs[]> {
-  const file = createRequire(import.meta.url).resolve("#built/library/prediction-thread.js");
-  const pool = pools.get(threads) ?? new ThreadPool(file, threads);
-  pools.set(threads, pool);
-  return pool;
-}
+import { type PredictionRun, stream } from "./prediction-stream.ts";
 
 /** Columns by name: numbers, or labels as text. */
 export type PredictedColumns = Record<string, Float64Array | string[]>;
-
-const usualAside = { noise: "the mean noise", exposure: "an exposure of 1" };
-
-/** What to read of a table. A known noise or an exposure may be absent, and then has its usual value. */
-function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (message: string) => void) {
-  const { aside, targets } = frame;
-  const hasAside = !!aside && table.columns.some(({ name }) => columnKey(name) === columnKey(aside.name));
-  if (aside && !hasAside) {
-    notify(`There is no column "${aside.name}", so each row gets ${usualAside[aside.role]}.`);
-  }
-  return {
-    hasAside,
-    requests: trainingColumns({
-      ...frame,
-      aside: hasAside ? aside : undefined,
-      holdout: undefined,
-      targets: scored ? targets : [],
-    }),
-  };
-}
-
-/** A kind of cell that gets a prediction all the same, and of which the user should hear. */
-interface Oddity {
-  readonly column: number;
-  readonly test: (value: number) => boolean;
-  readonly notice: string;
-  count: number;
-}
-
-const odditiesIn = ({ aside }: Frame, requests: readonly ColumnRequest[]): Oddity[] =>
-  requests.flatMap(({ name, levels }, column) => {
-    if (name === aside?.name && !levels) {
-      const notice = `Rows with no value in "${name}" get ${usualAside[aside.role]}`;
-      return { column, test: Number.isNaN, notice, count: 0 };
-    }
-    const notice = `Rows with a label in "${name}" that training never saw are predicted from all the known ones`;
-    return levels ? { column, test: (value: number) => value < 0, notice, count: 0 } : [];
-  });
-
-function countWhere({ rows, values }: Omit<Batch, "locate">, width: number, { column, test }: Oddity): number {
-  let count = 0;
-  for (let row = 0; row < rows; row++) count += Number(test(values[row * width + column]));
-  return count;
-}
-
-interface Worked {
-  readonly batch?: Omit<Batch, "locate">;
-  /** For each target. */
-  readonly outputs: Outputs[];
-}
-
-/** The same rows, in batches that the nodes can answer at once. */
-async function* inPieces(batches: AsyncIterable<Batch>, most: number): AsyncGenerator<Omit<Batch, "locate">> {
-  for await (const { rows, values, cells } of batches) {
-    const width = values.length / rows;
-    for (let start = 0; start < rows; start += most) {
-      const end = Math.min(rows, start + most);
-      yield { rows: end - start, values: values.slice(start * width, end * width), cells: cells?.slice(start, end) };
-    }
-  }
-}
-
-/** Yields in the table's order while a few batches are worked on ahead, so memory does not grow with the rows. */
-export async function* stream(
-  { spec, summary }: ModelData,
-  table: Table,
-  { scored = false, keepCells = false, joint }: { scored?: boolean; keepCells?: boolean; joint?: JointRequest },
-  options: StreamOptions,
-): AsyncGenerator<Worked> {
-  checkBackend(options);
-  const { sharpening } = options;
-  if (joint && sharpening) {
-    throw inputError("The nodes' rows answer for one point at a time, so joint draws come from the global part alone.");
-  }
-  const notify = notifier(options);
-  const pool = poolOf(threadCount(options));
-  const { hasAside, requests } = requestsFor(spec.frame, table, scored, notify);
-  const model = { spec, summary: new Float64Array(new SharedArrayBuffer(summary.byteLength)) };
-  model.summary.set(summary);
-  const ahead: Promise<Worked>[] = [];
-  async function start(batch?: Worked["batch"]): Promise<void> {
-    const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
-    const rows = batch?.rows ?? 0;
-    const evidence = await sharpening?.ask(
-      cells,
-      completeRows(cells, rows, hasAside ? inputColumns(spec.frame).length : -1),
-    );
-    const task = { model, rows, cells, hasAside, scored, joint, evidence };
-    const result = pool.run(task, { signal: options.signal }).then((outputs) => ({ batch, outputs }));
-    result.catch(() => {}); // It is awaited in its turn, unless an earlier one fails.
-    ahead.push(result);
-  }
-
-  const oddities = odditiesIn(spec.frame, requests);
-  try {
-    await start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
-    const batches = table.read(requests, { keepCells });
-    const pieces = sharpening ? inPieces(batches, mostPointsAtOnce(spec)) : batches;
-    for await (const batch of joint ? asOneBatch(batches, joint) : pieces) {
-      await start(batch);
-      for (const oddity of oddities) oddity.count += countWhere(batch, requests.length, oddity);
-      for (const result of ahead.splice(0, ahead.length - 2 * pool.threads)) yield await result;
-    }
-    for (const result of ahead) yield await result;
-  } catch (error) {
-    rethrowRevived(error);
-  }
-  for (const { notice, count } of oddities) if (count > 0) notify(`${notice}: ${count}.`);
-}
 
 /** With several targets, each column's name starts with its target's. */
 async function* predictions(
   model: ModelData,
   table: Table,
   keepCells: boolean,
-  options: StreamOptions & SampleOptions,
+  options: PredictionRun & SampleOptions,
 ) {
   const { targets } = model.spec.frame;
   let incomplete = 0;
@@ -180,7 +38,7 @@ async function* predictions(
 export async function predictColumns(
   model: ModelData,
   table: Table,
-  options: StreamOptions,
+  options: PredictionRun,
 ): Promise<PredictedColumns> {
   const parts = [];
   for await (const { columns } of predictions(model, table, false, options)) parts.push(columns);
@@ -200,7 +58,7 @@ function noteNamesakes(table: Table, added: readonly { name: string }[], options
 }
 
 /** The table's own columns, then the predictions. */
-export async function* predictCsv(model: ModelData, table: Table, options: StreamOptions): AsyncGenerator<string> {
+export async function* predictCsv(model: ModelData, table: Table, options: PredictionRun): AsyncGenerator<string> {
   for await (const { batch, columns } of predictions(model, table, true, options)) {
     const predicted = (row: number) => columns.map(({ values, cell }) => cell?.(values[row]) ?? values[row]);
     if (!batch) noteNamesakes(table, columns, options);
@@ -210,7 +68,7 @@ export async function* predictCsv(model: ModelData, table: Table, options: Strea
   }
 }
 
-export async function score(model: ModelData, table: Table, options: StreamOptions): Promise<Scores | LabelScores> {
+export async function score(model: ModelData, table: Table, options: PredictionRun): Promise<Scores> {
   const { targets } = model.spec.frame;
   const tallies = targets.map(() => new Tally());
   let read = 0;
@@ -222,7 +80,7 @@ export async function score(model: ModelData, table: Table, options: StreamOptio
   if (rows === 0) throw inputError("No row has both the inputs and the target, so there is nothing to score.");
   if (rows < read) notifier(options)(`Rows with a missing value are left out: ${read - rows}.`);
   const each = tallies.map((tally) => tally.scores());
-  return { ...joinTargets(targets, each), ...(options.sharpening && { missing: options.sharpening.missing }) };
+  return { ...joinTargets(targets, each), ...(options.sharpening && { absent: options.sharpening.absent }) };
 }
 
 /** `latent` counts through each target's latent functions, as `inspect` lists them. */
@@ -230,7 +88,7 @@ export async function jointPosterior(
   model: ModelData,
   table: Table,
   latent: number,
-  options: StreamOptions,
+  options: PredictionRun,
 ): Promise<JointPosterior> {
   let last: Outputs = {};
   for await (const { outputs } of stream(model, table, { joint: { latent } }, options)) [last] = outputs;

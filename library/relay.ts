@@ -2,11 +2,13 @@ import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
 import { joinFit } from "./network/join-fit.ts";
 import type { Running } from "./network/launch.ts";
+import type { NatsOptions } from "./network/nats-options.ts";
 import { checkName, type NetworkOptions, networkSettings } from "./network/options.ts";
 import { transportFor } from "./network/transport.ts";
 import { Trust } from "./network/trust.ts";
+import { checkOptions } from "./options/calls.ts";
 
-export interface RelayOptions extends NetworkOptions {
+export interface RelayOptions extends Omit<NetworkOptions, keyof NatsOptions> {
   /** Default: the invitation's, or else made up. */
   readonly name?: string;
   readonly listen: string;
@@ -15,7 +17,15 @@ export interface RelayOptions extends NetworkOptions {
 }
 
 /** Starts a gateway, which sums the nodes that join through it and passes one reply up. */
-export async function startRelay(given: RelayOptions): Promise<Running<unknown>> {
+export async function startRelay(options: RelayOptions): Promise<Running<void>> {
+  const running = await start(checkOptions("startRelay", options));
+  const finished = running.finished.then(() => {});
+  // The caller may take its time to look.
+  finished.catch(() => {});
+  return { ...running, finished };
+}
+
+async function start(given: RelayOptions): Promise<Running<unknown>> {
   const trust = await Trust.of(given, "relay");
   const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? `relay-${randomToken(Math.random).slice(0, 6)}`);

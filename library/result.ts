@@ -1,21 +1,22 @@
 import type { Training } from "../coordinator/training/index.ts";
-import type { LabelScores, Scores } from "../shared/forecast/scores.ts";
+import type { Scores } from "../shared/forecast/scores.ts";
 import { Model } from "./model.ts";
 
-/** What `--json` prints. */
-export interface FitReport {
+/** The model, and what `--json` prints. */
+export interface FitResult {
+  readonly model: Model;
   /** The bound or log evidence over all rows, in nats, in the data's units. */
   readonly objective: number;
   readonly rows: number;
-  /** How many shards the model counts. A node's own files are one shard. */
+  /** How many nodes the model counts. In a pool, each shard counts as one. */
   readonly nodes: number;
-  /** The shards that were stood in for or dropped at the end. */
+  /** The nodes that were stood in for or dropped at the end. */
   readonly lost: readonly string[];
   /** On the rows that the nodes held out, if the job had them do so. */
-  readonly holdout?: Scores | LabelScores;
+  readonly holdout?: Scores;
   readonly steps: number;
   readonly evaluations: number;
-  /** The evaluations that whitened every tile, at 5NM² flops in place of 3NM². */
+  /** The evaluations that whitened every tile, at 5NM² flops in place of 3NM². @internal */
   readonly whitenedEvaluations: number;
   /** Sums over the nodes. */
   readonly rounds: number;
@@ -27,13 +28,10 @@ export interface FitReport {
   readonly backend: "native" | "wasm";
 }
 
-export interface FitResult extends FitReport {
-  readonly model: Model;
-}
-
+/** @internal */
 export function fitResult(
   { model, ...counts }: Training,
-  run: Pick<FitReport, "seconds" | "bytesUp" | "bytesDown" | "backend">,
+  run: Pick<FitResult, "seconds" | "bytesUp" | "bytesDown" | "backend">,
 ): FitResult {
   const { objective, rows, converged, cohort, curve, holdout } = model.training;
   const nodes = cohort.live.length + cohort.standIns.length;

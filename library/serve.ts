@@ -1,40 +1,40 @@
-import { readFile } from "node:fs/promises";
 import { Board } from "../coordinator/web/board.ts";
 import type { Limits } from "../coordinator/web/body.ts";
 import { Dashboard } from "../coordinator/web/dashboard.ts";
-import { renderPage } from "../coordinator/web/document.ts";
 import { type Route, type Routes, send, sendJson } from "../coordinator/web/http.ts";
 import { Metrics } from "../coordinator/web/metrics.ts";
-import { exampleOf, type Field, type Signature } from "../coordinator/web/openapi.ts";
-import { predictionRoutes, type Served } from "../coordinator/web/predictions.ts";
+import { predictionRoutes } from "../coordinator/web/predictions.ts";
 import { listen, type Server } from "../coordinator/web/server.ts";
-import { inputError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import { checkOption, whole } from "../shared/job/option-schemas.ts";
-import { formatBytes, formatCount, listNames } from "../shared/text.ts";
-import { reasonFor, tableFromColumns } from "../table/index.ts";
-import { type Axis, axesOf, cellOf, roundedTypical } from "./axes.ts";
 import { type GaussipEvent, notifier } from "./events.ts";
+import { readBytes } from "./files.ts";
 import type { HttpOptions, ServeOptions } from "./http.ts";
-import { threadCount } from "./machine.ts";
-import { predictColumns, type StreamOptions } from "./prediction.ts";
-import { headingOf } from "./report/index.ts";
-import { learned } from "./report/training.ts";
+import { valuesOf } from "./options/given.ts";
+import { http } from "./options/schemas.ts";
+import type { PredictionRun } from "./prediction-stream.ts";
+import { frontPage, served } from "./served-model.ts";
 import { Sharpening } from "./sharpening.ts";
 
-type Options = HttpOptions & StreamOptions;
+type Options = HttpOptions & PredictionRun;
 type Current = () => ModelData | undefined;
 
 /** Predictions from one model, with a front page that says how to ask for them. */
 export async function serveModel(model: ModelData, options: ServeOptions): Promise<Server> {
+  const { signal } = options;
   const sharpening = await Sharpening.open(model, options);
-  try {
-    const { url, close } = await openFor(model, { ...options, sharpening });
-    return { url, close: () => close().finally(() => sharpening?.close()) };
-  } catch (error) {
+  const server = await openFor(model, { ...options, sharpening }).catch(async (error) => {
     await sharpening?.close();
     throw error;
+  });
+  let closing: Promise<void> | undefined;
+  function close(): Promise<void> {
+    signal?.removeEventListener("abort", close);
+    closing ??= server.close().finally(() => sharpening?.close());
+    return closing;
   }
+  signal?.addEventListener("abort", close);
+  if (signal?.aborted) await close().then(() => signal.throwIfAborted());
+  return { url: server.url, close };
 }
 
 async function openFor(model: ModelData, options: Options): Promise<Server> {
@@ -66,7 +66,7 @@ export async function serveLive(current: Current, options: Options): Promise<Liv
   });
   return {
     url: server.url,
-    note: (event) => event.event === "serving" || board.note(event),
+    note: (event) => event.event === "serving" || event.event === "answering" || board.note(event),
     close(phase, message) {
       board.end(phase, message);
       dashboard.close();
@@ -76,7 +76,6 @@ export async function serveLive(current: Current, options: Options): Promise<Liv
 }
 
 async function open(pages: Routes, metrics: Metrics, current: Current, options: Options): Promise<Server> {
-  threadCount(options);
   const token = await tokenOf(options);
   const currentServed = () => {
     const model = current();
@@ -99,86 +98,12 @@ async function open(pages: Routes, metrics: Metrics, current: Current, options: 
   return server;
 }
 
-const limitsOf = ({ maxBody = 10e6, maxRows = 100_000 }: HttpOptions): Limits => ({
-  bytes: checkOption("maxBody", whole(1, 500e6), maxBody),
-  rows: checkOption("maxRows", whole(1, 2e6), maxRows),
-});
+function limitsOf(options: HttpOptions): Limits {
+  const { maxBody = 10e6, maxRows = 100_000 } = valuesOf(http, options);
+  return { bytes: maxBody, rows: maxRows };
+}
 
 async function tokenOf({ httpToken, httpTokenFile: path }: HttpOptions): Promise<string | undefined> {
   if (path === undefined) return httpToken ?? (process.env.GAUSSIP_HTTP_TOKEN || undefined);
-  const text = await readFile(path, "utf8").catch((error: unknown) => {
-    throw inputError(`Cannot read the token in ${path}: ${reasonFor(error)}.`);
-  });
-  return text.trim();
-}
-
-function served(model: ModelData, { threads, sharpening: opened }: Options): Served {
-  const predict: Served["predict"] = async (columns, signal, notify) => {
-    const run: StreamOptions = {
-      threads,
-      signal,
-      onEvent: (event) => event.event === "notice" && notify(event.message),
-    };
-    // Without rows this opens nothing, and tells the client if the model would do better with them.
-    const sharpening = opened ?? (await Sharpening.open(model, run));
-    return predictColumns(model, tableFromColumns("the request", columns), { ...run, sharpening });
-  };
-  async function signature(): Promise<Signature> {
-    const { aside, targets } = model.spec.frame;
-    const inputs = axesOf(model).map(fieldOf);
-    if (aside)
-      inputs.push({ name: aside.name, example: aside.mean, description: `The row's ${aside.role}.`, optional: true });
-    // A model may have no input, but a table needs a column.
-    const columns = { row: [1], ...Object.fromEntries(inputs.map(({ name, example }) => [name, [example]])) };
-    const answer = await predict(columns, new AbortController().signal, () => {});
-    const outputs = Object.entries(answer).map(([name, values]) => ({ name, example: values[0] }));
-    return { target: listNames(targets.map(({ name }) => name)), inputs, outputs };
-  }
-  return { predict, signature };
-}
-
-function fieldOf(axis: Axis): Field {
-  const meanings = {
-    number: "A number.",
-    time: "A date or time in ISO 8601, in UTC unless it says otherwise.",
-    category: `One of ${listNames(axis.levels ?? [])}.`,
-    longitude: "Degrees east.",
-    latitude: "Degrees north.",
-  };
-  return { name: axis.name, example: cellOf(axis, roundedTypical(axis)), description: meanings[axis.kind] };
-}
-
-function frontPage(
-  model: ModelData,
-  { inputs, outputs }: Signature,
-  limits: Limits,
-  headers: { host?: string; authorization?: string },
-): string {
-  const heading = headingOf(model);
-  const quoted = (text: string) => `'${text.replaceAll("'", "'\\''")}'`;
-  const command = [
-    `curl ${quoted(`http://${headers.host}/predict`)}`,
-    ...(headers.authorization ? ['-H "Authorization: Bearer $GAUSSIP_HTTP_TOKEN"'] : []),
-    "-H 'Content-Type: application/json'",
-    `-d ${quoted(JSON.stringify([exampleOf(inputs)]))}`,
-  ];
-  const entries = [
-    ["request", command.join(" \\\n  ")],
-    ["answer", JSON.stringify({ predictions: [exampleOf(outputs)], notices: [] }, null, 2)],
-  ] as const;
-  const note = "JSON or CSV. /openapi.json has the details.";
-  const figures = [{ kind: "list", title: "POST /predict", note, entries } as const, learned(model)];
-  const limit = {
-    label: "Largest request",
-    value: formatCount(limits.rows),
-    note: `rows, and ${formatBytes(limits.bytes)}`,
-  };
-  const sections = [{ title: "Asking for predictions", figures }];
-  return renderPage("sheet", heading.title, {
-    ...heading,
-    kicker: "served model",
-    facts: [...heading.facts, limit],
-    warnings: [],
-    sections,
-  });
+  return String(await readBytes("the token in", path)).trim();
 }

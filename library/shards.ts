@@ -1,25 +1,23 @@
-import { openShard, type Shard, type ShardOptions, shardFromColumns, splitShards } from "../node-agent/store/index.ts";
+import { openShard, type Shard, shardFromColumns, splitShards } from "../node-agent/store/index.ts";
 import { inputError } from "../shared/errors.ts";
-import { type ColumnArrays, expandPaths } from "../table/index.ts";
-import { notifier, type RunOptions } from "./events.ts";
-
-/** A file, a folder, a glob, or columns by name. */
-export type DataSource = string | ColumnArrays;
+import { expandPaths } from "../table/index.ts";
+import { type Columns, type HoldingOptions, shardOptions } from "./rows.ts";
 
 /** Rows in this process that act as nodes. */
-export interface DataOptions extends RunOptions, Omit<ShardOptions, "onNotice"> {
-  /** Each file, and each set of columns, acts as one node. */
-  readonly data: DataSource | readonly DataSource[];
+export interface DataOptions extends HoldingOptions {
+  /** Files, folders, globs, or columns by name. Each file, and each set of columns, acts as one node. */
+  readonly data: string | Columns | readonly (string | Columns)[];
   /** Makes one node of each value of this column instead. The column is then no input unless named. */
   readonly splitBy?: string;
 }
 
+/** @internal */
 export async function openShards(options: Partial<DataOptions>): Promise<Shard[]> {
   const sources = [options.data ?? []].flat();
   if (sources.length === 0) throw inputError("There is no data to fit. Give at least one file, or columns by name.");
   const patterns = sources.filter((source) => typeof source === "string");
   const arrays = sources.filter((source) => typeof source !== "string");
-  const reading: ShardOptions = { ...options, onNotice: notifier(options) };
+  const reading = shardOptions(options);
   if (options.splitBy !== undefined) {
     if (arrays.length > 0) throw inputError("splitBy works on files. Give one set of columns for each node instead.");
     return splitShards(patterns, options.splitBy, reading);

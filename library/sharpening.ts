@@ -5,8 +5,6 @@ import { type Cells, encodeInputs } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import { checkOption, whole } from "../shared/job/option-schemas.ts";
-import { limits } from "../shared/limits.ts";
 import { neighborsToPredict } from "../shared/local/neighborhood.ts";
 import { methods } from "../shared/methods.ts";
 import { notifier, type RunOptions } from "./events.ts";
@@ -24,18 +22,18 @@ export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions, Na
   readonly neighbors?: number;
 }
 
-/** Whatever answers `prediction` queries. */
+/** Whatever answers `prediction` queries. @internal */
 export interface Answerers extends Pick<Federation, "sum"> {
   close(): Promise<void>;
 }
 
-/** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. */
+/** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. @internal */
 export class Sharpening {
   readonly #model: ModelData;
   readonly #nodes: Answerers;
   readonly #neighbors: number;
   readonly #options: RunOptions;
-  readonly #missing = new Set<string>();
+  readonly #absent = new Set<string>();
 
   /** Undefined if the options name no rows. */
   static async open(model: ModelData, options: SharpeningOptions): Promise<Sharpening | undefined> {
@@ -69,8 +67,8 @@ export class Sharpening {
   }
 
   /** The model's nodes that some batch went without. */
-  get missing(): string[] {
-    return [...this.#missing].sort();
+  get absent(): string[] {
+    return [...this.#absent].sort();
   }
 
   /** The total evidence on the chosen rows. */
@@ -100,8 +98,8 @@ export class Sharpening {
     const trained = [...live, ...standIns];
     if (answered.length >= trained.length) return;
     const absent = absentAmong(trained, answered);
-    if (absent.every((id) => this.#missing.has(id))) return;
-    for (const id of absent) this.#missing.add(id);
+    if (absent.every((id) => this.#absent.has(id))) return;
+    for (const id of absent) this.#absent.add(id);
     const names = absent.map((id) => JSON.stringify(id)).join(", ");
     const message =
       `${answered.length} of the model's ${trained.length} nodes answered, and none of them as ${names}. ` +
@@ -126,7 +124,7 @@ function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): n
   if (methods[spec.method].local !== "nearest") {
     throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
   }
-  return checkOption("neighbors", whole(1, limits.neighbors), neighbors);
+  return neighbors;
 }
 
 async function openFiles(options: SharpeningOptions): Promise<Answerers> {

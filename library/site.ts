@@ -16,6 +16,7 @@ export interface SiteOptions {
   readonly audit?: string;
 }
 
+/** @internal */
 export async function sitePolicyFrom({ policy }: SiteOptions): Promise<SitePolicy | undefined> {
   if (typeof policy !== "string") return policy === undefined ? undefined : parseSitePolicy(policy);
   const written = await readSettings(policy, { keys: ruleNames.map(spelling), noun: "rule", example: "min-rows: 100" });

@@ -6,23 +6,29 @@ import { isOneRound } from "../shared/features/posterior.ts";
 import type { ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { encodeSummary, type SummaryFile } from "../shared/formats/summary-file.ts";
-import { type Job, type JobOptions, jobKeys } from "../shared/job/job.ts";
-import { flagOf } from "../shared/job/option-schemas.ts";
+import type { Job, JobOptions } from "../shared/job/job.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import { notifier } from "./events.ts";
-import { isPaths, openHost, type ReadingOptions } from "./host.ts";
-import { resolveJob } from "./job.ts";
-import { dataOf, loadModel, type Model, type Rows } from "./model.ts";
+import { savingTo } from "./files.ts";
+import { openHost } from "./host.ts";
+import { refuseJobBesideModel, resolveJob } from "./job.ts";
+import { type Model, modelData } from "./model.ts";
+import { checkOptions } from "./options/calls.ts";
+import { checkValue } from "./options/given.ts";
+import * as schemas from "./options/schemas.ts";
+import { nameOf, type SiteRows } from "./rows.ts";
 import { type SiteOptions, sitePolicyFrom } from "./site.ts";
 
-export interface SummarizeOptions extends Partial<JobOptions>, ReadingOptions, Pick<SiteOptions, "policy"> {
+export interface SummarizeOptions extends Partial<JobOptions>, SiteRows, Pick<SiteOptions, "policy"> {
   /** A trained model or its file, whose basis and values are used in place of a job. */
   readonly model?: Model | string;
   /** A folder that keeps the privacy budget, and each release so that the same call gives the same one again. */
   readonly state?: string;
+  /** Where to write the summary. */
+  readonly out?: string;
 }
 
-/** For this package alone. */
+/** @internal */
 export let fileOf: (summary: Summary) => SummaryFile;
 
 /** All that a model needs of one site's rows. */
@@ -30,25 +36,35 @@ export class Summary {
   readonly #file: SummaryFile;
 
   static {
-    fileOf = (summary) => summary.#file;
+    fileOf = (summary) => {
+      if (#file in Object(summary)) return summary.#file;
+      throw inputError("That is no summary. Give what summarize returns, or the path of one.");
+    };
   }
 
+  /** @internal */
   constructor(file: SummaryFile) {
     this.#file = file;
   }
 
-  save(path: string): Promise<void> {
-    return writeFileAtomically(path, encodeSummary(this.#file)).catch(rethrowRevived);
+  /** Leaves either the whole summary or whatever was there before. */
+  async save(path: string): Promise<void> {
+    const file = checkValue("Where to save", schemas.path, path);
+    await writeFileAtomically(file, encodeSummary(this.#file)).catch(rethrowRevived);
   }
 }
 
 /** Summarizes one site's rows with no word to any other, for `merge`. */
 export async function summarize(options: SummarizeOptions): Promise<Summary> {
-  const given = Object.entries(options).find(([key, value]) => jobKeys.includes(key) && value !== undefined)?.[0];
-  if (options.model !== undefined) {
-    if (given) throw inputError(`--model brings its own job. Leave out ${flagOf(given)}, and any --config.`);
-    return new Summary(await summarizeFor(await modelData(options.model), options));
-  }
+  const checked = checkOptions("summarize", options);
+  return savingTo(checked.out, async () => {
+    if (checked.model === undefined) return new Summary(await summarizeUnderJob(checked));
+    refuseJobBesideModel(checked);
+    return new Summary(await summarizeFor(await modelData(checked.model), checked));
+  });
+}
+
+async function summarizeUnderJob(options: SummarizeOptions): Promise<SummaryFile> {
   const job = await resolveJob(options as JobOptions);
   if (!takesOneRound(job)) {
     throw inputError(
@@ -60,20 +76,15 @@ export async function summarize(options: SummarizeOptions): Promise<Summary> {
   if (job.holdout !== undefined || job.holdoutBy !== undefined) {
     throw inputError("Scoring rows held out takes a second round. Leave out --holdout, and evaluate the merged model.");
   }
-  return new Summary(
-    await answerOnce(
-      job,
-      options,
-      async (shards) => (await setUpRound(job, shards, undefined, notifier(options))).query,
-    ),
+  return answerOnce(
+    job,
+    options,
+    async (shards) => (await setUpRound(job, shards, undefined, notifier(options))).query,
   );
 }
 
-export const modelData = async (model: Model | string): Promise<ModelData> =>
-  dataOf(typeof model === "string" ? await loadModel(model) : model);
-
-/** In the terms of a model's own summary, so that the two add. */
-export function summarizeFor({ job, spec }: ModelData, options: ReadingOptions): Promise<SummaryFile> {
+/** In the terms of a model's own summary, so that the two add. @internal */
+export function summarizeFor({ job, spec }: ModelData, options: SiteRows): Promise<SummaryFile> {
   if (job.epsilon !== undefined) {
     throw inputError(
       "A private model takes no more rows. Summarize them under its job, and merge all summaries again.",
@@ -109,5 +120,3 @@ async function answerOnce(
     await host.close();
   }
 }
-
-export const nameOf = (data: Rows): string => (isPaths(data) ? [data].flat().join(", ") : "the given columns");

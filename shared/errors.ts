@@ -10,7 +10,7 @@ export const errorCodes = ["input", "refused", "network", "protocol", "numerical
 export type ErrorCode = (typeof errorCodes)[number];
 
 export interface GaussipErrorOptions extends ErrorOptions {
-  /** What peers may be told, where the message itself quotes a row. */
+  /** What peers may be told, where the message itself quotes a row. @internal */
   readonly publicMessage?: string;
 }
 
@@ -18,6 +18,7 @@ export interface GaussipErrorOptions extends ErrorOptions {
 export class GaussipError extends Error {
   override readonly name = "GaussipError";
   readonly code: ErrorCode;
+  /** @internal */
   readonly publicMessage: string;
 
   constructor(code: ErrorCode, message: string, options: GaussipErrorOptions = {}) {

@@ -5,9 +5,9 @@ export type TrainingEvent =
       readonly target: string;
       readonly inputs: readonly string[];
       readonly rows: number;
-      readonly shards: number;
+      readonly nodes: number;
       readonly inducing: number;
-      readonly mostSteps: number;
+      readonly maxSteps: number;
     }
   | {
       readonly event: "step";

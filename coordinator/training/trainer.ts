@@ -79,12 +79,12 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   const { frame, basis } = plan.start;
   onEvent?.({
     event: "start",
-    target: frame.targets.map(({ name }) => name).join(", "),
+    target: frame.targets.map(({ name }) => name).join(","),
     inputs: frame.inputs.map(({ name }) => name),
     rows: plan.rows,
-    shards: shards.length,
+    nodes: shards.length,
     inducing: basis.size,
-    mostSteps: descent.mostSteps,
+    maxSteps: descent.mostSteps,
   });
   for (let reached = await descent.step(); reached; reached = await descent.step()) {
     const { progress, curve } = descent.place;

@@ -54,9 +54,9 @@ export class Board {
     this.#tell(message, phase === "finished" ? "good" : "bad");
   }
 
-  #start({ target, inputs, rows, shards }: EventOf<"start">): void {
+  #start({ target, inputs, rows, nodes }: EventOf<"start">): void {
     this.#change({ phase: "training", job: { target, inputs, rows } });
-    this.#tell(`Training on ${plural(rows, "row")} from ${plural(shards, "node")}.`);
+    this.#tell(`Training on ${plural(rows, "row")} from ${plural(nodes, "node")}.`);
   }
 
   #step({ step, objective, rows, evaluations, seconds }: Step): void {

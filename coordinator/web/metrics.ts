@@ -17,7 +17,10 @@ const fitMetrics: Record<string, readonly [help: string, samples: (status: Statu
   objective: ["The objective at that step, in nats", (s) => only(s.steps.at(-1)?.objective)],
   rows: ["The rows that the step used", (s) => only(s.steps.at(-1)?.rows)],
   term: ["The leader's term, which each election raises", (s) => only(s.leader?.term)],
-  nodes: ["Nodes by state", (s) => nodeStates.map((state) => [{ state }, countOf(s, (node) => node.state === state)])],
+  nodes: [
+    "Nodes by status",
+    (s) => nodeStates.map((status) => [{ status }, countOf(s, (node) => node.state === status)]),
+  ],
   stand_ins: ["Nodes whose last summary stands in", (s) => only(countOf(s, (node) => node.counted === "stand-in"))],
   evaluations_total: ["Evaluations of the objective", (s) => only(s.steps.at(-1)?.evaluations ?? 0)],
   rounds_total: ["Sums over the nodes", (s) => only(s.rounds)],

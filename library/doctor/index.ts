@@ -2,12 +2,13 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { NatsOptions } from "../network/nats-options.ts";
 import type { NetworkOptions } from "../network/options.ts";
+import { checkOptions } from "../options/calls.ts";
 import { type Finding, Findings } from "./findings.ts";
 import { checkRoute } from "./route.ts";
 import { checkCompute, checkSite, type SiteChecks } from "./site.ts";
 
 export interface DoctorOptions
-  extends SiteChecks,
+  extends Omit<SiteChecks, "onNotice">,
     NatsOptions,
     Pick<NetworkOptions, "join" | "state" | "invite" | "ca"> {
   /** The node's, for a NATS login that is held to one name. Default: the invitation's. */
@@ -15,7 +16,8 @@ export interface DoctorOptions
 }
 
 /** Checks the compute core, and as much else of a node's set-up as is given. It changes nothing. */
-export async function diagnose(options: DoctorOptions): Promise<Finding[]> {
+export async function diagnose(given: DoctorOptions): Promise<Finding[]> {
+  const options = checkOptions("diagnose", given);
   const findings = new Findings();
   await findings.check("compute", checkCompute);
   await checkSite(findings, options);

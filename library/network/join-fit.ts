@@ -103,7 +103,7 @@ async function live(
       if (out !== undefined) await result.model.save(out);
       const url = peer.table.self.address ?? String(options.join);
       const message = `The model is trained. Answering predict --join ${url} until interrupted.`;
-      await service?.serve(dataOf(result.model).spec, () => options.onEvent?.({ event: "serving", url, message }));
+      await service?.serve(dataOf(result.model).spec, () => options.onEvent?.({ event: "answering", url, message }));
     });
     await shelves.forgetVotes();
     if (trust) await shelves.forgetFit();

@@ -2,8 +2,9 @@ import { isNatsUrl, jobOn, type NatsLogin, parseBroker } from "../../protocol/na
 import type { NatsTransportOptions } from "../../protocol/nats/transport.ts";
 import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
-import { flagOf } from "../../shared/job/option-schemas.ts";
 import { notifier } from "../events.ts";
+import { refuseAny } from "../options/given.ts";
+import { nats } from "../options/schemas.ts";
 import type { NetworkOptions } from "./options.ts";
 
 /** For addresses that begin with `nats://` or `tls://`. docs/nats.md has the logins. */
@@ -12,8 +13,7 @@ export interface NatsOptions extends NatsLogin {
   readonly job?: string;
 }
 
-export const natsKeys = ["job", "natsCreds", "natsCa", "natsCert", "natsKey"] as const;
-
+/** @internal */
 export interface NatsSettings extends NatsTransportOptions {
   readonly onNotice: (message: string) => void;
   /** Whom to greet. A listener's differs from its own address, so that it looks for other listeners. */
@@ -25,13 +25,12 @@ export interface NatsSettings extends NatsTransportOptions {
 /** Long enough for a server that was started at the same moment. `--patience` makes it longer. */
 const startPeriods = 3;
 
-/** Undefined where no address is NATS's. `flag` names the option that gave `join`. */
+/** Undefined where no address is NATS's. `flag` names the option that gave `join`. @internal */
 export function natsSettings(options: NetworkOptions, tuning: Tuning, flag: string): NatsSettings | undefined {
   const { listen, join, patience, signal } = options;
   const urls = [listen ?? [], join ?? []].flat();
   if (!urls.flatMap((list) => list.split(",")).some(isNatsUrl)) {
-    const stray = natsKeys.find((key) => options[key]);
-    if (stray) throw inputError(`${flagOf(stray)} needs a nats:// or tls:// address.`);
+    refuseAny(options, Object.keys(nats), "needs a nats:// or tls:// address");
     return undefined;
   }
   if (options.advertise !== undefined) throw inputError("--advertise has no use on NATS, where nobody is dialed.");

@@ -1,17 +1,17 @@
 import { createHash } from "node:crypto";
-import { z } from "zod";
 import { type Draft, majorityOf } from "../../coordinator/election/candidate.ts";
 import { encode } from "../../protocol/codec.ts";
-import { mostMembers, nameSchema } from "../../protocol/member.ts";
-import { lossPolicies } from "../../protocol/messages.ts";
+import { nameSchema } from "../../protocol/member.ts";
+import type { lossPolicies } from "../../protocol/messages.ts";
 import { checkSiteCount } from "../../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../../protocol/transports/address.ts";
 import { type NetworkPreset, networkPresets, type Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { JobOptions } from "../../shared/job/job.ts";
-import { choice, flagOf, number, whole } from "../../shared/job/option-schemas.ts";
 import type { RunOptions } from "../events.ts";
 import { resolveJob } from "../job.ts";
+import { checkValue, valuesOf } from "../options/given.ts";
+import { dialing, listening, quorum } from "../options/schemas.ts";
 import { type NatsOptions, type NatsSettings, natsSettings } from "./nats-options.ts";
 import type { IdentityOptions } from "./standing.ts";
 
@@ -27,16 +27,16 @@ export interface NetworkOptions extends RunOptions, IdentityOptions, NatsOptions
   readonly insecure?: boolean;
   /** Sets the timeouts and the rate of copying. Give every member the same. Default: `lan`. */
   readonly network?: NetworkPreset;
-  /** Seconds to wait for a lost quorum or coordinator. Default: from the preset. */
-  readonly patience?: number;
-  /** Hours that this machine is expected to last. The longer, the sooner it is elected. Default: a year. */
-  readonly lifetime?: number;
+  /** How long to wait for a lost quorum or coordinator: seconds, or a duration such as "10min". Default: the preset's. */
+  readonly patience?: number | string;
+  /** How long this machine is expected to last. The longer, the sooner it is elected. Default: "365d". */
+  readonly lifetime?: number | string;
   /** A folder for checkpoints, summaries, votes and keys, from which the same call resumes. */
   readonly state?: string;
 }
 
 /** Whom a fit waits for, and what it does about a loss. */
-export interface PolicyOptions {
+export interface QuorumOptions {
   /** How many nodes to wait for before training. */
   readonly nodes: number;
   /** The fewest live nodes with which training goes on. Default: a majority of `nodes`. */
@@ -45,37 +45,16 @@ export interface PolicyOptions {
   readonly onLoss?: (typeof lossPolicies)[number];
   /** How many peers copy each node's latest summary. Default: 2, and none in a secure job. */
   readonly replicas?: number;
-  /** Seconds that a live node may take over one round. Default: 3600. */
-  readonly roundTimeout?: number;
+  /** How long a live node may take over one round. Default: "1h". */
+  readonly roundTimeout?: number | string;
 }
 
 export const coordinatorName = "coordinator";
+export const defaultListen = "ws://127.0.0.1:7400";
 
-const positive = (unit: string) => number(`a number of ${unit} above 0`, (value) => value > 0);
-const replicas = whole(0, 64);
+const hour = 3600;
 
-const networkSchema = z.object({
-  network: choice(Object.keys(networkPresets) as [NetworkPreset]).default("lan"),
-  patience: positive("seconds").optional(),
-  lifetime: positive("hours").default(365 * 24),
-  replicas: replicas.optional(),
-});
-
-const policySchema = z.object({
-  nodes: whole(1, mostMembers / 2),
-  minNodes: whole(1, mostMembers / 2).optional(),
-  onLoss: choice(lossPolicies).optional(),
-  replicas: replicas.optional(),
-  roundTimeout: positive("seconds").default(3600),
-});
-
-export function parseOptions<T>(schema: z.ZodType<T>, options: unknown): T {
-  const parsed = schema.safeParse(options);
-  if (parsed.success) return parsed.data;
-  const { path, message } = parsed.error.issues[0];
-  throw inputError(`${flagOf(String(path[0]))} ${message}.`);
-}
-
+/** @internal */
 export interface NetworkSettings {
   readonly tuning: Tuning;
   readonly seeds: string[];
@@ -85,13 +64,15 @@ export interface NetworkSettings {
   readonly nats: NatsSettings | undefined;
 }
 
+/** @internal */
 export function networkSettings(options: NetworkOptions, flag = "--join"): NetworkSettings {
-  const { network, patience, lifetime, replicas } = parseOptions(networkSchema, options);
+  const given = valuesOf({ ...dialing, ...listening, ...quorum }, options);
+  const { network = "lan", patience, lifetime = 365 * 24 * hour, replicas } = given;
   const preset = networkPresets[network];
   const tuning = { ...preset, patienceMs: patience === undefined ? preset.patienceMs : 1000 * patience };
   const nats = natsSettings(options, tuning, flag);
   const seeds = nats ? [nats.seed] : socketSeeds(options, flag);
-  return { tuning, seeds, lifetimeHours: lifetime, replicas, nats };
+  return { tuning, seeds, lifetimeHours: lifetime / hour, replicas, nats };
 }
 
 function socketSeeds(options: NetworkOptions, flag: string): string[] {
@@ -111,8 +92,10 @@ export function checkName(name: string): string {
   return name;
 }
 
-export async function draftCharter(options: JobOptions & Partial<PolicyOptions>): Promise<Draft> {
-  const { nodes, minNodes = majorityOf(nodes), roundTimeout, ...given } = parseOptions(policySchema, options);
+/** @internal */
+export async function draftCharter(options: JobOptions & Partial<QuorumOptions>): Promise<Draft> {
+  const nodes = checkValue("--nodes", quorum.nodes, options.nodes);
+  const { minNodes = majorityOf(nodes), roundTimeout = hour, ...given } = valuesOf(quorum, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
   const job = await resolveJob(options);
   const { onLoss = "stand-in", replicas = 2 } = given;
@@ -121,7 +104,7 @@ export async function draftCharter(options: JobOptions & Partial<PolicyOptions>)
   return { job: encode(job), jobDigest: createHash("sha256").update(JSON.stringify(job)).digest("hex"), policy };
 }
 
-function secureLosses(nodes: number, { onLoss = "wait", replicas = 0 }: Pick<PolicyOptions, "onLoss" | "replicas">) {
+function secureLosses(nodes: number, { onLoss = "wait", replicas = 0 }: Pick<QuorumOptions, "onLoss" | "replicas">) {
   checkSiteCount(nodes);
   const reason = "Under --secure nobody sees a single node's summary, so none can";
   if (onLoss === "stand-in") throw inputError(`${reason} stand in. Give --on-loss wait, drop or fail.`);

@@ -8,19 +8,13 @@ import type { Worker } from "../../node-agent/pool/worker.ts";
 import { nameSchema, randomToken } from "../../protocol/member.ts";
 import { mostShards } from "../../protocol/messages.ts";
 import { inputError, rethrowRevived } from "../../shared/errors.ts";
-import { flagOf } from "../../shared/job/option-schemas.ts";
 import { expandPaths } from "../../table/index.ts";
 import type { CoordinatorOptions } from "../coordinator.ts";
-import { notifier } from "../events.ts";
 import { checkBackend, threadCount } from "../machine.ts";
 import type { NodeOptions } from "../node.ts";
+import { refuseAny } from "../options/given.ts";
+import { shardOptions } from "../rows.ts";
 import { draftCharter, type NetworkSettings } from "./options.ts";
-
-function refuseAny(options: object, keys: readonly string[], reason: string): void {
-  const [given] =
-    Object.entries(options).find(([key, value]) => keys.includes(key) && (value ?? false) !== false) ?? [];
-  if (given !== undefined) throw inputError(`${flagOf(given)} ${reason}.`);
-}
 
 /** A pool's fit waits for any shard that is on the move, so every sum is over them all. */
 export async function draftPool(options: CoordinatorOptions, { nats }: NetworkSettings): Promise<Draft> {
@@ -54,7 +48,7 @@ export async function openWorker(options: NodeOptions, { nats }: NetworkSettings
   checkBackend(options);
   return {
     root: await Root.open(root),
-    reading: { ...options, onNotice: notifier(options) },
+    reading: shardOptions(options),
     host: new LocalHost([], { threads, cutByRowsAlone: true }),
   };
 }

@@ -1,6 +1,6 @@
 import { renderPage } from "../../coordinator/web/document.ts";
 import type { Fact, Figure, Section, Sheet } from "../../coordinator/web/page/figures.ts";
-import type { LabelScores, Scores } from "../../shared/forecast/scores.ts";
+import type { Scores } from "../../shared/forecast/scores.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { inputColumns, trainingColumns } from "../../shared/frame.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
@@ -9,8 +9,10 @@ import { formatCount, formatNumber, formatPercent, listNames, plural } from "../
 import { type ColumnArrays, columnKey, type Table, tableFromColumns } from "../../table/index.ts";
 import { axesOf, cellOf, roundedTypical } from "../axes.ts";
 import { checkBackend } from "../machine.ts";
-import type { ReportOptions, Rows } from "../model.ts";
-import { predictColumns, type StreamOptions, score, stream } from "../prediction.ts";
+import type { ReportOptions } from "../model.ts";
+import { predictColumns, score } from "../prediction.ts";
+import { type PredictionRun, stream } from "../prediction-stream.ts";
+import { openRows, type Rows } from "../rows.ts";
 import { Sharpening } from "../sharpening.ts";
 import { checks } from "./checks.ts";
 import { curve, effects } from "./curves.ts";
@@ -31,11 +33,7 @@ const mostRows = { test: 10_000, training: 100_000 };
 const mostTargets = 8;
 
 /** Whatever the user is told along the way is on the page too. */
-export async function writeReport(
-  model: ModelData,
-  given: ReportOptions,
-  open: (rows: Rows, options: ReportOptions) => Promise<Table>,
-): Promise<string> {
+export async function writeReport(model: ModelData, given: ReportOptions): Promise<string> {
   // Advice about this machine says nothing of the model, so it is given before notices are kept.
   checkBackend({ onEvent: (event) => given.onEvent?.(event) });
   const notices = new Set<string>();
@@ -44,14 +42,14 @@ export async function writeReport(
   };
   const options = { ...given, onEvent };
   const openAll = (sources: readonly (Rows | undefined)[]) =>
-    Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : open(rows, options))));
+    Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : openRows(rows, options))));
   const tables = { test: await openAll([options.test]), training: await openAll([options.data].flat()) };
   const sharpening = await Sharpening.open(model, options);
   const sheet = await sheetOf(model, tables, { ...options, sharpening }).finally(() => sharpening?.close());
   return renderPage("sheet", sheet.title, { ...sheet, warnings: [...sheet.warnings, ...notices] });
 }
 
-async function sheetOf(model: ModelData, tables: Tables, options: StreamOptions): Promise<Sheet> {
+async function sheetOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Sheet> {
   const [test] = tables.test;
   const scores = test ? await score(model, test, options) : model.training.holdout;
   const subjects = await subjectsOf(model, tables, options);
@@ -62,7 +60,7 @@ async function sheetOf(model: ModelData, tables: Tables, options: StreamOptions)
     const named = (title: string) => (subjects.length > 1 ? `${subject.target.name}: ${title.toLowerCase()}` : title);
     if (subject.axes.length > 0) sections.push({ title: named("What the model learned"), ...(await shapeOf(subject)) });
     if (!subject.test) continue;
-    const own = scores && "targets" in scores ? scores.targets?.[subject.target.name] : undefined;
+    const own = scores?.targets?.[subject.target.name];
     const note =
       own &&
       factsOf(own)
@@ -97,7 +95,7 @@ export function headingOf({ job, spec: { frame }, training }: ModelData): Pick<S
   };
 }
 
-async function subjectsOf(model: ModelData, tables: Tables, options: StreamOptions): Promise<Subject[]> {
+async function subjectsOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Subject[]> {
   const { frame } = model.spec;
   const sample = (kind: keyof Tables, requests: ReturnType<typeof inputColumns>) =>
     Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
@@ -122,7 +120,7 @@ async function subjectsOf(model: ModelData, tables: Tables, options: StreamOptio
 }
 
 /** Each target's losses, row by row. */
-async function lossesOf(model: ModelData, test: Sample | undefined, options: StreamOptions) {
+async function lossesOf(model: ModelData, test: Sample | undefined, options: PredictionRun) {
   if (!test) return [];
   const parts: Outputs[][] = [];
   const table = tableFromColumns("the test rows", test.columns);
@@ -155,7 +153,7 @@ const scoreWords: Record<string, readonly [label: string, note: string, format?:
   auc: ["AUC", "area under the ROC curve"],
 };
 
-function factsOf(scores: Scores | LabelScores, isHoldout = false): Fact[] {
+function factsOf(scores: Scores, isHoldout = false): Fact[] {
   return Object.entries(scores).flatMap(([name, value]) => {
     const [label, note, format = formatNumber] = scoreWords[name] ?? [name];
     if (name === "rows" && isHoldout)

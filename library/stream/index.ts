@@ -2,13 +2,14 @@ import { Audit } from "../../node-agent/policy/index.ts";
 import { StreamBoard, termsBulletin } from "../../protocol/stream/board.ts";
 import { inputError, rethrowRevived } from "../../shared/errors.ts";
 import { notifier } from "../events.ts";
-import { type Watch, watch } from "../http.ts";
+import { type Watch, watch, whileWatched } from "../http.ts";
 import { checkBackend, threadCount } from "../machine.ts";
 import { Model } from "../model.ts";
 import { launch, type Occupation, type Running } from "../network/launch.ts";
-import { checkName, coordinatorName, networkSettings } from "../network/options.ts";
+import { checkName, coordinatorName, defaultListen, networkSettings } from "../network/options.ts";
 import { transportFor } from "../network/transport.ts";
 import { Trust } from "../network/trust.ts";
+import { checkOptions } from "../options/calls.ts";
 import { sitePolicyFrom } from "../site.ts";
 import { Archive } from "./archive.ts";
 import type { Intake } from "./follower.ts";
@@ -31,22 +32,19 @@ export interface RunningStream extends Running<StreamResult> {
 
 /** Joins or begins a stream. Aborting the signal ends this member's part in good order, and `finished` then resolves. */
 export async function startStream(options: StreamOptions): Promise<RunningStream> {
-  refuseMisfits(options);
+  refuseMisfits(Object(options));
+  const checked = checkOptions("startStream", options);
   // Steps are how the dashboard draws the models. A log has a `model` event for each.
   const dashboard = await watch({
-    ...options,
-    onEvent: (event) => event.event === "start" || event.event === "step" || options.onEvent?.(event),
+    ...checked,
+    onEvent: (event) => event.event === "start" || event.event === "step" || checked.onEvent?.(event),
   });
-  const started = start({ ...options, onEvent: dashboard.onEvent }, options, dashboard);
-  const finished = dashboard.until(started.then((running) => running.finished));
-  finished.catch(() => {});
-  // A failure to start is reported once the dashboard has closed.
-  return { ...(await started.catch(() => finished as Promise<never>)), finished };
+  return whileWatched(start({ ...checked, onEvent: dashboard.onEvent }, checked, dashboard), dashboard);
 }
 
 async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard: Watch): Promise<RunningStream> {
   const role = given.follow === undefined && given.name === undefined ? "coordinator" : "node";
-  const listen = given.listen ?? (role === "coordinator" ? "ws://127.0.0.1:7400" : undefined);
+  const listen = given.listen ?? (role === "coordinator" ? defaultListen : undefined);
   const trust = await Trust.of({ ...given, listen }, role);
   const options = trust?.complete({ ...given, listen }) ?? { ...given, listen };
   const { out, http, signal = new AbortController().signal } = options;

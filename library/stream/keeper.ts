@@ -79,8 +79,7 @@ export class Keeper {
     const [readings, nodes, step] = [readingsIn(model), cohort.live.length, ++this.#updates];
     const { onEvent } = this.#keeping.dashboard;
     const [target, inputs] = [frame.targets[0].name, frame.inputs.map(({ name }) => name)];
-    if (step === 1)
-      onEvent?.({ event: "start", target, inputs, rows, shards: nodes, inducing: basis.size, mostSteps: 0 });
+    if (step === 1) onEvent?.({ event: "start", target, inputs, rows, nodes, inducing: basis.size, maxSteps: 0 });
     const seconds = (performance.now() - this.#startedMs) / 1000;
     onEvent?.({ event: "step", step, objective, rows, evaluations: step, seconds });
     const message = `The model holds ${plural(readings, "reading")} from ${plural(nodes, "node")}.`;

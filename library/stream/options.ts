@@ -11,16 +11,17 @@ import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import { boundsSchema } from "../../shared/features/options.ts";
 import { type JobOptions, jobKeys } from "../../shared/job/job.ts";
-import { checkOption, flagOf, number, whole } from "../../shared/job/option-schemas.ts";
+import { flagOf } from "../../shared/job/option-schemas.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
-import { parseDuration, type TableOptions } from "../../table/index.ts";
 import { notifier } from "../events.ts";
 import type { HttpOptions } from "../http.ts";
-import { resolveJob } from "../job.ts";
-import type { Model } from "../model.ts";
+import { refuseJobBesideModel, resolveJob } from "../job.ts";
+import { type Model, modelData } from "../model.ts";
 import type { NetworkOptions } from "../network/options.ts";
+import { firstGiven, refuseAny, valuesOf } from "../options/given.ts";
+import { streaming } from "../options/schemas.ts";
+import { type ReadingOptions, shardOptions } from "../rows.ts";
 import type { SiteOptions } from "../site.ts";
-import { modelData } from "../summary.ts";
 import type { Following } from "./follower.ts";
 
 /** One member is given the job with its `bounds`, or a `model`. Any other is given the same, or takes it from its peers. */
@@ -30,7 +31,7 @@ export interface StreamOptions
     SiteOptions,
     Forgetting,
     Partial<JobOptions>,
-    Omit<TableOptions, "onNotice"> {
+    ReadingOptions {
   /** Unique in the cluster. Without a name and without `follow`, this member is the coordinator. */
   readonly name?: string;
   /** A file that grows, "-" for standard input, a stream of bytes, or `nats://HOST:PORT/SUBJECT`. */
@@ -47,45 +48,43 @@ export interface StreamOptions
   readonly refresh?: number | string;
 }
 
-const ofFits =
-  "belongs to a fit, which has rounds. A stream takes nodes as they come, and keeps a lost one's last summary.";
-const ofFiles = "does not go with --follow, which reads UTF-8 text with the header in its first line.";
-const misfits: Readonly<Record<string, string>> = {
-  secure: "hides single nodes' summaries, and a stream publishes just those.",
-  serve: "keeps a fit's nodes up for their rows, which a stream discards. --http serves its model.",
-  data: "is for a fit. A stream reads its rows with --follow.",
-  ...Object.fromEntries(
-    ["nodes", "shards", "pool", "minNodes", "onLoss", "replicas", "roundTimeout"].map((key) => [key, ofFits]),
-  ),
-  ...Object.fromEntries(["encoding", "sheet", "headerLine"].map((key) => [key, ofFiles])),
-};
+/** Options of a fit, each with the reason why a stream has no use for it. */
+const misfits: readonly (readonly [keys: readonly string[], reason: string])[] = [
+  [["secure"], "hides single nodes' summaries, and a stream publishes just those"],
+  [["serve"], "keeps a fit's nodes up for their rows, which a stream discards. --http serves its model"],
+  [["data"], "is for a fit. A stream reads its rows with --follow"],
+  [["memory", "cacheDir"], "is for the rows that a fit holds. A stream holds none"],
+  [
+    ["nodes", "shards", "pool", "root", "minNodes", "onLoss", "replicas", "roundTimeout"],
+    "belongs to a fit, which has rounds. A stream takes nodes as they come, and keeps a lost one's last summary",
+  ],
+  [
+    ["encoding", "sheet", "headerLine"],
+    "does not go with --follow, which reads UTF-8 text with the header in its first line",
+  ],
+];
 
-const givenKeys = (options: object): string[] =>
-  Object.entries(options).flatMap(([key, value]) => (value === undefined || value === false ? [] : key));
-
-export function refuseMisfits(options: StreamOptions): void {
-  const key = givenKeys(options).find((given) => Object.hasOwn(misfits, given));
-  if (key) throw inputError(`${flagOf(key)} ${misfits[key]}`);
+/** @internal */
+export function refuseMisfits(options: object): void {
+  for (const [keys, reason] of misfits) refuseAny(options, keys, reason);
 }
 
-/** A NATS login may be for `follow` alone, while the members meet over sockets. */
+/** A NATS login may be for `follow` alone, while the members meet over sockets. @internal */
 export function ofNetwork(options: StreamOptions): NetworkOptions {
   const { follow, listen = [], join = [] } = options;
   if (typeof follow !== "string" || !isNatsUrl(follow) || [listen, join].flat().some(isNatsUrl)) return options;
   return { ...options, natsCreds: undefined, natsCa: undefined, natsCert: undefined, natsKey: undefined };
 }
 
-/** Undefined if they are to come from a peer, or from the state. */
+/** Undefined if they are to come from a peer, or from the state. @internal */
 export async function termsFrom(options: StreamOptions): Promise<Terms | undefined> {
-  const given = givenKeys(options);
-  const ofJob = given.find((key) => jobKeys.includes(key));
   if (options.model !== undefined) {
-    if (ofJob) throw inputError(`--model brings its own job. Leave out ${flagOf(ofJob)}, and any --config.`);
+    refuseJobBesideModel(options);
     return trainedTerms(await modelData(options.model), options);
   }
-  const stray = ofJob ?? given.find((key) => key === "halfLife" || key === "time");
+  const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
   if (stray === undefined) return undefined;
-  const { target, basis = "inducing", bounds } = options;
+  const { target, basis = "inducing" } = options;
   if (target === undefined) {
     throw inputError(
       `${flagOf(stray)} is the same for all members, and goes with --target and --bounds, or with --model.`,
@@ -94,27 +93,16 @@ export async function termsFrom(options: StreamOptions): Promise<Terms | undefin
   if (basis !== "inducing") return declaredTerms(await resolveJob({ ...options, target }), options);
   // A fit places inducing points by its rows, and so takes no bounds for them.
   const job = await resolveJob({ ...options, target, bounds: undefined });
-  return declaredTerms({ ...job, bounds: checkOption("bounds", boundsSchema.optional(), bounds) }, options);
+  return declaredTerms({ ...job, bounds: valuesOf({ bounds: boundsSchema }, options).bounds }, options);
 }
 
-function milliseconds(key: string, given: number | string, least: number): number {
-  const seconds = typeof given === "string" ? (parseDuration(given) ?? given) : given;
-  const wanted = `seconds from ${least} up, or a duration such as 5min, and two weeks at most`;
-  return (
-    1000 *
-    checkOption(
-      key,
-      number(wanted, (value) => value >= least && value <= 14 * 86400),
-      seconds,
-    )
-  );
+/** @internal */
+export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
+  const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(streaming, options);
+  return { everyMs: 1000 * publishEvery, refreshMs: 1000 * refresh };
 }
 
-export const paceOf = ({ publishEvery, refresh = 60 }: StreamOptions, { periodMs }: Tuning) => ({
-  everyMs: milliseconds("publishEvery", publishEvery ?? periodMs / 1000, 0.01),
-  refreshMs: milliseconds("refresh", refresh, 0),
-});
-
+/** @internal */
 export async function followingFrom(
   options: StreamOptions,
   tuning: Tuning,
@@ -122,8 +110,8 @@ export async function followingFrom(
 ): Promise<Following | undefined> {
   if (options.follow === undefined) return undefined;
   const guard = policy && new StreamGuard(policy);
-  const minBatch = Math.max(checkOption("minBatch", whole(1, 1e12), options.minBatch ?? 1), policy?.minRows ?? 0);
-  const table = { ...options, onNotice: notifier(options) };
+  const minBatch = Math.max(options.minBatch ?? 1, policy?.minRows ?? 0);
+  const table = shardOptions(options);
   return { open: await feedOpener(options.follow, options, tuning), table, minBatch, guard };
 }
 

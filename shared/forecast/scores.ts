@@ -2,37 +2,30 @@ import { z } from "zod";
 import type { Outputs } from "../likelihoods/likelihood.ts";
 import { concatenate, indices, sum } from "../numerics/vectors.ts";
 
-/** Means over the rows, for a target of numbers or counts. */
+/** Means over the rows. A target of labels has `accuracy` and `auc`, and any other has `rmse` to `coverage95`. */
 export interface Scores {
   readonly rows: number;
   readonly rmse: number;
   readonly mae: number;
-  /** Negative log predictive density, in nats. */
-  readonly nlpd: number;
   readonly crps: number;
   /** The share of targets within the central 95% interval. */
   readonly coverage95: number;
-  /** With several targets, each one's scores. Those above are then their means. */
-  readonly targets?: Readonly<Record<string, Scores>>;
-  /** Where the nodes' rows sharpened the predictions, the model's nodes that gave none. */
-  readonly missing?: readonly string[];
-}
-
-/** For a target of labels. */
-export interface LabelScores {
-  readonly rows: number;
+  /** Negative log predictive density, in nats. For labels, the log loss. */
+  readonly nlpd: number;
   readonly accuracy: number;
   /** With more than two labels, the mean of each against the rest. Absent if the rows have only one label. */
   readonly auc?: number;
-  /** The log loss, in nats. */
-  readonly nlpd: number;
+  /** With several targets, each one's scores. Those above are then their means. */
+  readonly targets?: Readonly<Record<string, Scores>>;
+  /** Where the nodes' rows sharpened the predictions, the model's nodes that gave none. */
+  readonly absent?: readonly string[];
 }
 
 const namedNumbers = z.record(z.string(), z.number());
 const storedScores = z
   .object({ rows: z.int(), targets: z.record(z.string(), namedNumbers).optional() })
   .catchall(z.number());
-export const scoresSchema = z.custom<Scores | LabelScores>((value) => storedScores.safeParse(value).success);
+export const scoresSchema = z.custom<Scores>((value) => storedScores.safeParse(value).success);
 
 export function meanLosses(totals: readonly (readonly [string, number])[], rows: number): Record<string, number> {
   const means = totals.map(([name, total]) =>
@@ -42,10 +35,7 @@ export function meanLosses(totals: readonly (readonly [string, number])[], rows:
 }
 
 /** The means of the targets' scores and, if there are several, each one's own. */
-export function joinTargets(
-  targets: readonly { name: string }[],
-  each: Record<string, number>[],
-): Scores | LabelScores {
+export function joinTargets(targets: readonly { name: string }[], each: Record<string, number>[]): Scores {
   const means = Object.keys(each[0]).map((name) => [name, sum(each.map((scores) => scores[name])) / each.length]);
   const byTarget =
     each.length > 1 ? [["targets", Object.fromEntries(targets.map(({ name }, q) => [name, each[q]]))]] : [];

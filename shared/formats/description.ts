@@ -9,7 +9,7 @@ import {
 import { isOneRound } from "../features/posterior.ts";
 import type { Cohort } from "../federation.ts";
 import { type Component, componentsOf } from "../forecast/forecast.ts";
-import type { LabelScores, Scores } from "../forecast/scores.ts";
+import type { Scores } from "../forecast/scores.ts";
 import { coordinateCenters, type Input } from "../frame.ts";
 import type { Job } from "../job/job.ts";
 import { formatKernel } from "../kernels/format.ts";
@@ -41,7 +41,7 @@ export interface Outline {
   /** Under `bcme`, what each node learned alone, and the mean of its rows. `kernel` is then only their fusion. */
   readonly experts?: readonly Expert[];
   /** On the rows that the nodes held out. */
-  readonly holdout?: Scores | LabelScores;
+  readonly holdout?: Scores;
   readonly objective: number;
   readonly rows: number;
   readonly steps: number;
@@ -80,7 +80,7 @@ export interface Description extends Outline, FunctionDescription {
 export function outlineOf({ job, spec, training }: ModelData): Outline {
   const { frame, basis, likelihood } = spec;
   const centers = coordinateCenters(frame);
-  const { curve, ...outcome } = training;
+  const { objective, rows, converged, cohort, holdout, curve } = training;
   return {
     job,
     target: frame.targets.map(({ name }) => name).join(","),
@@ -95,8 +95,12 @@ export function outlineOf({ job, spec, training }: ModelData): Outline {
       ...expert,
       center: expert.center.map((value, d) => value + centers[d]),
     })),
-    ...outcome,
+    holdout,
+    objective,
+    rows,
     steps: curve.length,
+    converged,
+    cohort,
     inducing: (basis.kind === "inducing" ? pointsOf(basis).toRows() : []).map((point) =>
       point.map((value, d) => value + centers[d]),
     ),

@@ -16,8 +16,8 @@ const fixable = ["kernel", "noise", "inducing"] as const;
 
 /** What to fit. Every value is in the data's own units. */
 export interface JobOptions {
-  /** The column to predict, or several, as in `a,b`, which then share the kernel. */
-  readonly target: string;
+  /** The column to predict, or several, which then share the kernel. */
+  readonly target: string | readonly string[];
   /** Default: every other usable column. */
   readonly inputs?: readonly string[];
   /** A sum or product of kernels, such as `matern32(lon, lat) + periodic(day, period=365.25)`. Default: `matern52`. */
@@ -126,7 +126,7 @@ export const jobSchema = z.strictObject({
       },
     )
     .default(256),
-  maxMessage: byteSize.optional(),
+  maxMessage: byteSize(1000).optional(),
   basis: choice(basisNames).default("inducing"),
   features: whole(2, limits.bandedFeatures).optional(),
   bounds: boundsSchema.optional(),

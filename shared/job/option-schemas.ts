@@ -1,12 +1,15 @@
 import { z } from "zod";
-import { inputError } from "../errors.ts";
+import { formatBytes } from "../text.ts";
 import { offerChoices } from "./suggest.ts";
 
 // Schemas for users' options. Each message completes a sentence that starts with the option's flag.
 
 export const flagOf = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
-const shown = (value: unknown) => (typeof value === "string" ? JSON.stringify(value) : String(value));
+function shown(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value);
+  return Array.isArray(value) ? "a list" : Object(value) === value ? "an object" : String(value);
+}
 
 export const number = (wanted: string, accepts: (value: number) => boolean) =>
   z.preprocess(
@@ -23,20 +26,31 @@ export const whole = (least: number, most: number) =>
   );
 
 /** Bytes in "512MB" (powers of 1000), or in "512MiB" and "512M" (powers of 1024, as Docker reads them). */
-export function bytesIn(text: string): number | undefined {
+function bytesIn(text: string): number | undefined {
   const [, amount, prefix = "", suffix = ""] = /^(\d+\.?\d*|\.\d+) ?([kmgt])(i?b?)$/.exec(text.toLowerCase()) ?? [];
   if (!(Number(amount) > 0)) return undefined;
   return Math.ceil(Number(amount) * (suffix === "b" ? 1000 : 1024) ** ("kmgt".indexOf(prefix) + 1));
 }
 
-export const byteSize = z.preprocess(
-  (value) => (typeof value === "string" ? (bytesIn(value) ?? value) : value),
-  number("a size of 1kB or more, such as 500kB or 4MB", (bytes) => bytes >= 1000),
-);
+/** A number of bytes. Text needs a unit, since a bare "512" seldom means bytes. */
+export const byteSize = (least: number, most = Infinity) =>
+  z.preprocess(
+    (value) => (typeof value === "string" ? (bytesIn(value) ?? value) : value),
+    z.custom<number>(
+      (bytes) => typeof bytes === "number" && Number.isFinite(bytes) && bytes >= least && bytes <= most,
+      {
+        error: ({ input }) => {
+          const range = `from ${formatBytes(least)} ${most < Infinity ? `to ${formatBytes(most)}` : "up"}`;
+          return `must be a size with its unit, such as 500kB or 4GB, ${range}, not ${shown(input)}`;
+        },
+      },
+    ),
+  );
 
 export const choice = <const Name extends string>(names: readonly Name[]) =>
   z.enum(names, {
-    error: ({ input }) => `cannot be ${shown(input)}. ${offerChoices(String(input), names).slice(0, -1)}`,
+    error: ({ input }) =>
+      `cannot be ${shown(input)}. ${offerChoices(typeof input === "string" ? input : shown(input), names).slice(0, -1)}`,
   });
 
 export const list = <Item extends z.ZodType>(item: Item, most: number) =>
@@ -44,10 +58,3 @@ export const list = <Item extends z.ZodType>(item: Item, most: number) =>
     (value) => (typeof value === "string" ? value.split(",").flatMap((part) => part.trim() || []) : value),
     z.array(item, "must be a list such as a,b").max(most, `may list ${most} at most`),
   );
-
-/** For an option that is no part of a job. */
-export function checkOption<Value>(key: string, schema: z.ZodType<Value>, given: unknown): Value {
-  const parsed = schema.safeParse(given);
-  if (!parsed.success) throw inputError(`${flagOf(key)} ${parsed.error.issues[0].message}.`);
-  return parsed.data;
-}

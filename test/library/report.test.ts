@@ -1,8 +1,9 @@
 import { expect, it } from "vitest";
 import { fit } from "../../library/fit.ts";
-import { merge, update } from "../../library/merge.ts";
+import { merge } from "../../library/merge.ts";
 import { dataOf, Model } from "../../library/model.ts";
 import { summarize } from "../../library/summary.ts";
+import { update } from "../../library/update.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { expectClose, normals, range } from "../support/data.ts";
 import { awkward, classifierOf, mixedModel, modelOf, one, sheetOf } from "../web/support.ts";

@@ -25,7 +25,7 @@ it("is far sharper with the rows, and honest with or without them", async () => 
   const [alone, sharp] = [await scored(test), await scored(test, { data: paths })];
   expect(alone.notices).toMatch(/global part answers.*--data/);
   expect(sharp.notices).not.toMatch(/global part/);
-  expect(sharp.missing).toEqual([]);
+  expect(sharp.absent).toEqual([]);
   expect(sharp.rmse).toBeLessThan(0.4 * alone.rmse);
   for (const { coverage95 } of [alone, sharp]) expect(coverage95).toBeGreaterThan(0.92);
   expect(sharp.coverage95).toBeLessThan(0.98);
@@ -35,7 +35,7 @@ it("names a missing node, and keeps its coverage where that node's rows were", a
   const { northeast, southwest } = quadrants(test);
   const data = paths.filter((path) => !path.endsWith("northeast.csv"));
   const [there, elsewhere] = [await scored(northeast, { data }), await scored(southwest, { data })];
-  expect(there.missing).toEqual([file("northeast.csv")]);
+  expect(there.absent).toEqual([file("northeast.csv")]);
   expect(there.notices).toMatch(/3 of the model's 4 nodes answered.*northeast/);
   expect(there.coverage95).toBeGreaterThan(0.92);
   expect(elsewhere.rmse).toBeLessThan(0.5 * there.rmse);

@@ -16,7 +16,7 @@ async function serving({ onTestFinished }, name, allowed, options = {}) {
   onTestFinished(() => Object.values(stops).forEach((stop) => void stop.abort()));
   let onEvent = (_event) => {};
   const ready = new Promise((resolve) => {
-    onEvent = ({ event }) => event === "serving" && resolve(undefined);
+    onEvent = ({ event }) => event === "answering" && resolve(undefined);
   });
   const listening = { listen: "ws://127.0.0.1:0", nodes: 4, out: file(name), signal: stops.coordinator.signal };
   const coordinator = await startCoordinator({ ...job, ...listening, serve: true, onEvent, ...options });
@@ -44,12 +44,12 @@ it("answers from the nodes that allow it, names the rest, and stays honest after
   const [first, second] = await Promise.all([model.predict(test, live), model.evaluate(test, live)]);
   const here = await model.predict(test, { data: [northeast, northwest, southeast], threads: 1 });
   expectClose([...first.mean, ...first.sd], [...here.mean, ...here.sd], 1e-12);
-  expect(second.missing).toEqual(["southwest"]);
+  expect(second.absent).toEqual(["southwest"]);
 
   stops.northeast.abort();
   await nodes.northeast.finished.catch(() => {});
   const after = await model.evaluate(test, live);
-  expect(after.missing).toEqual(["northeast", "southwest"]);
+  expect(after.absent).toEqual(["northeast", "southwest"]);
   expect(after.rmse).toBeGreaterThan(second.rmse);
   expect(after.coverage95).toBeGreaterThan(0.92);
 

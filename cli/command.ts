@@ -1,0 +1,38 @@
+import type { RunOptions } from "../library/events.ts";
+import { type Call, calls, type OptionsOf } from "../library/options/calls.ts";
+import type { FlagKey } from "./flags.ts";
+import type { Group, Uses } from "./groups.ts";
+
+/** All that the parser, the help and docs/reference.md know of a command. */
+export interface CommandDefinition {
+  /** With a space for a subcommand. */
+  readonly name: string;
+  readonly summary: string;
+  /** Each with its meaning, such as `"<files...>"` or `"[file]"`. */
+  readonly arguments?: Readonly<Record<string, string>>;
+  readonly uses: Uses;
+  readonly groups?: readonly Group[];
+  /** Whole command lines, by what each does. */
+  readonly examples: Readonly<Record<string, string>>;
+  /** It has nothing to wind down and heeds no signal, so Ctrl-C ends the process as usual. */
+  readonly endsAtOnce?: boolean;
+  run(invocation: Invocation): Promise<void>;
+}
+
+export interface Invocation {
+  /** The arguments, in order. */
+  readonly args: readonly string[];
+  /** The flags, over any config file. Their values are not checked yet. */
+  readonly given: { readonly [Key in FlagKey]?: unknown };
+  /** They lead to the log, and to the first Ctrl-C. */
+  readonly run: Required<Pick<RunOptions, "onEvent" | "signal">>;
+  /** Writes the result: the object under --json, and otherwise text or rows of columns. */
+  print(json: object, text: string | readonly (readonly string[])[]): void;
+}
+
+/** Those of the flags that a call of the library takes. The call checks them. */
+export function optionsFor<Name extends Call>(call: Name, { given, run }: Invocation): OptionsOf[Name] {
+  const taken = Object.entries({ ...given, ...run }).filter(([key]) => Object.hasOwn(calls[call], key));
+  const options: object = Object.fromEntries(taken);
+  return options as OptionsOf[Name];
+}

@@ -1,0 +1,36 @@
+import { checkValue } from "../library/options/given.ts";
+import { choice } from "../shared/job/option-schemas.ts";
+import type { CommandDefinition, Invocation } from "./command.ts";
+import { readConfig } from "./config.ts";
+import { Log, logFormats } from "./log.ts";
+import { formatTable } from "./text.ts";
+
+export class Interrupted extends Error {
+  readonly signal: NodeJS.Signals;
+
+  constructor(signal: NodeJS.Signals) {
+    super("Interrupted.");
+    this.signal = signal;
+  }
+}
+
+/** Runs a command with a log, and with a signal that the first Ctrl-C aborts. The second ends the process. */
+export async function invoke(command: CommandDefinition, args: string[], flags: Invocation["given"]): Promise<void> {
+  const log = new Log(checkValue("--log", choice(logFormats).optional(), flags.log));
+  const given = { ...(flags.config !== undefined && (await readConfig(String(flags.config)))), ...flags };
+  const print: Invocation["print"] = (json, text) => {
+    log.close();
+    process.stdout.write(
+      `${flags.json ? JSON.stringify(json) : typeof text === "string" ? text : formatTable(text)}\n`,
+    );
+  };
+  const controller = new AbortController();
+  const interrupt = (signal: NodeJS.Signals) => controller.abort(new Interrupted(signal));
+  if (!command.endsAtOnce) process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
+  try {
+    await command.run({ args, given, print, run: { onEvent: log.onEvent, signal: controller.signal } });
+  } finally {
+    process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
+    log.close();
+  }
+}
