@@ -18,7 +18,7 @@ export async function readSettings(path: string, { keys, noun, example }: Settin
   const { parse } = await import("yaml");
   let content: unknown;
   try {
-    content = parse(asTyped(await readText(path)), { logLevel: "error" }) ?? {};
+    content = parse(withoutComments(asTyped(await readText(path))), { logLevel: "error" }) ?? {};
   } catch (error) {
     throw inputError(`Cannot read ${path}: ${reasonFor(error).split(":\n")[0]}.`);
   }
@@ -38,6 +38,14 @@ export async function readSettings(path: string, { keys, noun, example }: Settin
 /** Undoes a copy from a web page or a chat: a code fence, and no-break spaces where YAML needs plain ones. */
 const asTyped = (text: string): string =>
   text.replace(/^```.*$/gm, "").replace(/(?<=^|[:,-])[ \u00a0]+/gm, (spaces) => " ".repeat(spaces.length));
+
+const stringOrComment = /"(?:[^"\\\n]|\\.)*"|(?<!:)\/\/.*|\/\*[\s\S]*?\*\//g;
+
+/** JSON may have comments, as editors' settings do. They become blanks, so that errors name the right line. */
+const withoutComments = (text: string): string =>
+  /^\s*[{/]/.test(text)
+    ? text.replace(stringOrComment, (found) => (found.startsWith('"') ? found : found.replace(/./g, " ")))
+    : text;
 
 /** UTF-8, or UTF-16 with a byte-order mark, as PowerShell writes. */
 export async function readText(path: string): Promise<string> {

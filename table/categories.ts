@@ -8,11 +8,13 @@ export type ValueCounts = Map<string, number>;
 /** A column whose levels divide the rows into groups. */
 export type Grouping = Required<Pick<ColumnRequest, "name" | "levels">>;
 
-function noteLookAlikes(table: Table, column: string, labels: readonly string[]): void {
-  if (new Set(labels.map((label) => columnKey(label).replace(/\.$/, ""))).size === labels.length) return;
-  table.notify(
-    `Some values of ${quote(column)} differ only in case, spaces or a final period. They count as separate categories.`,
-  );
+/** Warns of the first two labels that are likely one. */
+export function noteLookAlikes(column: string, labels: readonly string[], notify: (message: string) => void): void {
+  const keys = labels.map((label) => columnKey(label).replace(/\.$/, ""));
+  const second = keys.findIndex((key, i) => keys.indexOf(key) < i);
+  if (second < 0) return;
+  const pair = `${quote(labels[keys.indexOf(keys[second])])} and ${quote(labels[second])}`;
+  notify(`${pair} in ${quote(column)} differ only in case, spaces or a final period. They count as separate labels.`);
 }
 
 /**
@@ -42,13 +44,18 @@ export async function countValues(
       tally.set(label, (tally.get(label) ?? 0) + 1);
     }
   }
-  noteLookAlikes(table, column, labels);
   return counts;
 }
 
 /** The values of a column as text, sorted, without the missing ones. */
 export async function distinctValues(table: Table, column: string, limit: number): Promise<string[]> {
   const [counts] = (await countValues(table, column, limit)) ?? [];
-  if (counts) return [...counts.keys()].sort();
-  throw new TableError(`The column ${quote(column)} has more than ${limit} distinct values: too many for categories.`);
+  if (!counts) {
+    throw new TableError(
+      `The column ${quote(column)} has more than ${limit} distinct values: too many for categories.`,
+    );
+  }
+  const values = [...counts.keys()].sort();
+  noteLookAlikes(column, values, (message) => table.notify(message));
+  return values;
 }

@@ -1,4 +1,4 @@
-export { countValues, distinctValues, type Grouping, type ValueCounts } from "./categories.ts";
+export { countValues, distinctValues, type Grouping, noteLookAlikes, type ValueCounts } from "./categories.ts";
 export { formatTime, parseDuration, parseTime } from "./cells/time.ts";
 export { reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";

@@ -4,6 +4,7 @@ import { dimension, type Frame, type Input, type Target } from "../../shared/fra
 import type { Job } from "../../shared/job/job.ts";
 import { likelihoods, likelihoodsThat } from "../../shared/likelihoods/families.ts";
 import { limits } from "../../shared/limits.ts";
+import { noteLookAlikes } from "../../table/index.ts";
 import type { Columns } from "./columns.ts";
 import type { Notify } from "./events.ts";
 import { areNumbers, declaredLevels, gatherLevels } from "./levels.ts";
@@ -39,6 +40,10 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
   }
   const targets: Target[] = [];
   for (const column of columns.targets) targets.push(await draftTarget(job, column, nodes));
+  // Only here do all the nodes' spellings meet.
+  for (const column of [...inputs, ...targets].filter(({ name }) => !declaredLevels(job, name))) {
+    if ("levels" in column && column.levels) noteLookAlikes(column.name, column.levels, notify);
+  }
   const role = job.exposure === undefined ? ("noise" as const) : ("exposure" as const);
   const frame = {
     inputs,

@@ -14,7 +14,7 @@ const negligibleShare = 1e-4;
 
 /**
  * Says so if M is too small for the data. VFE's trace term, per row, is the variance that the features miss as a share
- * of the noise. A method that does not pay it is asked for it by one more sum.
+ * of the noise, or of a row's site variance. A method that does not pay it is asked for it by one more sum.
  */
 export async function adviceOnSize(job: Job, last: Evaluation, nodes: Pick<Federation, "sum">): Promise<string[]> {
   const { spec } = last;
@@ -30,10 +30,11 @@ export async function adviceOnSize(job: Job, last: Evaluation, nodes: Pick<Feder
   const { size } = spec.basis;
   const amount = share < 2 ? `${Math.round(100 * share)}% of` : `${share.toPrecision(2)} times`;
   const isGaussian = job.likelihood === "gaussian";
+  const scatter = spec.likelihood.values.noise ? "the noise" : `what one ${job.likelihood} row leaves uncertain`;
   const more =
     job.inducing === "auto" ? "a larger --max-message" : `--inducing ${2 * size}${isGaussian ? " or auto" : ""}`;
   const local = isGaussian ? ", or --method neighbors, which takes the detail from each node's own rows" : "";
   return [
-    `M = ${size} is too small for these data: the variance that the points miss is ${amount} the noise. Try ${more}${local}.`,
+    `M = ${size} is too small for these data: the variance that the points miss is ${amount} ${scatter}. Try ${more}${local}.`,
   ];
 }
