@@ -72,7 +72,7 @@ export function columnsOfInput(input: Input): ColumnRequest[] {
 
 export const inputColumns = (frame: Frame): ColumnRequest[] => frame.inputs.flatMap(columnsOfInput);
 
-export const asideColumns = ({ aside }: Frame): ColumnRequest[] =>
+const asideColumns = ({ aside }: Frame): ColumnRequest[] =>
   aside ? [{ name: aside.name, domain: asideDomains[aside.role] }] : [];
 
 /** The columns of a training row: the inputs, any aside, any that groups the rows held out, then the targets. */

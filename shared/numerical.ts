@@ -18,5 +18,16 @@ export function numerically<Result>(work: () => Result): Result {
 
 export const isNumerical = (error: unknown): boolean => error instanceof GaussipError && error.code === "numerical";
 
-export const unlessNumerical = <Result>(attempt: Promise<Result>): Promise<Result | undefined> =>
-  attempt.catch((error: unknown) => (isNumerical(error) ? undefined : Promise.reject(error)));
+/** Undefined if the arithmetic broke down. */
+export const unlessNumerical = <Result>(outcome: Promise<Result>): Promise<Result | undefined> =>
+  outcome.catch((error: unknown) => (isNumerical(error) ? undefined : Promise.reject(error)));
+
+/** The same for algebra on this thread. */
+export function attempt<Result>(work: () => Result): Result | undefined {
+  try {
+    return numerically(work);
+  } catch (error) {
+    if (isNumerical(error)) return undefined;
+    throw error;
+  }
+}

@@ -1,4 +1,4 @@
-import { longestLengthscales } from "./features/layout.ts";
+import { longestLengthscales } from "./features/lengthscale-limits.ts";
 import { targetScale } from "./frame.ts";
 import type { Job } from "./job/job.ts";
 import { inputsOf, type KernelSpec, reachOfCoordinates, slotsOf } from "./kernels/spec.ts";

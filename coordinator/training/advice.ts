@@ -1,4 +1,4 @@
-import { hasOverlongLengthscale } from "../../shared/features/layout.ts";
+import { hasOverlongLengthscale } from "../../shared/features/lengthscale-limits.ts";
 import { type Frame, targetScale } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { noiseFloorReached } from "../../shared/likelihoods/spec.ts";

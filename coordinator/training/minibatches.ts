@@ -3,7 +3,7 @@ import type { Federation } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { joinGradients } from "../../shared/latents.ts";
 import { numericalError, numerically, unlessNumerical } from "../../shared/numerical.ts";
-import { addScaled, sum as total } from "../../shared/numerics/vectors.ts";
+import { addScaled, type Bounds, clamp, sum as total } from "../../shared/numerics/vectors.ts";
 import { partsOf, withParameters } from "../../shared/parameters.ts";
 import { adjointOf } from "../../shared/posterior.ts";
 import { processesFor } from "../../shared/process.ts";
@@ -23,6 +23,8 @@ const defaultSteps = 1000;
 const warmUp = { steps: 20, first: 1e-3, last: 0.1 };
 /** Adam's first steps, as a share of the stride that L-BFGS may take. They shrink to 0 by the last. */
 const adamRate = 0.02;
+/** How much of Adam's running means of the gradient and of its square each step keeps. */
+const decay = { mean: 0.9, square: 0.99 };
 const mostFailures = 8;
 
 /** A natural-gradient step on q and an Adam step on the rest, from a fresh minibatch of every node's rows. */
@@ -30,7 +32,7 @@ export class Minibatches implements Optimizer {
   readonly #plan: Plan;
   readonly #evaluator: Evaluating;
   readonly #nodes: Federation;
-  readonly #bounds: ReturnType<typeof boundsOf>;
+  readonly #bounds: Bounds;
   readonly #fraction: number;
   readonly mostSteps: number;
   place: Place;
@@ -114,20 +116,19 @@ export class Minibatches implements Optimizer {
 
   #adamStep(spec: Spec, gradient: Float64Array): Place["progress"] {
     const { progress, curve } = this.place;
-    const { lower, upper } = this.#bounds;
     const { stride } = metricOf(spec);
     const step = curve.length + 1;
-    const mean = gradient.map((slope, i) => 0.9 * (progress.moments?.mean[i] ?? 0) + 0.1 * slope);
-    const square = gradient.map((slope, i) => 0.99 * (progress.moments?.square[i] ?? 0) + 0.01 * slope ** 2);
+    const mean = gradient.map((slope, i) => decay.mean * (progress.moments?.mean[i] ?? 0) + (1 - decay.mean) * slope);
+    const square = gradient.map(
+      (slope, i) => decay.square * (progress.moments?.square[i] ?? 0) + (1 - decay.square) * slope ** 2,
+    );
     const rate =
       adamRate *
       Math.min(1, step / warmUp.steps) *
       (1 - step / this.mostSteps) *
-      (Math.sqrt(1 - 0.99 ** step) / (1 - 0.9 ** step));
-    const parameters = progress.parameters.map((value, i) => {
-      const move = (rate * stride[i] * mean[i]) / Math.sqrt(square[i]) || 0;
-      return Math.min(upper[i], Math.max(lower[i], value + move));
-    });
+      (Math.sqrt(1 - decay.square ** step) / (1 - decay.mean ** step));
+    const moves = mean.map((slope, i) => (rate * stride[i] * slope) / Math.sqrt(square[i]) || 0);
+    const parameters = clamp(addScaled(moves, progress.parameters), this.#bounds);
     return { ...progress, parameters, moments: { mean, square } };
   }
 }

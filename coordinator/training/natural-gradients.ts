@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Federation, Sum } from "../../shared/federation.ts";
-import { isNumerical, numericalError, numerically, unlessNumerical } from "../../shared/numerical.ts";
+import { attempt, numericalError, numerically, unlessNumerical } from "../../shared/numerical.ts";
 import { sum as total } from "../../shared/numerics/vectors.ts";
 import { solvePosterior } from "../../shared/posterior.ts";
 import { processesFor } from "../../shared/process.ts";
@@ -29,13 +29,8 @@ export async function passAt(nodes: Pick<Federation, "sum">, query: Pass["query"
   const summaries = unpackSummaries(spec, sum.total);
   const bound = total(beliefs.map((belief, j) => expectedLogLikelihood(summaries[j], belief) - divergence(belief)));
   if (!Number.isFinite(bound)) throw numericalError("The bound is not finite");
-  let reach = Infinity;
-  try {
-    reach = total(numerically(() => summaries.map((summary) => solvePosterior(summary, spec.basis.size).objective)));
-  } catch (error) {
-    if (!isNumerical(error)) throw error;
-  }
-  return { query, sum, bound, promise: reach - bound, rows: summaries[0].rows };
+  const reach = attempt(() => total(summaries.map((summary) => solvePosterior(summary, spec.basis.size).objective)));
+  return { query, sum, bound, promise: (reach ?? Infinity) - bound, rows: summaries[0].rows };
 }
 
 /** Natural parameters are linear in the summary, so a damped step is a mixture. */

@@ -1,16 +1,8 @@
-import { assert, inputError } from "../../shared/errors.ts";
-import { isOneRound, solveFeatures } from "../../shared/features/posterior.ts";
-import {
-  countedColumns,
-  type FeatureDesign,
-  partsOfStatistics,
-  type Statistics,
-  unpackStatistics,
-} from "../../shared/features/statistics.ts";
+import { inputError } from "../../shared/errors.ts";
+import { countedColumns, type FeatureDesign, partsOfStatistics } from "../../shared/features/statistics.ts";
 import type { Federation, ShardInfo, Sum } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { numericalError, numerically } from "../../shared/numerical.ts";
 import { denoise } from "../../shared/privacy/denoise.ts";
 import type { ReleaseQuery } from "../../shared/queries/release.ts";
 import type { StatisticsQuery } from "../../shared/queries/statistics.ts";
@@ -27,10 +19,11 @@ import {
 } from "./bounds.ts";
 import { chooseColumns } from "./columns.ts";
 import { draftFrame } from "./draft-frame.ts";
-import type { Evaluating, Evaluation } from "./evaluator.ts";
+import type { Evaluating } from "./evaluator.ts";
 import type { Notify } from "./events.ts";
 import { type Plan, planFrom, startFeatures } from "./plan.ts";
-import { gatherScaling } from "./scaling.ts";
+import { gatherScaling, listMissing } from "./scaling.ts";
+import { TotalEvaluator } from "./total-evaluator.ts";
 
 export type OneRoundQuery = StatisticsQuery | ReleaseQuery;
 
@@ -90,36 +83,6 @@ export async function gatherTotal(job: Job, nodes: Federation, notify: Notify): 
   return { ...round, sum: await nodes.sum(round.query) };
 }
 
-/** The objective and its gradient from the total alone, with no word to any node. */
-export class TotalEvaluator implements Evaluating {
-  readonly counts = { evaluations: 0, whitenedEvaluations: 0 };
-  readonly #sum: Sum;
-  readonly #statistics: Statistics;
-
-  constructor(design: FeatureDesign, sum: Sum) {
-    this.#sum = sum;
-    this.#statistics = unpackStatistics(design, sum.total);
-  }
-
-  async evaluate(spec: Spec): Promise<Evaluation> {
-    assert(isOneRound(spec), "a one-round basis");
-    this.counts.evaluations++;
-    const { objective, gradient } = numerically(() => solveFeatures(spec, this.#statistics));
-    if (!Number.isFinite(objective)) throw numericalError("The objective is not finite");
-    const [sum, { rows }] = [this.#sum, this.#statistics];
-    return {
-      spec,
-      objective,
-      rows,
-      summary: sum.total,
-      whitenedTiles: false,
-      precise: true,
-      sum,
-      gradient: async () => numerically(gradient),
-    };
-  }
-}
-
 export async function planOnTotal(
   job: Job,
   total: Total,
@@ -141,10 +104,8 @@ export async function planOnTotal(
 /** Says which rows were left out, and returns how many count. */
 export function reportRows(design: FeatureDesign, packed: Float64Array, notify: Notify): number {
   const { rows, outside, missing } = partsOfStatistics(design, packed);
-  const lacking = countedColumns(design.frame).flatMap((name, column) =>
-    missing[column] > 0 ? `${missing[column]} in "${name}"` : [],
-  );
-  if (lacking.length > 0) notify(`Rows with a missing value are left out: ${lacking.join(", ")}.`);
+  const lacking = listMissing(countedColumns(design.frame), missing);
+  if (lacking) notify(`Rows with a missing value are left out: ${lacking}.`);
   if (outside[0] > 0) notify(`Rows outside the bounds are left out: ${outside[0]}. Wider --bounds would take them in.`);
   return rows[0];
 }

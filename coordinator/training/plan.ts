@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
-import { hasOverlongLengthscale, kernelFor, layOutFeatures } from "../../shared/features/layout.ts";
+import { layOutFeatures } from "../../shared/features/layout.ts";
+import { hasOverlongLengthscale } from "../../shared/features/lengthscale-limits.ts";
+import { kernelFor } from "../../shared/features/served-kernel.ts";
 import type { FeaturesSpec } from "../../shared/features/spec.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";

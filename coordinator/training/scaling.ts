@@ -63,6 +63,10 @@ export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify
   return { frame, rows: found.rows };
 }
 
+/** Such as `3 in "x", 1 in "y"`. Empty if no value is missing. */
+export const listMissing = (columns: readonly string[], counts: Float64Array): string =>
+  columns.flatMap((name, column) => (counts[column] > 0 ? `${counts[column]} in "${name}"` : [])).join(", ");
+
 const unitScale = <Scaled extends Input | Target>(scaled: Scaled): Scaled => ({ ...scaled, scale: 1 });
 
 /** Of the latent function. Behind a link it has no unit, and a zero mean must stay zero. */
@@ -84,9 +88,10 @@ async function measure(nodes: Nodes, about: Frame) {
     moments.layout(query),
     total,
   ).segments;
-  const missing = trainingColumns(about)
-    .flatMap(({ name }, column) => (missingCounts[column] > 0 ? `${missingCounts[column]} in "${name}"` : []))
-    .join(", ");
+  const missing = listMissing(
+    trainingColumns(about).map(({ name }) => name),
+    missingCounts,
+  );
   if (rows === 0) {
     const fix = query.frame.holdout ? "Lower --holdout, or check the data files." : "Check the data files.";
     throw inputError(`There are no rows to fit. ${missing ? `Values are missing: ${missing}.` : fix}`);

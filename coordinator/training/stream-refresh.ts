@@ -1,4 +1,5 @@
 import { dot, innerProduct, multiply } from "../../compute/index.ts";
+import { assert } from "../../shared/errors.ts";
 import { isOneRound } from "../../shared/features/posterior.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
@@ -56,7 +57,7 @@ export const standingIn = (model: ModelData): Federation => ({
 });
 
 function answer({ spec: from, summary }: ModelData, query: Query): Float64Array {
-  if (query.kind !== "summary" && query.kind !== "gradient") throw new Error(`Internal error: a ${query.kind} query`);
+  assert(query.kind === "summary" || query.kind === "gradient", "a query that a stand-in can answer");
   const kept = standInFor(from, summary, query.spec);
   const carried = answerAsStandIn(kept, { kind: "summary", spec: query.spec, fraction: 1, whitenTiles: true });
   carried.set(summary.subarray(-1), carried.length - 1);

@@ -15,7 +15,7 @@ export interface Matern {
 /** λ, at which a Matérn kernel of order p = ν + ½ decays. */
 export const decayRate = (order: number, lengthscale: number): number => Math.sqrt(2 * order - 1) / lengthscale;
 
-/** K, K⁻¹ and log|K|, the matrices as bands in the layout of `place`. */
+/** K, K⁻¹ and log|K|, the matrices as bands in the layout of `bandIndex`. */
 export interface AxisTerms {
   readonly covariance: Float64Array;
   readonly inverse: Float64Array;

@@ -1,7 +1,7 @@
 import { dot } from "../../compute/index.ts";
 import { sum } from "../numerics/vectors.ts";
 import { fourierPrior } from "./fourier.ts";
-import { place } from "./narrow-band.ts";
+import { bandIndex } from "./narrow-band.ts";
 import type { PriorBlock } from "./prior.ts";
 import { type AxisSpec, blockSize } from "./spec.ts";
 import { splinePrior } from "./spline.ts";
@@ -76,7 +76,7 @@ function entriesOf(axes: readonly AxisSpec[], reaches: readonly number[], start:
     for (let i = 0; i < size; i++) {
       const last = row === col ? i : Math.min(size - 1, i + reaches[d]);
       for (let j = Math.max(0, i - reaches[d]); j <= last; j++) {
-        current[d] = place(reaches[d], i, j);
+        current[d] = bandIndex(reaches[d], i, j);
         visit(d + 1, row * size + i, col * size + j);
       }
     }

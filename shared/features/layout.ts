@@ -1,61 +1,15 @@
 import { assert, inputError } from "../errors.ts";
 import { dimension, type Frame } from "../frame.ts";
 import type { Job } from "../job/job.ts";
-import { type KernelSpec, leaves, slotsOf, type Term } from "../kernels/spec.ts";
+import { type KernelSpec, leaves } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
 import { seededRandom } from "../numerics/random.ts";
 import { sum } from "../numerics/vectors.ts";
-import type { Spec } from "../spec.ts";
 import { takesOneRound } from "./options.ts";
 import { drawFrequencies } from "./quadrature.ts";
-import { type AxisSpec, blockSize, type FeaturesSpec, fitsInMemory, type GridSpec, isLine, product } from "./spec.ts";
-import { lengthscaleAtDiagonal } from "./spline.ts";
-import { columnsOf, type Factor, maternOrders, summandsOf, sumOfProducts } from "./summands.ts";
-
-/** A term on more inputs than this is additive. A tensor product would leave too few features to an axis. */
-const mostTensorInputs = 3;
-
-const joined = (operator: "+" | "*", operands: KernelSpec[]) =>
-  operands.length === 1 ? operands[0] : { operator, operands };
-
-const withVariance = (term: Term, variance: number): Term => ({
-  ...term,
-  values: { ...term.values, variance: [variance] },
-});
-
-/** A term whose inputs were all set aside is a constant. A product takes in its variance, and a sum leaves it to the mean. */
-function withoutConstants(terms: Term[]): Term[][] {
-  const [first, ...rest] = terms.filter(({ inputs }) => inputs.length > 0);
-  const constants = terms.filter(({ inputs }) => inputs.length === 0);
-  return first
-    ? [[withVariance(first, product([first, ...constants].map(({ values }) => values.variance[0]))), ...rest]]
-    : [];
-}
-
-/** One Matérn term for each input: their sum if they are many, and otherwise their product. */
-function byInput(terms: Term[]): KernelSpec[] {
-  const isAdditive = terms.length === 1 && terms[0].inputs.length > mostTensorInputs;
-  const split = terms.flatMap(({ family, inputs, values: { variance, lengthscale } }) =>
-    inputs.map((input, d) => {
-      const share = isAdditive ? variance[0] / inputs.length : d === 0 ? variance[0] : 1;
-      return { family, inputs: [input], values: { variance: [share], lengthscale: [lengthscale[d]] } };
-    }),
-  );
-  return isAdditive ? split : [joined("*", split)];
-}
-
-/** The kernel that the job's basis serves. */
-export function kernelFor({ basis }: Job, kernel: KernelSpec): KernelSpec {
-  if (basis === "inducing") return kernel;
-  const summands = (sumOfProducts(kernel) ?? []).flatMap(withoutConstants);
-  if (summands.length === 0)
-    return { family: "rbf", inputs: [], values: { variance: leaves(kernel)[0].values.variance, lengthscale: [] } };
-  const isSplit = basis === "spline" || basis === "fourier";
-  return joined(
-    "+",
-    summands.flatMap((terms) => (isSplit ? byInput(terms) : joined("*", terms))),
-  );
-}
+import { kernelFor } from "./served-kernel.ts";
+import { type AxisSpec, blockSize, type FeaturesSpec, fitsInMemory, type GridSpec } from "./spec.ts";
+import { columnsOf, type Factor, maternOrders, summandsOf } from "./summands.ts";
 
 /** Lays out the job's features for a kernel over a domain. */
 export function layOutFeatures(
@@ -176,25 +130,4 @@ function grid(
   return { kind, size: sum(blocks.map(blockSize)), domain, blocks };
 }
 
-/**
- * By entry of θ, the longest lengthscale at which splines keep their digits. K_uu's entries grow with ℓ/h, and the
- * objective is what remains when they cancel.
- */
-export function longestLengthscales({ basis, kernel, frame }: Spec): Map<number, number> {
-  if (basis.kind !== "spline") return new Map();
-  const largestDiagonal = isLine(basis) ? 1e18 : 1e11;
-  return new Map(
-    summandsOf(kernel, frame).flatMap((factors, b) =>
-      factors.map(
-        ({ slot }, d) =>
-          [slot + 1, lengthscaleAtDiagonal(basis.blocks[b][d], largestDiagonal ** (1 / factors.length))] as const,
-      ),
-    ),
-  );
-}
-
-/** Whether some lengthscale is at that limit, or past it. */
-export function hasOverlongLengthscale(spec: Spec): boolean {
-  const slots = slotsOf(spec.kernel);
-  return [...longestLengthscales(spec)].some(([slot, longest]) => slots[slot].value > 0.999 * longest);
-}
+export { kernelFor };

@@ -21,11 +21,11 @@ export class NarrowFactor {
     for (let i = 0; i < size; i++) {
       const first = Math.max(0, i - reach);
       for (let j = first; j <= i; j++) {
-        value.load(matrix, place(reach, i, j));
-        for (let k = first; k < j; k++) value.subtractProduct(scaled, i - k, factor, place(reach, j, k));
+        value.load(matrix, bandIndex(reach, i, j));
+        for (let k = first; k < j; k++) value.subtractProduct(scaled, i - k, factor, bandIndex(reach, j, k));
         value.store(scaled, i - j);
-        if (j < i) value.divide(factor, place(reach, j, j));
-        value.store(factor, place(reach, i, j));
+        if (j < i) value.divide(factor, bandIndex(reach, j, j));
+        value.store(factor, bandIndex(reach, i, j));
       }
       if (!(value.high > 0)) throw new NotPositiveDefiniteError(`Pivot ${i + 1} of ${size} is not positive.`);
       this.logDeterminant += Math.log(value.high);
@@ -42,7 +42,7 @@ export class NarrowFactor {
     const value = new Wide();
     for (let i = 0; i < size; i++) {
       value.set(right[i]);
-      for (let k = Math.max(0, i - reach); k < i; k++) value.subtractProduct(factor, place(reach, i, k), x, k);
+      for (let k = Math.max(0, i - reach); k < i; k++) value.subtractProduct(factor, bandIndex(reach, i, k), x, k);
       value.store(x, i);
     }
     return x;
@@ -50,7 +50,9 @@ export class NarrowFactor {
 
   /** D^(−½) L⁻¹ right */
   whiten(right: Float64Array): Float64Array {
-    return this.#forward(right).high.map((value, i) => value / Math.sqrt(this.#factor.high[place(this.#reach, i, i)]));
+    return this.#forward(right).high.map(
+      (value, i) => value / Math.sqrt(this.#factor.high[bandIndex(this.#reach, i, i)]),
+    );
   }
 
   solve(right: Float64Array): Float64Array {
@@ -58,8 +60,8 @@ export class NarrowFactor {
     const x = this.#forward(right);
     const value = new Wide();
     for (let i = size - 1; i >= 0; i--) {
-      value.load(x, i).divide(factor, place(reach, i, i));
-      for (let k = i + 1; k <= i + reach && k < size; k++) value.subtractProduct(factor, place(reach, k, i), x, k);
+      value.load(x, i).divide(factor, bandIndex(reach, i, i));
+      for (let k = i + 1; k <= i + reach && k < size; k++) value.subtractProduct(factor, bandIndex(reach, k, i), x, k);
       value.store(x, i);
     }
     return x.high;
@@ -73,12 +75,12 @@ export class NarrowFactor {
     for (let i = size - 1; i >= 0; i--) {
       const last = Math.min(size - 1, i + reach);
       for (let j = last; j >= i; j--) {
-        if (j === i) value.set(1).divide(factor, place(reach, i, i));
+        if (j === i) value.set(1).divide(factor, bandIndex(reach, i, i));
         else value.set(0);
         for (let k = i + 1; k <= last; k++) {
-          value.subtractProduct(factor, place(reach, k, i), inverse, place(reach, k, j));
+          value.subtractProduct(factor, bandIndex(reach, k, i), inverse, bandIndex(reach, k, j));
         }
-        value.store(inverse, place(reach, j, i));
+        value.store(inverse, bandIndex(reach, j, i));
       }
     }
     return inverse;
@@ -86,7 +88,8 @@ export class NarrowFactor {
 }
 
 /** Where a band keeps the entry (i, j), which is also (j, i). */
-export const place = (reach: number, i: number, j: number): number => Math.max(i, j) * (reach + 1) + Math.abs(i - j);
+export const bandIndex = (reach: number, i: number, j: number): number =>
+  Math.max(i, j) * (reach + 1) + Math.abs(i - j);
 
 /** tr(a b) of two symmetric bands. */
 export function traceOfProduct(a: WideArray, b: WideArray, reach: number): number {

@@ -2,7 +2,7 @@ import { Matrix } from "../../compute/index.ts";
 import type { Matern } from "./axis.ts";
 import { BandFactor, type BandMatrix } from "./band.ts";
 import { Wide, type WideArray } from "./double-double.ts";
-import { NarrowFactor, place, traceOfProduct } from "./narrow-band.ts";
+import { bandIndex, NarrowFactor, traceOfProduct } from "./narrow-band.ts";
 import type { FeatureSpec } from "./posterior.ts";
 import { gather, type PriorBlock } from "./prior.ts";
 import { type AxisSpec, isLine } from "./spec.ts";
@@ -60,9 +60,9 @@ function linePrecision(data: BandMatrix, axis: AxisSpec, kernel: Matern): Precis
   function update(band: WideArray, change: (i: number, j: number) => void): WideArray {
     for (let i = 0; i < size; i++) {
       for (let j = Math.max(0, i - order); j <= i; j++) {
-        value.load(band, place(order, i, j));
+        value.load(band, bandIndex(order, i, j));
         change(i, j);
-        value.store(band, place(order, i, j));
+        value.store(band, bandIndex(order, i, j));
       }
     }
     return band;

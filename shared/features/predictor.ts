@@ -23,7 +23,8 @@ export class FeaturePredictor {
   /** V, or B⁻¹ where the process is nothing but its features. */
   readonly quadratic: BandMatrix;
   readonly #map: FeatureMap;
-  readonly #kernel: Kernel | undefined;
+  /** k, unless the process is nothing but its features. */
+  readonly #prior: Kernel | undefined;
   /** φ and h times these add up to the mean and R r, where RᵀR = cov β. [M, 1 + P] and [P, 1 + P] */
   readonly #ofFeatures: Matrix;
   readonly #ofMean: Matrix;
@@ -31,11 +32,11 @@ export class FeaturePredictor {
   constructor(spec: FeatureSpec, packed: Float64Array) {
     this.process = { spec, kernel: createKernel(spec.kernel, spec.frame) };
     this.#map = covarianceMap(spec.basis, spec.kernel, spec.frame);
-    this.#kernel = methods[spec.method].degenerate ? undefined : this.process.kernel;
+    this.#prior = methods[spec.method].degenerate ? undefined : this.process.kernel;
     this.posterior = solveFeatures(spec, unpackStatistics(spec, packed));
     const { precision, blocks, weights, coefficients, meanRoot, meanInFeatures } = this.posterior;
     this.quadratic = precision.invert().covariance;
-    for (const { rows, cols, inverse } of this.#kernel ? blocks : []) {
+    for (const { rows, cols, inverse } of this.#prior ? blocks : []) {
       for (let e = 0; e < rows.length; e++) this.quadratic.add(rows[e], cols[e], -inverse[e]);
     }
     this.quadratic.diagonalBlock(0).mirrorLower();
@@ -74,7 +75,7 @@ export class FeaturePredictor {
     fillMeanColumns(frame, x, h);
     const linear = multiply(h, this.#ofMean);
     const squares = this.#addFeatures(x, linear);
-    const prior = this.#kernel?.diagonal(x);
+    const prior = this.#prior?.diagonal(x);
     for (let i = 0; i < x.rows; i++) {
       mean[i] = frame.targets[0].center + linear.get(i, 0);
       variance[i] = Math.max(0, (prior?.[i] ?? 0) + squares[i]);

@@ -1,5 +1,5 @@
 import { cholesky, Matrix, multiply, solveLower } from "../../compute/index.ts";
-import type { Random } from "../numerics/random.ts";
+import { type Random, standardNormal } from "../numerics/random.ts";
 import { closedSpectrum } from "./spectrum.ts";
 import { type Factor, maternOrders } from "./summands.ts";
 
@@ -11,7 +11,7 @@ import { type Factor, maternOrders } from "./summands.ts";
 export function drawFrequencies(factor: Factor, count: number, dimension: number, random: Random) {
   const { term, coordinates } = factor;
   const width = coordinates.length;
-  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const normal = () => standardNormal(random);
   const chi = (degrees: number) => Math.hypot(...Array.from({ length: degrees }, normal));
   const corners = width > 2 ? simplex(width) : Matrix.identity(width);
   const order = maternOrders[term.family];

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { limits } from "../limits.ts";
-import { sum } from "../numerics/vectors.ts";
+import { product, sum } from "../numerics/vectors.ts";
 import { vectorSchema } from "../schemas.ts";
 
 // Features φ(x) = cov(u, f(x)) that hold no hyperparameter, as plain data. All positions are centered coordinates.
@@ -26,7 +26,7 @@ const common = {
 };
 
 /** Blocks side by side, each the tensor product of its axes, the last of which runs fastest. */
-export const gridSchema = z.strictObject({
+const gridSchema = z.strictObject({
   kind: z.enum(["spline", "fourier", "lattice"]),
   ...common,
   blocks: z.array(z.array(axisSchema).min(1).max(limits.axes)).min(1).max(limits.kernelTerms),
@@ -34,7 +34,7 @@ export const gridSchema = z.strictObject({
 export type GridSpec = z.infer<typeof gridSchema>;
 
 /** The cosine and the sine of ωᵀx for each frequency. */
-export const quadratureSchema = z.strictObject({
+const quadratureSchema = z.strictObject({
   kind: z.literal("quadrature"),
   ...common,
   /** Row-major [M/2, D]. */
@@ -46,8 +46,6 @@ export type QuadratureSpec = z.infer<typeof quadratureSchema>;
 
 export const featuresSchema = z.discriminatedUnion("kind", [gridSchema, quadratureSchema]);
 export type FeaturesSpec = z.infer<typeof featuresSchema>;
-
-export const product = (values: readonly number[]): number => values.reduce((total, value) => total * value, 1);
 
 export const blockSize = (axes: readonly AxisSpec[]): number => product(axes.map(({ size }) => size));
 

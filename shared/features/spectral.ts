@@ -1,9 +1,9 @@
 import { Matrix } from "../../compute/index.ts";
 import { dimension, type Frame } from "../frame.ts";
-import { addScaled, indices, sum } from "../numerics/vectors.ts";
+import { addScaled, indices, product, sum } from "../numerics/vectors.ts";
 import { frequenciesOf } from "./fourier.ts";
 import type { PriorBlock } from "./prior.ts";
-import { type AxisSpec, blockSize, product, type QuadratureSpec, stridesOf } from "./spec.ts";
+import { type AxisSpec, blockSize, type QuadratureSpec, stridesOf } from "./spec.ts";
 import { closedSpectrum, type Spectrum, sampledSpectrum, tensorGrid } from "./spectrum.ts";
 import { columnsOf, type Factor, hasClosedSpectrum } from "./summands.ts";
 

@@ -1,7 +1,8 @@
 import { Matrix, multiply } from "../../compute/index.ts";
 import { dimension, type Frame } from "../frame.ts";
 import { createKernel } from "../kernels/spec.ts";
-import { type AxisSpec, product } from "./spec.ts";
+import { product } from "../numerics/vectors.ts";
+import type { AxisSpec } from "./spec.ts";
 import { type Factor, maternOrders } from "./summands.ts";
 
 /** The spectral density s(ω) = ∫ k(τ) e^(−iωᵀτ) dτ at some frequencies. */

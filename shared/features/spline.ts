@@ -1,7 +1,7 @@
 import type { Axis, AxisPrior, Matern } from "./axis.ts";
 import { decayRate } from "./axis.ts";
 import { Wide, type WideArray, wideArray } from "./double-double.ts";
-import { NarrowFactor, place, traceOfProduct } from "./narrow-band.ts";
+import { bandIndex, NarrowFactor, traceOfProduct } from "./narrow-band.ts";
 import type { AxisSpec } from "./spec.ts";
 
 // Uniform B-splines as inducing features (Cunningham et al. 2023). Tables are by degree, from 1.
@@ -73,7 +73,7 @@ export function splineCovariance(spec: AxisSpec, { variance, lengthscale }: Mate
   const band = wideArray(size * (order + 1));
   const [term, value] = [new Wide(), new Wide()];
   const addTerm = (cell: number, a: number, b: number) => {
-    const at = place(order, cell + a, cell + b);
+    const at = bandIndex(order, cell + a, cell + b);
     value.load(band, at).add(term.high, term.low).store(band, at);
   };
 

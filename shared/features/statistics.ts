@@ -2,6 +2,7 @@ import { Matrix, multiply, packLower, triangleLength, unpackSymmetric, withTempo
 import type { Tile } from "../encoding.ts";
 import { type Frame, trainingColumns } from "../frame.ts";
 import { fillMeanColumns, type MeanKind, meanColumnCount } from "../mean.ts";
+import { pickRows } from "../numerics/pick-rows.ts";
 import { indices, sum } from "../numerics/vectors.ts";
 import { type Layout, splitReply } from "../queries/layout.ts";
 import { BandMatrix } from "./band.ts";
@@ -29,7 +30,7 @@ export interface Statistics {
 }
 
 /** P + 1 */
-export const otherColumns = ({ mean, frame }: FeatureDesign): number => meanColumnCount(mean, frame) + 1;
+const otherColumns = ({ mean, frame }: FeatureDesign): number => meanColumnCount(mean, frame) + 1;
 
 /** Whose missing values are counted. A model forgets which rows were held out, so its layout cannot depend on that. */
 export const countedColumns = (frame: Frame): string[] =>
@@ -91,11 +92,7 @@ export function gatherStatistics(design: FeatureDesign, tiles: (height: number) 
 function withinDomain({ basis, frame }: FeatureDesign, tile: Tile): Tile {
   const inside = indices(0, tile.x.rows).filter((i) => isInside(basis, tile.x, i));
   if (inside.length === tile.x.rows) return tile;
-  const [x, y] = [tile.x, tile.y].map((all) => {
-    const kept = Matrix.zeros(inside.length, all.cols);
-    for (let i = 0; i < kept.rows; i++) for (let j = 0; j < kept.cols; j++) kept.set(i, j, all.get(inside[i], j));
-    return kept;
-  });
+  const [x, y] = [tile.x, tile.y].map((all) => pickRows(all, inside, Matrix.zeros(inside.length, all.cols)));
   const logJacobian = frame.transform ? -sum(y.data) - y.rows * frame.targets[0].center : 0;
   return { ...tile, x, y, logJacobian };
 }

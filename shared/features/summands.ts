@@ -1,6 +1,7 @@
-import { type Frame, placeInputs } from "../frame.ts";
+import type { Frame } from "../frame.ts";
 import type { FamilyName } from "../kernels/families.ts";
-import { fold, type KernelSpec, slotsOf, type Term, type Tree } from "../kernels/spec.ts";
+import { coordinatesOf } from "../kernels/kernel.ts";
+import { fold, inputsOf, type KernelSpec, slotsOf, type Term, type Tree } from "../kernels/spec.ts";
 import type { Matern } from "./axis.ts";
 import type { AxisSpec, FeaturesSpec } from "./spec.ts";
 
@@ -29,17 +30,12 @@ export interface Factor {
 }
 
 export function summandsOf(kernel: KernelSpec, frame: Frame): Factor[][] {
-  const placed = placeInputs(frame);
   let next = 0;
   return (sumOfProducts(kernel) ?? []).map((terms) =>
     terms.map((term) => {
       const slot = next;
       next += slotsOf(term).length;
-      const coordinates = term.inputs.flatMap((name, input) => {
-        const { center = [], offset = 0 } = placed.get(name) ?? {};
-        return center.map((_, d) => ({ column: offset + d, input }));
-      });
-      return { term, coordinates, slot };
+      return { term, coordinates: coordinatesOf(inputsOf(term, frame)), slot };
     }),
   );
 }

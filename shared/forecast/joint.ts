@@ -1,32 +1,23 @@
 import { cholesky, Matrix, multiply, NotPositiveDefiniteError, withTemporaries } from "../../compute/index.ts";
 import { FeaturePredictor } from "../features/predictor.ts";
 import type { Latent, Outputs } from "../likelihoods/likelihood.ts";
-import { fillMeanColumns } from "../mean.ts";
+import { pointsAt } from "../local/points.ts";
 import { methods } from "../methods.ts";
-import type { Random } from "../numerics/random.ts";
+import { type Random, standardNormal } from "../numerics/random.ts";
+import { project } from "../projection.ts";
 import type { AnyPredictor, Forecast } from "./forecast.ts";
 
-// The posterior over many rows at once. With A their whitened features [n, M] and H the mean's columns [n, P]:
+// The posterior over many rows at once. With A their whitened features [n, M], and G as `project` gives it:
 //
-//     covariance = (K − A Aᵀ) + G Gᵀ,      G = [ A Cᵀ   (H − A B⁻¹T_AH) Rᵀ ],      CᵀC = B⁻¹,   RᵀR = cov β
+//     covariance = (K − A Aᵀ) + G Gᵀ
 
 /** What the rows' joint posterior is wanted for. `latent` counts through each target's latent functions. */
 export type JointRequest = { readonly samples: number; readonly seed: number } | { readonly latent: number };
 
 function factorsAt(predictor: AnyPredictor, x: Matrix): { features: Matrix; root: Matrix } {
   if (predictor instanceof FeaturePredictor) return predictor.factorsAt(x);
-  const { spec, basis } = predictor.process;
-  const { inverseRoot, meanRoot, meanInFeatures } = predictor.posterior;
-  const [cross, unexplained] = [Matrix.zeros(x.rows, basis.size), Matrix.zeros(x.rows, meanRoot.rows)];
-  withTemporaries(() => basis.cross(x, cross));
-  const features = multiply(cross, basis.whitener.t, { b: "upper" });
-  fillMeanColumns(spec.frame, x, unexplained);
-  multiply(features, meanInFeatures, { alpha: -1, into: unexplained, accumulate: true });
-
-  const root = Matrix.zeros(x.rows, basis.size + meanRoot.rows);
-  multiply(features, inverseRoot.t, { b: "upper", into: root.block(0, 0, x.rows, basis.size) });
-  multiply(unexplained, meanRoot.t, { into: root.block(0, basis.size, x.rows, meanRoot.rows) });
-  return { features, root };
+  const { columns, features } = withTemporaries(() => pointsAt(predictor.process, x));
+  return { features, root: project(predictor.posterior, columns, Matrix.zeros(x.rows, columns.cols)).root };
 }
 
 const hasResidual = ({ process }: AnyPredictor) => !methods[process.spec.method].degenerate;
@@ -69,11 +60,12 @@ function residualRoot(predictor: AnyPredictor, x: Matrix, features: Matrix): Mat
   }
 }
 
-/** By Box and Muller's transform. */
-function standardNormals(rows: number, cols: number, random: Random): Matrix {
-  const draw = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
-  return Matrix.of(Float64Array.from({ length: rows * cols }, draw), rows, cols);
-}
+const standardNormals = (rows: number, cols: number, random: Random): Matrix =>
+  Matrix.of(
+    new Float64Array(rows * cols).map(() => standardNormal(random)),
+    rows,
+    cols,
+  );
 
 /** Draws about the posterior mean, [count, n]. */
 function drawDeviations(predictor: AnyPredictor, x: Matrix, count: number, random: Random): Matrix {

@@ -12,6 +12,10 @@ export function formatKernel(spec: KernelSpec, formatValue: FormatValue = (value
     /^[^()[\],="']+$/.test(name) ? name : name.includes('"') ? `'${name}'` : `"${name}"`;
 
   function term({ family, inputs, values }: Term): string {
+    // Under its own name, a term whose inputs were all set aside would be read back as taking every input.
+    if (inputs.length === 0 && family !== "constant" && values.variance.length > 0) {
+      return term({ family: "constant", inputs, values });
+    }
     const settings = families[family].parameters.flatMap((parameter) => {
       const texts = values[parameter.name].map((value, i) => formatValue(value, parameter, inputs[i]));
       return texts.length === 0 ? [] : `${parameter.name}=${texts.length === 1 ? texts[0] : `[${texts.join(", ")}]`}`;

@@ -1,5 +1,5 @@
 import { cholesky, Matrix, multiply, solveLower } from "../../compute/index.ts";
-import { seededRandom } from "../numerics/random.ts";
+import { seededRandom, standardNormal } from "../numerics/random.ts";
 import { labelsOf, predictLabels } from "./labels.ts";
 import type { Latent, LikelihoodFamily } from "./likelihood.ts";
 
@@ -74,7 +74,7 @@ export const categorical: LikelihoodFamily = {
 /** Fixed normal draws, mirrored and whitened so that all their moments up to the third are exact. */
 function balancedDraws(dimensions: number): number[][] {
   const random = seededRandom(dimensions);
-  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const normal = () => standardNormal(random);
   const count = 48 + 2 * dimensions;
   const draws = Matrix.of(Float64Array.from({ length: dimensions * count }, normal), dimensions, count);
   const whitened = solveLower(cholesky(multiply(draws, draws.t, { alpha: 1 / count })), draws);

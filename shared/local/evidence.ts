@@ -28,15 +28,17 @@ export function evidenceIn(spec: Spec, reply: Float64Array): Evidence {
 }
 
 /** Adds one set's terms for one point. `regression` is gᵀΦ times some factor, of which `scale` makes (ρ/s) gᵀΦ. */
-export function addEvidence(into: Evidence, point: number, regression: Float64Array, terms: Terms): void {
+export function addEvidence(into: Evidence, point: number, regression: Float64Array, terms: EvidenceTerms): void {
   const { weight = 1 } = terms;
   addScaled(into.pulls.row(point), regression, weight * terms.scale);
   into.gains[point] += weight * terms.gain;
   into.weights[point] += weight;
 }
 
-export interface Terms {
+export interface EvidenceTerms {
   readonly scale: number;
+  /** ρ/s − 1 */
   readonly gain: number;
+  /** b. Default: 1. */
   readonly weight?: number;
 }

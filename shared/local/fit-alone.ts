@@ -10,8 +10,8 @@ import {
 import { congruence } from "../bases/inducing.ts";
 import type { Tile } from "../encoding.ts";
 import { gradientOfRows } from "../gradient.ts";
-import { isNumerical, numerically } from "../numerical.ts";
-import { sum } from "../numerics/vectors.ts";
+import { attempt } from "../numerical.ts";
+import { type Bounds, clamp, sum } from "../numerics/vectors.ts";
 import { parametersOf, withParameters } from "../parameters.ts";
 import { adjointOf, solveTargets } from "../posterior.ts";
 import { createProcess, type Process } from "../process.ts";
@@ -19,11 +19,6 @@ import type { Rows } from "../rows.ts";
 import { metricOf } from "../search-space.ts";
 import type { Spec } from "../spec.ts";
 import { summarize } from "../summary.ts";
-
-export interface Bounds {
-  readonly lower: Float64Array;
-  readonly upper: Float64Array;
-}
 
 export interface OwnFit {
   readonly parameters: Float64Array;
@@ -56,21 +51,14 @@ export function fitAlone(spec: Spec, rows: Rows, bounds: Bounds, mostSteps: numb
         from.parameters.map((value, i) => value + length * move[i]),
         bounds,
       );
-      try {
-        const tried = numerically(() => evaluate(spec, moved, rows, fitted));
-        if (tried.value > from.value) at = tried;
-      } catch (error) {
-        if (!isNumerical(error)) throw error;
-      }
+      const tried = attempt(() => evaluate(spec, moved, rows, fitted));
+      if (tried && tried.value > from.value) at = tried;
     }
     gain = at.value - from.value;
     information = informationAt(at.parameters);
   }
   return { parameters: at.parameters, information: information.scale(rows.count() * spec.frame.targets.length) };
 }
-
-export const clamp = (parameters: Float64Array, { lower, upper }: Bounds): Float64Array =>
-  parameters.map((value, i) => Math.min(upper[i], Math.max(lower[i], value)));
 
 /** (information + ridge · I)⁻¹ vector */
 export function solveDamped(information: Matrix, ridge: number, vector: Float64Array): Float64Array {

@@ -1,5 +1,6 @@
 import { combineSets, conditionSets, Matrix, withTemporaries } from "../../compute/index.ts";
 import { compactBlocks } from "../numerics/blocks.ts";
+import { pickRows } from "../numerics/pick-rows.ts";
 import { concatenate } from "../numerics/vectors.ts";
 import { designTile, type Process } from "../process.ts";
 import type { Design } from "../residuals/residual.ts";
@@ -9,7 +10,7 @@ import { cached } from "./cache.ts";
 import { addEvidence, type Evidence } from "./evidence.ts";
 import { distanceWeights } from "./neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "./patches.ts";
-import { type Points, pickRows } from "./points.ts";
+import type { Points } from "./points.ts";
 import { SpatialIndex } from "./spatial-index.ts";
 
 export function indexOf(segment: Segment, { spec }: Process): SpatialIndex {

@@ -29,8 +29,3 @@ export function pointsAt({ spec, kernel, basis }: Process, x: Matrix): Points {
   const nugget = left.map((value, i) => 1e-11 * (prior[i] || targetScale(spec.frame) ** 2) + Math.max(0, -value));
   return { x, columns, features, residual: left.map((value, i) => value + nugget[i]), nugget };
 }
-
-export function pickRows(matrix: Matrix, rows: ArrayLike<number>, into = Matrix.temporary(rows.length, matrix.cols)) {
-  for (let i = 0; i < rows.length; i++) into.row(i).set(matrix.row(rows[i]));
-  return into;
-}

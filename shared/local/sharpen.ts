@@ -1,8 +1,9 @@
-import { Matrix, multiply, rowDots, withTemporaries } from "../../compute/index.ts";
+import { type Matrix, rowDots, withTemporaries } from "../../compute/index.ts";
 import type { Latent } from "../likelihoods/likelihood.ts";
 import { methods } from "../methods.ts";
 import type { Posterior } from "../posterior.ts";
 import type { Predictor } from "../predictor.ts";
+import { project } from "../projection.ts";
 import type { Evidence } from "./evidence.ts";
 import { type Points, pointsAt } from "./points.ts";
 
@@ -55,15 +56,3 @@ function augment(posterior: Posterior, { columns, residual }: Points, total: Tot
 }
 
 const dots = (a: Matrix, b: Matrix) => rowDots(a, b, new Float64Array(a.rows));
-
-/** For each row e of `columns`: eᵀ(w, β), and a vector whose inner products are the covariances of these. */
-function project({ coefficients, inverseRoot, meanRoot, meanInFeatures }: Posterior, columns: Matrix) {
-  const [n, size, means] = [columns.rows, inverseRoot.rows, meanRoot.rows];
-  const features = columns.block(0, 0, n, size);
-  const unexplained = columns.block(0, size, n, means).clone();
-  multiply(features, meanInFeatures, { into: unexplained, alpha: -1, accumulate: true });
-  const root = Matrix.temporary(n, size + means);
-  multiply(features, inverseRoot.t, { b: "upper", into: root.block(0, 0, n, size) });
-  multiply(unexplained, meanRoot.t, { into: root.block(0, size, n, means) });
-  return { mean: multiply(columns, Matrix.column(coefficients.subarray(0, -1))).data, root };
-}

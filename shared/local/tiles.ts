@@ -2,26 +2,27 @@ import { Matrix, multiply, rowDots, withTemporaries } from "../../compute/index.
 import type { Tile } from "../encoding.ts";
 import { coordinateScales } from "../frame.ts";
 import { compactBlocks } from "../numerics/blocks.ts";
+import { pickRows } from "../numerics/pick-rows.ts";
 import { indices } from "../numerics/vectors.ts";
 import { designTile, type Process } from "../process.ts";
 import type { Rows } from "../rows.ts";
-import { addEvidence, type Evidence, type Terms } from "./evidence.ts";
+import { addEvidence, type Evidence, type EvidenceTerms } from "./evidence.ts";
 import { indexOf, pointsOfPart } from "./nearest.ts";
-import { type Points, pickRows } from "./points.ts";
+import type { Points } from "./points.ts";
 
 /** Makes a point's terms from gᵀr, the variance that a tile explains of it, and its ρ. */
-type Weigh = (explained: number, residual: number, point: number) => Terms;
+type Weigh = (explained: number, residual: number, point: number) => EvidenceTerms;
 
 /** Rounding may explain a hair more than all. */
 const left = (explained: number, residual: number) => Math.max(residual - explained, Number.EPSILON * residual);
 
-export function conditioned(explained: number, residual: number): Terms {
+export function conditioned(explained: number, residual: number): EvidenceTerms {
   const variance = left(explained, residual);
   return { scale: residual / variance, gain: explained / variance };
 }
 
 /** Weighs an expert by what it has learned of the point, in nats: ½ log(ρ/s). */
-export function byEntropy(explained: number, residual: number): Terms {
+export function byEntropy(explained: number, residual: number): EvidenceTerms {
   const terms = conditioned(explained, residual);
   return { ...terms, weight: 0.5 * Math.log1p(terms.gain) };
 }

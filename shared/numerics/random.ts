@@ -23,3 +23,7 @@ export function seededRandom(seed: number): Random {
 /** That sequence's term at a given place, from 0. */
 export const unitHash = (place: number, seed: number): number =>
   scramble((stateOf(seed) + Math.imul(place + 1, weylStep)) | 0);
+
+/** By Box and Muller's transform. */
+export const standardNormal = (random: Random): number =>
+  Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());

@@ -4,6 +4,8 @@ export function sum(values: ArrayLike<number>): number {
   return total;
 }
 
+export const product = (values: readonly number[]): number => values.reduce((total, value) => total * value, 1);
+
 export function sumOfLogs(values: Float64Array): number {
   let total = 0;
   for (let i = 0; i < values.length; i++) total += Math.log(values[i]);
@@ -43,3 +45,11 @@ export function concatenate(parts: readonly Float64Array[]): Float64Array {
   }
   return whole;
 }
+
+export interface Bounds {
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+}
+
+export const clamp = (values: Float64Array, { lower, upper }: Bounds): Float64Array =>
+  values.map((value, i) => Math.min(upper[i], Math.max(lower[i], value)));

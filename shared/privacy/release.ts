@@ -1,10 +1,10 @@
 import { Matrix, multiply, packLower, triangleLength, withTemporaries } from "../../compute/index.ts";
 import type { Tile } from "../encoding.ts";
 import { featureMap, fillDense } from "../features/map.ts";
-import { type FeaturesSpec, product } from "../features/spec.ts";
+import type { FeaturesSpec } from "../features/spec.ts";
 import type { FeatureDesign } from "../features/statistics.ts";
 import { dimension } from "../frame.ts";
-import { concatenate, sum } from "../numerics/vectors.ts";
+import { concatenate, product, sum } from "../numerics/vectors.ts";
 import { gaussianScale, type Privacy } from "./calibration.ts";
 import { discreteGaussian } from "./discrete-gaussian.ts";
 

@@ -13,6 +13,14 @@ it("reads back what it writes", async () => {
   expect(await kernelOf(formatKernel(kernel))).toEqual(kernel);
 });
 
+it("writes a term whose inputs were all set aside as the constant that it is", async () => {
+  const { spec } = await prepare([{ ...shards[0], c: shards[0].c.map(() => 1) }], {
+    kernel: "rq(c, variance=2) + rbf(air temp)",
+    inducing: 3,
+  });
+  expect(formatKernel(spec.kernel)).toMatch(/^constant\(variance=2\) \+ rbf\(air temp,/);
+});
+
 it.each([
   ["rbf(", /needs a column or a name=value at its end/],
   ["rbf rbf", /needs "\+" or "\*" at character 5/],

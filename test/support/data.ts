@@ -2,13 +2,13 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect } from "vitest";
-import { seededRandom } from "../../shared/numerics/random.ts";
+import { seededRandom, standardNormal } from "../../shared/numerics/random.ts";
 
 export const range = (count) => Array.from({ length: count }, (_, i) => i);
 
 export function normals(seed) {
   const random = seededRandom(seed);
-  return () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  return () => standardNormal(random);
 }
 
 export const names = ["a", "b", "c"];

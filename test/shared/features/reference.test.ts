@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { Matrix } from "../../../compute/index.ts";
 import { fourierPrior } from "../../../shared/features/fourier.ts";
-import { place } from "../../../shared/features/narrow-band.ts";
+import { bandIndex } from "../../../shared/features/narrow-band.ts";
 import { drawFrequencies } from "../../../shared/features/quadrature.ts";
 import { closedSpectrum } from "../../../shared/features/spectrum.ts";
 import { splinePrior } from "../../../shared/features/spline.ts";
@@ -96,7 +96,7 @@ describe("reference values", () => {
       [3, 3],
     ];
     expectClose(
-      entries.map(([i, j]) => 480 * covariance[place(2, i, j)]),
+      entries.map(([i, j]) => 480 * covariance[bandIndex(2, i, j)]),
       [626, -447, 81, 1000, -534, 81, 626],
       1e-14,
     );
@@ -117,7 +117,7 @@ describe("reference values", () => {
         [1, 0],
         [1, 1],
         [2, 2],
-      ].map(([i, j]) => covariance[place(2, i, j)]),
+      ].map(([i, j]) => covariance[bandIndex(2, i, j)]),
       expected,
       1e-10,
     );
