@@ -9,12 +9,26 @@ export interface StandInTask {
   readonly query: Query;
 }
 
-// Its thread starts with the first loss, and does not keep the process alive.
-const pool = new ThreadPool<StandInTask, Float64Array>(
-  createRequire(import.meta.url).resolve("#built/coordinator/training/stand-in-thread.js"),
-  1,
-);
+/** The thread starts with a loss, and gives its memory back once it has been idle for this long. */
+const idleMs = 3000;
+
+let pool: ThreadPool<StandInTask, Float64Array> | undefined;
+let tasks = 0;
+let idleTimer: NodeJS.Timeout | undefined;
+
+function closePool(): void {
+  void pool?.close();
+  pool = undefined;
+}
 
 /** `answerAsStandIn`, off the event loop. */
-export const askStandIn = (kept: KeptSummary, query: Query, signal?: AbortSignal): Promise<Float64Array> =>
-  pool.run({ kept, query }, { signal }).catch(rethrowRevived);
+export async function askStandIn(kept: KeptSummary, query: Query, signal?: AbortSignal): Promise<Float64Array> {
+  pool ??= new ThreadPool(createRequire(import.meta.url).resolve("#built/coordinator/training/stand-in-thread.js"), 1);
+  clearTimeout(idleTimer);
+  tasks++;
+  try {
+    return await pool.run({ kept, query }, { signal }).catch(rethrowRevived);
+  } finally {
+    if (--tasks === 0) idleTimer = setTimeout(closePool, idleMs).unref();
+  }
+}

@@ -11,11 +11,13 @@ import { startResident } from "./resident.mjs";
 
 const names = ["a", "b", "c"];
 const rowsEach = 300;
-const job = { target: "y", inducing: 20, steps: 40 };
+const job = { target: "y", inducing: 20, steps: 30 };
 const faultsEach = 2;
-const lastStepStruck = 20;
+const lastStepStruck = 15;
 /** Keeps the run to a small share of a core. */
-const leastFitMs = 24_000;
+const leastFitMs = 28_000;
+/** By then, idle threads have ended. */
+const settlingMs = 4000;
 /** So little that all rows go to a cache on disk. */
 const memory = "1MB";
 const dataFile = (name) => `rows/${name}.csv`;
@@ -65,9 +67,12 @@ export async function keepFitting(run) {
     const home = `${kind}-${++counts[kind]}`;
     const rest = sleep(leastFitMs, undefined, { signal: over }).catch(() => {});
     mkdirSync(home);
-    const models = await fitUnderFaults(home, layouts[kind]({ ...run, home }), resident, run);
+    const commands = layouts[kind]({ ...run, home });
+    // The resident takes the first place and the last in turn, and so has played every role early in the run.
+    const residence = commands.at(counts[kind] % 2 ? 0 : -1);
+    const models = await fitUnderFaults(home, commands, { ...run, resident, residence });
     await check(home, models, undisturbed);
-    await Promise.all([rest, sleep(1000)]);
+    await Promise.all([rest, sleep(settlingMs)]);
     assert.deepEqual(listeningSocketsOf(resident.pid), [], "the resident listens on nothing between fits");
     gauges.read("library, between fits", resident.pid);
   }
@@ -78,8 +83,7 @@ export async function keepFitting(run) {
 }
 
 /** Resolves with the models of all members that finished. */
-async function fitUnderFaults(home, commands, resident, { crew, random }) {
-  const residence = pick(random, commands);
+async function fitUnderFaults(home, commands, { crew, random, resident, residence }) {
   const members = [];
   for (const place of commands) {
     const [name, command, options] = place;

@@ -40,7 +40,6 @@ if (process.argv[1] === self) {
     const { signal } = stopping;
     const ending = await (command === "node" ? startNode : startCoordinator)({
       ...options,
-      ...(options.memory && { memory: 1e6 }),
       onEvent,
       signal,
     })

@@ -11,7 +11,7 @@ const sensors = ["keeper", "sensor", "buoy"];
 const job = { target: "y", bounds: "x=0:3,z=0:1,y=-2:2", basis: "spline", features: 64 };
 const [readingsEach, everyMs] = [20, 500];
 const turnsToALog = 100;
-const calmMs = 4000;
+const calmMs = 7000;
 const logOf = (name) => `stream/${name}.csv`;
 
 /** `keeper` and `sensor` last. The coordinator and `buoy` are killed as well as frozen. */
@@ -47,7 +47,7 @@ export async function keepStreaming(run) {
     // Twice the chance for those that can be killed.
     const victim = pick(random, [...members, ...members.filter(({ lasts }) => !lasts)]);
     await victim.suffer(drawFault(random, victim));
-    await sleep(2 * calmMs * random());
+    await sleep(2 * calmMs * random(), undefined, { signal: over }).catch(() => {});
     await askForPrediction(`http://${host}:7412`);
   }
   clearInterval(reading);
