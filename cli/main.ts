@@ -22,14 +22,24 @@ function verdictOn(error: unknown): { code: Failure["code"]; message?: string; s
   return { code: "bug", message: error instanceof Error ? (error.stack ?? error.message) : String(error), status: 1 };
 }
 
-// A reader such as `head` has seen enough.
-process.stdout.on("error", (error: NodeJS.ErrnoException) => error.code === "EPIPE" && process.exit(0));
-
-try {
-  await createProgram().parseAsync();
-} catch (error) {
+function fail(error: unknown): void {
   const { code, message, status } = verdictOn(reviveError(error));
   const log = new Log(/\0--log[\0=]json(\0|$)/.test(process.argv.join("\0")) ? "json" : "text");
   if (message) log.onEvent({ event: "error", code, message });
   process.exitCode = status;
+}
+
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  // A reader such as `head` has seen enough.
+  if (error.code === "EPIPE") process.exit(0);
+  fail(new GaussipError("system", `Cannot write to standard output: ${error.message}.`));
+  process.exit();
+});
+// A member outlives whoever reads its log.
+process.stderr.on("error", () => {});
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  fail(error);
 }
