@@ -1,7 +1,7 @@
 import { alignedArray } from "./backend.ts";
 
 // Sizes count doubles.
-const CACHE_LINE = 8;
+export const CACHE_LINE = 8;
 const SMALLEST_SLAB = 2 ** 20;
 const MOST_KEPT = 2 ** 25;
 

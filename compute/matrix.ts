@@ -1,4 +1,4 @@
-import { takeTemporary } from "./arena.ts";
+import { CACHE_LINE, takeTemporary } from "./arena.ts";
 import { run } from "./backend.ts";
 import { UPDATE, type View } from "./operations.ts";
 
@@ -62,6 +62,11 @@ export class Matrix implements View {
     return new Matrix(takeTemporary(rows * cols), rows, cols, cols, 1);
   }
 
+  /** As `temporary`, but not contiguous: each row starts on a cache line, which the products gain by. */
+  static alignedTemporary(rows: number, cols: number): Matrix {
+    return Matrix.temporary(rows, CACHE_LINE * Math.ceil(cols / CACHE_LINE)).block(0, 0, rows, cols);
+  }
+
   get(i: number, j: number): number {
     return this.data[i * this.rowStride + j * this.colStride];
   }
@@ -122,6 +127,7 @@ export class Matrix implements View {
   fill(value: number): this {
     const { data, rows, cols, rowStride, colStride } = this.colStride === 1 ? this : this.t;
     if (colStride === 1 && rowStride === cols) data.fill(value, 0, rows * cols);
+    else if (colStride === 1) for (let i = 0; i < rows; i++) data.fill(value, i * rowStride, i * rowStride + cols);
     else for (let i = 0; i < rows; i++) for (let j = 0; j < cols; j++) data[i * rowStride + j] = value;
     return this;
   }

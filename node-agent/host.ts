@@ -6,9 +6,10 @@ import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts"
 import { limits } from "../shared/limits.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
 import { mostRows } from "../shared/privacy/release.ts";
-import { columnsRead, fractionRead, type Query, type RowQuery, revealsRows } from "../shared/queries/index.ts";
+import { columnsRead, type Query, type RowQuery, revealsRows } from "../shared/queries/index.ts";
 import { packLevels } from "../shared/queries/levels.ts";
 import type { Part } from "../shared/rows.ts";
+import { fixedParts, taperedParts } from "./parts.ts";
 import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
 import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
@@ -28,11 +29,6 @@ export interface HostOptions extends PrivacyOptions {
   readonly cutByRowsAlone?: boolean;
 }
 
-/** Fewer rows than this do not repay a second thread's O(M³) preparation. */
-const leastRowsPerPart = 1024;
-/** A cut that cannot know the threads makes larger parts, since one thread may have to prepare them all. */
-const fixedCut = { rowsPerPart: 4096, mostParts: 32 };
-
 /** A fingerprint tells any two sets of rows apart, and the columns' kinds are read off the rows too. */
 const withoutContent = ({ id, columns }: ShardInfo): ShardInfo => ({
   id,
@@ -45,7 +41,7 @@ export class LocalHost implements ShardHost {
   readonly #shards: Map<string, Shard>;
   readonly #allowsPrediction: boolean;
   readonly #releases: Releases;
-  readonly #cut: typeof fixedCut;
+  readonly #cut: typeof taperedParts;
   readonly #answering = new Set<Promise<unknown>>();
   readonly #pool: ThreadPool<AnswerTask, Float64Array>;
 
@@ -58,7 +54,7 @@ export class LocalHost implements ShardHost {
     this.#allowsPrediction = allowPrediction === true;
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
     this.#pool = new ThreadPool(createRequire(import.meta.url).resolve("#built/node-agent/answer-thread.js"), threads);
-    this.#cut = options.cutByRowsAlone ? fixedCut : { rowsPerPart: leastRowsPerPart, mostParts: this.#pool.threads };
+    this.#cut = options.cutByRowsAlone ? fixedParts : taperedParts;
   }
 
   get shards(): ShardInfo[] {
@@ -103,17 +99,10 @@ export class LocalHost implements ShardHost {
     if (query.kind === "release" && loaded.rows > mostRows) {
       throw new GaussipError("input", `A private release takes ${mostRows} rows at most. Split them among more nodes.`);
     }
-    // The cut depends on the shard and the host's options alone, so that the sum is the same wherever it is taken.
-    const worthwhile = Math.floor((loaded.rows * fractionRead(query)) / this.#cut.rowsPerPart);
-    const count = Math.max(1, Math.min(this.#cut.mostParts, worthwhile));
-    const tasks = Array.from({ length: count }, (_, index) => ({
-      query,
-      shard: shard.info.id,
-      loaded,
-      part: { index, count },
-    }));
-    const answers = await Promise.all(tasks.map((task) => this.#pool.run(task, { signal }))).catch(rethrowRevived);
-    return answers.reduce((total, answer) => addScaled(total, answer));
+    return this.#cut(query, loaded.rows, this.#pool.threads)
+      .map((part) => this.#pool.run({ query, shard: shard.info.id, loaded, part }, { signal }))
+      .reduce((total, answer) => Promise.all([total, answer]).then(([sum, next]) => addScaled(sum, next)))
+      .catch(rethrowRevived);
   }
 
   async close(): Promise<void> {

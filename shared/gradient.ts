@@ -31,9 +31,11 @@ export function gradientOfRows(process: Process, adjoint: Adjoint, whitenTiles: 
 /** What flows through L while Λ is held still. By the normal equations, Aᵀ ∂F/∂A = δ T_AA − (I − B⁻¹ − w wᵀ). */
 export function gradientOfTotal({ spec, basis, residual }: Process, adjoint: Adjoint, gram: Matrix): Float64Array {
   const { size } = basis;
-  const weight = featureAdjoint(adjoint, true).block(0, 0, size, size).scale(-1);
-  if (residual.paysTrace) weight.addScaled(gram.block(0, 0, size, size));
   const gradient = partsOf(spec);
-  basis.addWhiteningGradient(weight, gradient);
+  withTemporaries(() => {
+    const weight = featureAdjoint(adjoint, true).block(0, 0, size, size).scale(-1);
+    if (residual.paysTrace) weight.addScaled(gram.block(0, 0, size, size));
+    basis.addWhiteningGradient(weight, gradient);
+  });
   return gradient.all;
 }

@@ -1,4 +1,4 @@
-import { cholesky, dot, invertLower, Matrix, multiply } from "../compute/index.ts";
+import { cholesky, dot, invertLower, Matrix, multiply, withTemporaries } from "../compute/index.ts";
 import { sumOfLogs } from "./numerics/vectors.ts";
 import type { Adjoint } from "./residuals/residual.ts";
 import type { Spec } from "./spec.ts";
@@ -22,8 +22,12 @@ export interface Posterior {
 export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, size: number): Posterior {
   const others = gram.rows - size; // the P mean columns and y
   const means = others - 1;
-  const root = cholesky(gram.block(0, 0, size, size).clone().addToDiagonal(1));
-  const inverseRoot = invertLower(root);
+  const inverseRoot = withTemporaries(() => {
+    const precision = Matrix.temporary(size, size)
+      .copyFrom(gram.block(0, 0, size, size))
+      .addToDiagonal(1);
+    return invertLower(cholesky(precision, precision));
+  });
 
   // With the features integrated out, what remains of [H y] is the Schur complement [H y]ᵀ (Λ + A Aᵀ)⁻¹ [H y].
   const projected = multiply(inverseRoot, gram.block(0, size, size, others), { a: "lower" });
@@ -36,7 +40,7 @@ export function solvePosterior({ gram, logDeterminant, trace, rows }: Summary, s
   coefficients.set(multiply(inFeatures, Matrix.column(tail), { alpha: -1 }).toArray());
   coefficients.set(tail, size);
 
-  const logDeterminants = logDeterminant + 2 * sumOfLogs(root.diagonal());
+  const logDeterminants = logDeterminant - 2 * sumOfLogs(inverseRoot.diagonal());
   return {
     objective: -0.5 * (rows * Math.log(2 * Math.PI) + logDeterminants + quadratic + trace),
     coefficients,

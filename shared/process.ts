@@ -47,7 +47,7 @@ export function designTile<Filled>(
 ): { design: Design; cross: Matrix; filled: Filled } {
   const { x, y, sets } = tile;
   const width = summaryWidth(spec);
-  const columns = Matrix.temporary(x.rows, width);
+  const columns = Matrix.alignedTemporary(x.rows, width);
   const features = columns.block(0, 0, x.rows, basis.size);
   const cross = whiten ? Matrix.temporary(x.rows, basis.size) : features;
   const filled = fillCross(x, cross);

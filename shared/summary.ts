@@ -17,11 +17,14 @@ export interface Summary {
   readonly rows: number;
 }
 
-/** Whitening each tile costs NM² more flops than whitening the sum, and keeps its digits when K_uu is near singular. */
+/**
+ * Whitening each tile costs NM² more flops than whitening the sum, and keeps its digits when K_uu is near singular.
+ * The Gram matrix is a temporary.
+ */
 export function summarize(process: Process, rows: Rows, whitenTiles: boolean): Summary {
   const { spec, kernel, basis, residual } = process;
   const whiten = whitenTiles || residual.needsWhitening;
-  const gram = Matrix.zeros(summaryWidth(spec), summaryWidth(spec));
+  const gram = Matrix.alignedTemporary(summaryWidth(spec), summaryWidth(spec)).fill(0);
   let logDeterminant = 0;
   let priorTrace = 0;
   let count = 0;
@@ -29,9 +32,11 @@ export function summarize(process: Process, rows: Rows, whitenTiles: boolean): S
     withTemporaries(() => {
       const { design } = designTile(process, tile, whiten, basis.cross, rows.shard);
       if (residual.paysTrace) priorTrace += sumOfRatios(kernel.diagonal(tile.x), design.noise);
-      logDeterminant += residual.decorrelate(design) - (2 * tile.logJacobian) / tile.y.cols;
+      const level = residual.level?.(design);
+      logDeterminant += level ? tile.x.rows * Math.log(level) : residual.decorrelate(design);
+      logDeterminant -= (2 * tile.logJacobian) / tile.y.cols;
       const own = design.columns.block(0, 0, tile.sets?.count ?? tile.x.rows, gram.cols);
-      multiply(own.t, own, { into: gram, accumulate: true, only: "lower" });
+      multiply(own.t, own, { into: gram, alpha: 1 / (level ?? 1), accumulate: true, only: "lower" });
       count += own.rows;
     });
   }

@@ -2,7 +2,6 @@ import { z } from "zod";
 import { cholesky, innerProduct, invertLower, Matrix, multiply, withTemporaries } from "../../compute/index.ts";
 import type { Kernel } from "../kernels/kernel.ts";
 import { limits } from "../limits.ts";
-import { sum } from "../numerics/vectors.ts";
 import type { Gradient } from "../parameters.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Basis } from "./basis.ts";
@@ -38,7 +37,7 @@ export function inducingBasis(spec: InducingSpec, kernel: Kernel): Basis {
     const covariance = Matrix.temporary(size, size);
     kernel.cross(points, points, covariance);
     covariance.addToDiagonal((jitter * covariance.trace()) / size);
-    return { whitener: invertLower(cholesky(covariance)), largestRowSum: infinityNorm(covariance) };
+    return { largestRowSum: infinityNorm(covariance), whitener: invertLower(cholesky(covariance, covariance)) };
   });
 
   return {
@@ -64,16 +63,26 @@ export function inducingBasis(spec: InducingSpec, kernel: Kernel): Basis {
   };
 }
 
-/** factor · symmetric · factorᵀ for a triangular factor, as a temporary. */
+/** factor · symmetric · factorᵀ for a triangular factor, as a temporary. In this order, both products need one triangle. */
 export function congruence(factor: Matrix, symmetric: Matrix, triangle: "lower" | "upper"): Matrix {
-  const { rows } = factor;
-  const half = multiply(factor, symmetric, { a: triangle, into: Matrix.temporary(rows, rows) });
-  const b = triangle === "lower" ? "upper" : "lower";
-  return multiply(half, factor.t, { b, only: "lower", into: Matrix.temporary(rows, rows) }).mirrorLower();
+  const [half, whole] = [0, 1].map(() => ({
+    into: Matrix.temporary(factor.rows, factor.rows),
+    only: "lower" as const,
+  }));
+  const lower =
+    triangle === "lower"
+      ? multiply(multiply(factor, symmetric, { ...half, a: "lower" }), factor.t, { ...whole, b: "upper" })
+      : multiply(factor, multiply(symmetric, factor.t, { ...half, b: "lower" }), { ...whole, a: "upper" });
+  return lower.mirrorLower();
 }
 
-function infinityNorm(matrix: Matrix): number {
+/** Of a contiguous matrix. For a symmetric one it bounds the largest eigenvalue. */
+function infinityNorm({ data, rows, cols }: Matrix): number {
   let largest = 0;
-  for (let i = 0; i < matrix.rows; i++) largest = Math.max(largest, Math.abs(sum(matrix.row(i))));
+  for (let i = 0; i < rows; i++) {
+    let total = 0;
+    for (let j = 0; j < cols; j++) total += Math.abs(data[i * cols + j]);
+    largest = Math.max(largest, total);
+  }
   return largest;
 }

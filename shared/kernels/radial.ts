@@ -33,12 +33,14 @@ export function radialKernel(form: RadialShape, embedding: Embedding): Kernel {
     cross: (a, b, out) => radial(form, embedding.embed(a), embedding.embed(b), { out }),
     linearize(a, b, out) {
       const [ua, ub] = [embedding.embed(a), embedding.embed(b)];
-      const slope = Matrix.temporary(a.rows, b.rows);
+      // rbf's slope is −½ its value, and needs no matrix of its own.
+      const slope = form.profile === "rbf" ? undefined : Matrix.temporary(a.rows, b.rows);
       const shapeSlope = hasShape ? Matrix.temporary(a.rows, b.rows) : undefined;
       radial(form, ua, ub, { out, slope, shapeSlope });
       return (weight, gradient, gradientB) => {
         const [gradientUa, gradientUb] = [ua, ub].map((u) => Matrix.temporary(u.rows, u.cols).fill(0));
-        gradient[0] += addRadialGradient(ua, ub, { weight, slope, value: out }, gradientUa, gradientUb);
+        gradient[0] += addRadialGradient(ua, ub, { weight, slope: slope ?? out, value: out }, gradientUa, gradientUb);
+        if (!slope) for (const gradientU of [gradientUa, gradientUb]) gradientU.scale(-0.5);
         embedding.pull(a, ua, gradientUa, gradient.subarray(1));
         embedding.pull(b, ub, gradientUb, gradient.subarray(1), gradientB);
         if (shapeSlope) gradient[shapeIndex] += innerProduct(weight, shapeSlope);

@@ -10,7 +10,15 @@ import { vectorSchema } from "../schemas.ts";
 import { summaryWidth } from "../spec.ts";
 import { gradientOfSites } from "../variational/passes.ts";
 import type { QueryKind } from "./kind.ts";
-import { beliefsFor, hasWholeSites, isVariational, type SummaryQuery, summary, summaryFields } from "./summary.ts";
+import {
+  beliefsFor,
+  hasWholeSites,
+  isVariational,
+  rowsWorthAPart,
+  type SummaryQuery,
+  summary,
+  summaryFields,
+} from "./summary.ts";
 
 export const gradientSchema = z
   .strictObject({
@@ -59,5 +67,6 @@ export const gradient: QueryKind<GradientQuery> = {
   scope: (query) => summary.scope({ ...query, kind: "summary" }),
   layout: ({ spec }) => [{ name: "gradient", length: parameterCount(spec) }],
   fault: () => undefined,
+  rowsWorthAPart,
   answer: (query, rows) => prepare(query)(rows),
 };

@@ -59,6 +59,8 @@ export const columnsRead = (query: RowQuery): ColumnRequest[] => trainingColumns
 
 export const fractionRead = (query: RowQuery): number => rowKindOf(query).scope(query).fraction;
 
+export const rowsWorthAPart = (query: RowQuery): number => rowKindOf(query).rowsWorthAPart?.(query) ?? Infinity;
+
 /** Why a reply, or a total of replies, cannot be an answer to the query. */
 export function faultInReply(query: Query, reply: Float64Array): string | undefined {
   const length = layoutLength(replyLayout(query));

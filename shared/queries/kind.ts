@@ -12,6 +12,8 @@ export interface ReplyKind<Query> {
 /** One thing that a node can be asked. The answers of any two sets of rows add up to the answer of both. */
 export interface QueryKind<Query> extends ReplyKind<Query> {
   scope(query: Query): Scope;
+  /** How many rows repay what an answer costs whatever its rows. Without it, a thread takes one part of a shard. */
+  rowsWorthAPart?(query: Query): number;
   answer(query: Query, rows: Rows): Float64Array;
 }
 

@@ -1,8 +1,9 @@
 import { z } from "zod";
-import { triangleLength } from "../../compute/index.ts";
+import { triangleLength, withTemporaries } from "../../compute/index.ts";
 import { fold } from "../kernels/spec.ts";
 import { latentCount } from "../likelihoods/spec.ts";
 import { specOfShard } from "../local/experts.ts";
+import { methods } from "../methods.ts";
 import { processesFor } from "../process.ts";
 import { rememberLast } from "../remember.ts";
 import { fractionSchema, vectorSchema } from "../schemas.ts";
@@ -54,6 +55,12 @@ function largestShareOfRow(query: SummaryQuery): number {
   return ((1 + (neighbors?.count ?? 0)) * variance) / Math.min(...likelihood.values.noise);
 }
 
+/** A part costs about as much as M rows do. Blocks and neighbors cost a pass over the whole shard. */
+export function rowsWorthAPart({ spec }: Sited): number {
+  const { hasBlocks, needsRows } = methods[spec.method];
+  return hasBlocks || needsRows ? Infinity : 10 * spec.basis.size;
+}
+
 /** The first sum of an evaluation: a packed `Summary` for each latent function. */
 export const summary: QueryKind<SummaryQuery> = {
   scope: ({ spec, fraction, phase }) => ({ frame: spec.frame, fraction, phase }),
@@ -74,10 +81,11 @@ export const summary: QueryKind<SummaryQuery> = {
     }
     return faultInCounts(reply.subarray(-1));
   },
+  rowsWorthAPart,
   answer(query, rows) {
     const { spec, sites, whitenTiles } = query;
     const processes = processesFor(specOfShard(spec, rows));
-    if (!isVariational(query)) return packSummary(summarize(processes[0], rows, whitenTiles));
+    if (!isVariational(query)) return withTemporaries(() => packSummary(summarize(processes[0], rows, whitenTiles)));
     return packSummaries(summarizeSites(processes, sites && beliefsFor({ spec, sites }), rows));
   },
 };

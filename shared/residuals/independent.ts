@@ -1,4 +1,5 @@
 import { Matrix, multiply, rowDots, temporaryVectors, withTemporaries } from "../../compute/index.ts";
+import { congruence } from "../bases/inducing.ts";
 import { sumOfLogs } from "../numerics/vectors.ts";
 import { type Adjoint, type Prior, type Residual, tileHeight } from "./residual.ts";
 
@@ -7,18 +8,25 @@ export const independentResidual = ({ kernel, basis }: Prior, paysTrace: boolean
   needsWhitening: false,
   paysTrace,
   tiles: (rows) => rows.tiles(tileHeight),
+  level: ({ noise }) => commonValue(noise),
   decorrelate: ({ columns, noise }) => decorrelateRows(columns, noise),
   differentiate(adjoint, whiten) {
     const { size, whitener } = basis;
     const pull = withTemporaries(() => pullMatrix(adjoint, whitener, paysTrace, whiten));
     return (gradient) => ({
       add({ x, columns, noise }, rawCross) {
-        const pulled = multiply(columns, pull, { into: Matrix.temporary(x.rows, pull.cols) });
+        // Where all rows have one noise, the product itself divides by it.
+        const level = commonValue(noise);
+        const pulled = multiply(columns, pull, {
+          alpha: 1 / (level ?? 1),
+          into: Matrix.alignedTemporary(x.rows, pull.cols),
+        });
+        if (!level) pulled.scaleRows(noise.map((variance) => 1 / variance));
         const cross = pulled.block(0, 0, x.rows, size);
         const prior = paysTrace ? kernel.diagonal(x) : new Float64Array(x.rows);
-        const { logNoise, precision, diagonalWeight } = rowGradients(pulled, rawCross, prior, noise);
+        const { logNoise, diagonalWeight } = rowGradients(pulled, rawCross, prior, noise);
         if (paysTrace) kernel.addDiagonalGradient(x, diagonalWeight, gradient.kernel);
-        return { cross: cross.scaleRows(precision), logNoise };
+        return { cross, logNoise };
       },
       finish() {},
     });
@@ -27,22 +35,26 @@ export const independentResidual = ({ kernel, basis }: Prior, paysTrace: boolean
 
 /**
  * A row's expected squared error is e² + aᵀB⁻¹a, and kᵢᵢ − aᵀa more under VFE. No further O(M²) work is needed for
- * it, since noise · K_fu·∂F/∂K_fu = aᵀ(δI − B⁻¹)a − (aᵀw) e. `pulled` is Φ times the pull matrix.
+ * it, since noise · K_fu·∂F/∂K_fu = aᵀ(δI − B⁻¹)a − (aᵀw) e. `pulled` is Λ⁻¹Φ times the pull matrix.
  */
 function rowGradients(pulled: Matrix, cross: Matrix, prior: Float64Array, noise: Float64Array) {
   const { rows, cols: size } = cross;
   const targets = (pulled.cols - size) / 2;
-  const [explained, logNoise, precision, diagonalWeight] = temporaryVectors(4, rows);
+  const [explained, logNoise, diagonalWeight] = temporaryVectors(3, rows);
   rowDots(pulled.block(0, 0, rows, size), cross, explained);
   for (let i = 0; i < rows; i++) {
-    let expected = prior[i] - explained[i];
+    let expected = prior[i] / noise[i] - explained[i]; // in units of the noise
     for (let at = size; at < size + targets; at++)
-      expected += pulled.get(i, at) * (pulled.get(i, at) - pulled.get(i, at + targets));
-    precision[i] = 1 / noise[i];
-    logNoise[i] = 0.5 * (expected * precision[i] - 1);
-    diagonalWeight[i] = -0.5 * precision[i];
+      expected += noise[i] * pulled.get(i, at) * (pulled.get(i, at) - pulled.get(i, at + targets));
+    logNoise[i] = 0.5 * (expected - 1);
+    diagonalWeight[i] = -0.5 / noise[i];
   }
-  return { logNoise, precision, diagonalWeight };
+  return { logNoise, diagonalWeight };
+}
+
+function commonValue(values: Float64Array): number | undefined {
+  for (let i = 1; i < values.length; i++) if (values[i] !== values[0]) return undefined;
+  return values[0];
 }
 
 /** Φ ← diag(variances)^(−½) Φ. Returns the log determinant. */
@@ -53,10 +65,11 @@ export function decorrelateRows(columns: Matrix, variances: Float64Array): numbe
   return sumOfLogs(variances);
 }
 
-/** G = δ [I; 0] − E[:, :M], [W, M], with δ = 1 if the trace is paid. For fixed Λ, ∂F/∂A = Λ⁻¹ Φ G. */
+/** G = δ [I; 0] − E[:, :M], a temporary [W, M], with δ = 1 if the trace is paid. For fixed Λ, ∂F/∂A = Λ⁻¹ Φ G. */
 export function featureAdjoint({ covariance, coefficients }: Adjoint, paysTrace: boolean): Matrix {
   const size = covariance.rows;
-  const g = multiply(coefficients, coefficients.block(0, 0, size, coefficients.cols).t, { alpha: -1 });
+  const into = Matrix.temporary(coefficients.rows, size);
+  const g = multiply(coefficients, coefficients.block(0, 0, size, coefficients.cols).t, { alpha: -1, into });
   g.block(0, 0, size, size).addScaled(covariance, -1).addToDiagonal(Number(paysTrace));
   return g;
 }
@@ -66,11 +79,19 @@ function pullMatrix(adjoint: Adjoint, whitener: Matrix, paysTrace: boolean, whit
   const size = whitener.rows;
   const { rows: width, cols: targets } = adjoint.coefficients;
   const pull = Matrix.zeros(width, size + 2 * targets);
-  multiply(featureAdjoint(adjoint, paysTrace), whitener, { b: "lower", into: pull.block(0, 0, width, size) });
+  const g = featureAdjoint(adjoint, paysTrace);
+  const errors = pull.block(0, size, size, targets);
   pull.block(0, size, width, targets).copyFrom(adjoint.coefficients);
-  pull.block(0, size + targets, size, targets).copyFrom(pull.block(0, size, size, targets));
-  const featureRows = pull.block(0, 0, size, pull.cols);
-  if (!whiten)
-    multiply(whitener.t, Matrix.temporary(size, pull.cols).copyFrom(featureRows), { a: "upper", into: featureRows });
+  const first = whiten ? 0 : size;
+  multiply(g.block(first, 0, width - first, size), whitener, {
+    b: "lower",
+    into: pull.block(first, 0, width - first, size),
+  });
+  if (!whiten) {
+    // K_fu stands in A's place, so the features' rows take a factor L⁻ᵀ.
+    pull.block(0, 0, size, size).copyFrom(congruence(whitener.t, g.block(0, 0, size, size), "upper"));
+    errors.copyFrom(multiply(whitener.t, errors, { a: "upper" }));
+  }
+  pull.block(0, size + targets, size, targets).copyFrom(errors);
   return pull;
 }

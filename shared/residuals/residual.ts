@@ -47,6 +47,8 @@ export interface Residual {
   /** Whether the objective pays −½ Σ (kᵢᵢ − aᵢᵀaᵢ) / noiseᵢ, which makes it a lower bound. */
   readonly paysTrace: boolean;
   tiles(rows: Rows): Iterable<ResidualTile>;
+  /** λ, where Λ = λI on this tile, which spares a pass over it. */
+  level?(design: Design): number | undefined;
   /** Φ ← Λ^(−½) Φ, in the tile's own rows. Returns log|Λ|. */
   decorrelate(design: Design): number;
   /** Does the O(M³) work that all passes under one adjoint share. */
