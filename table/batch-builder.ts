@@ -60,10 +60,15 @@ export class BatchBuilder {
   commit(line: number): void {
     this.lines.push(line);
     this.offset += this.plan.slots.length;
-    if (this.offset < this.values.length) return;
-    const larger = new Float64Array(2 * this.values.length);
-    larger.set(this.values);
-    this.values = larger;
+    this.makeRoom(this.plan.slots.length);
+  }
+
+  /** Rows from consecutive lines, [rows, slots]. */
+  addRows(values: Float64Array, firstLine: number, rows: number): void {
+    this.makeRoom(values.length + this.plan.slots.length);
+    this.values.set(values, this.offset);
+    this.offset += values.length;
+    for (let row = 0; row < rows; row++) this.lines.push(firstLine + row);
   }
 
   /** Hands over the rows added since the last call. */
@@ -72,6 +77,13 @@ export class BatchBuilder {
     const values = this.values.slice(0, this.offset);
     [this.lines, this.cells, this.offset] = [[], [], 0];
     return { rows: lines.length, values, ...(plan.kept && { cells }), locate: (row) => plan.locate(lines[row]) };
+  }
+
+  private makeRoom(length: number): void {
+    if (this.offset + length <= this.values.length) return;
+    const larger = new Float64Array(2 * (this.offset + length));
+    larger.set(this.values);
+    this.values = larger;
   }
 
   private cellError(line: number, column: string, cell: Cell, { fault, fix }: Problem): TableError {

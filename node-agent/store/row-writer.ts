@@ -3,11 +3,6 @@ import type { Batch } from "../../table/index.ts";
 import { type LoadedRows, type Segment, segmentRowsFor } from "./loaded-rows.ts";
 import type { Storage } from "./storage.ts";
 
-function hasGap(values: Float64Array): boolean {
-  for (let index = 0; index < values.length; index++) if (Number.isNaN(values[index])) return true;
-  return false;
-}
-
 /** Gathers one shard's complete rows into segments, and counts the others. */
 export class RowWriter {
   private readonly storage: Storage;
@@ -69,7 +64,7 @@ export class RowWriter {
 
   /** Takes and stores all the rows of a batch. Most batches have no gap, and go to their segment as they are. */
   async addBatch({ rows, values }: Batch): Promise<void> {
-    if (hasGap(values)) {
+    if (values.includes(Number.NaN)) {
       for (let row = 0; row < rows; row++) this.add(values, row * this.width);
       return this.flush();
     }

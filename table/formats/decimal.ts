@@ -1,131 +1,115 @@
-const PLUS = 0x2b;
-const MINUS = 0x2d;
-const ZERO = 0x30;
-const LOWER_E = 0x65;
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
 
-/** 10²² is the last power of ten that a double holds exactly. */
-const POWERS = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
-/** Digits beyond the first 15 are gathered in a 32-bit integer. */
-const MOST_EXTRA_DIGITS = 9;
-const IN_NUMBERS = [...Buffer.from("0123456789+-eE")];
-
-/** Four bytes at once: a digit neither overflows when 0x46 is added to it nor underflows when 0x30 is taken away. */
-const areFourDigits = (word: number): boolean => (((word + 0x46464646) | (word - 0x30303030)) & 0x80808080) === 0;
-
-/** The first digit is in the lowest byte. Neighbors are joined into pairs, and then the two pairs. */
-function valueOfFourDigits(word: number): number {
-  const pairs = (Math.imul(word & 0x0f0f0f0f, 10 * 256 + 1) >>> 8) & 0x00ff00ff;
-  return Math.imul(pairs, 100 * 65_536 + 1) >>> 16;
+/** The exports of scanner/scanner.c. Positions are addresses in its memory, and 0 stands for none. */
+interface Exports {
+  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
+  number(at: number, mark: number, out: number): number;
+  lines(at: number, limit: number, layout: number, rows: number, most: number): number;
 }
 
-/** a·b − fl(a·b), exactly (Dekker 1971). */
-function productError(a: number, b: number, product: number): number {
-  const splitA = 134_217_729 * a;
-  const splitB = 134_217_729 * b;
-  const highA = splitA - (splitA - a);
-  const highB = splitB - (splitB - b);
-  const lowA = a - highA;
-  const lowB = b - highB;
-  return highA * highB - product + highA * lowB + lowA * highB + lowA * lowB;
-}
+// TypeScript declares this global only along with the browser's.
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object) => { exports: Exports };
+};
 
-/**
- * (leading·10^extraDigits + extra) / divisor, correctly rounded, or NaN if it lies too near a tie to tell.
- * The numerator and the remainder are exact, so the correction is good to two roundings.
- */
-function divideLong(leading: number, extra: number, extraDigits: number, divisor: number): number {
-  const high = leading * POWERS[extraDigits];
-  const low = productError(leading, POWERS[extraDigits], high) + extra;
-  const quotient = high / divisor;
-  const product = quotient * divisor;
-  const correction = (high - product - productError(quotient, divisor, product) + low) / divisor;
-  const value = quotient + correction * (1 + 2 ** -48);
-  return value === quotient + correction * (1 - 2 ** -48) ? value : Number.NaN;
+const pageBytes = 65_536;
+/** The scanner reads eight bytes at a time. */
+const spareBytes = 8;
+const leastOutputLength = 32_768;
+const inNumbers = [...Buffer.from("0123456789+-eE")];
+
+/** Lines whose cells are all plain numbers, or else unused. */
+export interface NumericLines {
+  /** By byte: whether a row of data may start with it. */
+  readonly startsData: Uint8Array;
+  readonly delimiter: number;
+  /** Of a row of the output. */
+  readonly width: number;
+  /** A slot of −1 passes the column over. */
+  readonly columns: readonly { readonly numberSlot: number; readonly mark: number }[];
 }
 
 /** Reads numbers such as -12.5e-3 from bytes, rounded just as `Number` rounds, without making strings. */
 export class DecimalScanner {
-  private readonly bytes: Buffer;
-  private readonly words: DataView;
+  static #shared: DecimalScanner | undefined;
+  readonly #exports: Exports;
+  /** After the module's own data come a position, the output, the layout and the text. */
+  readonly #positionAt: number;
+  #position = new Int32Array(0);
+  #output = new Float64Array(0);
+  #layoutAt = 0;
+  #textAt = 0;
+  #bytes: Buffer = Buffer.alloc(0);
+  #layout: NumericLines | undefined;
 
-  /** The memory under `bytes` must go on for four bytes after any number that is scanned. */
-  constructor(bytes: Buffer) {
-    this.bytes = bytes;
-    this.words = new DataView(bytes.buffer, bytes.byteOffset);
+  private constructor() {
+    const folder = dirname(createRequire(import.meta.url).resolve("gaussip/package.json"));
+    const module = new WebAssembly.Module(readFileSync(join(folder, "table", "formats", "scanner", "scanner.wasm")));
+    this.#exports = new WebAssembly.Instance(module).exports;
+    this.#positionAt = this.#exports.memory.buffer.byteLength;
+  }
+
+  /** This thread's scanner, turned to `bytes` until the next call. Their content must be the same in every call. */
+  static over(bytes: Buffer, layout?: NumericLines): DecimalScanner {
+    DecimalScanner.#shared ??= new DecimalScanner();
+    const scanner = DecimalScanner.#shared;
+    if (scanner.#bytes !== bytes || scanner.#layout !== layout) scanner.#load(bytes, layout);
+    return scanner;
   }
 
   /**
    * Reads the number at `start` into out[index], with the byte `mark` as its decimal mark.
    * Returns the position after it, or −1 if there is no finite number.
-   *
-   * This is the inner loop of reading CSV: it takes up to 15 digits without an exponent, and hands on the rest.
    */
   scan(start: number, mark: number, out: Float64Array, index: number): number {
-    const { bytes, words } = this;
-    // Signs are as good as random, and a branch on them would be mispredicted.
-    const negative = +(bytes[start] === MINUS);
-    const first = (start + negative) | 0;
-    let at = first;
-    let digits = 0;
-    let byte = bytes[at];
-    for (; (byte - ZERO) >>> 0 <= 9; byte = bytes[++at]) digits = digits * 10 + (byte - ZERO);
-    const wholeDigits = at - first;
-    let decimals = 0;
-    if (byte === mark) {
-      const fraction = ++at;
-      for (
-        let word = words.getInt32(at, true);
-        areFourDigits(word) && at - first < 13;
-        word = words.getInt32(at, true)
-      ) {
-        digits = digits * 1e4 + valueOfFourDigits(word);
-        at += 4;
-      }
-      for (byte = bytes[at]; (byte - ZERO) >>> 0 <= 9 && at - first < 16; byte = bytes[++at])
-        digits = digits * 10 + (byte - ZERO);
-      decimals = at - fraction;
-    }
-    if (wholeDigits > 15 || wholeDigits + decimals === 0) return this.scanSlowly(start, mark, out, index);
-    // One operation on two exact doubles is correctly rounded (Clinger 1990).
-    if ((byte - ZERO) >>> 0 > 9 && (byte | 0x20) !== LOWER_E) {
-      out[index] = (digits / POWERS[decimals]) * (1 - 2 * negative);
-      return at;
-    }
-    out[index] = digits;
-    const end = this.scanRest(at, decimals, out, index);
-    if (end < 0) return this.scanSlowly(start, mark, out, index);
-    out[index] *= 1 - 2 * negative;
-    return end;
+    const end = this.#exports.number(this.#textAt + start, mark, this.#positionAt + 8);
+    if (end === 0) return this.#scanSlowly(start, mark, out, index);
+    out[index] = this.#output[0];
+    return end - this.#textAt;
   }
 
-  /** Extends the digits in out[index] by further decimals and an exponent. −1 where doubles cannot settle the result. */
-  private scanRest(start: number, decimals: number, out: Float64Array, index: number): number {
-    const { bytes } = this;
-    let at = start;
-    let extra = 0;
-    for (; (bytes[at] - ZERO) >>> 0 <= 9; at++) extra = (extra * 10 + bytes[at] - ZERO) | 0;
-    const extraDigits = at - start;
-    let exponent = 0 - decimals - extraDigits;
-    if ((bytes[at] | 0x20) === LOWER_E) {
-      const sign = bytes[++at];
-      if (sign === MINUS || sign === PLUS) at++;
-      const first = at;
-      let written = 0;
-      for (; (bytes[at] - ZERO) >>> 0 <= 9; at++) written = (written * 10 + bytes[at] - ZERO) | 0;
-      if (at === first || at - first > 3) return -1;
-      exponent += sign === MINUS ? 0 - written : written;
-    }
-    if (Math.abs(exponent) >= POWERS.length || extraDigits > (exponent > 0 ? 0 : MOST_EXTRA_DIGITS)) return -1;
-    if (exponent > 0) out[index] *= POWERS[exponent];
-    else if (extraDigits === 0) out[index] /= POWERS[0 - exponent];
-    else out[index] = divideLong(out[index], extra, extraDigits, POWERS[0 - exponent]);
-    return Number.isNaN(out[index]) ? -1 : at;
+  /** Some of the layout's lines that start before `limit`, up to the first unusual one. `values` last until the next call. */
+  scanLines(start: number, limit: number): { rows: number; values: Float64Array; end: number } {
+    const width = this.#layout?.width;
+    if (!width) throw new Error("The scanner has no layout of lines.");
+    const most = Math.floor(this.#output.length / width);
+    this.#position[0] = this.#textAt + start;
+    const rows = this.#exports.lines(
+      this.#positionAt,
+      this.#textAt + limit,
+      this.#layoutAt,
+      this.#positionAt + 8,
+      most,
+    );
+    return { rows, values: this.#output.subarray(0, rows * width), end: this.#position[0] - this.#textAt };
   }
 
-  private scanSlowly(start: number, mark: number, out: Float64Array, index: number): number {
-    const { bytes } = this;
+  #load(bytes: Buffer, layout: NumericLines | undefined): void {
+    const { memory } = this.#exports;
+    const { startsData = new Uint8Array(256), delimiter = 0, width = 0, columns = [] } = layout ?? {};
+    const words = [delimiter, width, columns.length, ...columns.flatMap(({ numberSlot, mark }) => [numberSlot, mark])];
+    const outputLength = Math.max(leastOutputLength, width);
+    this.#layoutAt = this.#positionAt + 8 + 8 * outputLength;
+    this.#textAt = this.#layoutAt + startsData.length + 4 * words.length;
+    const lacking = this.#textAt + bytes.length + spareBytes - memory.buffer.byteLength;
+    if (lacking > 0) memory.grow(Math.ceil(lacking / pageBytes));
+
+    const { buffer } = memory;
+    this.#position = new Int32Array(buffer, this.#positionAt, 1);
+    this.#output = new Float64Array(buffer, this.#positionAt + 8, outputLength);
+    new Uint8Array(buffer, this.#layoutAt).set(startsData);
+    new Int32Array(buffer, this.#layoutAt + startsData.length, words.length).set(words);
+    new Uint8Array(buffer, this.#textAt, bytes.length + spareBytes).fill(0, bytes.length).set(bytes);
+    [this.#bytes, this.#layout] = [bytes, layout];
+  }
+
+  #scanSlowly(start: number, mark: number, out: Float64Array, index: number): number {
+    const bytes = this.#bytes;
     let end = start;
-    while (bytes[end] === mark || IN_NUMBERS.includes(bytes[end])) end++;
+    while (bytes[end] === mark || inNumbers.includes(bytes[end])) end++;
     if (end === start) return -1;
     out[index] = Number(bytes.toString("latin1", start, end).replace(",", "."));
     return Number.isFinite(out[index]) ? end : -1;

@@ -1,7 +1,7 @@
 import type { BatchBuilder } from "../batch-builder.ts";
 import type { Problem } from "../cells/cell.ts";
 import type { ColumnReader } from "../cells/readers.ts";
-import { DecimalScanner } from "./decimal.ts";
+import { DecimalScanner, type NumericLines } from "./decimal.ts";
 import { CR, LF, type Lines, QUOTE, SPACE, TAB } from "./text-window.ts";
 
 const DECLINED = -1;
@@ -38,6 +38,7 @@ export class PlainLines {
   private readonly endsCell = new Uint8Array(256);
   private readonly startsData = new Uint8Array(256).fill(1, SPACE + 1);
   private readonly firstName: Buffer;
+  private readonly numeric: NumericLines | undefined;
 
   constructor(builder: BatchBuilder, names: readonly string[], delimiter: string) {
     this.builder = builder;
@@ -49,6 +50,7 @@ export class PlainLines {
     this.firstName = Buffer.from(names[0]);
     for (const byte of [LF, CR, this.delimiter, delimiter === " " ? TAB : LF]) this.endsCell[byte] = 1;
     for (const byte of Buffer.from(`#\`"${delimiter}`)) this.startsData[byte] = 0;
+    this.numeric = this.numericLayout();
   }
 
   /** Whether the builder wants nothing but what this class can give it. */
@@ -61,14 +63,35 @@ export class PlainLines {
   /** Adds lines that start before `limit`, up to the first unusual one. */
   read(lines: Lines, limit: number): void {
     const { builder, constants } = this;
-    const decimals = new DecimalScanner(lines.bytes);
+    const decimals = DecimalScanner.over(lines.bytes, this.numeric);
     while (lines.at < limit) {
+      if (this.numeric && this.readNumericLines(lines, limit, decimals)) continue;
       const end = this.looksLikeData(lines.bytes, lines.at) ? this.readLine(lines.bytes, lines.at, decimals) : DECLINED;
       if (end === DECLINED) return;
       if (constants.length > 0) for (const { slot, value } of constants) builder.values[builder.offset + slot] = value;
       builder.commit(lines.line);
       lines.passLineEnd(end);
     }
+  }
+
+  /** Where every cell that is used should be a plain number, the scanner can take whole lines by itself. */
+  private numericLayout(): NumericLines | undefined {
+    const { columns, delimiter } = this;
+    const width = this.builder.plan.slots.length;
+    // Runs of spaces are one delimiter, so only a number shows where such a cell ends.
+    const isSimple = ({ readers, numberSlot, screen }: ColumnPlan) =>
+      readers.length === 0 ? delimiter !== SPACE : numberSlot >= 0 && !screen;
+    if (width === 0 || this.constants.length > 0 || !columns.every(isSimple)) return undefined;
+    const startsData = this.startsData.map((starts, byte) => (byte === this.firstName[0] ? 0 : starts));
+    return { startsData, delimiter, width, columns };
+  }
+
+  private readNumericLines(lines: Lines, limit: number, decimals: DecimalScanner): boolean {
+    const { rows, values, end } = decimals.scanLines(lines.at, limit);
+    this.builder.addRows(values, lines.line, rows);
+    lines.at = end;
+    lines.line += rows;
+    return rows > 0;
   }
 
   /** False for what may be a blank row, a comment or the header over again. */

@@ -5,8 +5,6 @@ import { CHUNK_BYTES, contentChunks, type Source } from "../source.ts";
 export const [TAB, LF, CR, SPACE, QUOTE, HASH] = Buffer.from('\t\n\r "#');
 
 const MOST_RECORD_BYTES = 4 * 2 ** 20;
-/** Kept free behind the window's bytes, for scans that look at several bytes at once. */
-const SPARE_BYTES = 4;
 
 function markedEncoding(head: Buffer): string | undefined {
   const start = head.toString("hex", 0, 4);
@@ -105,7 +103,7 @@ export class TextWindow extends Lines {
   private append(chunk: Buffer): void {
     const kept = this.bytes.subarray(this.at);
     const length = kept.length + chunk.length;
-    if (this.room.length < length + SPARE_BYTES) this.room = Buffer.alloc(2 * length + SPARE_BYTES);
+    if (this.room.length < length) this.room = Buffer.alloc(2 * length);
     this.room.set(kept);
     this.room.set(chunk, kept.length);
     this.bytes = this.room.subarray(0, length);

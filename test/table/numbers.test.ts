@@ -8,7 +8,7 @@ const { save } = scratch();
 function expectRoundedAsNumber(texts) {
   const out = new Float64Array(1);
   const wrong = texts.filter((text) => {
-    const end = new DecimalScanner(Buffer.from(`${text}\n1,2\n`)).scan(0, 46, out, 0);
+    const end = DecimalScanner.over(Buffer.from(`${text}\n1,2\n`)).scan(0, 46, out, 0);
     return Number.isFinite(Number(text)) ? end !== text.length || !Object.is(out[0], Number(text)) : end !== -1;
   });
   expect(wrong).toEqual([]);
@@ -81,4 +81,22 @@ test("a change of mark further down is an error", async () => {
   await expect(column([...many("1.5"), "1,5", ...many("1.5")])).rejects.toThrow(/line 2002.*decimal mark/);
   await expect(column([...many("1,5"), "1.5", ...many("1,5")])).rejects.toThrow(/line 2002.*decimal mark/);
   await expect(column([...many("1"), "1.500", ...many("1")], {}, ";")).rejects.toThrow(/line 2002.*--decimal/);
+});
+
+test.each([
+  [",", "\n"],
+  ["\t", "\r\n"],
+  [";", "\r"],
+])("whole lines of numbers parted by %j are read as Number reads them, past unusual lines", async (delimiter, end) => {
+  const spellings = [String, (x) => x.toFixed(3), (x) => x.toExponential(18), (x) => x.toPrecision(25), () => ""];
+  const number = fc
+    .tuple(fc.double({ min: -9, max: 9, noNaN: true }), fc.integer({ min: -25, max: 9 }), fc.nat(40))
+    .map(([x, exponent, kind]) => (spellings[kind] ?? String)(x * 10 ** (kind % 3 === 0 ? exponent : 0)));
+  const unused = fc.constantFrom("north", "7", "", "a b", `"1${delimiter}2"`, "east", "west", "south");
+  const rows = fc.sample(fc.tuple(fc.nat(), number, unused, number), { seed: 3, numRuns: 8000 });
+  const header = ["0", "1", "note", "2"];
+  const lines = rows.flatMap((row, i) => [...(i % 900 === 899 ? [["# 1", 2, 3, 4], header, []] : []), row]);
+  const path = save([header, ...lines].map((cells) => cells.join(delimiter) + end).join(""));
+  const read = await rowsOf(path, ["2", "1"], { decimal: "point", headerLine: 1 });
+  expect(read).toEqual(rows.map(([, a, , b]) => [b, a].map((text) => (text === "" ? Number.NaN : Number(text)))));
 });
