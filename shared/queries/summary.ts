@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { triangleLength, withTemporaries } from "../../compute/index.ts";
+import { families } from "../kernels/families.ts";
 import { fold } from "../kernels/spec.ts";
 import { latentCount } from "../likelihoods/spec.ts";
 import { specOfShard } from "../local/experts.ts";
@@ -49,7 +50,7 @@ function largestShareOfRow(query: SummaryQuery): number {
   if (isVariational(query) || basis.kind !== "inducing" || !likelihood.values.noise?.length) return Infinity;
   const variance = fold(
     kernel,
-    ({ family, values }) => (family === "linear" ? Infinity : values.variance[0]),
+    ({ family, values }) => (families[family].stationarity ? values.variance[0] : Infinity),
     (operator, operands) => operands.reduce((a, b) => (operator === "+" ? a + b : a * b)),
   );
   return ((1 + (neighbors?.count ?? 0)) * variance) / Math.min(...likelihood.values.noise);
