@@ -1,5 +1,6 @@
-import { Worker } from "node:worker_threads";
+import type { Worker } from "node:worker_threads";
 import type { Reply } from "./serve-tasks.ts";
+import { releaseThread, takeThread } from "./spare-threads.ts";
 
 interface Job<Task, Result> {
   readonly task: Task;
@@ -49,13 +50,17 @@ export class ThreadPool<Task, Result> {
     }
   }
 
-  /** Rejects all unfinished tasks and waits until the workers have stopped. */
+  /** Rejects all unfinished tasks and waits until their workers have stopped. Idle workers may serve another pool. */
   async close(): Promise<void> {
     this.#closed = true;
     const reason = new Error("The thread pool was closed before the task finished.");
     for (const job of this.#waiting) job.reject(reason);
     this.#waiting.clear();
-    for (const worker of this.#workers.keys()) this.#retire(worker, reason);
+    for (const [worker, job] of this.#workers) {
+      if (job) this.#retire(worker, reason);
+      else releaseThread(worker);
+    }
+    this.#workers.clear();
     await Promise.all(this.#stopping);
   }
 
@@ -76,9 +81,7 @@ export class ThreadPool<Task, Result> {
   }
 
   #start(): Worker {
-    // A worker inherits Node's options, and --input-type makes it refuse to load a file.
-    const inherits = !process.execArgv.some((option) => option.startsWith("--input-type"));
-    const worker = new Worker(this.#workerFile, inherits ? {} : { execArgv: [] });
+    const worker = takeThread(this.#workerFile);
     worker.on("message", (reply: Reply<Result>) => this.#settle(worker, reply));
     worker.on("messageerror", (error) => this.#retire(worker, error));
     worker.on("error", (error) => this.#retire(worker, error));

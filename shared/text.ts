@@ -1,6 +1,7 @@
 // Numbers and lists in words, for terminals and pages alike. Browsers load this file too, so it imports nothing.
 
-export const formatCount = (count: number): string => count.toLocaleString("en-US");
+/** Not by `toLocaleString`, whose first call loads locale data and adds a tenth to a command's start. */
+export const formatCount = (count: number): string => String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ",");
 
 export const plural = (count: number, noun: string): string => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 

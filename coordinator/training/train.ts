@@ -1,6 +1,6 @@
 import { on } from "node:events";
 import { createRequire } from "node:module";
-import { Worker } from "node:worker_threads";
+import { releaseThread, takeThread } from "../../compute/spare-threads.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { Federation, ShardInfo } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job/job.ts";
@@ -19,7 +19,7 @@ export interface TrainOptions extends Omit<TrainerOptions, "clock"> {
 export async function train(job: Job, federation: Federation, options: TrainOptions = {}): Promise<Training> {
   const { signal, resume, total, onEvent, onCheckpoint, startedAt = Date.now() } = options;
   signal?.throwIfAborted();
-  const workerData: Assignment = {
+  const assignment: Assignment = {
     job,
     resume,
     total,
@@ -28,7 +28,8 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
     startedAt,
   };
   const file = createRequire(import.meta.url).resolve("#built/coordinator/training/trainer-thread.js");
-  const worker = new Worker(file, { workerData, execArgv: [] });
+  const worker = takeThread(file);
+  let isIdle = false;
 
   async function carryOut(call: Call): Promise<unknown> {
     switch (call.kind) {
@@ -52,7 +53,9 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
     );
 
   try {
+    worker.postMessage(assignment);
     for await (const [message] of on(worker, "message", { signal }) as AsyncIterable<[TrainerMessage]>) {
+      isIdle = message.kind === "finished" || message.kind === "failed";
       if (message.kind === "finished") return message.training;
       if (message.kind === "failed") throw new GaussipError(message.code, message.message);
       if (message.kind === "event") onEvent?.(message.event);
@@ -62,7 +65,8 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
   } catch (error) {
     throw signal?.aborted ? signal.reason : error;
   } finally {
-    await worker.terminate();
+    if (isIdle) releaseThread(worker);
+    else await worker.terminate();
   }
 }
 

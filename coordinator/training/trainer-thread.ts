@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { parentPort, workerData } from "node:worker_threads";
+import { parentPort } from "node:worker_threads";
 import { assert, GaussipError, reviveError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
@@ -16,24 +16,27 @@ async function call<Result>(request: Call): Promise<Result> {
   return response.value as Result;
 }
 
-const { job, resume, total, accepts, checkpoints, startedAt }: Assignment = workerData;
-const federation: Federation = {
-  shards: () => call({ kind: "shards" }),
-  sum: (query) => call({ kind: "sum", query }),
-  accept: accepts ? (round) => call({ kind: "accept", round }) : undefined,
-};
+async function fulfil({ job, resume, total, accepts, checkpoints, startedAt }: Assignment): Promise<void> {
+  const federation: Federation = {
+    shards: () => call({ kind: "shards" }),
+    sum: (query) => call({ kind: "sum", query }),
+    accept: accepts ? (round) => call({ kind: "accept", round }) : undefined,
+  };
 
-try {
-  const training = await runTrainer(job, federation, {
-    resume,
-    total,
-    onEvent: (event) => send({ kind: "event", event }),
-    onCheckpoint: checkpoints ? (checkpoint) => call({ kind: "checkpoint", checkpoint }) : undefined,
-    clock: () => (Date.now() - startedAt) / 1000,
-  });
-  send({ kind: "finished", training });
-} catch (thrown) {
-  const error = reviveError(thrown);
-  if (!(error instanceof GaussipError)) throw error;
-  send({ kind: "failed", code: error.code, message: error.message });
+  try {
+    const training = await runTrainer(job, federation, {
+      resume,
+      total,
+      onEvent: (event) => send({ kind: "event", event }),
+      onCheckpoint: checkpoints ? (checkpoint) => call({ kind: "checkpoint", checkpoint }) : undefined,
+      clock: () => (Date.now() - startedAt) / 1000,
+    });
+    send({ kind: "finished", training });
+  } catch (thrown) {
+    const error = reviveError(thrown);
+    if (!(error instanceof GaussipError)) throw error;
+    send({ kind: "failed", code: error.code, message: error.message });
+  }
 }
+
+for (;;) await fulfil((await once(port, "message"))[0]);

@@ -1,5 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { getEventListeners } from "node:events";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { ThreadPool } from "../../compute/index.ts";
@@ -93,6 +94,36 @@ test("closing fails what is unfinished and what comes later", async () => {
   for (const error of await Promise.all([outcome, waiting])) expect(error.message).toContain("closed");
   await expect(pool.run({ kind: "thread" })).rejects.toThrow("closed");
   expect(() => new ThreadPool(WORKER, 0)).toThrow(RangeError);
+});
+
+test("a closed pool's idle thread serves the next pool, on the same back end and for a short while", async () => {
+  async function threadOfNewPool() {
+    // Under this spelling of the path, no other test has left a thread.
+    const pool = open(1, `${dirname(WORKER)}/./worker.mjs`);
+    const thread = await pool.run({ kind: "thread" });
+    await pool.close();
+    return thread;
+  }
+  onTestFinished(() => void vi.useRealTimers().unstubAllEnvs());
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] });
+  const first = await threadOfNewPool();
+  expect(await threadOfNewPool()).toBe(first);
+
+  vi.advanceTimersByTime(2000);
+  const second = await threadOfNewPool();
+  expect(second).not.toBe(first);
+
+  vi.stubEnv("GAUSSIP_BACKEND", process.env.GAUSSIP_BACKEND ? "" : "wasm");
+  const third = await threadOfNewPool();
+  expect(third).not.toBe(second);
+
+  const later = [];
+  for (let seconds = 0; seconds < 33; seconds++) {
+    vi.advanceTimersByTime(1000);
+    later.push(await threadOfNewPool());
+  }
+  expect([later[28] === third, later.at(-1) === third]).toEqual([true, false]);
+  vi.runAllTimers();
 });
 
 test("a process waits for its tasks but not for idle workers", () => {
