@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type Reporter, type TestSpecification } from "vitest/node";
 
 const root = fileURLToPath(new URL(".", import.meta.url));
 
@@ -13,11 +14,34 @@ function built(source: string, importer = root) {
   return source.startsWith(".") && source.endsWith(".ts") && existsSync(file) ? file : undefined;
 }
 
+/** Files that wait on processes and timeouts start first, so that quick ones fill the cores to the end. */
+class SlowFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]) {
+    const isQuick = ({ moduleId }: TestSpecification) =>
+      Number(/^test.(compute|coordinator|library|node-agent|protocol|shared|table)\b/.test(relative(root, moduleId)));
+    return (await super.sort(files)).toSorted((a, b) => isQuick(a) - isQuick(b));
+  }
+}
+
+/** A test skips itself where a compiler, a browser or a server is missing. CI has them all. */
+const refuseSkips: Reporter = {
+  onTestRunEnd(files) {
+    for (const { module, fullName } of files.flatMap(({ children }) => [...children.allTests("skipped")])) {
+      console.error(`CI allows no skipped test: ${relative(root, module.moduleId)} > ${fullName}`);
+      process.exitCode = 1;
+    }
+  },
+};
+
 export default defineConfig({
   plugins: [{ name: "built", enforce: "pre", resolveId: built }],
   test: {
     include: ["test/**/*.test.ts"],
     server: { deps: { external: [/\/dist\//] } },
+    reporters: process.env.CI === "true" ? ["default", refuseSkips] : ["default"],
+    sequence: { sequencer: SlowFirst },
+    // Tests trust their own authorities alone, and reading the system's would slow every process that they start.
+    env: { NODE_EXTRA_CA_CERTS: "" },
     isolate: false,
     // More than the cores, since many tests wait on real timeouts.
     maxWorkers: 4,
