@@ -137,7 +137,7 @@ test("an elected coordinator finishes the fit, and still shuts out one revoked b
 
   const outcast = await start({ ...sites[3], join: first.url });
   await expect(outcast.finished).rejects.toMatchObject(refusal(/n3 is revoked/));
-  expect((await listMembers(sites[3])).members[0].status).toBe("revoked");
+  expect((await listMembers({ state: sites[3].state })).members[0].status).toBe("revoked");
   const returned = await start({ ...sites[2], join: second.url });
   for (const { finished } of [first, second]) expect(await finished).toMatchObject({ rows: 360, lost: [] });
   await returned.finished;

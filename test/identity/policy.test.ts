@@ -42,7 +42,9 @@ test("sites that pin one another's enrolled keys sum securely, and a wrong pin s
       const trust = await Trust.of({ ...site, invite: await hub.token(site.name) }, "node");
       await trust.establish({ ...site, role: "node" });
     }
-    const roster = Object.fromEntries((await listMembers(hub)).members.map((each) => [each.name, each.fingerprint]));
+    const roster = Object.fromEntries(
+      (await listMembers({ state: hub.state })).members.map((each) => [each.name, each.fingerprint]),
+    );
     for (const site of sites) await hub.node({ ...site, policy: { requireSecure: true, roster: alter(roster) } });
     return hub.finished;
   }
@@ -75,5 +77,5 @@ test.runIf(process.platform === "linux")("what cannot be recorded is not sent", 
   await expect(hub.node({ invite: await hub.token("north"), audit: "/dev/full" })).rejects.toThrow(
     /Cannot append to the audit file/,
   );
-  expect((await listMembers(hub)).members[0].status).toBe("invited");
+  expect((await listMembers({ state: hub.state })).members[0].status).toBe("invited");
 });
