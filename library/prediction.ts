@@ -1,5 +1,5 @@
 import { inputError } from "../shared/errors.ts";
-import { joinTargets, type Scores, Tally } from "../shared/forecast/scores.ts";
+import { joinTargets, Scorer, type Scores } from "../shared/forecast/scores.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { concatenate } from "../shared/numerics/vectors.ts";
@@ -70,16 +70,16 @@ export async function* predictCsv(model: ModelData, table: Table, options: Predi
 
 export async function score(model: ModelData, table: Table, options: PredictionRun): Promise<Scores> {
   const { targets } = model.spec.frame;
-  const tallies = targets.map(() => new Tally());
+  const scorers = targets.map(() => new Scorer());
   let read = 0;
   for await (const { batch, outputs } of stream(model, table, { scored: true }, options)) {
-    for (const [q, losses] of outputs.entries()) tallies[q].add(losses);
+    for (const [q, losses] of outputs.entries()) scorers[q].add(losses);
     read += batch?.rows ?? 0;
   }
-  const [{ rows }] = tallies;
+  const [{ rows }] = scorers;
   if (rows === 0) throw inputError("No row has both the inputs and the target, so there is nothing to score.");
   if (rows < read) notifier(options)(`Rows with a missing value are left out: ${read - rows}.`);
-  const each = tallies.map((tally) => tally.scores());
+  const each = scorers.map((scorer) => scorer.scores());
   return { ...joinTargets(targets, each), ...(options.sharpening && { absent: options.sharpening.absent }) };
 }
 

@@ -1,4 +1,4 @@
-/** The values that a column may hold. A reader names the line of any other. */
+/** The values that a column may hold. A reader names the line of any other. table/ declares its like, to import nothing. */
 export interface Domain {
   readonly least?: number;
   readonly most?: number;

@@ -13,7 +13,7 @@ export type Limit = z.infer<typeof limitSchema>;
 
 export type Range = readonly [least: number, most: number];
 
-/** Names match as they do in tables: case, spaces and Unicode form do not count. */
+/** As `columnKey` in table/, which this folder may not import: case, spaces and Unicode form do not count. */
 const keyOf = (name: string) => name.normalize("NFKC").replace(/\s/g, "").toLowerCase();
 
 /** What all the limits on an input's columns leave. */

@@ -1,5 +1,6 @@
 export { countValues, distinctValues, type Grouping, noteLookAlikes, type ValueCounts } from "./categories.ts";
 export { formatTime, parseDuration, parseTime } from "./cells/time.ts";
+export { csvLines } from "./csv.ts";
 export { reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";
 export { LineParser } from "./line-parser.ts";
@@ -10,4 +11,4 @@ export { readAt } from "./source.ts";
 export { openTable, tableFromColumns } from "./table.ts";
 export type { Batch, Column, ColumnKind, ColumnRequest, Domain, FileTable, Table, TableOptions } from "./types.ts";
 export { dateOrders } from "./types.ts";
-export { checkWritable, csvLines, writeFileAtomically } from "./write.ts";
+export { checkWritable, writeFileAtomically } from "./write.ts";

@@ -73,6 +73,8 @@ export async function writeFileAtomically(
   const handle = await writing(path, open(draft, "wx", mode));
   if (drafts.add(draft).size === 1) process.on("exit", removeDrafts);
   try {
+    // The umask has narrowed the mode. Where a disk has no modes, the file is still worth writing.
+    if (existing && options.mode === undefined) await handle.chmod(existing.mode).catch(() => {});
     await pour(handle, content, path);
     await writing(path, handle.sync());
     await writing(path, handle.close());
@@ -96,23 +98,4 @@ export async function checkWritable(path: string): Promise<void> {
   await (await writing(path, open(draft, "wx"))).close();
   await rm(draft);
   await removeAbandonedDrafts(target).catch(() => {});
-}
-
-const needsCare = /^[\s=+\-@＝＋－＠]|[",;\t\r\n]|\s$/;
-const formulaStart = /^\s*[=+\-@＝＋－＠]/;
-const signedNumber = /^[-+][\d.,]*(e[-+]?\d+)?%?$/i;
-
-function csvCell(cell: string | number): string {
-  if (typeof cell === "number") return Number.isNaN(cell) ? "" : String(cell);
-  if (!needsCare.test(cell)) return cell;
-  // Spreadsheets take a leading apostrophe to mean text.
-  const text = formulaStart.test(cell) && !signedNumber.test(cell) ? `'${cell}` : cell;
-  return /[",;\t\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
-
-/** CSV with LF after every row. NaN is an empty cell, and no text can become a spreadsheet formula. */
-export function csvLines(rows: readonly (readonly (string | number)[])[]): string {
-  let text = "";
-  for (const row of rows) text += `${row.map(csvCell).join(",")}\n`;
-  return text;
 }

@@ -7,11 +7,11 @@ import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, type Reached, startingPlace } from "./descent.ts";
 import { evaluatorFor } from "./evaluators.ts";
 import type { Notify, TrainingEvent } from "./events.ts";
+import { withHoldoutScores } from "./holdout-scores.ts";
 import { Minibatches } from "./minibatches.ts";
 import { gatherTotal, planOnTotal, type Total } from "./one-round.ts";
 import { makePlan } from "./plan.ts";
 import { adviceOnSize } from "./size-advice.ts";
-import { validated } from "./validation.ts";
 
 export interface TrainerOptions {
   readonly resume?: Checkpoint;
@@ -96,7 +96,7 @@ export async function runTrainer(job: Job, nodes: Federation, options: TrainerOp
   const last = await descent.finish();
   adviceOn(job, last, descent.converged).forEach(notify);
   (await adviceOnSize(job, last, federation)).forEach(notify);
-  return { model: await validated(modelAt(last), federation, notify), ...counts() };
+  return { model: await withHoldoutScores(modelAt(last), federation, notify), ...counts() };
 }
 
 async function prepare(job: Job, federation: Federation, { resume, total }: TrainerOptions, notify: Notify) {

@@ -43,17 +43,19 @@ export function joinTargets(targets: readonly { name: string }[], each: Record<s
 }
 
 /** Adds up one target's losses, batch by batch. Only for labels does it keep anything per row. */
-export class Tally {
+export class Scorer {
   readonly #totals = new Map<string, number>();
+  /** The true labels and then each label's probabilities, in batches. */
   readonly #ranked = new Map<string, Float64Array[]>();
   rows = 0;
 
   add(losses: Outputs): void {
     this.rows += losses.nlpd.length;
     for (const [name, values] of Object.entries(losses)) {
-      if (name === "truth" || name.startsWith("probability"))
-        this.#ranked.set(name, [...(this.#ranked.get(name) ?? []), values]);
-      else if (name !== "pit") this.#totals.set(name, (this.#totals.get(name) ?? 0) + sum(values));
+      if (name === "truth" || name.startsWith("probability")) {
+        if (!this.#ranked.has(name)) this.#ranked.set(name, []);
+        this.#ranked.get(name)?.push(values);
+      } else if (name !== "pit") this.#totals.set(name, (this.#totals.get(name) ?? 0) + sum(values));
     }
   }
 

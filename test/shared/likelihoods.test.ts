@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
 import { passAt, VariationalEvaluator } from "../../coordinator/training/natural-gradients.ts";
-import { Tally } from "../../shared/forecast/scores.ts";
+import { Scorer } from "../../shared/forecast/scores.ts";
 import { createLikelihood } from "../../shared/likelihoods/spec.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
@@ -144,10 +144,10 @@ describe("training", () => {
 it("counts the area under the curve as pairs do, over batches and ties", () => {
   const chances = range(50).map((i) => ((i * 7) % 10) / 10);
   const truth = chances.map((chance, i) => Number(chance + Math.sin(i) / 2 > 0.5));
-  const tally = new Tally();
+  const scorer = new Scorer();
   for (const rows of [range(20), range(30).map((i) => i + 20)]) {
     const column = (of) => Float64Array.from(rows, of);
-    tally.add({
+    scorer.add({
       nlpd: column(() => 1),
       truth: column((i) => truth[i]),
       probability_no: column((i) => 1 - chances[i]),
@@ -157,7 +157,7 @@ it("counts the area under the curve as pairs do, over batches and ties", () => {
   const pairs = range(50).flatMap((i) =>
     range(50).flatMap((j) => (truth[i] > truth[j] ? (1 + Math.sign(chances[i] - chances[j])) / 2 : [])),
   );
-  expectClose(tally.scores().auc, pairs.reduce((a, b) => a + b) / pairs.length, 1e-12);
+  expectClose(scorer.scores().auc, pairs.reduce((a, b) => a + b) / pairs.length, 1e-12);
 });
 
 it("says that the noise is at its floor only where it is learned, and has reached its own", async () => {

@@ -1,4 +1,4 @@
-import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { chmodSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { checkWritable, csvLines, writeFileAtomically } from "../../table/index.ts";
@@ -30,6 +30,13 @@ test.skipIf(process.platform === "win32")("writes in pieces through a link, and 
     0o600,
     true,
   ]);
+});
+
+test.skipIf(process.platform === "win32")("keeps permissions that the umask would take away", async () => {
+  const path = save("old", "shared.csv");
+  chmodSync(path, 0o666);
+  await writeFileAtomically(path, "new");
+  expect(statSync(path).mode & 0o777).toBe(0o666);
 });
 
 test("checkWritable fails on bad paths, and leaves nothing on good ones", async () => {

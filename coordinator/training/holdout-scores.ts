@@ -10,7 +10,7 @@ import type { Notify } from "./events.ts";
 type Nodes = Pick<Federation, "sum">;
 
 /** The model with its scores on any rows that the nodes held out. It then forgets which, so that all rows serve it later. */
-export async function validated(model: ModelData, nodes: Nodes, notify: Notify): Promise<ModelData> {
+export async function withHoldoutScores(model: ModelData, nodes: Nodes, notify: Notify): Promise<ModelData> {
   const { holdout: held, ...frame } = model.spec.frame;
   if (!held) return model;
   const holdout = await scoreHeldOut(model, held, nodes, notify);
