@@ -27,6 +27,8 @@ export const memberSchema = z.strictObject({
   /** It may be elected, and needs the final model. */
   electable: z.boolean(),
   wantsModel: z.boolean(),
+  /** It belongs to a stream, and so is none of the nodes that a fit waits for. */
+  streams: z.boolean().optional(),
   /** It holds whichever of a pool's shards are leased to it. */
   isWorker: z.boolean().optional(),
   /** Its summary must not be copied to JetStream. */

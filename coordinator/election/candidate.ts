@@ -101,9 +101,8 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
 
   private nodeNames(): string[] {
     const { table } = this.view;
-    return [
-      ...new Set([table.self, ...table.live()].flatMap(({ id, role }) => (role === "node" ? nameOf(id) : []))),
-    ].sort();
+    const nodes = [table.self, ...table.live()].filter(({ role, streams }) => role === "node" && !streams);
+    return [...new Set(nodes.map(({ id }) => nameOf(id)))].sort();
   }
 
   private place({ voters }: Charter): number {

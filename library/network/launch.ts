@@ -41,7 +41,7 @@ export interface Launch {
   readonly audit?: Audit | undefined;
 }
 
-type Ambition = Pick<Member, "electable" | "wantsModel">;
+type Ambition = Pick<Member, "electable" | "wantsModel" | "streams">;
 
 export interface Premises {
   readonly post: Pick<Post, "address" | "traffic">;

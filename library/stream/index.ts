@@ -54,7 +54,7 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
   const { everyMs, refreshMs } = paceOf(options, settings.tuning);
   const terms = await termsFrom(options);
   const sitePolicy = await sitePolicyFrom(options);
-  const following = await followingFrom(options, settings.tuning, sitePolicy);
+  const following = await followingFrom(options, settings.tuning, sitePolicy, isAlone);
   const stays = !following || listen !== undefined || http !== undefined;
   const keeping = stays || isAlone || out !== undefined ? { out, refreshMs, dashboard } : undefined;
   const threads = threadCount(options);
@@ -72,7 +72,7 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
         "A stream needs --target with --bounds, or --model; or --join, to take them from another member.",
       );
     }
-    const peer = openPeer({ electable: false, wantsModel: !!keeping });
+    const peer = openPeer({ electable: false, wantsModel: !!keeping, streams: true });
     const [board, workers] = [new StreamBoard(peer, Date.now()), new Workers(threads)];
     for (const bulletin of kept) board.post(bulletin);
     const parts = { peer, board, workers, shelf, archive, everyMs, onEvent, notify: notifier(options) };

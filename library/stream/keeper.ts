@@ -16,8 +16,11 @@ export interface Keeping {
 
 export const readingsIn = ({ training }: ModelData): number => sum(training.shardRows?.map(([, rows]) => rows) ?? []);
 
-/** Fewer say too little about a kernel. */
-const fewestToLearnFrom = 50;
+const fewestForAKernel = 50;
+
+/** A stand-in knows nothing of the rows but through the inducing points, so most of those should have seen one. */
+const fewestToLearnFrom = ({ spec: { basis } }: ModelData): number =>
+  Math.max(fewestForAKernel, basis.kind === "inducing" ? basis.size : 0);
 
 /** Keeps the model of all nodes' readings current, and learns its values anew from time to time. */
 export class Keeper {
@@ -71,6 +74,16 @@ export class Keeper {
     this.#keeping.dashboard.onModel?.(model);
     if (this.#keeping.out !== undefined) await new Model(model).save(this.#keeping.out);
     this.#announce(model);
+    if (this.#updates === 1) this.#warnOfGuesses(model);
+  }
+
+  #warnOfGuesses(model: ModelData): void {
+    const { board, notify } = this.#member;
+    const fewest = fewestToLearnFrom(model);
+    if (!this.#learns || this.#terms.isTrained || board.lesson.readings > 0 || model.training.rows >= fewest) return;
+    const fading = this.#terms.halfLife === undefined ? "" : " Faded readings count for less.";
+    const sooner = fewest > fewestForAKernel ? " Fewer --inducing, or --basis spline, would learn sooner." : "";
+    notify(`The kernel and the noise are guesses until the model holds ${fewest} readings.${fading}${sooner}`);
   }
 
   #announce(model: ModelData): void {
@@ -116,9 +129,8 @@ export class Keeper {
 
   #hasNewReadings(): boolean {
     const { model } = this;
-    // A stand-in knows nothing of the rows but through the inducing points, so most of those should have seen one.
-    const fewest = Math.max(fewestToLearnFrom, model?.spec.basis.kind === "inducing" ? model.spec.basis.size : 0);
-    return !!model && model.training.rows >= fewest && readingsIn(model) !== this.#member.board.lesson.readings;
+    if (!model || model.training.rows < fewestToLearnFrom(model)) return false;
+    return readingsIn(model) !== this.#member.board.lesson.readings;
   }
 
   async #learn(signal?: AbortSignal): Promise<boolean> {

@@ -42,7 +42,7 @@ export interface StreamOptions
   readonly out?: string;
   /** The least time between two publications: seconds, or a duration such as "5min". Default: the network's period. */
   readonly publishEvery?: number | string;
-  /** The fewest new readings in a publication. Default: 1. */
+  /** The fewest new readings in a publication. Two in a row reveal a small batch between them. Default: 1. */
   readonly minBatch?: number;
   /** How often the values are learned anew: seconds or a duration. 0 leaves that to other members. Default: 60. */
   readonly refresh?: number | string;
@@ -103,15 +103,21 @@ export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
 }
 
 /** @internal */
+const revealsReadings =
+  "Members that keep the model can work out single readings from this node's summaries. " +
+  "Raise --min-batch where that matters, or give --min-batch 1 to accept it.";
+
 export async function followingFrom(
   options: StreamOptions,
   tuning: Tuning,
   policy: SitePolicy | undefined,
+  isAlone: boolean,
 ): Promise<Following | undefined> {
   if (options.follow === undefined) return undefined;
   const guard = policy && new StreamGuard(policy);
   const minBatch = Math.max(options.minBatch ?? 1, policy?.minRows ?? 0);
   const table = shardOptions(options);
+  if (minBatch === 1 && options.minBatch === undefined && !isAlone) notifier(options)(revealsReadings);
   return { open: await feedOpener(options.follow, options, tuning), table, minBatch, guard };
 }
 
