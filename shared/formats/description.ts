@@ -56,6 +56,8 @@ export interface Outline {
 /** One latent function of one target. It is (a · weights + m(x)), with a = whitener · k(Z, x). */
 export interface FunctionDescription {
   readonly kernelTerms: KernelSpec;
+  /** As in the outline, on the scale of this function's target. */
+  readonly noise?: number;
   /** m(x) = h(x) · coefficients, with h = (), (1) or (1, x − center). */
   readonly mean: { readonly kind: MeanKind; readonly coefficients: number[] };
   /** A one-round model has this in place of `posterior`, since its matrices may be banded. */
@@ -109,8 +111,14 @@ export function outlineOf({ job, spec, training }: ModelData): Outline {
 }
 
 export function describe(model: ModelData): Description {
-  const [first, ...others] = componentsOf(model.spec, model.summary).flat().map(describeFunction);
-  return { ...outlineOf(model), ...first, others };
+  const outline = outlineOf(model);
+  const [first, ...others] = componentsOf(model.spec, model.summary)
+    .flat()
+    .map((component) => ({
+      ...describeFunction(component),
+      noise: outline.noise && outline.noise / component.stretch ** 2,
+    }));
+  return { ...outline, ...first, others };
 }
 
 function describeFunction({ spec, summary, center, stretch }: Component): FunctionDescription {
