@@ -67,7 +67,7 @@ export class StandIns {
       return !terms.has(id) && peer.now() - last.atMs > silenceMs(peer.tuning) * 2 ** last.count;
     });
     if (wanted.length === 0) return;
-    await this.summaries.recall(wanted, signal);
+    await this.summaries.recall(this.lineage, wanted, signal);
     for (const id of wanted) this.recalls.set(id, { atMs: peer.now(), count: (this.recalls.get(id)?.count ?? -1) + 1 });
   }
 }

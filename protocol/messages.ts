@@ -185,7 +185,7 @@ const messageSchema = z.discriminatedUnion("kind", [
   message("answer", { number: count, verdict: z.union([z.enum(["training", "working"]), verdictSchema]) }),
 
   // Summaries that outlive their node
-  message("recall", { shards: names }),
+  message("recall", { lineage: token, shards: names }),
   message("holding", { tags: z.array(summaryTagSchema).max(mostShards), recalled: z.boolean() }),
   message("wantSummary", { shards: names.min(1) }),
   message("summary", { summary: keptSummarySchema.optional() }),

@@ -1,15 +1,17 @@
 import { nameOf } from "../../protocol/member.ts";
-import { type Charter, charterSchema, type SavedCheckpoint, savedCheckpointSchema } from "../../protocol/messages.ts";
+import type { Charter, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
+import { charterFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
 import type { Shelf } from "../../protocol/state/shelf.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
+import type { Format } from "../../shared/formats/container.ts";
 import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
 import { Candidate, type CandidateEffect, type CandidateEvent, type Draft, type Victory } from "./candidate.ts";
 import { Dossier, type DossierEffect, type DossierEvent } from "./dossier.ts";
 import { Proposer, type ProposerEvent } from "./proposer.ts";
-import { type Ballot, ballotSchema, Voter, type VoterEffect } from "./voter.ts";
+import { type Ballot, ballotFormat, Voter, type VoterEffect } from "./voter.ts";
 
 export interface ElectionStorage {
   readonly ballots: Shelf;
@@ -24,9 +26,9 @@ export interface Remembered {
 }
 
 export async function remember({ ballots, state }: ElectionStorage, draft: Draft | undefined): Promise<Remembered> {
-  const charter = state && (await getRecord(state, "charter", charterSchema));
-  const checkpoint = state && (await getRecord(state, "checkpoint", savedCheckpointSchema));
-  const ballot = (await getRecord(ballots, "ballot", ballotSchema)) ?? { term: 0 };
+  const charter = state && (await getRecord(state, "charter", charterFormat));
+  const checkpoint = state && (await getRecord(state, "checkpoint", savedCheckpointFormat));
+  const ballot = (await getRecord(ballots, "ballot", ballotFormat)) ?? { term: 0 };
   if (!charter || !draft || charter.jobDigest === draft.jobDigest) return { ballot, charter, checkpoint };
   // A job that ended before its first step, as on a misspelled column, has nothing to resume.
   if (checkpoint?.charter !== charter.id) return { ballot, charter: undefined, checkpoint: undefined };
@@ -59,12 +61,12 @@ export class Election implements Leadership, CheckpointStore {
     this.dossier = new Dossier(peer, draft?.jobDigest);
     this.proposer = new Proposer(peer);
     this.file = peer.add<DossierEvent, DossierEffect>(this.dossier, {
-      charter: (copy) => this.store("charter", copy.charter),
-      checkpoint: (copy) => this.store("checkpoint", copy.checkpoint),
+      charter: (copy) => this.store("charter", charterFormat, copy.charter),
+      checkpoint: (copy) => this.store("checkpoint", savedCheckpointFormat, copy.checkpoint),
     });
     peer.add<never, VoterEffect>(new Voter(peer, this.dossier, ballot), {
       store: async ({ ballot, reply }) => {
-        if (!this.isAloneForGood) await putRecord(storage.ballots, "ballot", ballot);
+        if (!this.isAloneForGood) await putRecord(storage.ballots, "ballot", ballotFormat, ballot);
         peer.send(reply.to, reply.message);
       },
     });
@@ -127,11 +129,11 @@ export class Election implements Leadership, CheckpointStore {
 
   async save(checkpoint: SavedCheckpoint): Promise<void> {
     this.file({ kind: "checkpoint", checkpoint });
-    if (this.held === checkpoint) await this.store("checkpoint", checkpoint);
+    if (this.held === checkpoint) await this.store("checkpoint", savedCheckpointFormat, checkpoint);
   }
 
-  private async store(key: string, record: Charter | SavedCheckpoint): Promise<void> {
-    if (this.state) await putRecord(this.state, key, record);
+  private async store<T>(key: string, format: Format<T>, record: T): Promise<void> {
+    if (this.state) await putRecord(this.state, key, format, record);
   }
 
   /** Undefined if the term is already over. */
@@ -141,7 +143,7 @@ export class Election implements Leadership, CheckpointStore {
     const { term, charter, proposal } = victory;
     if (charter !== this.dossier.charter) {
       this.file({ kind: "charter", charter });
-      await this.store("charter", charter);
+      await this.store("charter", charterFormat, charter);
     }
     peer.proclaim({ kind: "proclaim", term, leader: peer.table.self.id });
     if (!peer.reign.leads(term)) return undefined;

@@ -3,16 +3,19 @@ import { type Effects, type Machine, type PeerEvent, type Send, send } from "../
 import { peerIdSchema } from "../../protocol/member.ts";
 import { count, type MessageOf, proposalSchema } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
+import type { Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 import type { Dossier } from "./dossier.ts";
 
 /** What a voter must remember through a crash. */
-export const ballotSchema = z.strictObject({
+const ballotSchema = z.strictObject({
   /** The latest term in which it voted, and for whom. */
   term: count,
   votedFor: peerIdSchema.optional(),
   proposal: proposalSchema.optional(),
 });
 export type Ballot = z.infer<typeof ballotSchema>;
+export const ballotFormat: Format<Ballot> = { ...kinds.ballot, schema: ballotSchema };
 
 /** The reply goes out only once the ballot is on disk. */
 export type VoterEffect = { readonly kind: "store"; readonly ballot: Ballot; readonly reply: Send };

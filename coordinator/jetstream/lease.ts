@@ -1,16 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { nameOf, randomToken } from "../../protocol/member.ts";
-import {
-  bytes,
-  type Charter,
-  charterSchema,
-  type SavedCheckpoint,
-  savedCheckpointSchema,
-} from "../../protocol/messages.ts";
+import type { Charter, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Bucket } from "../../protocol/nats/bucket.ts";
 import type { Peer } from "../../protocol/peer.ts";
+import { charterFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { assert, GaussipError } from "../../shared/errors.ts";
+import { encodeContainer } from "../../shared/formats/container.ts";
 import type { Draft } from "../election/candidate.ts";
 import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
 import type { Ledger } from "./ledger.ts";
@@ -68,7 +64,7 @@ export class Lease implements Leadership, CheckpointStore {
     const { bucket, summaries } = this.parts;
     const { ledger } = this.current();
     const blob = ledger.entry.fit?.checkpoint;
-    this.held = blob && (await ledger.download(blob, savedCheckpointSchema));
+    this.held = blob && (await ledger.read(blob, savedCheckpointFormat));
     if (this.held) await restoreSummaries(summaries, bucket.until(signal), this.held.lineage);
     return this.held;
   }
@@ -79,7 +75,9 @@ export class Lease implements Leadership, CheckpointStore {
     signal.throwIfAborted();
     assert(fit && checkpoint.stamp.term === ledger.entry.term, "a checkpoint of this term's fit");
     this.held = checkpoint;
-    await ledger.write({ fit: { ...fit, checkpoint: await ledger.upload(checkpoint) } });
+    await ledger.write({
+      fit: { ...fit, checkpoint: await ledger.upload(encodeContainer(savedCheckpointFormat, checkpoint)) },
+    });
   }
 
   /** Spares a successor the wait for the lease to expire, if JetStream can be told within a period. */
@@ -131,9 +129,8 @@ export class Lease implements Leadership, CheckpointStore {
     const { ledger, signal } = term;
     const fit = this.vacancy.fitIn(ledger.entry);
     await ledger.sweep();
-    const charter = fit ? await ledger.download(fit.charter, charterSchema) : await this.found(term);
-    const outcome =
-      fit?.finished && ledger.entry.outcome ? await ledger.download(ledger.entry.outcome, bytes) : undefined;
+    const charter = fit ? await ledger.read(fit.charter, charterFormat) : await this.found(term);
+    const outcome = fit?.finished && ledger.entry.outcome ? await ledger.download(ledger.entry.outcome) : undefined;
     if (!outcome && charter.policy.shards) this.throughout(term, pool.lease(charter, signal));
     if (!outcome && (draft ?? charter).policy.replicas > 0) this.startCopying(term);
     return { term: ledger.entry.term, charter, signal, outcome, commit: (result) => this.commit(term, result) };
@@ -170,7 +167,8 @@ export class Lease implements Leadership, CheckpointStore {
     const founders = [...namesOf(false).sort(), ...(shards ?? [])];
     const voters = [nameOf(peer.table.self.id)];
     const charter = { ...draft, id: randomToken(peer.random), term: ledger.entry.term, founders, voters };
-    await ledger.write({ fit: { jobDigest: draft.jobDigest, charter: await ledger.upload(charter), finished: false } });
+    const blob = await ledger.upload(encodeContainer(charterFormat, charter));
+    await ledger.write({ fit: { jobDigest: draft.jobDigest, charter: blob, finished: false } });
     await eraseSummaries(bucket.until(signal));
     return charter;
   }

@@ -1,9 +1,10 @@
 import { z } from "zod";
-import { protocolVersion } from "../../protocol/chunks.ts";
 import { peerIdSchema } from "../../protocol/member.ts";
-import { bytes, count } from "../../protocol/messages.ts";
+import { count } from "../../protocol/messages.ts";
 import { type Blob, type Bucket, blobSchema, type Versioned } from "../../protocol/nats/bucket.ts";
 import { GaussipError } from "../../shared/errors.ts";
+import type { Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 
 export const fitBucketOf = (job: string): string => `gaussip-fit-${job}`;
 const leaseKey = "lease";
@@ -11,7 +12,6 @@ const modelReadTries = 3;
 
 /** All that a job's leaders agree on lies under one key, so the swap that renews the lease also fences every write. */
 const entrySchema = z.strictObject({
-  version: z.literal(protocolVersion),
   term: count,
   holder: peerIdSchema.optional(),
   fit: z
@@ -26,17 +26,18 @@ const entrySchema = z.strictObject({
   outcome: blobSchema.optional(),
 });
 export type Entry = z.infer<typeof entrySchema>;
+const format: Format<Entry> = { ...kinds.lease, schema: entrySchema };
 
 export const readEntry = async (bucket: Bucket): Promise<Versioned<Entry>> =>
-  (await bucket.get(leaseKey, entrySchema)) ?? { value: { version: protocolVersion, term: 0 }, revision: 0 };
+  (await bucket.get(leaseKey, format)) ?? { value: { term: 0 }, revision: 0 };
 
 export async function readOutcome(bucket: Bucket): Promise<Uint8Array | undefined> {
   for (let tries = 0; tries < modelReadTries; tries++) {
     const { outcome } = (await readEntry(bucket)).value;
-    const read = outcome && (await bucket.download(outcome, bytes));
+    const read = outcome && (await bucket.download(outcome));
     if (read || !outcome) return read;
   }
-  throw bucket.damaged("outcome");
+  throw bucket.lacks("outcome");
 }
 
 const pathsIn = ({ fit, outcome }: Entry): string[] =>
@@ -55,7 +56,7 @@ export class Ledger {
   /** Undefined if the entry has changed since it was seen. */
   static async take(bucket: Bucket, seen: Versioned<Entry>, holder: string, term: number): Promise<Ledger | undefined> {
     const entry = { ...seen.value, holder, term };
-    const revision = await bucket.swap(leaseKey, entry, seen.revision);
+    const revision = await bucket.swap(leaseKey, format, entry, seen.revision);
     return revision === undefined ? undefined : new Ledger(bucket, entry, revision);
   }
 
@@ -66,16 +67,20 @@ export class Ledger {
     this.revision = revision;
   }
 
-  upload(value: unknown): Promise<Blob> {
-    return this.bucket.upload(`term.${this.entry.term}`, value);
+  upload(bytes: Uint8Array): Promise<Blob> {
+    return this.bucket.upload(`term.${this.entry.term}`, bytes);
   }
 
-  async download<T>(blob: Blob, schema: z.ZodType<T>): Promise<T> {
-    const value = await this.bucket.download(blob, schema);
-    if (value !== undefined) return value;
+  async read<T>(blob: Blob, format: Format<T>): Promise<T> {
+    return this.bucket.decode(blob.path, format, await this.download(blob));
+  }
+
+  async download(blob: Blob): Promise<Uint8Array> {
+    const bytes = await this.bucket.download(blob);
+    if (bytes) return bytes;
     // Only a successor may have erased it, and a write finds out whether there is one.
     await this.write({});
-    throw this.bucket.damaged(blob.path);
+    throw this.bucket.lacks(blob.path);
   }
 
   /** Every write renews the lease. Blobs that it leaves unnamed are erased. */
@@ -97,7 +102,7 @@ export class Ledger {
   private async swap(change: Partial<Entry>): Promise<string[]> {
     const [former, entry] = [this.entry, { ...this.entry, ...change }];
     for (;;) {
-      const revision = await this.bucket.swap(leaseKey, entry, this.revision);
+      const revision = await this.bucket.swap(leaseKey, format, entry, this.revision);
       if (revision !== undefined) {
         this.entry = entry;
         this.revision = revision;

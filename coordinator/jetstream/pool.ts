@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { nameOf } from "../../protocol/member.ts";
 import type { Charter } from "../../protocol/messages.ts";
-import { type Bucket, blobSchema } from "../../protocol/nats/bucket.ts";
-import { type ShardLeases, shardLeasesKey, shardLeasesSchema } from "../../protocol/nats/shard-leases.ts";
+import { type Bucket, pointerFormat } from "../../protocol/nats/bucket.ts";
+import { shardLeasesFormat, shardLeasesKey } from "../../protocol/nats/shard-leases.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { GaussipError } from "../../shared/errors.ts";
 
@@ -59,7 +59,7 @@ export class Pool {
     const { peer } = this;
     const bucket = this.bucket.until(signal);
     const graceEndsMs = peer.now() + gracePeriods * peer.tuning.periodMs;
-    const former = await bucket.getLarge(shardLeasesKey, shardLeasesSchema);
+    const former = await bucket.getLarge(shardLeasesKey, shardLeasesFormat);
     let held: Holdings = new Map(former?.charter === charter ? former.workers : []);
     let revision: number | undefined;
     for (;;) {
@@ -70,9 +70,10 @@ export class Pool {
       if (workers.length === 0 && fault) throw fault;
       const next = balance(policy.shards ?? [], workers, held);
       // A deposed leader's last write may land after this one's.
-      const isCurrent = revision !== undefined && revision === (await bucket.get(shardLeasesKey, blobSchema))?.revision;
+      const isCurrent =
+        revision !== undefined && revision === (await bucket.get(shardLeasesKey, pointerFormat))?.revision;
       if (!isCurrent || !isDeepStrictEqual(next, held)) {
-        revision = await bucket.putLarge(shardLeasesKey, { charter, workers: [...next] } satisfies ShardLeases);
+        revision = await bucket.putLarge(shardLeasesKey, shardLeasesFormat, { charter, workers: [...next] });
         held = next;
       }
       await peer.pause(peer.tuning.retryMs, signal);

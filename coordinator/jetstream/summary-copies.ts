@@ -1,8 +1,9 @@
 import { createHash } from "node:crypto";
 import { nameOf } from "../../protocol/member.ts";
-import { compareStamps, keptSummarySchema, type Stamp } from "../../protocol/messages.ts";
+import { compareStamps, type Stamp } from "../../protocol/messages.ts";
 import type { Bucket } from "../../protocol/nats/bucket.ts";
 import type { Peer } from "../../protocol/peer.ts";
+import { summaryCopyFormat } from "../../protocol/state/formats.ts";
 import { type SummaryStore, shardsKey } from "../../protocol/summaries/store.ts";
 import { copyPauseMs } from "../../protocol/tuning.ts";
 
@@ -26,7 +27,7 @@ export async function copySummaries(peer: Peer, store: SummaryStore, bucket: Buc
       copied.set(key, round);
       const summary = isForbidden(peer, shards) ? undefined : await store.get(shards);
       if (!summary) continue;
-      await bucket.until(signal).putLarge(key, summary);
+      await bucket.until(signal).putLarge(key, summaryCopyFormat, summary);
       await peer.pause(copyPauseMs(peer.tuning, summary.reply.byteLength), signal);
     }
     await peer.pause(peer.tuning.retryMs, signal);
@@ -36,7 +37,7 @@ export async function copySummaries(peer: Peer, store: SummaryStore, bucket: Buc
 /** Gives a new leader the stand-ins for nodes that were lost before it took over, or with its predecessor. */
 export async function restoreSummaries(store: SummaryStore, bucket: Bucket, lineage: string): Promise<void> {
   for (const key of await bucket.keys(`${folder}.*`)) {
-    const summary = await bucket.getLarge(key, keptSummarySchema);
+    const summary = await bucket.getLarge(key, summaryCopyFormat);
     if (summary?.tag.lineage === lineage) await store.put(summary);
   }
 }

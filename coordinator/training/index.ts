@@ -1,4 +1,4 @@
-export { type Checkpoint, decodeCheckpoint, encodeCheckpoint, modelFromCheckpoint } from "./checkpoint.ts";
+export { type Checkpoint, countsSchema, decodeCheckpoint, encodeCheckpoint } from "./checkpoint.ts";
 export type { TrainingEvent } from "./events.ts";
 export { type OneRoundQuery, reportRows, setUpRound, type Total } from "./one-round.ts";
 export { askStandIn } from "./stand-ins.ts";

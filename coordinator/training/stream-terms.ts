@@ -1,6 +1,8 @@
 import { Matrix } from "../../compute/index.ts";
 import { inputError } from "../../shared/errors.ts";
 import { kernelFor } from "../../shared/features/layout.ts";
+import { digestOf } from "../../shared/formats/digest.ts";
+import { digestOfJob } from "../../shared/formats/job.ts";
 import { type Frame, placeInputs } from "../../shared/frame.ts";
 import { inducingCount, type Job } from "../../shared/job/job.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
@@ -44,7 +46,8 @@ export function declaredTerms(job: Job, forgetting: Forgetting): Terms {
   const { mean, method, blockSize } = job;
   // A model of inducing points has no bounds. They have only served to place the points.
   const kept = { ...job, inducing: inducingCount(job), bounds: job.basis === "inducing" ? undefined : job.bounds };
-  return termsFor(kept, { frame, mean, kernel, basis, method, blockSize, likelihood }, false, forgetting);
+  const spec = { frame, mean, kernel, basis, method, blockSize, likelihood };
+  return termsFor({ job: kept, spec, isTrained: false }, digestOfJob(job), forgetting);
 }
 
 /** A model lends its basis and values. Its own rows stay out. */
@@ -53,7 +56,7 @@ export function trainedTerms(model: { readonly job: Job; readonly spec: Spec }, 
   const { holdout: _, ...frame } = model.spec.frame;
   if (job.basis === "inducing") Object.assign(job, { inducing: model.spec.basis.size, maxMessage: undefined });
   refuseUnlessStreams(job);
-  return termsFor(job, { ...model.spec, frame }, true, forgetting);
+  return termsFor({ job, spec: { ...model.spec, frame }, isTrained: true }, model.spec, forgetting);
 }
 
 function refuseUnlessStreams(job: Job): void {
@@ -81,17 +84,23 @@ function evenPoints(count: number, { inputs }: Frame): Matrix {
   return points;
 }
 
-function termsFor(job: Job, spec: Spec, isTrained: boolean, { halfLife: given, time: name }: Forgetting): Terms {
+/** `source` is the job or model that the user gave. */
+function termsFor(start: Pick<Terms, "job" | "spec" | "isTrained">, source: unknown, forgetting: Forgetting): Terms {
+  const aging = agingOf(start.spec, forgetting);
+  return { origin: digestOf(source, aging).toString("hex"), ...start, ...aging };
+}
+
+function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<Terms, "halfLife" | "time"> {
   if (given === undefined) {
     if (name !== undefined) throw inputError("--time says what ages the readings under --half-life. Give that too.");
-    return { job, spec, isTrained };
+    return {};
   }
   const halfLife = Number.isNaN(Number(given)) ? parseDuration(String(given)) : Number(given);
   if (!halfLife || !(halfLife >= 1e-3 && halfLife < Infinity)) {
     throw inputError(`--half-life must be a duration such as 6h, or a number from 0.001 up, not "${given}".`);
   }
   const input = timeInput(spec.frame, name);
-  if (!input) return { job, spec, isTrained, halfLife };
+  if (!input) return { halfLife };
   const window = windowOf(spec, input.offset);
   if (!window) {
     throw inputError(
@@ -106,7 +115,7 @@ function termsFor(job: Job, spec: Spec, isTrained: boolean, { halfLife: given, t
         `${halfLivesPerWindow} half-lives, or lower --half-life to ${Number(longest.toPrecision(2))}.`,
     );
   }
-  return { job, spec, isTrained, halfLife, time: input.offset };
+  return { halfLife, time: input.offset };
 }
 
 function timeInput(frame: Frame, name: string | undefined) {

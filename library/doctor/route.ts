@@ -39,7 +39,8 @@ export async function checkRoute(findings: Findings, given: RouteOptions): Promi
 }
 
 async function checkKeys(standing: Standing): Promise<Outcome> {
-  const folder = standing.kind === "founder" ? join(standing.state, "authority") : identityFolder(standing.state).path;
+  const folder =
+    standing.kind === "founder" ? join(standing.state, "authority") : identityFolder(standing.state).folder;
   const path = join(folder, "key.pem");
   if (process.platform !== "win32" && ((await stat(path)).mode & 0o077) !== 0) {
     throw inputError(`Other users may read ${path}. Run: chmod 600 ${path}`);

@@ -1,6 +1,6 @@
 import { Authority } from "../../protocol/identity/authority.ts";
 import { type Membership, readMembership } from "../../protocol/identity/enrollment.ts";
-import { type Invitation, parseToken, serialOf } from "../../protocol/identity/token.ts";
+import { type Invitation, parseToken, serialOf, tokenPattern } from "../../protocol/identity/token.ts";
 import { inputError } from "../../shared/errors.ts";
 import { reasonFor } from "../../table/index.ts";
 import { readText } from "../settings-file.ts";
@@ -24,7 +24,7 @@ export type Standing = { readonly state: string } & (
 );
 
 export async function readInvitation(tokenOrFile: string): Promise<Invitation> {
-  if (tokenOrFile.includes("gaussip1_")) return parseToken(tokenOrFile);
+  if (tokenPattern.test(tokenOrFile)) return parseToken(tokenOrFile);
   const text = await readText(tokenOrFile).catch(() => {
     // The value may be most of a secret, and so is not shown.
     throw inputError("--invite needs the whole token that `gaussip invite` printed, or a readable file that holds it.");

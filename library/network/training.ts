@@ -3,14 +3,16 @@ import type { Trainer } from "../../coordinator/lead.ts";
 import type { AnswerAsStandIn } from "../../coordinator/stand-ins.ts";
 import {
   askStandIn,
+  countsSchema,
   decodeCheckpoint,
   encodeCheckpoint,
-  modelFromCheckpoint,
   train,
 } from "../../coordinator/training/index.ts";
-import { decode, encode } from "../../protocol/codec.ts";
+import { decode } from "../../protocol/codec.ts";
 import { bytes, count } from "../../protocol/messages.ts";
 import type { Post } from "../../protocol/post.ts";
+import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 import { decodeModel, encodeModel, type ModelData } from "../../shared/formats/model.ts";
 import { parseJob } from "../../shared/job/job.ts";
 import { canStandIn } from "../../shared/stand-in.ts";
@@ -22,9 +24,10 @@ import { type FitResult, fitResult } from "../result.ts";
 /** A finished fit as it travels. Time and traffic are those of the leader that finished it. */
 const outcomeSchema = z.strictObject({
   model: bytes,
-  counts: z.strictObject({ evaluations: count, whitenedEvaluations: count, rounds: count }),
+  counts: countsSchema,
   run: z.strictObject({ seconds: z.number(), bytesUp: count, bytesDown: count, backend: z.enum(["native", "wasm"]) }),
 });
+const outcomeFormat: Format<z.infer<typeof outcomeSchema>> = { ...kinds.outcome, schema: outcomeSchema };
 
 /** Real training, behind the bytes that the network carries. */
 export function trainer(options: RunOptions, traffic: Post["traffic"], onModel?: (model: ModelData) => void): Trainer {
@@ -46,7 +49,7 @@ export function trainer(options: RunOptions, traffic: Post["traffic"], onModel?:
     });
     const seconds = (Date.now() - startedAt) / 1000;
     const run = { seconds, bytesUp: traffic.received, bytesDown: traffic.sent, backend };
-    return encode({ model: encodeModel(model), counts, run } satisfies z.infer<typeof outcomeSchema>);
+    return encodeContainer(outcomeFormat, { model: encodeModel(model), counts, run });
   };
 }
 
@@ -54,11 +57,11 @@ export const answerAsStandIn: AnswerAsStandIn = async ({ query, reply }, asked) 
   canStandIn(asked) ? askStandIn({ query, reply }, asked) : undefined;
 
 export function resultOf(outcome: Uint8Array): FitResult {
-  const { model, counts, run } = decode(outcomeSchema, outcome);
+  const { model, counts, run } = decodeContainer(outcomeFormat, outcome, "The fit's outcome");
   return fitResult({ model: decodeModel(model), ...counts }, run);
 }
 
 export function modelAt(checkpointBytes: Uint8Array): { model: Model; step: number } {
-  const checkpoint = decodeCheckpoint(checkpointBytes);
-  return { model: new Model(modelFromCheckpoint(checkpoint)), step: checkpoint.step };
+  const { model, step } = decodeCheckpoint(checkpointBytes);
+  return { model: new Model(model), step };
 }

@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
-import { type Bulletin, bulletinSchema } from "../../protocol/messages.ts";
+import type { Bulletin } from "../../protocol/messages.ts";
+import { bulletinFormat } from "../../protocol/state/formats.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
 import type { Shelf } from "../../protocol/state/shelf.ts";
+import { termsIn } from "../../protocol/stream/board.ts";
 import { termsTopic } from "../../protocol/stream/bulletins.ts";
 import { inputError } from "../../shared/errors.ts";
 
@@ -21,11 +23,13 @@ export class Archive {
   async load(given: Bulletin | undefined): Promise<Bulletin[]> {
     const shelf = this.#shelf;
     for (const key of (await shelf?.keys())?.filter((name) => name.startsWith(prefix)) ?? []) {
-      const bulletin = shelf && (await getRecord(shelf, key, bulletinSchema));
+      const bulletin = shelf && (await getRecord(shelf, key, bulletinFormat));
       if (bulletin) this.#saved.set(bulletin.topic, bulletin);
     }
+    // Without their terms, nothing tells what the rest mean.
+    if (!this.#saved.has(termsTopic)) this.#saved.clear();
     const terms = this.#saved.get(termsTopic) ?? given;
-    if (terms && given && Buffer.compare(terms.body, given.body) !== 0) {
+    if (terms && given && termsIn(terms).origin !== termsIn(given).origin) {
       throw inputError(
         "The --state folder holds a stream of another job, model or --half-life. Give the same as before, or another folder.",
       );
@@ -37,7 +41,7 @@ export class Archive {
   async save(bulletins: readonly Bulletin[]): Promise<void> {
     for (const bulletin of bulletins) {
       if (!this.#shelf || this.#saved.get(bulletin.topic) === bulletin) continue;
-      await putRecord(this.#shelf, keyOf(bulletin.topic), bulletin);
+      await putRecord(this.#shelf, keyOf(bulletin.topic), bulletinFormat, bulletin);
       this.#saved.set(bulletin.topic, bulletin);
     }
   }

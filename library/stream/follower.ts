@@ -5,8 +5,11 @@ import { nameOf } from "../../protocol/member.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
 import { termsTopic } from "../../protocol/stream/bulletins.ts";
 import { inputError } from "../../shared/errors.ts";
+import type { Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 import { trainingColumns } from "../../shared/frame.ts";
 import { accumulatorSchema, emptyAccumulator } from "../../shared/stream/accumulator.ts";
+import { faultInTally } from "../../shared/stream/tally.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
 import { formatCount, plural } from "../../shared/text.ts";
 import { LineParser, type TableOptions } from "../../table/index.ts";
@@ -19,12 +22,15 @@ const skippedSchema = z.strictObject({ bad: count, incomplete: count, outside: c
 const progressSchema = z.strictObject({
   /** The name under which other members hold the tally. */
   node: z.string(),
+  /** That of the terms. */
+  origin: z.string(),
   accumulator: accumulatorSchema,
   skipped: skippedSchema,
   cursor: cursorSchema.optional(),
   place: z.strictObject({ header: z.string().optional(), line: count }).optional(),
 });
 type Progress = z.infer<typeof progressSchema>;
+const progressFormat: Format<Progress> = { ...kinds.progress, schema: progressSchema };
 const progressKey = "stream-progress";
 
 /** What became of a node's lines, earlier runs with the same `state` included. */
@@ -54,14 +60,23 @@ export class Follower {
   #committed: Progress;
 
   static async resume(member: StreamParts, following: Following, terms: Terms): Promise<Follower> {
-    const saved = member.shelf && (await getRecord(member.shelf, progressKey, progressSchema));
+    const saved = member.shelf && (await getRecord(member.shelf, progressKey, progressFormat));
     const node = nameOf(member.peer.table.self.id);
     if (saved && saved.node !== node) {
       throw inputError(
         `The --state folder holds the readings of "${saved.node}", which would count twice under another name. Give --name ${saved.node}.`,
       );
     }
-    const fresh = { node, accumulator: emptyAccumulator(terms), skipped: { bad: 0, incomplete: 0, outside: 0 } };
+    const { origin } = terms;
+    if (saved && (saved.origin !== origin || faultInTally(terms, saved.accumulator.tally))) {
+      throw inputError("The --state folder holds the readings of another stream. Give this one another folder.");
+    }
+    const fresh = {
+      node,
+      origin,
+      accumulator: emptyAccumulator(terms),
+      skipped: { bad: 0, incomplete: 0, outside: 0 },
+    };
     return new Follower(member, following, terms, saved ?? fresh);
   }
 
@@ -139,7 +154,7 @@ export class Follower {
     if (progress === this.#committed || (fresh > 0 && fresh < this.#following.minBatch)) return false;
     const { shelf, archive, board, onEvent } = this.#member;
     await archive.save([board.bulletins.held.get(termsTopic) ?? []].flat());
-    if (shelf) await putRecord(shelf, progressKey, progress);
+    if (shelf) await putRecord(shelf, progressKey, progressFormat, progress);
     this.#committed = progress;
     if (fresh > 0) this.#publish();
     const message = this.#reports.isDue() ? `Absorbed ${plural(this.intake.absorbed, "reading")}.` : undefined;

@@ -11,6 +11,9 @@ import type { Query } from "../../shared/queries/index.ts";
 import { reasonFor } from "../../table/index.ts";
 import { contentOf } from "./content.ts";
 
+/** On every line, since one file may span several releases. */
+const auditVersion = 1;
+
 /** Messages that hold nothing drawn from the rows, and go out every second. Any other kind gets its own line. */
 const upkeepKinds: readonly string[] = [
   "ping",
@@ -56,7 +59,10 @@ export class Audit {
 
   record(entry: { readonly kind: string } & Record<string, unknown>): void {
     try {
-      appendFileSync(this.#file, `${JSON.stringify({ time: new Date().toISOString(), ...entry })}\n`);
+      appendFileSync(
+        this.#file,
+        `${JSON.stringify({ version: auditVersion, time: new Date().toISOString(), ...entry })}\n`,
+      );
     } catch (cause) {
       this.#isBroken = true;
       const message = `Cannot append to the audit file ${this.#path}: ${reasonFor(cause)}. Nothing more is sent.`;

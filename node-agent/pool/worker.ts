@@ -1,5 +1,5 @@
-import { type Bucket, blobSchema } from "../../protocol/nats/bucket.ts";
-import { shardLeasesKey, shardLeasesSchema } from "../../protocol/nats/shard-leases.ts";
+import { type Bucket, pointerFormat } from "../../protocol/nats/bucket.ts";
+import { shardLeasesFormat, shardLeasesKey } from "../../protocol/nats/shard-leases.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { listNames } from "../../shared/text.ts";
@@ -17,9 +17,8 @@ export interface Worker {
 export async function followLeases(peer: Peer, bucket: Bucket, worker: Worker): Promise<never> {
   let followed: number | undefined;
   for (;;) {
-    const pointer = await bucket.get(shardLeasesKey, blobSchema);
-    const leases =
-      pointer && pointer.revision !== followed && (await bucket.download(pointer.value, shardLeasesSchema));
+    const pointer = await bucket.get(shardLeasesKey, pointerFormat);
+    const leases = pointer && pointer.revision !== followed && (await bucket.read(pointer.value, shardLeasesFormat));
     if (leases) {
       followed = pointer.revision;
       await hold(new Map(leases.workers).get(peer.table.self.id) ?? [], peer, worker);

@@ -134,10 +134,10 @@ export class Authority {
   }
 
   private async entry(serial: string): Promise<{ member: MemberRecord; secret: PublicKey } | undefined> {
-    const invitation = await this.folder.readJson(invitationFile(serial), invitationSchema);
+    const invitation = await this.folder.readJson(invitationFile(serial), invitationSchema.parse);
     if (!invitation) return undefined;
     const { name, role, secret, expires } = invitation;
-    const enrollment = await this.folder.readJson(enrollmentFile(serial), enrollmentSchema);
+    const enrollment = await this.folder.readJson(enrollmentFile(serial), enrollmentSchema.parse);
     const unused = Date.now() < Date.parse(expires) ? "invited" : "expired";
     const status = this.revocations.of(serial) ? "revoked" : enrollment ? "enrolled" : unused;
     const time = enrollment?.enrolled ?? expires;

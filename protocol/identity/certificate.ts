@@ -1,4 +1,4 @@
-import { bufferOf, keyBytes, PublicKey, refused, type SigningKey, signatureBytes } from "./keys.ts";
+import { bufferOf, identityVersion, keyBytes, PublicKey, refused, type SigningKey, signatureBytes } from "./keys.ts";
 
 /** A node answers for its own rows. An electable one may also lead, and a relay may sum others: both see summaries. */
 export const roles = ["node", "electable", "relay"] as const;
@@ -18,15 +18,22 @@ export interface Holder {
 /** The authority's word that a key belongs to a name. */
 export interface Certificate extends Holder {
   readonly expiresMs: number;
-  /** signature, serial, key, role: u8, expiry: u48, name: UTF-8. */
+  /** signature, version: u8, serial, key, role: u8, expiry: u48, name: UTF-8. */
   readonly bytes: Buffer;
 }
 
-const roleAt = serialBytes + keyBytes;
+const keyAt = 1 + serialBytes;
+const roleAt = keyAt + keyBytes;
 const nameAt = roleAt + 7;
 
 export function issueCertificate(authority: SigningKey, { serial, name, role, key }: Holder): Buffer {
-  const body = Buffer.concat([Buffer.from(serial, "hex"), key.bytes, Buffer.alloc(nameAt - roleAt), Buffer.from(name)]);
+  const body = Buffer.concat([
+    Uint8Array.of(identityVersion),
+    Buffer.from(serial, "hex"),
+    key.bytes,
+    Buffer.alloc(nameAt - roleAt),
+    Buffer.from(name),
+  ]);
   body.writeUInt8(roles.indexOf(role), roleAt);
   body.writeUIntBE(Date.now() + certificateLifetimeMs, roleAt + 1, 6);
   return Buffer.concat([authority.sign("certificate", body), body]);
@@ -38,9 +45,10 @@ export function readCertificate(authority: PublicKey, bytes: Uint8Array): Certif
   if (!authority.verifies(bytes.subarray(0, signatureBytes), "certificate", body)) {
     throw refused(`its certificate is not from this federation, whose fingerprint is ${authority.fingerprint}`);
   }
+  if (body[0] > identityVersion) throw refused(`its certificate has the newer format ${body[0]}. Upgrade gaussip here`);
   return {
-    serial: body.toString("hex", 0, serialBytes),
-    key: new PublicKey(body.subarray(serialBytes, roleAt)),
+    serial: body.toString("hex", 1, keyAt),
+    key: new PublicKey(body.subarray(keyAt, roleAt)),
     role: roles[body[roleAt]],
     expiresMs: body.readUIntBE(roleAt + 1, 6),
     name: body.toString("utf8", nameAt),

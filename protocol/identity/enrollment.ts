@@ -28,17 +28,17 @@ const membershipSchema = z.object({
 export const identityFolder = (state: string): Folder => new Folder(state, "identity");
 
 export async function readMembership(state: string): Promise<Membership | undefined> {
-  const folder = identityFolder(state);
-  const found = await folder.read(membershipFile, (bytes) => {
-    const { url, ...kept } = membershipSchema.parse(JSON.parse(bytes.toString()));
+  const identity = identityFolder(state);
+  const found = await identity.readJson(membershipFile, (content) => {
+    const { url, ...kept } = membershipSchema.parse(content);
     const authority = PublicKey.of(kept.authority);
     return { authority, url, certificate: readCertificate(authority, Buffer.from(kept.certificate, "base64url")) };
   });
   if (!found) return undefined;
-  const key = await folder.readKey();
+  const key = await identity.readKey();
   if (key?.publicKey.fingerprint === found.certificate.key.fingerprint) return { ...found, key };
   throw inputError(
-    `The key in ${folder.path} is not the one that was enrolled. Restore it, or ask for a new invitation.`,
+    `The key in ${identity.folder} is not the one that was enrolled. Restore it, or ask for a new invitation.`,
   );
 }
 

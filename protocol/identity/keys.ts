@@ -1,6 +1,9 @@
 import { createHash, createPrivateKey, createPublicKey, type KeyObject, randomBytes, sign, verify } from "node:crypto";
 import { GaussipError } from "../../shared/errors.ts";
 
+/** Of tokens, certificates, revocations, and the files that hold them. */
+export const identityVersion = 1;
+
 export const keyBytes = 32;
 export const signatureBytes = 64;
 

@@ -1,9 +1,10 @@
 import { serialBytes } from "./certificate.ts";
 import { Folder } from "./folder.ts";
-import { bufferOf, type PublicKey, type SigningKey, signatureBytes } from "./keys.ts";
+import { bufferOf, identityVersion, type PublicKey, type SigningKey, signatureBytes } from "./keys.ts";
 
-/** number: u32, serial, and the authority's signature of both. */
-const bodyBytes = 4 + serialBytes;
+/** version: u8, number: u32, serial, and the authority's signature of them. */
+const serialAt = 5;
+const bodyBytes = serialAt + serialBytes;
 const recordBytes = bodyBytes + signatureBytes;
 const mostAtOnce = 100;
 
@@ -47,7 +48,9 @@ export class Revocations {
   async refresh(): Promise<void> {
     for (let count = -1; count < this.count; ) {
       count = this.count;
-      await this.folder.read(fileOf(count + 1), (record) => {
+      const file = fileOf(count + 1);
+      await this.folder.read(file, (record) => {
+        this.folder.checkVersion(file, record[0]);
         if (!this.take(record)) throw new Error("not signed by the authority");
       });
     }
@@ -63,8 +66,9 @@ export class Revocations {
 
   async issue(authority: SigningKey, serial: string): Promise<void> {
     for (await this.refresh(); !this.of(serial); await this.refresh()) {
-      const body = Buffer.concat([Buffer.alloc(4), Buffer.from(serial, "hex")]);
-      body.writeUInt32BE(this.count + 1);
+      const body = Buffer.concat([Buffer.alloc(serialAt), Buffer.from(serial, "hex")]);
+      body.writeUInt8(identityVersion);
+      body.writeUInt32BE(this.count + 1, 1);
       await this.folder.create(fileOf(this.count + 1), Buffer.concat([body, authority.sign("revocation", body)]));
     }
   }
@@ -76,8 +80,8 @@ export class Revocations {
   private take(bytes: Buffer): boolean {
     const body = bytes.subarray(0, bodyBytes);
     if (!this.authority.verifies(bytes.subarray(bodyBytes), "revocation", body)) return false;
-    const [record, serial] = [Buffer.from(bytes), body.toString("hex", 4)];
-    if (body.readUInt32BE() === this.count + 1) this.records.push(record);
+    const [record, serial] = [Buffer.from(bytes), body.toString("hex", serialAt)];
+    if (body.readUInt32BE(1) === this.count + 1) this.records.push(record);
     if (this.bySerial.has(serial)) return true;
     this.bySerial.set(serial, record);
     for (const watcher of this.watchers) watcher();

@@ -1,5 +1,5 @@
 import { GaussipError } from "../../shared/errors.ts";
-import { encode } from "../codec.ts";
+import { digestOf } from "../../shared/formats/digest.ts";
 import type { NetworkEvent, Received } from "../machine.ts";
 import { nameOf } from "../member.ts";
 import type { Envelope, KeptSummary, Message, MessageOf } from "../messages.ts";
@@ -169,13 +169,13 @@ export class Screen implements Post {
 
 const claimOf = ({ tag: { lineage, round, shards }, query, reply }: KeptSummary): Signed => [
   "summary",
-  encode([lineage, round.term, round.number, shards, query]),
+  digestOf(lineage, round, shards, query),
   bufferOf(reply),
 ];
 
 const bulletinClaim = ({ stream, bulletin: { topic, version, body } }: MessageOf<"bulletin">): Signed => [
   "bulletin",
-  encode([stream, topic, version.term, version.number]),
+  digestOf(stream, topic, version),
   body,
 ];
 

@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { z } from "zod";
 import { inputError } from "../../shared/errors.ts";
+import { newerFormat } from "../../shared/formats/kinds.ts";
 import { addressSchema, nameSchema } from "../member.ts";
 import { serialBytes } from "./certificate.ts";
-import { keyBytes, PublicKey, SigningKey } from "./keys.ts";
+import { identityVersion, keyBytes, PublicKey, SigningKey } from "./keys.ts";
 
 /** All that a site needs in order to enroll. */
 export interface Invitation {
@@ -14,7 +15,8 @@ export interface Invitation {
   readonly url: string;
 }
 
-const prefix = "gaussip1_";
+const prefix = `gaussip${identityVersion}_`;
+export const tokenPattern = /gaussip(\d+)_/;
 const checkBytes = 4;
 const checkOf = (body: Uint8Array) => createHash("sha256").update(body).digest().subarray(0, checkBytes);
 
@@ -29,6 +31,8 @@ export function formatToken(authority: PublicKey, seed: Uint8Array, name: string
 /** Mail wraps long lines, so white space does not count. No error quotes the token. */
 export function parseToken(text: string): Invitation {
   const token = text.replace(/[\s"']/g, "");
+  const version = Number(new RegExp(`^${tokenPattern.source}`).exec(token)?.[1]);
+  if (version > identityVersion) throw newerFormat("The invitation has", version, identityVersion);
   const bytes = Buffer.from(token.slice(prefix.length), "base64url");
   const body = bytes.subarray(0, -checkBytes);
   try {

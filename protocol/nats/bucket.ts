@@ -1,13 +1,15 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import type { KV, NatsError, StreamAPI } from "nats";
 import { z } from "zod";
-import { GaussipError } from "../../shared/errors.ts";
+import { type GaussipError, inputError } from "../../shared/errors.ts";
+import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 import { maxMessageBytes } from "../chunks.ts";
-import { decode, encode } from "../codec.ts";
 
 const mostChunkBytes = 2 ** 19;
 const leastChunkBytes = 2 ** 14;
 const wrongRevision = 10071;
+const remedy = "Delete the bucket, or choose another --job";
 
 /** A value too large for one message, under the keys `path.0`, `path.1` and so on. It is written once. */
 export const blobSchema = z.strictObject({
@@ -16,9 +18,9 @@ export const blobSchema = z.strictObject({
     .int()
     .min(1)
     .max(maxMessageBytes / leastChunkBytes),
-  sha256: z.string(),
 });
 export type Blob = z.infer<typeof blobSchema>;
+export const pointerFormat: Format<Blob> = { ...kinds.pointer, schema: blobSchema };
 
 export interface Versioned<T> {
   readonly value: T;
@@ -33,10 +35,8 @@ export interface BucketParts {
   readonly persist: <T>(request: () => Promise<T>, signal: AbortSignal | undefined) => Promise<T>;
 }
 
-const sha256 = (bytes: Uint8Array): string => createHash("sha256").update(bytes).digest("hex");
-
 /**
- * A key-value bucket of checked MessagePack. Large values are blobs in the same bucket, not objects in an object store,
+ * A key-value bucket of containers. Large values are blobs in the same bucket, not objects in an object store,
  * so that one compare-and-swap can publish them, and a chunk that is lost with its server is simply sent again.
  */
 export class Bucket {
@@ -53,15 +53,15 @@ export class Bucket {
     return new Bucket(this.parts, signal);
   }
 
-  async get<T>(key: string, schema: z.ZodType<T>): Promise<Versioned<T> | undefined> {
+  async get<T>(key: string, format: Format<T>): Promise<Versioned<T> | undefined> {
     const entry = await this.entry(key);
     if (!entry) return undefined;
-    return { value: this.decode(key, schema, entry.value), revision: entry.revision };
+    return { value: this.decode(key, format, entry.value), revision: entry.revision };
   }
 
   /** Writes only if the key is still at this revision, where 0 means that it never was written. Gives the new one. */
-  swap(key: string, value: unknown, revision: number): Promise<number | undefined> {
-    const bytes = encode(value);
+  swap<T>(key: string, format: Format<T>, value: T, revision: number): Promise<number | undefined> {
+    const bytes = encodeContainer(format, value);
     return this.persist(() =>
       this.parts.kv.put(key, bytes, { previousSeq: revision }).catch((error: NatsError) => {
         if (error.api_error?.err_code !== wrongRevision) throw error;
@@ -70,8 +70,7 @@ export class Bucket {
     );
   }
 
-  async upload(folder: string, value: unknown): Promise<Blob> {
-    const bytes = encode(value);
+  async upload(folder: string, bytes: Uint8Array): Promise<Blob> {
     const path = `${folder}.${randomBytes(8).toString("hex")}`;
     // A read comes back in base64, which must fit in a message too.
     const size = Math.min(Math.max(this.parts.payloadBytes() >> 1, leastChunkBytes), mostChunkBytes);
@@ -79,34 +78,37 @@ export class Bucket {
     for (let i = 0; i < chunks; i++) {
       await this.persist(() => this.parts.kv.put(`${path}.${i}`, bytes.subarray(i * size, (i + 1) * size)));
     }
-    return { path, chunks, sha256: sha256(bytes) };
+    return { path, chunks };
   }
 
   /** Undefined if the blob has been erased, as it is once a newer one has taken its place. */
-  async download<T>({ path, chunks, sha256: expected }: Blob, schema: z.ZodType<T>): Promise<T | undefined> {
+  async download({ path, chunks }: Blob): Promise<Uint8Array | undefined> {
     const pieces: Uint8Array[] = [];
     for (let i = 0; i < chunks; i++) {
       const entry = await this.entry(`${path}.${i}`);
       if (!entry) return undefined;
       pieces.push(entry.value);
     }
-    const bytes = Buffer.concat(pieces);
-    if (sha256(bytes) !== expected) throw this.damaged(path);
-    return this.decode(path, schema, bytes);
+    return Buffer.concat(pieces);
+  }
+
+  async read<T>(blob: Blob, format: Format<T>): Promise<T | undefined> {
+    const bytes = await this.download(blob);
+    return bytes && this.decode(blob.path, format, bytes);
   }
 
   /** Replaces a value of any size at once: the key points to a blob. */
-  async putLarge(key: string, value: unknown): Promise<number> {
-    const former = await this.get(key, blobSchema);
-    const pointer = encode(await this.upload(key, value));
+  async putLarge<T>(key: string, format: Format<T>, value: T): Promise<number> {
+    const former = await this.get(key, pointerFormat);
+    const pointer = encodeContainer(pointerFormat, await this.upload(key, encodeContainer(format, value)));
     const revision = await this.persist(() => this.parts.kv.put(key, pointer));
     if (former) await this.erase(former.value.path);
     return revision;
   }
 
-  async getLarge<T>(key: string, schema: z.ZodType<T>): Promise<T | undefined> {
-    const pointer = await this.get(key, blobSchema);
-    return pointer && this.download(pointer.value, schema);
+  async getLarge<T>(key: string, format: Format<T>): Promise<T | undefined> {
+    const pointer = await this.get(key, pointerFormat);
+    return pointer && this.read(pointer.value, format);
   }
 
   /** The keys that match a pattern of subjects. */
@@ -123,21 +125,20 @@ export class Bucket {
     await this.persist(() => streams.purge(`KV_${name}`, { filter: `$KV.${name}.${folder}.>` }));
   }
 
-  damaged(key: string): GaussipError {
-    const what = `"${key}" in the JetStream bucket ${this.parts.name} is damaged, or from another version of gaussip`;
-    return new GaussipError("input", `${what}. Delete the bucket, or choose another --job.`);
+  lacks(key: string): GaussipError {
+    return inputError(`${this.nameOf(key)} is missing. ${remedy}.`);
+  }
+
+  decode<T>(key: string, format: Format<T>, bytes: Uint8Array): T {
+    return decodeContainer({ ...format, remedy }, bytes, this.nameOf(key));
+  }
+
+  private nameOf(key: string): string {
+    return `"${key}" in the JetStream bucket ${this.parts.name}`;
   }
 
   private entry(key: string) {
     return this.persist(() => this.parts.kv.get(key));
-  }
-
-  private decode<T>(key: string, schema: z.ZodType<T>, bytes: Uint8Array): T {
-    try {
-      return decode(schema, bytes);
-    } catch {
-      throw this.damaged(key);
-    }
   }
 
   private persist<T>(request: () => Promise<T>): Promise<T> {

@@ -1,9 +1,10 @@
 import { combine } from "shamir-secret-sharing";
 import { GaussipError, inputError } from "../../shared/errors.ts";
+import { digestOf } from "../../shared/formats/digest.ts";
 import { faultInReply, type Query, replyLayout } from "../../shared/queries/index.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
 import { addWords, FixedPoint } from "./fixed-point.ts";
-import { digestOf, isSame, KeyPair } from "./keys.ts";
+import { isSame, KeyPair } from "./keys.ts";
 import { addMasks, type Mask, pairMask } from "./masks.ts";
 import { type Quorum, quorumOf } from "./quorum.ts";
 import {

@@ -1,5 +1,6 @@
 import { split } from "shamir-secret-sharing";
-import { deriveKey, digestOf, type KeyPair, seal, unseal } from "./keys.ts";
+import { digestOf } from "../../shared/formats/digest.ts";
+import { deriveKey, type KeyPair, seal, unseal } from "./keys.ts";
 import { agreeWith } from "./masks.ts";
 import { type Advert, shareBytes } from "./steps.ts";
 import { insist } from "./vetting.ts";

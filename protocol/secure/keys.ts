@@ -1,11 +1,9 @@
 import {
   createCipheriv,
   createDecipheriv,
-  createHash,
   createPrivateKey,
   createPublicKey,
   diffieHellman,
-  type Hash,
   hkdfSync,
   type KeyObject,
 } from "node:crypto";
@@ -60,26 +58,6 @@ export function unseal(key: Uint8Array, box: Uint8Array): Uint8Array | undefined
     return Buffer.concat([decipher.update(box.subarray(0, -tagBytes)), decipher.final()]);
   } catch {
     return undefined;
-  }
-}
-
-/** SHA-256 of plain data. It is the same after a trip over the network, which may reorder keys and drop a zero's sign. */
-export function digestOf(...values: unknown[]): Uint8Array {
-  const hash = createHash("sha256");
-  absorb(hash, values);
-  return hash.digest();
-}
-
-function absorb(hash: Hash, value: unknown): void {
-  if (value instanceof Uint8Array || value instanceof Float64Array) hash.update(`#${value.byteLength}:`).update(value);
-  else if (typeof value !== "object" || value === null) hash.update(`${JSON.stringify(value)},`);
-  else {
-    const entries = Object.entries(value).filter(([, item]) => item !== undefined);
-    hash.update(`{${entries.length}:`);
-    for (const [key, item] of entries.sort(([a], [b]) => (a < b ? -1 : 1))) {
-      absorb(hash, key);
-      absorb(hash, item);
-    }
   }
 }
 

@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Concealment } from "../../shared/federation.ts";
+import { digestOf } from "../../shared/formats/digest.ts";
 import { numericalError } from "../../shared/numerical.ts";
 import { type Query, replyLayout } from "../../shared/queries/index.ts";
 import { Dealer } from "./dealer.ts";
 import { FixedPoint } from "./fixed-point.ts";
-import { digestOf, KeyPair, secretBytes } from "./keys.ts";
+import { KeyPair, secretBytes } from "./keys.ts";
 import { addMasks, type Mask, pairMask } from "./masks.ts";
 import { quorumOf } from "./quorum.ts";
 import type { SiteRules } from "./rules.ts";

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
+import { digestOf } from "../../shared/formats/digest.ts";
 import { listNames } from "../../shared/text.ts";
-import { digestOf } from "./keys.ts";
 import type { Quorum } from "./quorum.ts";
 import type { SiteRules } from "./rules.ts";
 import type { Advert, StepOf, Terms } from "./steps.ts";

@@ -1,5 +1,6 @@
-import { mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises";
-import { join } from "node:path";
+import { randomUUID } from "node:crypto";
+import { link, mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
 import { GaussipError } from "../../shared/errors.ts";
 
 /** Bytes by key, where a key is letters, digits and hyphens. Operations on one key take effect in the order of the calls. */
@@ -16,6 +17,12 @@ export class MemoryShelf implements Shelf {
 
   async put(key: string, bytes: Uint8Array): Promise<void> {
     this.items.set(key, bytes);
+  }
+
+  async create(key: string, bytes: Uint8Array): Promise<boolean> {
+    if (this.items.has(key)) return false;
+    this.items.set(key, bytes);
+    return true;
   }
 
   async get(key: string): Promise<Uint8Array | undefined> {
@@ -59,7 +66,7 @@ const partialSuffix = ".gaussip-partial";
 
 /** One file a key, in a folder that is made on the first put. What is put survives a power cut. */
 export class FolderShelf implements Shelf {
-  private readonly folder: string;
+  readonly folder: string;
   private readonly turns = new Turns();
 
   constructor(folder: string) {
@@ -69,11 +76,29 @@ export class FolderShelf implements Shelf {
   put(key: string, bytes: Uint8Array): Promise<void> {
     const path = join(this.folder, key);
     return this.turns.take(key, this.folder, async () => {
-      await mkdir(this.folder, { recursive: true, mode: 0o700 });
+      await makeFolder(this.folder);
       await flushed(path + partialSuffix, bytes);
       await rename(path + partialSuffix, path);
-      // Windows cannot open a folder, and journals the rename by itself.
-      if (process.platform !== "win32") await flushed(this.folder);
+      await flushFolder(this.folder);
+    });
+  }
+
+  /** False if the key is taken. Of two processes that try at once, one succeeds: a link never replaces a file. */
+  create(key: string, bytes: Uint8Array): Promise<boolean> {
+    const draft = join(this.folder, randomUUID() + partialSuffix);
+    return this.turns.take(key, this.folder, async () => {
+      await makeFolder(this.folder);
+      try {
+        await flushed(draft, bytes);
+        await link(draft, join(this.folder, key));
+        await flushFolder(this.folder);
+        return true;
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
+        throw error;
+      } finally {
+        await rm(draft, { force: true });
+      }
     });
   }
 
@@ -117,4 +142,16 @@ async function flushed(path: string, bytes?: Uint8Array): Promise<void> {
   } finally {
     await file.close();
   }
+}
+
+/** Windows cannot open a folder, and journals its changes by itself. */
+async function flushFolder(path: string): Promise<void> {
+  if (process.platform !== "win32") await flushed(path);
+}
+
+/** A new folder is an entry of its parent, which must reach the disk as well. */
+async function makeFolder(folder: string): Promise<void> {
+  const path = resolve(folder);
+  const first = await mkdir(path, { recursive: true, mode: 0o700 });
+  for (let made = path; first && made.length >= first.length; made = dirname(made)) await flushFolder(dirname(made));
 }

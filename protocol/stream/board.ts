@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { assert, GaussipError } from "../../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
 import { faultInTally, type Tally, tallySchema } from "../../shared/stream/tally.ts";
 import { type Terms, termsSchema, valuesFit, valuesOf } from "../../shared/stream/terms.ts";
@@ -21,9 +22,9 @@ import {
 const lessonSchema = z.strictObject({ values: vectorSchema, readings: z.int().nonnegative() });
 export type Lesson = z.infer<typeof lessonSchema>;
 
-const termsFormat: Format<Terms> = { magic: "GAUSSIPt", noun: "stream's terms", version: 1, schema: termsSchema };
-const lessonFormat: Format<Lesson> = { magic: "GAUSSIPv", noun: "set of values", version: 1, schema: lessonSchema };
-const tallyFormat: Format<Tally> = { magic: "GAUSSIPy", noun: "tally", version: 1, schema: tallySchema };
+const termsFormat: Format<Terms> = { ...kinds.terms, schema: termsSchema };
+const lessonFormat: Format<Lesson> = { ...kinds.lesson, schema: lessonSchema };
+const tallyFormat: Format<Tally> = { ...kinds.tally, schema: tallySchema };
 
 /** Parsing puts the keys in one order, so that equal terms are equal bytes. */
 export const termsBulletin = (terms: Terms): Bulletin => ({
@@ -31,6 +32,8 @@ export const termsBulletin = (terms: Terms): Bulletin => ({
   version: { term: 0, number: 0 },
   body: encodeContainer(termsFormat, termsSchema.parse(terms)),
 });
+
+export const termsIn = ({ body }: Bulletin): Terms => decodeContainer(termsFormat, body, "The stream's job");
 
 /** What a member knows of its stream: the bulletins that it holds, checked and decoded. */
 export class StreamBoard {

@@ -1,6 +1,6 @@
 import { faultInReply } from "../../shared/queries/index.ts";
 import { type Effects, type Machine, type PeerEvent, type Received, send } from "../machine.ts";
-import { compareStamps, type KeptSummary, type SummaryTag } from "../messages.ts";
+import { compareStamps, type KeptSummary, type MessageOf, type SummaryTag } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import { copyPauseMs, silenceMs } from "../tuning.ts";
 import { type SummaryStore, shardsKey } from "./store.ts";
@@ -9,7 +9,7 @@ export type ExchangeEvent =
   /** This member's own shards have a new accepted summary, which `replicas` peers should copy. */
   | { readonly kind: "replicate"; readonly shards: readonly string[]; readonly replicas: number }
   /** Fetch at once the newest summaries of these shards that any member holds. */
-  | { readonly kind: "recall"; readonly shards: readonly string[] }
+  | { readonly kind: "recall"; readonly lineage: string; readonly shards: readonly string[] }
   | { readonly kind: "kept" };
 
 type ExchangeEffect =
@@ -36,7 +36,9 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
   private own: Extract<ExchangeEvent, { kind: "replicate" }> | undefined;
   private fetching: { readonly wish: Wish; heardMs: number } | undefined;
   private keeping = false;
-  private recall: { shards: string[]; unanswered: Set<string>; askedMs: number; untilMs: number } | undefined;
+  private recall:
+    | { message: MessageOf<"recall">; unanswered: Set<string>; askedMs: number; untilMs: number }
+    | undefined;
   private advertisedMs = Number.NEGATIVE_INFINITY;
   private hasNews = false;
   private nextFetchMs = 0;
@@ -60,7 +62,12 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
     } else if (event.kind === "recall") {
       const unanswered = new Set(this.view.table.reachable().map(({ id }) => id));
       const untilMs = nowMs + recallPeriods * this.view.tuning.periodMs;
-      this.recall = { shards: [...event.shards], unanswered, askedMs: Number.NEGATIVE_INFINITY, untilMs };
+      this.recall = {
+        message: { ...event, shards: [...event.shards] },
+        unanswered,
+        askedMs: Number.NEGATIVE_INFINITY,
+        untilMs,
+      };
     } else if (event.kind === "kept") this.keeping = false;
     else if (event.kind !== "tick") return;
     yield* this.advertise(nowMs);
@@ -72,7 +79,9 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
     if (message.kind === "wantSummary") yield { kind: "lend", to: from, shards: message.shards };
     else if (message.kind === "recall") {
       const wanted = new Set(message.shards);
-      const tags = this.store.tags.filter(({ shards }) => shards.every((shard) => wanted.has(shard)));
+      const tags = this.store.tags.filter(
+        ({ lineage, shards }) => lineage === message.lineage && shards.every((shard) => wanted.has(shard)),
+      );
       yield send(from, { kind: "holding", tags, recalled: true });
     } else if (message.kind === "holding") {
       const recalled = message.recalled && (this.recall?.unanswered.delete(from) ?? false);
@@ -110,7 +119,7 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
     if (recall.unanswered.size === 0 || nowMs >= recall.untilMs) this.recall = undefined;
     else if (nowMs - recall.askedMs >= this.view.tuning.retryMs) {
       recall.askedMs = nowMs;
-      yield send([...recall.unanswered], { kind: "recall", shards: recall.shards });
+      yield send([...recall.unanswered], recall.message);
     }
   }
 
@@ -150,7 +159,7 @@ export interface Summaries {
   readonly store: SummaryStore;
   replicate(shards: readonly string[], replicas: number): void;
   /** Resolves when the store has the best that the other members could offer. */
-  recall(shards: readonly string[], signal: AbortSignal): Promise<void>;
+  recall(lineage: string, shards: readonly string[], signal: AbortSignal): Promise<void>;
 }
 
 export function exchangeSummaries(peer: Peer, store: SummaryStore): Summaries {
@@ -162,8 +171,8 @@ export function exchangeSummaries(peer: Peer, store: SummaryStore): Summaries {
   return {
     store,
     replicate: (shards, replicas) => feed({ kind: "replicate", shards, replicas }),
-    async recall(shards, signal) {
-      feed({ kind: "recall", shards });
+    async recall(lineage, shards, signal) {
+      feed({ kind: "recall", lineage, shards });
       await peer.until(() => !exchange.isRecalling, { signal });
     },
   };

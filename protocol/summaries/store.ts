@@ -1,6 +1,8 @@
 import { z } from "zod";
-import { faultInReply, querySchema } from "../../shared/queries/index.ts";
-import { decode, encode } from "../codec.ts";
+import type { Format } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
+import { faultInReply, type Query, querySchema } from "../../shared/queries/index.ts";
+import { vectorSchema } from "../../shared/schemas.ts";
 import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
 import { getRecord, putRecord } from "../state/records.ts";
 import type { Shelf } from "../state/shelf.ts";
@@ -8,6 +10,10 @@ import type { Shelf } from "../state/shelf.ts";
 /** The numbers name blobs on the shelf. The replies of one round share their query's. */
 const entrySchema = z.strictObject({ tag: summaryTagSchema, query: count, reply: count });
 type Entry = z.infer<typeof entrySchema>;
+
+const indexFormat: Format<Entry[]> = { ...kinds.summaryIndex, schema: z.array(entrySchema) };
+const queryFormat: Format<Query> = { ...kinds.query, schema: querySchema };
+const replyFormat: Format<Float64Array> = { ...kinds.reply, schema: vectorSchema };
 
 const indexKey = "summaries";
 const blobKey = (blob: number): string => `summary-${blob}`;
@@ -33,7 +39,7 @@ export class SummaryStore {
 
   /** Takes up what is on the shelf, and clears away what a crash left there. */
   async load(): Promise<void> {
-    const entries = (await getRecord(this.shelf, indexKey, z.array(entrySchema))) ?? [];
+    const entries = (await getRecord(this.shelf, indexKey, indexFormat)) ?? [];
     this.kept = new Map(entries.map((entry) => [shardsKey(entry.tag.shards), entry]));
     const used = blobsOf(entries);
     this.blobs = used.reduce((next, blob) => Math.max(next, blob + 1), 0);
@@ -50,8 +56,10 @@ export class SummaryStore {
     return this.kept.get(shardsKey(shards))?.tag;
   }
 
-  isNews({ shards, round }: SummaryTag): boolean {
-    return compareStamps(round, this.tagOf(shards)?.round) > 0;
+  /** Rounds are numbered anew in each fit, so what a state folder holds of an earlier one is outdated by any. */
+  isNews({ lineage, shards, round }: SummaryTag): boolean {
+    const known = this.tagOf(shards);
+    return known?.lineage !== lineage || compareStamps(round, known.round) > 0;
   }
 
   async stage({ tag, query, reply }: KeptSummary): Promise<void> {
@@ -61,13 +69,13 @@ export class SummaryStore {
       if (staged) writes.push(this.discard([...staged.entries.values()]));
       staged = { round: tag.round, query: this.blobs++, entries: new Map() };
       this.staged = staged;
-      writes.push(this.shelf.put(blobKey(staged.query), encode(query)));
+      writes.push(putRecord(this.shelf, blobKey(staged.query), queryFormat, query));
     }
     const key = shardsKey(tag.shards);
     if (compareStamps(tag.round, staged.round) === 0 && !staged.entries.has(key)) {
       const entry = { tag, query: staged.query, reply: this.blobs++ };
       staged.entries.set(key, entry);
-      writes.push(this.shelf.put(blobKey(entry.reply), bytesOf(reply)));
+      writes.push(putRecord(this.shelf, blobKey(entry.reply), replyFormat, reply));
     }
     await Promise.all(writes);
   }
@@ -85,25 +93,36 @@ export class SummaryStore {
   /** Keeps a copy from another member, unless a newer one is here. */
   async put({ tag, query, reply }: KeptSummary): Promise<void> {
     const entry = { tag, query: this.blobs++, reply: this.blobs++ };
-    await this.shelf.put(blobKey(entry.query), encode(query));
-    await this.shelf.put(blobKey(entry.reply), bytesOf(reply));
+    await putRecord(this.shelf, blobKey(entry.query), queryFormat, query);
+    await putRecord(this.shelf, blobKey(entry.reply), replyFormat, reply);
     const known = this.kept.get(shardsKey(tag.shards));
     await (this.isNews(tag) ? this.replace(known ? [known] : [], [entry]) : this.discard([entry]));
   }
 
+  /** One that has been damaged is forgotten, so that a copy can take its place. */
   async get(shards: readonly string[]): Promise<KeptSummary | undefined> {
-    const entry = this.kept.get(shardsKey(shards));
+    const key = shardsKey(shards);
+    const entry = this.kept.get(key);
     if (!entry) return undefined;
-    const [queryBytes, replyBytes] = await Promise.all(blobsOf([entry]).map((blob) => this.shelf.get(blobKey(blob))));
-    if (!queryBytes || !replyBytes || replyBytes.length % 8 !== 0) return undefined;
-    const [query, reply] = [decode(querySchema, queryBytes), new Float64Array(new Uint8Array(replyBytes).buffer)];
-    return faultInReply(query, reply) ? undefined : { tag: entry.tag, query, reply };
+    const [query, reply] = await Promise.all([
+      this.read(entry.query, queryFormat),
+      this.read(entry.reply, replyFormat),
+    ]);
+    if (query && reply && !faultInReply(query, reply)) return { tag: entry.tag, query, reply };
+    if (this.kept.get(key) === entry) await this.replace([entry], []);
+    return undefined;
+  }
+
+  private read<T>(blob: number, format: Format<T>): Promise<T | undefined> {
+    return getRecord(this.shelf, blobKey(blob), format).catch((error) =>
+      error.code === "input" ? undefined : Promise.reject(error),
+    );
   }
 
   private async replace(outdated: readonly Entry[], fresh: readonly Entry[]): Promise<void> {
     for (const { tag } of outdated) this.kept.delete(shardsKey(tag.shards));
     for (const entry of fresh) this.kept.set(shardsKey(entry.tag.shards), entry);
-    await putRecord(this.shelf, indexKey, [...this.kept.values()]);
+    await putRecord(this.shelf, indexKey, indexFormat, [...this.kept.values()]);
     await this.discard(outdated);
   }
 
@@ -115,4 +134,3 @@ export class SummaryStore {
 }
 
 const blobsOf = (entries: readonly Entry[]): number[] => entries.flatMap(({ query, reply }) => [query, reply]);
-const bytesOf = (numbers: Float64Array) => new Uint8Array(numbers.buffer, numbers.byteOffset, numbers.byteLength);

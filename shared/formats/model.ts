@@ -8,6 +8,7 @@ import { vectorSchema } from "../schemas.ts";
 import { type Spec, specSchema } from "../spec.ts";
 import { packedSummaryLength } from "../summary.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
+import { kinds } from "./kinds.ts";
 
 const shardIds = z.array(z.string()).readonly();
 const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, dropped: shardIds });
@@ -42,7 +43,7 @@ export const modelSchema = z
   .refine(({ spec, summary }) => summary.length === summaryLength(spec), "the summary does not match the basis");
 export type ModelData = z.infer<typeof modelSchema>;
 
-const format: Format<ModelData> = { magic: "GAUSSIPm", noun: "model", version: 1, schema: modelSchema };
+const format: Format<ModelData> = { ...kinds.model, schema: modelSchema };
 
 /** Parsing puts the keys in one order, so that equal models are equal files wherever they were trained. */
 export const encodeModel = (model: ModelData): Uint8Array => encodeContainer(format, modelSchema.parse(model));

@@ -6,6 +6,7 @@ import { statisticsSchema } from "../queries/statistics.ts";
 import { summarySchema } from "../queries/summary.ts";
 import { vectorSchema } from "../schemas.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
+import { kinds } from "./kinds.ts";
 
 /** One site's reply to one query, carried as a file. */
 const summaryFileSchema = z
@@ -19,7 +20,7 @@ const summaryFileSchema = z
   .refine(({ query, reply }) => !faultInReply(query, reply), "the numbers do not answer the query");
 export type SummaryFile = z.infer<typeof summaryFileSchema>;
 
-const format: Format<SummaryFile> = { magic: "GAUSSIPs", noun: "summary", version: 1, schema: summaryFileSchema };
+const format: Format<SummaryFile> = { ...kinds.summary, schema: summaryFileSchema };
 
 export const encodeSummary = (summary: SummaryFile): Uint8Array => encodeContainer(format, summary);
 

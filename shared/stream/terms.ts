@@ -12,6 +12,8 @@ import { slidTo } from "./window.ts";
 /** What all members of a stream agree on, and never change. */
 export const termsSchema = z
   .strictObject({
+    /** A digest of the options that they were made from. Another release may make other terms of the same. */
+    origin: z.string().max(64),
     job: jobSchema,
     /** With the starting values, and the basis where it was laid out. */
     spec: specSchema,

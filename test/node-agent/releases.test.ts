@@ -54,7 +54,7 @@ test("nothing is released if the debit cannot be written, or the record cannot b
   await ask({ state }, query);
   const record = join(state, "privacy", "release-1");
   writeFileSync(record, readFileSync(record).subarray(0, 50));
-  await expect(ask({ state }, costing(0.1))).rejects.toThrow("release-1 cannot be read");
+  await expect(ask({ state }, costing(0.1))).rejects.toThrow(/release-1 is damaged.*backup. Nothing was released/);
 });
 
 test("a site shares its noise only as far as its own view of a secure sum allows", async () => {

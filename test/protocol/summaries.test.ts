@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { ScratchShelf } from "../../library/network/scratch-shelf.ts";
 import { FolderShelf } from "../../protocol/state/shelf.ts";
@@ -42,4 +42,22 @@ test("a folder gives back what was accepted, and loses the leavings of a crash a
   await after.load();
   expect(await after.get(["b", "a"])).toEqual(summary(1, "a", "b"));
   expect(readdirSync(file("state")).sort()).toEqual(["notes.txt", "summaries", "summary-0", "summary-1"]);
+});
+
+test("a copy from a new fit replaces one of a later round that an earlier fit left in the folder", async () => {
+  const store = new SummaryStore(new FolderShelf(file("reused")));
+  await store.put(summary(500, "a"));
+  const fresh = { ...summary(3, "a"), tag: { lineage: "y", round: round(3), shards: ["a"] } };
+  await store.put(fresh);
+  expect(await store.get(["a"])).toEqual(fresh);
+});
+
+test("a summary with one bit changed does not stand in, and makes way for a copy", async () => {
+  const store = new SummaryStore(new FolderShelf(file("rotten")));
+  await store.put(summary(1, "a"));
+  const bytes = readFileSync(file("rotten/summary-1"));
+  file("rotten/summary-1", bytes.with(-64, bytes.at(-64) ^ 1));
+  expect(await store.get(["a"])).toBeUndefined();
+  await store.put(summary(1, "a"));
+  expect(await store.get(["a"])).toEqual(summary(1, "a"));
 });
