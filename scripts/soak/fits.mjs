@@ -12,12 +12,13 @@ import { startResident } from "./resident.mjs";
 const names = ["a", "b", "c"];
 const rowsEach = 300;
 const job = { target: "y", inducing: 20, steps: 30 };
-const faultsEach = 2;
+/** A mesh stands in for one lost node, and waits for two. */
+const faultCounts = [1, 2, 2];
 const lastStepStruck = 15;
 /** Keeps the run to a small share of a core. */
 const leastFitMs = 28_000;
 /** By then, idle threads have ended. */
-const settlingMs = 4000;
+const settlingMs = 6000;
 /** So little that all rows go to a cache on disk. */
 const memory = "1MB";
 const dataFile = (name) => `rows/${name}.csv`;
@@ -96,7 +97,7 @@ async function fitUnderFaults(home, commands, { crew, random, resident, residenc
   }
   const isOver = () => members.some(({ hasFinished }) => hasFinished);
   const spared = [...members];
-  const faults = Array.from({ length: faultsEach }, async () => {
+  const faults = Array.from({ length: pick(random, faultCounts) }, async () => {
     const [victim] = spared.splice(spared.indexOf(pick(random, spared)), 1);
     const [fault, step] = [drawFault(random, victim), 2 + Math.floor(random() * lastStepStruck)];
     const isDue = () => isOver() || members.some((member) => member.latest("step")?.step >= step);

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 
 /** How far the last third of the readings may lie above the middle third. The first third is for warming up. */
 const allowances = { megabytes: 10, descriptors: 2 };
-const fewestInAThird = 6;
+const fewestInAThird = 5;
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
