@@ -2,13 +2,14 @@ import type { TrainingEvent } from "../coordinator/training/events.ts";
 import type { Notice } from "../protocol/notices.ts";
 
 /** Progress and warnings. `--log json` prints these, one to a line. */
-export type GaussipEvent =
+export type GaussipEvent = { readonly message?: string } & (
   | TrainingEvent
   | Notice
   /** The HTTP server is up. */
-  | { readonly event: "serving"; readonly url: string; readonly message: string }
+  | { readonly event: "serving"; readonly url: string }
   /** A coordinator that serves has trained, and now answers predictions that join it. */
-  | { readonly event: "answering"; readonly url: string; readonly message: string };
+  | { readonly event: "answering"; readonly url: string }
+);
 
 /** What every long call takes. */
 export interface RunOptions {

@@ -1,5 +1,4 @@
 import { Authority, type MemberRecord } from "../protocol/identity/authority.ts";
-import type { Role } from "../protocol/identity/certificate.ts";
 import { readMembership } from "../protocol/identity/enrollment.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
@@ -7,6 +6,8 @@ import { checkName, networkSettings } from "./network/options.ts";
 import { checkOptions } from "./options/calls.ts";
 import { checkValue, valuesOf } from "./options/given.ts";
 import { inviting, path } from "./options/schemas.ts";
+
+type Role = "node" | "electable" | "relay";
 
 export interface MembersOptions {
   /** The coordinator's state folder or, for `listMembers`, a site's own. */

@@ -1,7 +1,7 @@
 import { isNatsUrl } from "../protocol/nats/address.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Scores } from "../shared/forecast/scores.ts";
-import { type Description, describe } from "../shared/formats/description.ts";
+import { describe } from "../shared/formats/description.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
 import { whole } from "../shared/job/option-schemas.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
@@ -19,6 +19,7 @@ import { jointPosterior, predictColumns, predictCsv, score } from "./prediction.
 import type { PredictionRun } from "./prediction-stream.ts";
 import { type Columns, openRows, type ReadingOptions, type Rows } from "./rows.ts";
 import { Sharpening, type SharpeningOptions } from "./sharpening.ts";
+import type { Description } from "./types/description.ts";
 
 export interface LoadOptions extends RunOptions, NatsOptions {}
 

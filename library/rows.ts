@@ -1,6 +1,5 @@
 import type { ShardOptions } from "../node-agent/store/index.ts";
 import { rethrowRevived } from "../shared/errors.ts";
-import type { ColumnArrays } from "../table/formats/arrays.ts";
 import { openTable, type Table, tableFromColumns } from "../table/index.ts";
 import type { TableOptions } from "../table/types.ts";
 import { notifier, type RunOptions } from "./events.ts";
@@ -8,7 +7,7 @@ import { valuesOf } from "./options/given.ts";
 import { holding } from "./options/schemas.ts";
 
 /** Arrays of one length, by name: numbers, strings, booleans or dates, with null or NaN where a value is missing. */
-export type Columns = ColumnArrays;
+export type Columns = Readonly<Record<string, ArrayLike<number | string | boolean | Date | null | undefined>>>;
 
 /** Files, folders or globs read as one table, or columns by name. */
 export type Rows = string | readonly string[] | Columns;

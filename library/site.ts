@@ -1,12 +1,7 @@
-import {
-  parseSitePolicy,
-  ruleNames,
-  type SitePolicy,
-  type SitePolicyOptions,
-  spelling,
-} from "../node-agent/policy/index.ts";
+import { parseSitePolicy, ruleNames, type SitePolicy, spelling } from "../node-agent/policy/index.ts";
 import { inputError } from "../shared/errors.ts";
 import { readSettings } from "./settings-file.ts";
+import type { SitePolicyOptions } from "./types/site-policy.ts";
 
 /** What a site decides for itself, whatever the coordinator asks. */
 export interface SiteOptions {

@@ -1,17 +1,20 @@
-import type { Cohort } from "../shared/federation.ts";
 import { listNames } from "../shared/text.ts";
-import type { Member, Status } from "./member.ts";
 
 type Counts<Name extends string> = Readonly<Record<Name, number>> & { readonly message?: string };
 
 /** What a member tells whoever watches it: a log, a progress bar or a dashboard. */
 export type Notice =
   | { readonly event: "listening"; readonly url: string }
-  | { readonly event: "member"; readonly name: string; readonly role: Member["role"]; readonly status: Status }
+  | {
+      readonly event: "member";
+      readonly name: string;
+      readonly role: "coordinator" | "node" | "relay" | "client";
+      readonly status: "alive" | "suspect" | "dead" | "left";
+    }
   /** This member now sends its sums to `parent`. */
   | { readonly event: "attached"; readonly parent: string }
-  /** `child` now sums these nodes for this member. With none, it is gone. */
-  | { readonly event: "offered"; readonly child: string; readonly nodes: readonly string[] }
+  /** `child` now sums the nodes of these names for this member. With none, it is gone. */
+  | { readonly event: "offered"; readonly child: string; readonly names: readonly string[] }
   | { readonly event: "leader"; readonly name: string; readonly term: number }
   /** `seconds` count from the start of the round. */
   | {
@@ -23,7 +26,7 @@ export type Notice =
       readonly seconds: number;
       readonly bytes: number;
     }
-  | ({ readonly event: "cohort" } & Cohort)
+  | ({ readonly event: "cohort" } & Readonly<Record<"live" | "standIns" | "dropped", readonly string[]>>)
   /** A stream's node has published. These count its lines from its first run on. */
   | ({ readonly event: "absorbed" } & Counts<"absorbed" | "bad" | "incomplete" | "outside">)
   /** A stream's model has changed. `rows` is what its `readings` weigh after forgetting. */

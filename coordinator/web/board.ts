@@ -77,9 +77,9 @@ export class Board {
     else this.#tell(`${name} left.`);
   }
 
-  #offered({ child, nodes }: EventOf<"offered">): void {
-    for (const name of nodes) this.#update(name, { via: name === child ? undefined : child });
-    if (nodes.some((name) => name !== child)) this.#update(child, { role: "relay" });
+  #offered({ child, names }: EventOf<"offered">): void {
+    for (const name of names) this.#update(name, { via: name === child ? undefined : child });
+    if (names.some((name) => name !== child)) this.#update(child, { role: "relay" });
   }
 
   #leader({ name, term }: EventOf<"leader">): void {

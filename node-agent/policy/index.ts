@@ -1,4 +1,4 @@
 export { Audit } from "./audit.ts";
 export { checkCohort, secureRules } from "./cohort.ts";
 export { GuardedHost } from "./host.ts";
-export { parseSitePolicy, ruleNames, type SitePolicy, type SitePolicyOptions, spelling } from "./rules.ts";
+export { parseSitePolicy, ruleNames, type SitePolicy, spelling } from "./rules.ts";

@@ -55,7 +55,6 @@ const policySchema = z.strictObject(shape, "must hold rules");
 /** What a site lets its node do, whoever asks. docs/policy.md explains each rule. */
 export type SitePolicy = z.infer<typeof policySchema>;
 export type Rule = keyof SitePolicy;
-export type SitePolicyOptions = Partial<SitePolicy>;
 export const ruleNames = Object.keys(shape) as Rule[];
 
 /** As a policy file spells it. */

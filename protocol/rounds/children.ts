@@ -115,6 +115,6 @@ export class Children implements Machine<ChildrenEvent> {
   private *changed(id: string): Effects {
     this.cached = undefined;
     const nodes = new Set(this.children.get(id)?.contents.shards.map(({ node }) => node));
-    yield notify({ event: "offered", child: nameOf(id), nodes: [...nodes] });
+    yield notify({ event: "offered", child: nameOf(id), names: [...nodes] });
   }
 }

@@ -50,12 +50,12 @@ it("tells of a loss, its stand-in and a return, once each", () => {
 });
 
 it("follows a node from its relay to the leader", () => {
-  const relayed = [{ event: "offered", child: "hub", nodes: ["a"] }, reply("hub", 1, 5, ["a"]), cohort(["a"])];
+  const relayed = [{ event: "offered", child: "hub", names: ["a"] }, reply("hub", 1, 5, ["a"]), cohort(["a"])];
   expect(boardAfter(...relayed).nodes).toMatchObject([
     { name: "a", via: "hub", counted: "live" },
     { name: "hub", role: "relay" },
   ]);
-  expect(boardAfter(...relayed, { event: "offered", child: "a", nodes: ["a"] }).nodes[0].via).toBeUndefined();
+  expect(boardAfter(...relayed, { event: "offered", child: "a", names: ["a"] }).nodes[0].via).toBeUndefined();
 });
 
 it("shows an election, and takes back the steps that the new leader repeats", () => {

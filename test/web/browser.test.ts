@@ -125,7 +125,7 @@ describe.skipIf(!executablePath)("in Chromium", () => {
     const live = await serveLive(() => model, { http: 0, httpToken: password });
     context.onTestFinished(() => live.close("finished", ""));
     const { page, faults, card } = await visit(context, live.url, { httpCredentials: { username: "", password } });
-    live.note({ event: "offered", child: "hub", nodes: range(40).map((i) => `n${i}`) });
+    live.note({ event: "offered", child: "hub", names: range(40).map((i) => `n${i}`) });
     live.note({ event: "leader", name: awkward, term: 2 });
     await card("Events").getByText(`${awkward} is elected, in term 2.`).waitFor();
     expect(await card("Topology").locator("circle").count()).toBe(42);
