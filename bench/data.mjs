@@ -6,8 +6,11 @@ import { openTable } from "../dist/table/index.js";
 export function dataFile(folder, set, part) {
   if (!folder) throw new Error("This suite needs --data. docs/benchmarks.md tells what that must hold.");
   const path = join(folder, set, `${part}.csv`);
-  const found = [path, `${path}.gz`].find(existsSync);
-  if (!found) throw new Error(`There is no ${path}, gzipped or not. docs/benchmarks.md tells what --data must hold.`);
+  const found = [path, `${path}.gz`, join(folder, set, `${part}.parquet`)].find(existsSync);
+  if (!found)
+    throw new Error(
+      `There is no ${path}, gzipped or not, or as Parquet. docs/benchmarks.md tells what --data must hold.`,
+    );
   return found;
 }
 

@@ -1,7 +1,7 @@
 // Synthetic problems. They reach the contenders as files of float64 columns, so that all see the same bits.
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { seededRandom } from "../dist/shared/numerics/random.js";
+import { seededRandom, standardNormal } from "../dist/shared/numerics/random.js";
 
 export const HEADLINE = { rows: 100_000, inducing: 512, dimensions: 8, kernel: "rbf", method: "vfe" };
 
@@ -23,8 +23,7 @@ export function jobOptions({ model: { kernel, lengthscale, ...rest } }) {
 /** Standard normal columns x1, x2, … */
 export function drawInputs(rows, dimensions, seed) {
   const random = seededRandom(seed);
-  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
-  const column = () => new Float64Array(rows).map(normal);
+  const column = () => new Float64Array(rows).map(() => standardNormal(random));
   return Object.fromEntries(Array.from({ length: dimensions }, (_, index) => [`x${index + 1}`, column()]));
 }
 

@@ -5,11 +5,12 @@ const TOLERANCE = 1e-6;
 /**
  * Warms every entrant up, then runs them in turn, so that a drift in the machine's speed meets all alike.
  * An entrant is [contender, task]. One that has spent `patienceSeconds` on the clock sits out the later rounds.
- * Returns each entrant's fastest reply by name, with the reason in place of the seconds of one that forfeited.
+ * Returns each entrant's fastest reply by name, with its `meanSeconds`. One that forfeited has the reason for seconds.
  */
 export async function race(entrants, { rounds = 3, patienceSeconds = 10, warmUp = true } = {}) {
   const best = {};
   const spent = {};
+  const runs = {};
   const forfeited = new Set();
   for (let round = 0; round <= rounds; round++) {
     for (const [contender, task] of entrants) {
@@ -22,6 +23,7 @@ export async function race(entrants, { rounds = 3, patienceSeconds = 10, warmUp 
         console.error(`    ${name}, ${round === 0 ? "warm-up" : `round ${round}`}: ${reply.seconds.toFixed(2)} s`);
         if (round === 0) continue;
         spent[name] = (spent[name] ?? 0) + reply.seconds;
+        runs[name] = round;
         if (!best[name] || reply.seconds < best[name].seconds) best[name] = reply;
       } catch (error) {
         if (!(error instanceof Forfeit)) throw error;
@@ -31,7 +33,9 @@ export async function race(entrants, { rounds = 3, patienceSeconds = 10, warmUp 
       }
     }
   }
-  return Object.fromEntries(entrants.map(([{ name }]) => [name, best[name]]));
+  return Object.fromEntries(
+    entrants.map(([{ name }]) => [name, { ...best[name], meanSeconds: spent[name] / runs[name] }]),
+  );
 }
 
 /** Throws unless all replies agree on every value that they give under `check`. */

@@ -12,7 +12,7 @@ import { methods, modis, neighbors } from "./suites/local.mjs";
 import { bytes, privacy, splines } from "./suites/one-round.mjs";
 import { predictions } from "./suites/predictions.mjs";
 import { processes } from "./suites/processes.mjs";
-import { memory, rows, threads } from "./suites/scaling.mjs";
+import { memory, parquet, rows, threads } from "./suites/scaling.mjs";
 import { reading } from "./suites/scripts.mjs";
 import { variational } from "./suites/variational.mjs";
 
@@ -25,6 +25,7 @@ const SUITES = {
   processes,
   rows,
   memory,
+  parquet,
   reading,
   accuracy,
   extrapolation,

@@ -3,6 +3,7 @@ import { answerQuery } from "../shared/queries/index.ts";
 import type { AnswerTask } from "./host.ts";
 import { readRows } from "./store/loaded-rows.ts";
 
-serveTasks(({ query, shard, loaded, part }: AnswerTask) =>
-  answerQuery(query, { ...loaded, shard, read: (start, end) => readRows(loaded, start, end) }, part),
-);
+serveTasks(({ query, shard, loaded, part, threads }: AnswerTask) => {
+  const read = (start: number, end: number) => readRows(loaded, start, end);
+  return answerQuery(query, { ...loaded, shard, read, spareBytes: loaded.spareBytes / threads }, part);
+});

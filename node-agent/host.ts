@@ -19,6 +19,8 @@ export interface AnswerTask {
   readonly shard: string;
   readonly loaded: LoadedRows;
   readonly part: Part;
+  /** They share the spare memory. */
+  readonly threads: number;
 }
 
 export interface HostOptions extends PrivacyOptions {
@@ -99,8 +101,9 @@ export class LocalHost implements ShardHost {
     if (query.kind === "release" && loaded.rows > mostRows) {
       throw new GaussipError("input", `A private release takes ${mostRows} rows at most. Split them among more nodes.`);
     }
-    return this.#cut(query, loaded.rows, this.#pool.threads)
-      .map((part) => this.#pool.run({ query, shard: shard.info.id, loaded, part }, { signal }))
+    const { threads } = this.#pool;
+    return this.#cut(query, loaded.rows, threads)
+      .map((part) => this.#pool.run({ query, shard: shard.info.id, loaded, part, threads }, { signal }))
       .reduce((total, answer) => Promise.all([total, answer]).then(([sum, next]) => addScaled(sum, next)))
       .catch(rethrowRevived);
   }

@@ -78,6 +78,14 @@ export function columnOf({ values, width }: Cells, column: number, chosen: Int32
   return picked;
 }
 
+export function rowsOf({ values, width }: Cells, chosen: Int32Array): Float64Array {
+  const picked = new Float64Array(chosen.length * width);
+  for (let i = 0; i < chosen.length; i++) {
+    for (let column = 0; column < width; column++) picked[i * width + column] = values[chosen[i] * width + column];
+  }
+  return picked;
+}
+
 export function encodeTile(frame: Frame, cells: Cells, chosen: Int32Array, into?: Matrix): Tile {
   const { targets, transform } = frame;
   const y = Matrix.zeros(chosen.length, targets.length);

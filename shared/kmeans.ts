@@ -1,7 +1,7 @@
 import { Matrix } from "../compute/index.ts";
 import type { Federation } from "./federation.ts";
 import { coordinateScales, dimension, type Frame } from "./frame.ts";
-import type { Random } from "./numerics/random.ts";
+import { type Random, standardNormal } from "./numerics/random.ts";
 import { sum } from "./numerics/vectors.ts";
 import { type CellsQuery, cells } from "./queries/cells.ts";
 import { splitReply } from "./queries/layout.ts";
@@ -19,6 +19,9 @@ interface Clustering {
   readonly count: number;
   readonly random: Random;
 }
+
+/** Beyond this, more rows no longer improve the cells. */
+export const mostRowsClustered = 200_000;
 
 /** Rows closer than 1e-6 standard deviations count as one place. */
 const leastVariance = 1e-12;
@@ -96,12 +99,11 @@ export async function drawFromCells(
     ({ rows, variance }) => rows >= leastRowsDrawnFrom && variance.some((value) => value > leastVariance),
   );
   const scatters = found.map(({ rows, variance }) => rows * sum(variance));
-  const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
   const drawn: number[][] = [];
   let due = random();
   found.forEach(({ mean, variance }, cell) => {
     for (due += (count * scatters[cell]) / sum(scatters); due >= 1 && drawn.length < count; due--) {
-      drawn.push(mean.map((center, d) => center + normal() * Math.sqrt(Math.max(0, variance[d]))));
+      drawn.push(mean.map((center, d) => center + standardNormal(random) * Math.sqrt(Math.max(0, variance[d]))));
     }
   });
   return inCoordinates(frame, drawn);

@@ -1,16 +1,17 @@
 import { Matrix } from "../compute/index.ts";
-import { type Cells, columnOf, encodeInputs, encodeTile, type Tile } from "./encoding.ts";
+import { type Cells, columnOf, encodeInputs, encodeTile, rowsOf, type Tile } from "./encoding.ts";
 import { coordinateScales, dimension, type Frame } from "./frame.ts";
 import { isHeldOut } from "./holdout.ts";
 import { compactBlocks } from "./numerics/blocks.ts";
-import { indices } from "./numerics/vectors.ts";
+import { concatenate, indices } from "./numerics/vectors.ts";
+import { cached } from "./thread-cache.ts";
 
 /** A shard's complete rows, in segments that each fit in memory. */
 export interface StoredRows {
   readonly shard: string;
   /** Names this very content, where the store can, so that what is found out about it may be kept. */
   readonly key?: string;
-  /** How much may be kept so, by all threads together. */
+  /** How much this thread may keep so. */
   readonly spareBytes?: number;
   readonly rows: number;
   readonly width: number;
@@ -39,7 +40,6 @@ export interface Scope {
 /** The rows in scope of one stored segment, numbered from 0. Blocks and neighbors stay within it. */
 export interface Segment {
   readonly key: string | undefined;
-  /** This thread's share of the store's. */
   readonly spareBytes: number;
   readonly count: number;
   /** Which of so many things, that cover the segment evenly, fall to this part. */
@@ -53,11 +53,13 @@ export interface Segment {
 
 const goldenRatio = (Math.sqrt(5) - 1) / 2;
 
+/** A sample this thin and this small is gathered once, since finding its rows costs more than summing them. */
+const gathered = { mostFraction: 1 / 16, mostBytes: 16 * 2 ** 20 };
+
 /** The rows that one thread covers for one query, a tile at a time. A tile is valid until the next is drawn. */
 export class Rows {
   readonly #stored: StoredRows;
   readonly #scope: Scope;
-  readonly #threads: number;
   readonly #start: number;
   readonly #end: number;
   readonly shard: string;
@@ -65,8 +67,7 @@ export class Rows {
   /** The shard's counts go to its first part alone. */
   readonly missing: readonly number[];
 
-  constructor(stored: StoredRows, part: Part, scope: Scope, threads = part.count) {
-    this.#threads = threads;
+  constructor(stored: StoredRows, part: Part, scope: Scope) {
     this.#stored = stored;
     this.#scope = scope;
     this.shard = stored.shard;
@@ -78,7 +79,7 @@ export class Rows {
 
   /** All parts together. */
   whole(): Rows {
-    return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope, this.#threads);
+    return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope);
   }
 
   heldOut(): Rows {
@@ -88,9 +89,7 @@ export class Rows {
   /** In this part, by a pass over it. */
   count(): number {
     let count = 0;
-    for (const [start, end] of this.#ranges()) {
-      count += this.#read(Math.max(start, this.#start), Math.min(end, this.#end))[1].length;
-    }
+    for (const [, chosen] of this.#runs()) count += chosen.length;
     return count;
   }
 
@@ -98,8 +97,7 @@ export class Rows {
   *tiles(height: number): Generator<Tile> {
     const { frame } = this.#scope;
     const buffer = Matrix.zeros(Math.min(height, this.#stored.rows), dimension(frame));
-    for (const [segmentStart, segmentEnd] of this.#ranges()) {
-      const [cells, chosen] = this.#read(Math.max(segmentStart, this.#start), Math.min(segmentEnd, this.#end));
+    for (const [cells, chosen] of this.#isGathered() ? [this.#sample()] : this.#runs()) {
       for (let i = 0; i < chosen.length; i += height) {
         const run = chosen.subarray(i, i + height);
         yield encodeTile(frame, cells, run, buffer.block(0, 0, run.length, buffer.cols));
@@ -125,7 +123,7 @@ export class Rows {
         Math.ceil((things * (Math.min(end, Math.max(start, row)) - start)) / (end - start));
       yield {
         key: this.#stored.key && JSON.stringify([this.#stored.key, start, this.#scope]),
-        spareBytes: (this.#stored.spareBytes ?? 0) / this.#threads,
+        spareBytes: this.#stored.spareBytes ?? 0,
         count: chosen.length,
         share: (things) => [cut(this.#start, things), cut(this.#end, things)],
         inputs: () => encodeInputs(frame, cells, chosen),
@@ -134,6 +132,28 @@ export class Rows {
           frame.targets.map((_, q, { length }) => columnOf(cells, cells.width - length + q, stored(rows))),
       };
     }
+  }
+
+  /** This part's rows in scope, a segment at a time. */
+  *#runs(): Generator<[Cells, chosen: Int32Array]> {
+    for (const [start, end] of this.#ranges()) yield this.#read(Math.max(start, this.#start), Math.min(end, this.#end));
+  }
+
+  #isGathered(): boolean {
+    const { fraction } = this.#scope;
+    const bytes = 8 * this.#stored.width * fraction * (this.#end - this.#start);
+    return fraction <= gathered.mostFraction && bytes <= gathered.mostBytes;
+  }
+
+  /** A copy of this part's rows in scope. A minibatch, which has a phase, is not asked for again. */
+  #sample(): [Cells, chosen: Int32Array] {
+    const { key, width, spareBytes = 0 } = this.#stored;
+    const keeping = { key: this.#scope.phase === undefined ? key : undefined, spareBytes };
+    const { values } = cached(keeping, ["sample", this.#start, this.#end, this.#scope], () => {
+      const values = concatenate(Array.from(this.#runs(), ([cells, chosen]) => rowsOf(cells, chosen)));
+      return { values, bytes: values.byteLength };
+    });
+    return [{ values, width }, indices(0, values.length / width)];
   }
 
   *#ranges(): Generator<[start: number, end: number]> {

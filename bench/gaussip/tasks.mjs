@@ -11,7 +11,8 @@ import { openShard, shardFromColumns } from "../../dist/node-agent/store/index.j
 import { parametersOf, partsOf, withParameters } from "../../dist/shared/parameters.js";
 import { jobOptions, readColumns } from "../problem.mjs";
 
-const SCORE_EVERY = 5;
+/** Every fifth step is scored, and every step once the gap to the goal is small, until the goal is reached. */
+const isDue = (step, gap) => !(gap <= 0) && (step % 5 === 0 || gap < 0.01);
 
 function federate(shard, threads) {
   const host = new LocalHost([shard], { threads });
@@ -82,7 +83,7 @@ export function fit({
     const { federation, close } = federate(await openShard("rows", trainFile), threads);
     try {
       const onCheckpoint = async ({ step, model, counts }) =>
-        step % SCORE_EVERY === 0 && !(trace.at(-1)?.nlpd <= goal) && score(model, counts);
+        isDue(step, trace.at(-1)?.nlpd - goal) && score(model, counts);
       const training = await train(job, federation, { onCheckpoint, signal: reached.signal });
       await score(training.model, training);
     } catch (error) {
@@ -98,8 +99,11 @@ export function fit({
 /** The peak is the whole process's, so this task needs a process of its own. */
 export function boundedFit(options) {
   async function run() {
-    const { rows, evaluations } = await gaussip.fit(options);
-    return { rows, evaluations, peakBytes: 1024 * process.resourceUsage().maxRSS };
+    const rowsBySteps = [];
+    const onEvent = ({ event, rows }) => event === "step" && rowsBySteps.push(rows);
+    const { rows, steps, converged } = await gaussip.fit({ ...options, onEvent });
+    const wholeSteps = rowsBySteps.filter((used) => used === rows).length;
+    return { rows, steps, wholeSteps, converged, peakBytes: 1024 * process.resourceUsage().maxRSS };
   }
   return { run };
 }

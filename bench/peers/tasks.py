@@ -143,7 +143,7 @@ def fit(peer, job, iterations, **options):
         trace = [
             {"steps": step, "seconds": seconds, "nlpd": table.nlpd(model.predictor(vector), job["testFile"])}
             for step, (seconds, vector) in enumerate(iterates, 1)
-            if step % SCORE_EVERY == 0 or step == len(iterates)
+            if step % SCORE_EVERY == 0 or step > len(iterates) - SCORE_EVERY
         ]
         return {"trace": trace, "evaluations": result.nfev}
 

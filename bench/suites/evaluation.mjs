@@ -26,10 +26,13 @@ export async function* headline({ field, folder, scaled }) {
       field.numpy(),
       ...field.libraries(),
     ];
-    const { dgemm, ...replies } = await race([
-      [field.numpy("dgemm"), { task: "dgemm", size: DGEMM_SIZE }],
-      ...contenders.map((contender) => [contender, task]),
-    ]);
+    const { dgemm, ...replies } = await race(
+      [
+        [field.numpy("dgemm"), { task: "dgemm", size: DGEMM_SIZE }],
+        ...contenders.map((contender) => [contender, task]),
+      ],
+      { rounds: 5 },
+    );
     requireAgreement(replies);
 
     const seconds = secondsOf(replies);

@@ -1,16 +1,15 @@
 import { isOneRound } from "../../shared/features/posterior.ts";
 import type { Federation } from "../../shared/federation.ts";
-import type { Curve } from "../../shared/formats/model.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { refreshedNeighborhood } from "../../shared/local/neighborhood.ts";
 import { unlessNumerical } from "../../shared/numerical.ts";
 import { lbfgsStep, type Point, type Probe } from "../../shared/optimizer/lbfgs.ts";
-import { parametersOf, withParameters } from "../../shared/parameters.ts";
+import { withParameters } from "../../shared/parameters.ts";
 import { boundsOf, metricOf } from "../../shared/search-space.ts";
 import type { Spec } from "../../shared/spec.ts";
-import type { Progress } from "./checkpoint.ts";
 import { assertSameCohort, CohortChanged, type Evaluating, type Evaluation } from "./evaluator.ts";
 import { withFinerBasis } from "./finer-basis.ts";
+import type { Optimizer, Place } from "./optimizer.ts";
 import type { Plan } from "./plan.ts";
 import { defaultMostSteps, hasLevelled, sampleFractions } from "./schedule.ts";
 
@@ -20,30 +19,6 @@ interface LossProbe extends Probe {
 }
 
 const asLoss = (evaluation: Evaluation, gradient: Float64Array) => gradient.map((slope) => -slope / evaluation.rows);
-
-export interface Place {
-  readonly progress: Progress;
-  readonly curve: Curve;
-  /** The last step's posterior. */
-  readonly near?: Pick<Evaluation, "spec" | "summary">;
-}
-
-export const startingPlace = (plan: Plan): Place => ({
-  progress: { parameters: parametersOf(plan.start), memory: [], stage: 0, stageStart: 0 },
-  curve: [],
-});
-
-export type Reached = Pick<Evaluation, "spec" | "summary" | "objective" | "rows" | "sum">;
-
-export interface Optimizer {
-  readonly mostSteps: number;
-  readonly place: Place;
-  readonly converged: boolean;
-  /** Takes one step. Undefined when there is none left to take. */
-  step(): Promise<Reached | undefined>;
-  /** All rows at the place reached, with no short cut, so that no model depends on the path that training took. */
-  finish(): Promise<Evaluation>;
-}
 
 /** L-BFGS over growing samples, one cohort to a step. */
 export class Descent implements Optimizer {
@@ -116,7 +91,7 @@ export class Descent implements Optimizer {
     if (lower.every((bound, i) => bound === upper[i])) return true;
     // A sample takes half of the steps that were left at most, so that the last ones see all rows.
     const allowed = this.#fraction < 1 ? Math.floor((this.mostSteps - progress.stageStart) / 2) : Infinity;
-    return curve.length - progress.stageStart >= allowed || hasLevelled(curve.slice(progress.stageStart));
+    return curve.length - progress.stageStart >= allowed || hasLevelled(curve, progress.stageStart, lower.length);
   }
 
   #nextStage(): void {

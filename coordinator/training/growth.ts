@@ -3,7 +3,7 @@ import { assert, inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { dimension } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { drawFromCells } from "../../shared/kmeans.ts";
+import { drawFromCells, mostRowsClustered } from "../../shared/kmeans.ts";
 import { typicalNoise } from "../../shared/likelihoods/spec.ts";
 import { limits } from "../../shared/limits.ts";
 import { neighborhoodFor } from "../../shared/local/neighborhood.ts";
@@ -13,9 +13,10 @@ import { type Random, seededRandom } from "../../shared/numerics/random.ts";
 import { concatenate } from "../../shared/numerics/vectors.ts";
 import { bestAdditions, prunings } from "../../shared/selection.ts";
 import type { Spec } from "../../shared/spec.ts";
-import { Descent, startingPlace } from "./descent.ts";
+import { Descent } from "./descent.ts";
 import { type Evaluation, Evaluator } from "./evaluator.ts";
 import type { Notify } from "./events.ts";
+import { startingPlace } from "./optimizer.ts";
 import type { Plan } from "./plan.ts";
 import type { Scaling } from "./scaling.ts";
 
@@ -87,7 +88,7 @@ interface Means {
 async function addBatch(spec: Spec, most: number, rows: number, { federation, evaluator, random }: Means) {
   const [frame, basis] = [spec.frame, inducingOf(spec)];
   const count = Math.min(basis.size, most - basis.size);
-  const fraction = Math.min(1, 200_000 / rows);
+  const fraction = Math.min(1, mostRowsClustered / rows);
   const candidates = await drawFromCells(federation, { frame, fraction, count, random }, pointsOf(basis));
   if (candidates.rows === 0) return undefined;
   const size = basis.size + candidates.rows;

@@ -14,9 +14,9 @@ import { boundsOf, metricOf } from "../../shared/search-space.ts";
 import type { Spec } from "../../shared/spec.ts";
 import { unpackSummaries } from "../../shared/summary.ts";
 import { type Belief, beliefsFrom, divergence, expectedLogLikelihood } from "../../shared/variational/bound.ts";
-import type { Optimizer, Place, Reached } from "./descent.ts";
 import { type Evaluating, type Evaluation, isSameCohort } from "./evaluator.ts";
 import { carryBelief, stepTowards } from "./natural-gradients.ts";
+import type { Optimizer, Place, Reached } from "./optimizer.ts";
 import type { Plan } from "./plan.ts";
 
 const defaultSteps = 1000;

@@ -15,11 +15,18 @@ export function sampleFractions(rows: number, size: number): number[] {
   return fractions;
 }
 
-/** Whether a stage's last steps gained too little to matter for predictions. */
-export function hasLevelled(stage: Curve): boolean {
-  const window = 10;
-  const natsPerRow = 1e-3;
+/** Less than this, in nats per row and step, does not matter for predictions. */
+const leastGain = 1e-4;
+
+/**
+ * Whether a stage's last steps gained too little. Progress comes in spurts, so it takes ten steps to tell. But the best
+ * P parameters for a sample of n rows lose only about P / 2n a row on more rows, and where that is little, two tell.
+ */
+export function hasLevelled(curve: Curve, stageStart: number, parameters: number): boolean {
+  const sampled = curve[stageStart - 1]?.rows ?? 0;
+  const window = parameters / (2 * sampled) < 10 * leastGain ? 2 : 10;
+  const stage = curve.slice(stageStart);
   const [before, now] = [stage.at(-1 - window), stage.at(-1)];
   if (!before || !now) return false;
-  return now.objective / now.rows - before.objective / before.rows < natsPerRow;
+  return now.objective / now.rows - before.objective / before.rows < window * leastGain;
 }

@@ -4,16 +4,13 @@ import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { dimension, type Frame, inputColumns } from "../../shared/frame.ts";
 import { inducingCount, type Job } from "../../shared/job/job.ts";
-import { kMeans } from "../../shared/kmeans.ts";
+import { kMeans, mostRowsClustered } from "../../shared/kmeans.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { indices } from "../../shared/numerics/vectors.ts";
 import { columnKey } from "../../table/index.ts";
 import type { Notify } from "./events.ts";
 import { firstPointCount } from "./growth.ts";
 import type { Scaling } from "./scaling.ts";
-
-/** Beyond this, more rows no longer improve the start. */
-const mostRowsClustered = 200_000;
 
 /** Z in centered coordinates, [M, D]: the job's own table, or else k-means. */
 export async function startPoints(

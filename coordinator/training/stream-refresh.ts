@@ -12,9 +12,10 @@ import { answerAsStandIn } from "../../shared/stand-in.ts";
 import { servesAnyNoise, standInFor } from "../../shared/stream/tally.ts";
 import { type Terms, valuesOf } from "../../shared/stream/terms.ts";
 import { unpackSummary } from "../../shared/summary.ts";
-import { Descent, startingPlace } from "./descent.ts";
+import { Descent } from "./descent.ts";
 import { type Evaluating, Evaluator } from "./evaluator.ts";
 import { planOnTotal } from "./one-round.ts";
+import { startingPlace } from "./optimizer.ts";
 import type { Plan } from "./plan.ts";
 
 const mostStandInSteps = 20;

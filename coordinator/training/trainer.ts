@@ -4,12 +4,13 @@ import type { ModelData } from "../../shared/formats/model.ts";
 import { inducingCount, type Job } from "../../shared/job/job.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
-import { Descent, type Reached, startingPlace } from "./descent.ts";
+import { Descent } from "./descent.ts";
 import { evaluatorFor } from "./evaluators.ts";
 import type { Notify, TrainingEvent } from "./events.ts";
 import { withHoldoutScores } from "./holdout-scores.ts";
 import { Minibatches } from "./minibatches.ts";
 import { gatherTotal, planOnTotal, type Total } from "./one-round.ts";
+import { type Reached, startingPlace } from "./optimizer.ts";
 import { makePlan } from "./plan.ts";
 import { adviceOnSize } from "./size-advice.ts";
 

@@ -6,7 +6,7 @@ import { designTile, type Process } from "../process.ts";
 import type { Design } from "../residuals/residual.ts";
 import type { Rows, Segment } from "../rows.ts";
 import { summaryWidth } from "../spec.ts";
-import { cached } from "./cache.ts";
+import { cached } from "../thread-cache.ts";
 import { addEvidence, type Evidence } from "./evidence.ts";
 import { distanceWeights } from "./neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "./patches.ts";

@@ -1,5 +1,5 @@
 import { dot } from "../../compute/index.ts";
-import { addScaled } from "../numerics/vectors.ts";
+import { addScaled, clamp } from "../numerics/vectors.ts";
 import { searchLine } from "./line-search.ts";
 
 /** The loss at one place. Where it or its gradient cannot be had, undefined makes the search back off. */
@@ -49,7 +49,7 @@ export async function lbfgsStep<P extends Probe>(
   const longest = direction.reduce((least, move, i) => Math.min(least, stride[i] / Math.abs(move)), Infinity);
 
   async function probeAt(length: number) {
-    const position = at.position.map((x, i) => Math.min(upper[i], Math.max(lower[i], x + length * direction[i])));
+    const position = clamp(addScaled(at.position.slice(), direction, length), problem);
     const probe = await problem.probe(position);
     if (!probe) return undefined;
     const moving = direction.map((move, i) => (position[i] > lower[i] && position[i] < upper[i] ? move : 0));

@@ -11,13 +11,13 @@ import {
   withTemporaries,
 } from "../../compute/index.ts";
 import { assert } from "../errors.ts";
-import { cached } from "../local/cache.ts";
 import type { Neighborhood } from "../local/neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "../local/patches.ts";
 import { SpatialIndex } from "../local/spatial-index.ts";
 import { seededRandom } from "../numerics/random.ts";
 import { sum } from "../numerics/vectors.ts";
 import type { Segment } from "../rows.ts";
+import { cached } from "../thread-cache.ts";
 import { type ConditionalGradient, differentiateConditional } from "./conditional.ts";
 import type { Design, Prior, Residual } from "./residual.ts";
 

@@ -1,6 +1,4 @@
-import type { Segment } from "../rows.ts";
-
-/** What one thread may keep between queries, memory allowing. Beyond it, searches are repeated, to the same result. */
+/** What one thread may keep between queries, memory allowing. Beyond it, the work is repeated, to the same result. */
 const mostBytes = 128 * 2 ** 20;
 
 /** In order of use, the latest last. */
@@ -9,7 +7,7 @@ let heldBytes = 0;
 
 /** Keeps what `make` finds out about some rows. Rows with no key are not known to stay the same, and keep nothing. */
 export function cached<Value extends { readonly bytes: number }>(
-  { key: rowsKey, spareBytes }: Segment,
+  { key: rowsKey, spareBytes }: { readonly key: string | undefined; readonly spareBytes: number },
   settings: readonly unknown[],
   make: () => Value,
 ): Value {

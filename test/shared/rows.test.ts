@@ -1,0 +1,53 @@
+import { expect, test } from "vitest";
+import { hasLevelled } from "../../coordinator/training/schedule.ts";
+import { Rows } from "../../shared/rows.ts";
+import { columnsOf, range, sample } from "../support/data.ts";
+import { prepare } from "../support/inline.ts";
+
+const { frame } = (await prepare([columnsOf(sample(40, 1))], { inducing: 3 })).spec;
+const [rows, width] = [20_000, 4];
+const values = Float64Array.from({ length: rows * width }, (_, cell) => Math.floor(cell / width));
+
+/** The numbers of the rows that three parts visit, and how often they read the store. */
+function visit(scope, store) {
+  let reads = 0;
+  const read = (start, end) => {
+    reads++;
+    return values.subarray(start * width, end * width);
+  };
+  const stored = { shard: "", rows, width, segmentRows: 1024, missing: [0, 0, 0, 0], read, ...store };
+  const visited = [];
+  for (const index of range(3)) {
+    for (const { x } of new Rows(stored, { index, count: 3 }, { frame, ...scope }).tiles(50)) {
+      visited.push(...range(x.rows).map((i) => Math.round(x.get(i, 0) + frame.inputs[0].center[0])));
+    }
+  }
+  return { visited, reads };
+}
+
+const byDefinition = (fraction, phase = 0) =>
+  range(rows).filter((row) => (row * 0.6180339887498949 + phase) % 1 < fraction);
+
+test("a thin sample is read once where memory allows, and holds the same rows either way", () => {
+  const roomy = { key: "roomy", spareBytes: 1e6 };
+  expect(visit({ fraction: 0.01 }, roomy).visited).toEqual(byDefinition(0.01));
+  expect(visit({ fraction: 0.01 }, roomy)).toEqual({ visited: byDefinition(0.01), reads: 0 });
+  expect(visit({ fraction: 0.04 }, roomy).visited).toEqual(byDefinition(0.04));
+  expect(visit({ fraction: 0.01, phase: 0.3 }, roomy).visited).toEqual(byDefinition(0.01, 0.3));
+
+  const tight = { key: "tight", spareBytes: 0 };
+  const first = visit({ fraction: 0.01 }, tight);
+  expect(first.visited).toEqual(byDefinition(0.01));
+  expect(visit({ fraction: 0.01 }, tight)).toEqual(first);
+});
+
+test("a stage ends after two flat steps only if the sample before it was large", () => {
+  const curve = (sampled, gain) => [
+    { rows: sampled, objective: 0 },
+    ...range(3).map((step) => ({ rows: 4 * sampled, objective: 4 * sampled * gain * step })),
+  ];
+  expect(hasLevelled(curve(1e6, 1e-5), 1, 1000)).toBe(true);
+  expect(hasLevelled(curve(1e6, 1e-3), 1, 1000)).toBe(false);
+  expect(hasLevelled(curve(1e5, 1e-5), 1, 1000)).toBe(false);
+  expect(hasLevelled(curve(1e6, 1e-5).slice(1), 0, 1000)).toBe(false);
+});
