@@ -36,9 +36,10 @@ it("the contributors' page adds a kernel and a likelihood that conform, each by 
       ["Add one line to", false],
     ]),
   );
+  // Whoever has followed the page has these already.
   for (const [, verb, file, code] of steps) {
-    if (verb === "Create") writeFileSync(copy(file), code, { flag: "wx" });
-    else appendFileSync(copy(file), code);
+    if (verb === "Create") writeFileSync(copy(file), code);
+    else if (!readFileSync(copy(file), "utf8").includes(code)) appendFileSync(copy(file), code);
   }
 
   const { compilerOptions } = JSON.parse(readFileSync(`${root}tsconfig.json`, "utf8"));
