@@ -7,6 +7,13 @@ export const plural = (count: number, noun: string): string => `${formatCount(co
 
 export const formatNumber = (value: number): string => String(Number(value.toPrecision(4)));
 
+const secondsIn = { y: 365.25 * 86_400, d: 86_400, h: 3600, min: 60 };
+
+export function formatDuration(seconds: number): string {
+  const [name, unit] = Object.entries(secondsIn).find(([, length]) => seconds >= 0.99 * length) ?? ["s", 1];
+  return `${formatNumber(seconds / unit)}${name}`;
+}
+
 export const formatPercent = (share: number): string => `${(100 * share).toFixed(1)}%`;
 
 export function formatBytes(bytes: number): string {

@@ -10,7 +10,8 @@ import type { Spec } from "../../shared/spec.ts";
 import { faultInStream } from "../../shared/stream/misfits.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
 import { windowOf } from "../../shared/stream/window.ts";
-import { columnKey, parseDuration } from "../../table/index.ts";
+import { formatDuration, formatNumber } from "../../shared/text.ts";
+import { columnKey, formatTime, parseDuration } from "../../table/index.ts";
 import { declaredBounds, declaredDomain, declaredFrame } from "./bounds.ts";
 import { chooseColumns } from "./columns.ts";
 import { startFeatures } from "./plan.ts";
@@ -20,15 +21,21 @@ import { givenPoints } from "./start-points.ts";
 export interface Forgetting {
   /** The age at which a reading counts half: a duration such as "6h", or a number in seconds or in the units of `time`. */
   readonly halfLife?: number | string;
-  /** The input that dates each reading. Default: the one that holds dates, and without one the time of arrival. */
+  /**
+   * The input that dates each reading, which then needs no bounds. Default: the one that holds dates, and without one
+   * the time of arrival.
+   */
   readonly time?: string;
 }
 
 /** What falls off the window's old end then weighs under 1%. */
 const halfLivesPerWindow = 8;
+/** Where a window of dates lies until the first reading moves it. Any date near the readings' keeps their digits. */
+const firstDate = Date.UTC(2030, 0) / 1000;
 
 /** Terms that follow from the options alone, so that members who are given the same need not confer. */
-export function declaredTerms(job: Job, forgetting: Forgetting): Terms {
+export function declaredTerms(given: Job, forgetting: Forgetting): Terms {
+  const job = withWindow(given, forgetting);
   refuseUnlessStreams(job);
   if (!job.bounds || job.geo || job.levels) {
     throw inputError(
@@ -37,6 +44,8 @@ export function declaredTerms(job: Job, forgetting: Forgetting): Terms {
     );
   }
   const bounds = declaredBounds(job);
+  const open = [...(job.inputs ?? []), job.target].find((name) => !isBounded(job, name));
+  if (open) throw inputError(`A stream has no rows to scale by at its start. Give --bounds for "${open}" too.`);
   const columns = chooseColumns(job, [{ id: "--bounds", fingerprint: "", columns: bounds }], () => {});
   const frame = declaredFrame(job, columns, bounds);
   const domain = declaredDomain(job, frame);
@@ -48,6 +57,26 @@ export function declaredTerms(job: Job, forgetting: Forgetting): Terms {
   const kept = { ...job, inducing: inducingCount(job), bounds: job.basis === "inducing" ? undefined : job.bounds };
   const spec = { frame, mean, kernel, basis, method, blockSize, likelihood };
   return termsFor({ job: kept, spec, isTrained: false }, digestOfJob(job), forgetting);
+}
+
+const isBounded = ({ bounds = {} }: Job, name: string): boolean =>
+  Object.keys(bounds).some((other) => columnKey(other) === columnKey(name));
+
+/** The window slides, so only its width matters, and that follows from the half-life. */
+function withWindow(job: Job, { halfLife, time }: Forgetting): Job {
+  if (time === undefined || halfLife === undefined || !job.bounds || isBounded(job, time)) return job;
+  const width = halfLivesPerWindow * parseHalfLife(halfLife);
+  const holdsDates = Number.isNaN(Number(halfLife));
+  return {
+    ...job,
+    bounds: { ...job.bounds, [time]: holdsDates ? [formatTime(firstDate), formatTime(firstDate + width)] : [0, width] },
+  };
+}
+
+function parseHalfLife(given: number | string): number {
+  const halfLife = Number.isNaN(Number(given)) ? parseDuration(String(given)) : Number(given);
+  if (halfLife && halfLife >= 1e-3 && halfLife < Infinity) return halfLife;
+  throw inputError(`--half-life must be a duration such as 6h, or a number from 0.001 up, not "${given}".`);
 }
 
 /** A model lends its basis and values. Its own rows stay out. */
@@ -95,10 +124,7 @@ function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<
     if (name !== undefined) throw inputError("--time says what ages the readings under --half-life. Give that too.");
     return {};
   }
-  const halfLife = Number.isNaN(Number(given)) ? parseDuration(String(given)) : Number(given);
-  if (!halfLife || !(halfLife >= 1e-3 && halfLife < Infinity)) {
-    throw inputError(`--half-life must be a duration such as 6h, or a number from 0.001 up, not "${given}".`);
-  }
+  const halfLife = parseHalfLife(given);
   const input = timeInput(spec.frame, name);
   if (!input) return { halfLife };
   const window = windowOf(spec, input.offset);
@@ -110,9 +136,10 @@ function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<
   }
   const longest = window.width / halfLivesPerWindow;
   if (halfLife > 1.02 * longest) {
+    const shown = input.kind === "time" ? formatDuration(longest) : formatNumber(longest);
     throw inputError(
       `Readings would leave the window on "${input.name}" before they have faded. Widen its --bounds to ` +
-        `${halfLivesPerWindow} half-lives, or lower --half-life to ${Number(longest.toPrecision(2))}.`,
+        `${halfLivesPerWindow} half-lives, or lower --half-life to ${shown}.`,
     );
   }
   return { halfLife, time: input.offset };

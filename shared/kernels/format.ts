@@ -1,5 +1,5 @@
 import type { Frame } from "../frame.ts";
-import { formatNumber } from "../text.ts";
+import { formatDuration, formatNumber } from "../text.ts";
 import { families } from "./families.ts";
 import type { Parameter } from "./kernel.ts";
 import { fold, type KernelSpec, type Term } from "./spec.ts";
@@ -33,13 +33,10 @@ export function formatKernel(spec: KernelSpec, formatValue: FormatValue = (value
   ).text;
 }
 
-const secondsIn = { y: 365.25 * 86_400, d: 86_400, h: 3600, min: 60 };
-
 /** For people: rounded, and with durations and dates where an input is a time. */
 export const showKernel = (spec: KernelSpec, { inputs }: Frame): string =>
   formatKernel(spec, (value, { unit }, input) => {
     if (!unit || inputs.find(({ name }) => name === input)?.kind !== "time") return formatNumber(value);
     if (unit === "position") return new Date(1000 * value).toJSON()?.replace(/\.\d+/, "") ?? formatNumber(value);
-    const [name, seconds] = Object.entries(secondsIn).find(([, length]) => value >= 0.99 * length) ?? ["s", 1];
-    return `${formatNumber(value / seconds)}${name}`;
+    return formatDuration(value);
   });

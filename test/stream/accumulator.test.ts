@@ -123,6 +123,19 @@ describe("forgetting", () => {
     expectClose(slid.summary, atOnce.summary, 1e-8);
   });
 
+  test.each([
+    ["6h", "t=2024-01-01..2024-01-03", Date.UTC(2024, 0, 5) / 1000],
+    [21_600, "t=0:172800", 345_600],
+  ])("a half-life of %s sets the window of a time that has no bounds", (halfLife, window, start) => {
+    const rows = wave(300, 1).map(([x, y]) => [start + 8640 * x, y]);
+    const [derived, declared] = ["y=-2:2", `${window},y=-2:2`].map((bounds) => {
+      const terms = termsOf({ basis: "spline", features: 35, bounds, halfLife, time: "t" });
+      return modelOf(terms, [accumulate(terms, [rows], { seconds: start + 86_400 })]);
+    });
+    expect(derived.spec.frame.inputs[0].kind).toBe(declared.spec.frame.inputs[0].kind);
+    expectClose(derived.training.objective, declared.training.objective, 1e-8);
+  });
+
   test("a reading dated in the future does not carry the window off", () => {
     const terms = termsOf({ inducing: 16, bounds: "t=2024-01-01..2024-01-09,y=-2:2", halfLife: "6h" });
     const now = Date.UTC(2025, 0, 1) / 1000;
@@ -138,7 +151,8 @@ describe("forgetting", () => {
     [{ likelihood: "poisson" }, /several passes/],
     [{ method: "pic" }, /predicts from the rows/],
     [{ basis: "spline", epsilon: 1, delta: 1e-6 }, /protects one release/],
-    [{ bounds: "x=0:10" }, /no column "y"/],
+    [{ bounds: "x=0:10" }, /--bounds for "y" too/],
+    [{ bounds: "t=2024-01-01..2024-01-03,y=-2:2", halfLife: "12h" }, /lower --half-life to 6h/],
   ])("%o is refused", (options, reason) => expect(() => termsOf(options)).toThrow(reason));
 });
 
