@@ -28,6 +28,8 @@ export class GaussipError extends Error {
   }
 }
 
+export const isRefusal = (error: unknown): boolean => error instanceof GaussipError && error.code === "refused";
+
 export const inputError = (message: string): GaussipError => new GaussipError("input", message);
 
 /** Guards against our own bugs. Anything from a file or a peer gets a GaussipError instead. */

@@ -1,3 +1,4 @@
+import { isRefusal } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { joinTargets, meanLosses } from "../../shared/forecast/scores.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
@@ -13,8 +14,12 @@ type Nodes = Pick<Federation, "sum">;
 export async function withHoldoutScores(model: ModelData, nodes: Nodes, notify: Notify): Promise<ModelData> {
   const { holdout: held, ...frame } = model.spec.frame;
   if (!held) return model;
-  const holdout = await scoreHeldOut(model, held, nodes, notify);
-  return { ...model, spec: { ...model.spec, frame }, training: { ...model.training, ...(holdout && { holdout }) } };
+  const holdout = await scoreHeldOut(model, held, nodes, notify).catch((error) => {
+    // A site may have rows enough to train on and too few to score, which must not cost everybody the model.
+    if (!isRefusal(error)) throw error;
+    notify(`The rows held out were not scored. ${error.message}`);
+  });
+  return { ...model, spec: { ...model.spec, frame }, training: { ...model.training, ...(holdout ? { holdout } : {}) } };
 }
 
 async function scoreHeldOut({ spec, summary, training }: ModelData, holdout: Holdout, nodes: Nodes, notify: Notify) {

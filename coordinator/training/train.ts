@@ -1,7 +1,7 @@
 import { on } from "node:events";
 import { createRequire } from "node:module";
 import { releaseThread, takeThread } from "../../compute/spare-threads.ts";
-import { GaussipError } from "../../shared/errors.ts";
+import { GaussipError, isRefusal } from "../../shared/errors.ts";
 import type { Federation, ShardInfo } from "../../shared/federation.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { isNumerical } from "../../shared/numerical.ts";
@@ -44,12 +44,14 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
     }
   }
 
-  /** The trainer can recover from a numerical failure alone. Any other ends the training here, as it is. */
+  /** The trainer may recover from a numerical failure or a refusal. Any other ends the training here, as it is. */
   const respond = (call: Call): Promise<Response> =>
     carryOut(call).then(
       (value) => ({ kind: "returned", value }),
       (error) =>
-        isNumerical(error) ? { kind: "failed", code: error.code, message: error.message } : Promise.reject(error),
+        isNumerical(error) || isRefusal(error)
+          ? { kind: "failed", code: error.code, message: error.message }
+          : Promise.reject(error),
     );
 
   try {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { fit } from "../../index.ts";
+import { fit, startCoordinator, startNode } from "../../index.ts";
 import { readSettings } from "../../library/settings-file.ts";
 import { range, scratch } from "../support/data.ts";
 
@@ -31,3 +31,19 @@ test("JSON settings may have comments, and strings keep what looks like one", as
   const kind = { keys: ["target", "steps", "inducing"], noun: "option", example: "" };
   expect(await readSettings(file("job.json", text), kind)).toEqual({ target: "a // b", inducing: "/*.csv*/" });
 });
+
+test.each([false, true])(
+  "a site with too few rows to score keeps nobody from the model (secure: %s)",
+  async (secure) => {
+    const notices = [];
+    const job = { target: "y", inducing: 3, steps: 0, holdout: 0.2, secure };
+    const onEvent = ({ message }) => notices.push(message);
+    const { url, finished } = await startCoordinator({ ...job, listen: "ws://127.0.0.1:0", nodes: 2, onEvent });
+    const site = (name, shift) =>
+      startNode({ join: url, name, data: { x: x.map((i) => i + shift), y }, policy: { minRows: 20 }, threads: 1 });
+    const sites = [await site("a", 0), await site("b", 40)];
+    await Promise.all(sites.map((each) => each.finished));
+    expect((await finished).holdout).toBeUndefined();
+    expect(notices.join()).toMatch(/not scored.*min-rows/);
+  },
+);
