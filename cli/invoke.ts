@@ -2,6 +2,7 @@ import { checkValue } from "../library/options/given.ts";
 import { choice } from "../shared/job/option-schemas.ts";
 import type { CommandDefinition, Invocation } from "./command.ts";
 import { readConfig } from "./config.ts";
+import { jsonLine } from "./json.ts";
 import { Log, logFormats } from "./log.ts";
 import { formatTable } from "./text.ts";
 
@@ -20,9 +21,8 @@ export async function invoke(command: CommandDefinition, args: string[], flags: 
   const given = { ...(flags.config !== undefined && (await readConfig(String(flags.config)))), ...flags };
   const print: Invocation["print"] = (json, text) => {
     log.close();
-    process.stdout.write(
-      `${flags.json ? JSON.stringify(json) : typeof text === "string" ? text : formatTable(text)}\n`,
-    );
+    const pieces = flags.json ? jsonLine(json) : [`${typeof text === "string" ? text : formatTable(text)}\n`];
+    for (const piece of pieces) process.stdout.write(piece);
   };
   const controller = new AbortController();
   const interrupt = (signal: NodeJS.Signals) => controller.abort(new Interrupted(signal));
