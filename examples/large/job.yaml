@@ -1,0 +1,4 @@
+target: y
+inputs: [a, b, c, d]
+inducing: 128
+holdout: 0.01
