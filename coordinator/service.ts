@@ -16,23 +16,23 @@ interface Case {
   answer: MessageOf<"answer">;
 }
 
-type DeskEvent =
+type InquiriesEvent =
   { readonly kind: "open"; readonly spec: Spec } | { readonly kind: "judged"; readonly verdict: Verdict };
-type DeskEffect = { readonly kind: "sum"; readonly query: Query };
+type InquiriesEffect = { readonly kind: "sum"; readonly query: Query };
 
 /** Takes clients' inquiries in turn. It passes on nothing but predictions from the model that the nodes trained. */
-export class Desk implements Machine<DeskEvent, DeskEffect> {
+export class Inquiries implements Machine<InquiriesEvent, InquiriesEffect> {
   private readonly view: Pick<Peer, "table">;
   /** Each client's latest, the oldest first. */
   private readonly cases = new Map<string, Case>();
   private current: [client: string, Case] | undefined;
   private spec: Spec | undefined;
 
-  constructor(view: Desk["view"]) {
+  constructor(view: Inquiries["view"]) {
     this.view = view;
   }
 
-  *step(event: PeerEvent | DeskEvent): Effects<DeskEffect> {
+  *step(event: PeerEvent | InquiriesEvent): Effects<InquiriesEffect> {
     if (event.kind === "open") this.spec = event.spec;
     else if (event.kind === "memberChanged" && this.view.table.isGone(event.peer)) this.cases.delete(event.peer);
     else if (event.kind === "received" && event.message.kind === "inquire") {
@@ -69,12 +69,12 @@ export class Service {
   private nodes: NetworkFederation | undefined;
   private readonly peer: Peer;
   private readonly signal: AbortSignal;
-  private readonly feed: (event: DeskEvent) => void;
+  private readonly feed: (event: InquiriesEvent) => void;
 
   constructor(peer: Peer, signal: AbortSignal) {
     this.peer = peer;
     this.signal = signal;
-    this.feed = peer.add<DeskEvent, DeskEffect>(new Desk(peer), {
+    this.feed = peer.add<InquiriesEvent, InquiriesEffect>(new Inquiries(peer), {
       sum: async ({ query }) => this.feed({ kind: "judged", verdict: await this.judge(query) }),
     });
   }

@@ -18,7 +18,7 @@ export interface Serving {
   readonly fault: unknown;
 }
 
-export interface Terms {
+export interface SiteSettings {
   /** Overrides the job's. */
   readonly replicas?: number | undefined;
   readonly sitePolicy?: SitePolicy | undefined;
@@ -30,7 +30,7 @@ export function serveShards(
   peer: Peer,
   host: ShardHost,
   summaries: Summaries,
-  { replicas, sitePolicy, rules = defaultRules }: Terms,
+  { replicas, sitePolicy, rules = defaultRules }: SiteSettings,
 ): Serving {
   const node = nameOf(peer.table.self.id);
   const serving: { fault: unknown } = { fault: undefined };

@@ -201,8 +201,7 @@ export class Peer {
 
   private complain(event: Extract<PeerEvent, { kind: "garbled" | "foreign" }>): void {
     const { from, fault } = event;
-    const advice = event.kind === "foreign" ? " Install the same release everywhere." : "";
-    const message = `Cannot understand ${nameOf(from)}: ${fault}.${advice}`;
+    const message = `Cannot understand ${nameOf(from)}: ${fault}.`;
     if (event.kind === "garbled") this.send([from], { kind: "unreadable", fault });
     // A cluster outlasts a newcomer of another version, but the newcomer has nothing to wait for.
     if (event.kind === "foreign" && event.refusesUs && this.table.entries.size === 0) {

@@ -1,6 +1,7 @@
 import { GaussipError } from "../shared/errors.ts";
 import { protocolVersion, Reassembler, toFrames, versionFrame } from "./chunks.ts";
 import { decode, encode } from "./codec.ts";
+import { frameKinds } from "./identity/frames.ts";
 import type { NetworkEvent } from "./machine.ts";
 import { type Envelope, envelopeSchema, type Message } from "./messages.ts";
 import type { OpenTransport, Route, Transport } from "./transport.ts";
@@ -121,7 +122,7 @@ class FramedPost implements Post {
     this.traffic.received += frame.length;
     if (frame.length > 0 && frame[0] !== protocolVersion) {
       if (frame.length > 1) void this.transport?.send({ id: from }, versionFrame);
-      const fault = `it speaks version ${frame[0]} of the protocol, and this gaussip speaks version ${protocolVersion}`;
+      const fault = faultOfForeign(frame[0]);
       return { kind: "foreign", from, fault, refusesUs: frame.length === 1 };
     }
     try {
@@ -133,5 +134,11 @@ class FramedPost implements Post {
     }
   }
 }
+
+/** An enrolled member's frames begin with a byte that no version will reach. */
+const faultOfForeign = (first: number): string =>
+  first >= frameKinds.signed
+    ? "it is enrolled or invited, and this member is not. Give this one the --state folder of its federation"
+    : `it speaks version ${first} of the protocol, and this gaussip speaks version ${protocolVersion}. Install the same release everywhere`;
 
 const keyOf = ({ id, address }: Route): string => (id === undefined ? `at ${address}` : `to ${id}`);

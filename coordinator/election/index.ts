@@ -8,7 +8,14 @@ import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
 import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
-import { Candidate, type CandidateEffect, type CandidateEvent, type Draft, type Victory } from "./candidate.ts";
+import {
+  Candidate,
+  type CandidateEffect,
+  type CandidateEvent,
+  type Draft,
+  majorityOf,
+  type Victory,
+} from "./candidate.ts";
 import { Dossier, type DossierEffect, type DossierEvent } from "./dossier.ts";
 import { Proposer, type ProposerEvent } from "./proposer.ts";
 import { type Ballot, ballotFormat, Voter, type VoterEffect } from "./voter.ts";
@@ -147,16 +154,8 @@ export class Election implements Leadership, CheckpointStore {
     }
     peer.proclaim({ kind: "proclaim", term, leader: peer.table.self.id });
     if (!peer.reign.leads(term)) return undefined;
-    // Gossip would bring the news too, but more slowly.
-    const linked = peer.table.neighbors().filter(({ id, electable }) => electable || peer.table.contacts.has(id));
-    peer.send(
-      linked.flatMap(({ id, electable }) => (electable ? id : [])),
-      { kind: "charter", charter },
-    );
-    peer.send(
-      linked.flatMap(({ id, electable }) => (electable ? [] : id)),
-      { kind: "banner" },
-    );
+    this.announce(charter);
+    this.warnOfLowQuorum(charter);
 
     const over = new AbortController();
     const deposed = new GaussipError("network", `Term ${term} is over.`);
@@ -181,9 +180,36 @@ export class Election implements Leadership, CheckpointStore {
     if (charter.voters.every((name) => name === nameOf(peer.table.self.id))) return;
     const proposal = { charter: charter.id, term, outcome };
     this.propose({ kind: "propose", charter, message: { kind: "propose", proposal } });
-    const { minNodes } = this.draft?.policy ?? charter.policy;
-    if (await peer.until(() => this.proposer.isCarried(minNodes), { timeoutMs: peer.tuning.patienceMs, signal }))
-      return;
-    throw new GaussipError("network", "Training is done, but too few voters could be reached to agree on the model.");
+    const { minNodes } = this.policyUnder(charter);
+    if (!(await peer.until(() => this.proposer.isCarried(minNodes), { timeoutMs: peer.tuning.patienceMs, signal }))) {
+      throw new GaussipError("network", "Training is done, but too few voters could be reached to agree on the model.");
+    }
+    if (this.proposer.hasMajority) return;
+    peer.warn(
+      "Most voters are lost, so the fit ends without their agreement. If they are only cut off, they may end with another model.",
+    );
+  }
+
+  private policyUnder(charter: Charter): Charter["policy"] {
+    return (this.draft ?? charter).policy;
+  }
+
+  /** Gossip would bring the news too, but more slowly. */
+  private announce(charter: Charter): void {
+    const { peer } = this;
+    const linked = peer.table.neighbors().filter(({ id, electable }) => electable || peer.table.contacts.has(id));
+    const idsOf = (areElectable: boolean) =>
+      linked.flatMap(({ id, electable }) => (electable === areElectable ? id : []));
+    peer.send(idsOf(true), { kind: "charter", charter });
+    peer.send(idsOf(false), { kind: "banner" });
+  }
+
+  /** With a single voter there is never a second leader. */
+  private warnOfLowQuorum(charter: Charter): void {
+    const { nodes, minNodes } = this.policyUnder(charter);
+    if (charter.voters.length === 1 || minNodes >= majorityOf(nodes)) return;
+    this.peer.warn(
+      `--min-nodes ${minNodes} is no majority of ${nodes}, so if the network splits, its two sides can end with different models.`,
+    );
   }
 }

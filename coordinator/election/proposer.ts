@@ -19,14 +19,18 @@ export class Proposer implements Machine<ProposerEvent> {
     this.view = view;
   }
 
+  get hasMajority(): boolean {
+    return !!this.motion && this.motion.storedBy.size >= majorityOf(this.motion.charter.voters.length);
+  }
+
   /**
    * A majority of the voters has it. Or else most voters are dead, the rest have it, and a quorum of nodes is on this
    * side: a fit should not be lost for want of voters that it never needed.
    */
   isCarried(minNodes: number): boolean {
     if (!this.motion) return false;
+    if (this.hasMajority) return true;
     const { charter, storedBy } = this.motion;
-    if (storedBy.size >= majorityOf(charter.voters.length)) return true;
     const { table } = this.view;
     const nodes = [table.self, ...table.live()].filter(
       ({ id, role }) => role === "node" && table.status(id) === "alive",

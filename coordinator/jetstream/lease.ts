@@ -9,7 +9,7 @@ import { assert, GaussipError } from "../../shared/errors.ts";
 import { encodeContainer } from "../../shared/formats/container.ts";
 import type { Draft } from "../election/candidate.ts";
 import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
-import type { Ledger } from "./ledger.ts";
+import type { EntryWriter } from "./entry.ts";
 import type { Pool } from "./pool.ts";
 import { copySummaries, eraseSummaries, restoreSummaries } from "./summary-copies.ts";
 import { Vacancy } from "./vacancy.ts";
@@ -23,7 +23,7 @@ export interface LeaseParts {
 }
 
 interface Term {
-  readonly ledger: Ledger;
+  readonly writer: EntryWriter;
   readonly signal: AbortSignal;
   readonly end: (reason: unknown) => void;
   /** Resolves when no more summaries will be written. */
@@ -62,27 +62,27 @@ export class Lease implements Leadership, CheckpointStore {
 
   async latest({ signal }: Tenure): Promise<SavedCheckpoint | undefined> {
     const { bucket, summaries } = this.parts;
-    const { ledger } = this.current();
-    const blob = ledger.entry.fit?.checkpoint;
-    this.held = blob && (await ledger.read(blob, savedCheckpointFormat));
+    const { writer } = this.current();
+    const blob = writer.entry.fit?.checkpoint;
+    this.held = blob && (await writer.read(blob, savedCheckpointFormat));
     if (this.held) await restoreSummaries(summaries, bucket.until(signal), this.held.lineage);
     return this.held;
   }
 
   async save(checkpoint: SavedCheckpoint): Promise<void> {
-    const { ledger, signal } = this.current();
-    const { fit } = ledger.entry;
+    const { writer, signal } = this.current();
+    const { fit } = writer.entry;
     signal.throwIfAborted();
-    assert(fit && checkpoint.stamp.term === ledger.entry.term, "a checkpoint of this term's fit");
+    assert(fit && checkpoint.stamp.term === writer.entry.term, "a checkpoint of this term's fit");
     this.held = checkpoint;
-    await ledger.write({
-      fit: { ...fit, checkpoint: await ledger.upload(encodeContainer(savedCheckpointFormat, checkpoint)) },
+    await writer.write({
+      fit: { ...fit, checkpoint: await writer.upload(encodeContainer(savedCheckpointFormat, checkpoint)) },
     });
   }
 
   /** Spares a successor the wait for the lease to expire, if JetStream can be told within a period. */
   async release(): Promise<void> {
-    const releasing = this.term?.ledger.write({ holder: undefined }).catch(() => {});
+    const releasing = this.term?.writer.write({ holder: undefined }).catch(() => {});
     await Promise.race([releasing, sleep(this.parts.peer.tuning.periodMs, undefined, { ref: false })]);
   }
 
@@ -91,12 +91,12 @@ export class Lease implements Leadership, CheckpointStore {
     return this.term;
   }
 
-  private begin(ledger: Ledger, outer: AbortSignal): Term {
+  private begin(writer: EntryWriter, outer: AbortSignal): Term {
     const { peer } = this.parts;
-    const { term: number } = ledger.entry;
+    const { term: number } = writer.entry;
     const over = new AbortController();
-    const signal = AbortSignal.any([outer, over.signal, ledger.lost, peer.signal]);
-    const term = { ledger, signal, end: (reason: unknown) => over.abort(reason) };
+    const signal = AbortSignal.any([outer, over.signal, writer.lost, peer.signal]);
+    const term = { writer, signal, end: (reason: unknown) => over.abort(reason) };
     this.term = term;
     peer.proclaim({ kind: "proclaim", term: number, leader: peer.table.self.id });
     const everybody = peer.table.live().map(({ id }) => id);
@@ -116,24 +116,24 @@ export class Lease implements Leadership, CheckpointStore {
     });
   }
 
-  private async renew({ ledger, signal }: Term): Promise<never> {
+  private async renew({ writer, signal }: Term): Promise<never> {
     const { peer } = this.parts;
     for (;;) {
       await peer.pause(peer.tuning.periodMs, signal);
-      await ledger.write({});
+      await writer.write({});
     }
   }
 
   private async takeOffice(term: Term): Promise<Tenure> {
     const { draft, pool } = this.parts;
-    const { ledger, signal } = term;
-    const fit = this.vacancy.fitIn(ledger.entry);
-    await ledger.sweep();
-    const charter = fit ? await ledger.read(fit.charter, charterFormat) : await this.found(term);
-    const outcome = fit?.finished && ledger.entry.outcome ? await ledger.download(ledger.entry.outcome) : undefined;
+    const { writer, signal } = term;
+    const fit = this.vacancy.fitIn(writer.entry);
+    await writer.sweep();
+    const charter = fit ? await writer.read(fit.charter, charterFormat) : await this.found(term);
+    const outcome = fit?.finished && writer.entry.outcome ? await writer.download(writer.entry.outcome) : undefined;
     if (!outcome && charter.policy.shards) this.throughout(term, pool.lease(charter, signal));
     if (!outcome && (draft ?? charter).policy.replicas > 0) this.startCopying(term);
-    return { term: ledger.entry.term, charter, signal, outcome, commit: (result) => this.commit(term, result) };
+    return { term: writer.entry.term, charter, signal, outcome, commit: (result) => this.commit(term, result) };
   }
 
   private startCopying(term: Term): void {
@@ -150,7 +150,7 @@ export class Lease implements Leadership, CheckpointStore {
   }
 
   /** A pool's shards are founders in their own right, since no worker is tied to them. */
-  private async found({ ledger, signal }: Term): Promise<Charter> {
+  private async found({ writer, signal }: Term): Promise<Charter> {
     const { peer, bucket, draft } = this.parts;
     assert(draft, "a job to found");
     const { nodes, shards } = draft.policy;
@@ -166,20 +166,20 @@ export class Lease implements Leadership, CheckpointStore {
     }
     const founders = [...namesOf(false).sort(), ...(shards ?? [])];
     const voters = [nameOf(peer.table.self.id)];
-    const charter = { ...draft, id: randomToken(peer.random), term: ledger.entry.term, founders, voters };
-    const blob = await ledger.upload(encodeContainer(charterFormat, charter));
-    await ledger.write({ fit: { jobDigest: draft.jobDigest, charter: blob, finished: false } });
+    const charter = { ...draft, id: randomToken(peer.random), term: writer.entry.term, founders, voters };
+    const blob = await writer.upload(encodeContainer(charterFormat, charter));
+    await writer.write({ fit: { jobDigest: draft.jobDigest, charter: blob, finished: false } });
     await eraseSummaries(bucket.until(signal));
     return charter;
   }
 
-  private async commit({ ledger, signal, stopCopying }: Term, outcome: Uint8Array): Promise<void> {
-    const { fit } = ledger.entry;
+  private async commit({ writer, signal, stopCopying }: Term, outcome: Uint8Array): Promise<void> {
+    const { fit } = writer.entry;
     assert(fit, "a fit to finish");
     await stopCopying?.();
     if (!fit.finished) {
       const finished = { ...fit, checkpoint: undefined, finished: true };
-      await ledger.write({ fit: finished, outcome: await ledger.upload(outcome) });
+      await writer.write({ fit: finished, outcome: await writer.upload(outcome) });
     }
     await eraseSummaries(this.parts.bucket.until(signal));
   }

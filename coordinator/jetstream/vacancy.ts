@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Bucket } from "../../protocol/nats/bucket.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { inputError } from "../../shared/errors.ts";
-import { type Entry, Ledger, readEntry } from "./ledger.ts";
+import { type Entry, EntryWriter, readEntry } from "./entry.ts";
 
 /** The holder renews each period. No clocks are compared: a standby times the silence by its own. */
 const expiryPeriods = 6;
@@ -36,7 +36,7 @@ export class Vacancy {
   }
 
   /** Resolves once this member holds the lease. */
-  async fill(signal: AbortSignal): Promise<Ledger> {
+  async fill(signal: AbortSignal): Promise<EntryWriter> {
     const { peer } = this;
     const { periodMs, retryMs } = peer.tuning;
     let [revision, sinceMs, told] = [-1, 0, false];
@@ -49,8 +49,8 @@ export class Vacancy {
       const isAble = this.fitIn(seen.value) !== undefined || this.jobDigest !== undefined;
       if (isAble && this.isVacant(seen.value, (peer.now() - sinceMs) / periodMs)) {
         const term = Math.max(seen.value.term, peer.reign.term) + 1;
-        const ledger = await Ledger.take(this.bucket, seen, peer.table.self.id, term);
-        if (ledger) return ledger;
+        const writer = await EntryWriter.take(this.bucket, seen, peer.table.self.id, term);
+        if (writer) return writer;
       } else if (isAble && !told) {
         told = true;
         peer.notice({ event: "waiting", message: "Standing by: another coordinator holds this job's lease." });

@@ -144,7 +144,7 @@ async function ping(name: string, url: string, transport: OpenTransport): Promis
       );
       post.listen((event) => {
         if (event.kind === "unreachable") fail(`${event.cause}. Check the address, and that the coordinator runs`);
-        else if (event.kind === "foreign") fail(`${event.fault}. Install the same release everywhere`);
+        else if (event.kind === "foreign") fail(event.fault);
         else if (event.kind === "received") {
           resolve(`${nameOf(event.from)} answers at ${url}, in version ${protocolVersion} of the protocol.`);
         }

@@ -1,6 +1,6 @@
 import type { Draft } from "../../coordinator/election/candidate.ts";
+import { fitBucketOf, readOutcome } from "../../coordinator/jetstream/entry.ts";
 import { Lease } from "../../coordinator/jetstream/lease.ts";
-import { fitBucketOf, readOutcome } from "../../coordinator/jetstream/ledger.ts";
 import { Pool } from "../../coordinator/jetstream/pool.ts";
 import { followLeases, type Worker } from "../../node-agent/pool/worker.ts";
 import { jobOn, parseBroker } from "../../protocol/nats/address.ts";

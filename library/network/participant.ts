@@ -1,6 +1,6 @@
 import { type LeaderParts, lead } from "../../coordinator/lead.ts";
 import { relayRounds } from "../../coordinator/relay.ts";
-import { type Serving, serveShards, type Terms } from "../../node-agent/serve.ts";
+import { type Serving, type SiteSettings, serveShards } from "../../node-agent/serve.ts";
 import { type Parting, watchForEnding } from "../../protocol/farewell.ts";
 import { nameOf } from "../../protocol/member.ts";
 import type { Ending } from "../../protocol/messages.ts";
@@ -20,7 +20,7 @@ export type Office = Pick<
 >;
 
 /** A node has a host, a coordinator has an office, an electable node has both, and a relay has neither. */
-export interface Duties extends Terms {
+export interface Duties extends SiteSettings {
   readonly summaries: SummaryStore;
   readonly host?: ShardHost;
   readonly office?: Office;
@@ -34,14 +34,14 @@ export class Participant {
   private readonly serving: Serving | undefined;
   private readonly leaderParts: LeaderParts | undefined;
 
-  constructor(peer: Peer, { summaries: store, host, office, ...terms }: Duties) {
+  constructor(peer: Peer, { summaries: store, host, office, ...settings }: Duties) {
     const summaries = exchangeSummaries(peer, store);
     const rounds = new Rounds(peer);
     const { children, tellChildren } = rounds;
     this.peer = peer;
     this.parting = watchForEnding(peer);
     this.rounds = rounds;
-    this.serving = host && serveShards(peer, host, summaries, terms);
+    this.serving = host && serveShards(peer, host, summaries, settings);
     this.leaderParts = office && { ...office, peer, children, tellChildren, rounds, summaries };
     peer.add(new Strays(peer, office?.policy?.secure ?? false), {});
     if (peer.table.self.role === "relay") relayRounds(peer, rounds, store);

@@ -26,8 +26,7 @@ export class Archive {
       const bulletin = shelf && (await getRecord(shelf, key, bulletinFormat));
       if (bulletin) this.#saved.set(bulletin.topic, bulletin);
     }
-    // Without their terms, nothing tells what the rest mean.
-    if (!this.#saved.has(termsTopic)) this.#saved.clear();
+    if (!this.#saved.has(termsTopic)) await this.#clear();
     const terms = this.#saved.get(termsTopic) ?? given;
     if (terms && given && termsIn(terms).origin !== termsIn(given).origin) {
       throw inputError(
@@ -35,6 +34,12 @@ export class Archive {
       );
     }
     return terms ? [terms, ...[...this.#saved.values()].filter((bulletin) => bulletin !== terms)] : [];
+  }
+
+  /** Without their terms, nothing tells what bulletins mean. */
+  async #clear(): Promise<void> {
+    for (const topic of this.#saved.keys()) await this.#shelf?.delete(keyOf(topic));
+    this.#saved.clear();
   }
 
   /** In order, so that the terms are kept before anything that rests on them. */

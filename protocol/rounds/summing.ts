@@ -9,7 +9,7 @@ import type { Question, Rounds, Turnout } from "./rounds.ts";
 
 export type Request = Omit<Ask, "kind" | "push">;
 
-export interface Tally extends Turnout {
+export interface Summed extends Turnout {
   /** Undefined where the shards that are left are too few for this way of summing. */
   readonly sum: ReproducibleSum | undefined;
   /** How many rows each shard counted, where its reply came alone and in the clear. */
@@ -19,7 +19,7 @@ export interface Tally extends Turnout {
 /** A way to carry out one sum over the shards that are on offer. */
 export interface Summing {
   readonly fewestNodes: number;
-  sum(request: Request, signal: AbortSignal): Promise<Tally>;
+  sum(request: Request, signal: AbortSignal): Promise<Summed>;
 }
 
 /** Sums in the clear: asks the children, and adds each reply as it comes. */
@@ -35,7 +35,7 @@ export class PlainSumming implements Summing {
     this.summaries = summaries;
   }
 
-  async sum({ only, ...request }: Request, signal: AbortSignal): Promise<Tally & { sum: ReproducibleSum }> {
+  async sum({ only, ...request }: Request, signal: AbortSignal): Promise<Summed & { sum: ReproducibleSum }> {
     const { peer } = this;
     const { round, query, keep } = request;
     const [layout, startedMs] = [replyLayout(query), peer.now()];

@@ -3,7 +3,7 @@ import { nameOf } from "../member.ts";
 import type { Failure, MessageOf } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import type { Question, Rounds } from "../rounds/rounds.ts";
-import type { Request, Summing, Tally } from "../rounds/summing.ts";
+import type { Request, Summed, Summing } from "../rounds/summing.ts";
 import { Aggregator, type Call } from "./aggregator.ts";
 import { phases } from "./steps.ts";
 
@@ -26,7 +26,7 @@ export class SecureSumming implements Summing {
     return this.aggregator.quorum.fewest;
   }
 
-  async sum(request: Request, signal: AbortSignal): Promise<Tally> {
+  async sum(request: Request, signal: AbortSignal): Promise<Summed> {
     const { shardsOf, failures } = this.locate(request.cohort);
     const startedMs = this.peer.now();
     const exchange = async (call: Call) => {

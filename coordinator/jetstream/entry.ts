@@ -44,7 +44,7 @@ const pathsIn = ({ fit, outcome }: Entry): string[] =>
   [fit?.charter, fit?.checkpoint, outcome].flatMap((blob) => blob?.path ?? []);
 
 /** One holder's right to write the job's entry, which lasts until somebody else has written it. */
-export class Ledger {
+export class EntryWriter {
   entry: Entry;
   /** Aborts when another member has taken the lease. */
   readonly lost: AbortSignal;
@@ -54,10 +54,15 @@ export class Ledger {
   private writing: Promise<unknown> = Promise.resolve();
 
   /** Undefined if the entry has changed since it was seen. */
-  static async take(bucket: Bucket, seen: Versioned<Entry>, holder: string, term: number): Promise<Ledger | undefined> {
+  static async take(
+    bucket: Bucket,
+    seen: Versioned<Entry>,
+    holder: string,
+    term: number,
+  ): Promise<EntryWriter | undefined> {
     const entry = { ...seen.value, holder, term };
     const revision = await bucket.swap(leaseKey, format, entry, seen.revision);
-    return revision === undefined ? undefined : new Ledger(bucket, entry, revision);
+    return revision === undefined ? undefined : new EntryWriter(bucket, entry, revision);
   }
 
   private constructor(bucket: Bucket, entry: Entry, revision: number) {
