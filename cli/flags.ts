@@ -144,7 +144,7 @@ export const flags = {
   },
   time: {
     value: "<column>",
-    meaning: "the input that dates readings, along which the basis slides",
+    meaning: "the input that dates readings, which needs no --bounds, since the basis slides along it",
     default: "the one with dates, or else the time of arrival",
   },
   publishEvery: {

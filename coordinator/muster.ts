@@ -55,7 +55,7 @@ export class Muster {
     const absent = nodesOf(roster.absent(present));
     const missing = absent.length > 0 ? `; missing: ${listNames(absent)}` : "";
     const option = needed > policy.minNodes ? "--secure" : "--min-nodes";
-    return `${needed} nodes are needed (${option}) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
+    return `${needed} ${needed === 1 ? "node is" : "nodes are"} needed (${option}) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
   }
 
   /** A new leader gives the whole roster time to find it, so that taking over does not itself change the cohort. */
