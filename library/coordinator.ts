@@ -1,5 +1,6 @@
 import { GaussipError, inputError } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job/job.ts";
+import { faultInSharpening } from "../shared/local/misfits.ts";
 import { type HttpOptions, type Watch, watch, whileWatched } from "./http.ts";
 import { joinFit } from "./network/join-fit.ts";
 import type { Running } from "./network/launch.ts";
@@ -55,6 +56,9 @@ async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   }
   const settings = networkSettings(options);
   const draft = await (options.shards === undefined ? draftCharter(options) : draftPool(options, settings));
+  const { likelihood = "gaussian", basis = "inducing" } = options;
+  const fault = options.serve && faultInSharpening(likelihood, basis, "--serve");
+  if (fault) throw inputError(fault);
   const trust = await Trust.of(options, "coordinator");
   const transport = transportFor(options, settings, trust);
   return joinFit({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel, trust });

@@ -3,7 +3,7 @@ import { train } from "../coordinator/training/index.ts";
 import { LocalFederation } from "../coordinator/training/local-federation.ts";
 import { LocalSecureFederation } from "../coordinator/training/secure-federation.ts";
 import { LocalHost } from "../node-agent/host.ts";
-import { rethrowRevived } from "../shared/errors.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { JobOptions } from "../shared/job/job.ts";
 import { notifier } from "./events.ts";
 import { savingTo } from "./files.ts";
@@ -34,6 +34,11 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
   const startedAt = Date.now();
   const { onEvent, signal } = options;
   const job = await resolveJob(options);
+  if (options.state !== undefined && job.epsilon === undefined) {
+    throw inputError(
+      "A fit in one process has --state only for the budget of --epsilon. For checkpoints, use a coordinator.",
+    );
+  }
   const threads = threadCount(options);
   const backend = checkBackend(options);
   const host = new LocalHost(await openShards(options).catch(rethrowRevived), {

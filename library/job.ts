@@ -1,14 +1,21 @@
+import { checkBeforeAsking, keysIn } from "../coordinator/training/early-checks.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { idleOptions } from "../shared/job/idle.ts";
 import { type Job, type JobOptions, jobKeys, jobSchema, parseJob } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { columnKey, openTable, type TableOptions } from "../table/index.ts";
+import { notifier, type RunOptions } from "./events.ts";
 import { firstGiven } from "./options/given.ts";
 
-/** Text that is one column's name, or a list of them. */
-const keysIn = (names: unknown) => [String(names), ...String(names).split(",")].map(columnKey);
-
 /** Picks the job out of a call's options, checks it, and reads any file that it names. */
-export async function resolveJob(options: JobOptions & TableOptions): Promise<Job> {
+export async function resolveJob(options: JobOptions & TableOptions & RunOptions): Promise<Job> {
+  const job = await readJob(options);
+  checkBeforeAsking(job);
+  idleOptions(job, options).forEach(notifier(options));
+  return job;
+}
+
+async function readJob(options: JobOptions & TableOptions): Promise<Job> {
   const given = Object.entries(options).filter(([key]) => jobKeys.includes(key));
   const { inducing, target } = options;
   const isPath = typeof inducing === "string" && inducing !== "auto" && Number.isNaN(Number(inducing));

@@ -30,7 +30,8 @@ async function start(given: RelayOptions): Promise<Running<unknown>> {
   const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? `relay-${randomToken(Math.random).slice(0, 6)}`);
   const settings = networkSettings(options);
-  if (settings.nats) throw inputError("A relay has no place on NATS. A leaf node gives a site one link to the rest.");
+  if (settings.nats)
+    throw inputError("A relay has no place on NATS. Give the site a leaf node, as its one link to the rest.");
   if (options.listen === undefined || settings.seeds.length === 0)
     throw inputError("A relay needs both --listen and --join.");
   return joinFit({ name, role: "relay", options, settings, transport: transportFor(options, settings, trust), trust });

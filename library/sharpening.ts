@@ -5,6 +5,7 @@ import { type Cells, encodeInputs } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
+import { faultInSharpening } from "../shared/local/misfits.ts";
 import { neighborsToPredict } from "../shared/local/neighborhood.ts";
 import { methods } from "../shared/methods.ts";
 import { notifier, type RunOptions } from "./events.ts";
@@ -46,14 +47,8 @@ export class Sharpening {
       if (methods[spec.method].needsRows) notifier(options)(globalPartOnly(model));
       return undefined;
     }
-    if (spec.likelihood.kind !== "gaussian") {
-      throw inputError(`Rows can sharpen a prediction only under Gaussian noise, not ${spec.likelihood.kind}.`);
-    }
-    if (spec.basis.kind !== "inducing") {
-      throw inputError(
-        `Rows can sharpen only a model with inducing points, and this one has ${spec.basis.kind} features.`,
-      );
-    }
+    const fault = faultInSharpening(spec.likelihood.kind, spec.basis.kind, join === undefined ? "--data" : "--join");
+    if (fault) throw inputError(fault);
     const neighbors = neighborCount(model, options);
     const open = join === undefined ? openFiles : (await import("./network/live-nodes.ts")).joinLiveNodes;
     return new Sharpening(model, await open(options), neighbors, options);

@@ -1,12 +1,12 @@
 import { inputError } from "../shared/errors.ts";
-import { type Effects, type Machine, notify, type PeerEvent, type Received, send } from "./machine.ts";
+import { type Effects, type Machine, notify, type PeerEvent, send } from "./machine.ts";
 import { nameOf } from "./member.ts";
 import type { Peer } from "./peer.ts";
 
 const noRelays =
   "A relay cannot carry a --secure sum, in which each node answers for itself. Let its nodes --join the coordinator.";
 const noStreams =
-  "keeps a stream, which has no rounds for a relay or for --data. Give nodes --follow, and let one that has --listen take a relay's place.";
+  "--join leads to a stream, which has no rounds for a relay or for --data. Give nodes --follow, and let one that has --listen take a relay's place.";
 
 /** For a member of a fit. Those who can have no part in what they joined learn it at their first word, and do not wait. */
 export class Strays implements Machine {
@@ -23,7 +23,7 @@ export class Strays implements Machine {
     if (event.kind !== "received") return;
     const { table } = this.view;
     const { from, message } = event;
-    if (message.kind === "digest") yield* this.meetStream(event);
+    if (table.member(from)?.streams) yield* this.meetStream(from);
     else if (message.kind === "refuse" && table.self.role === "relay" && message.shard === nameOf(table.self.id)) {
       yield { kind: "fail", error: inputError(message.message) };
     } else if (this.isSecure && table.member(from)?.role === "relay" && !table.isGone(from)) {
@@ -34,10 +34,10 @@ export class Strays implements Machine {
   }
 
   /** Of a fit and a stream, the one that joined the other gives way. */
-  private *meetStream({ from }: Received): Effects {
+  private *meetStream(from: string): Effects {
     const { table, reign } = this.view;
     if (table.self.role !== "coordinator" && reign.term === 0 && [...table.seedIds.values()].includes(from)) {
-      yield { kind: "fail", error: inputError(`${nameOf(from)} ${noStreams}`) };
+      yield { kind: "fail", error: inputError(noStreams) };
     } else if (table.self.electable) {
       yield send(from, {
         kind: "refuse",

@@ -71,13 +71,25 @@ async function draftInput(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): P
 
 const forLabels = likelihoodsThat(({ domain }) => domain === "label");
 
+/** For a target that `--levels` names. */
+export function checkTargetLevels(job: Job, name: string): void {
+  const { likelihood } = job;
+  const { domain, labels } = likelihoods[likelihood];
+  if (domain !== "label") {
+    throw inputError(`--levels gives labels to the target "${name}". Give --likelihood ${forLabels} too.`);
+  }
+  const count = declaredLevels(job, name)?.length ?? 0;
+  if (labels !== "two" || count <= 2) return;
+  const others = likelihoodsThat((family) => family.domain === "label" && family.labels !== "two");
+  throw inputError(
+    `${likelihood} takes two labels, and --levels gives "${name}" ${count}. Give --likelihood ${others}.`,
+  );
+}
+
 async function draftTarget(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Target> {
   const domain = job.transform ? "positive" : likelihoods[job.likelihood].domain;
   const target: Target = { name, center: 0, scale: 1, ...(domain && { domain }) };
   if (domain === "label") return { ...target, levels: await targetLabels(job, name, nodes) };
-  if (declaredLevels(job, name)) {
-    throw inputError(`--levels gives labels to the target "${name}". Give --likelihood ${forLabels} too.`);
-  }
   if (kind !== "text") return target;
   throw inputError(`"${name}" holds text. For labels, give --likelihood ${forLabels}.`);
 }
@@ -86,12 +98,6 @@ async function targetLabels(job: Job, name: string, nodes: Nodes): Promise<strin
   const { likelihood } = job;
   const wanted = likelihoods[likelihood].labels;
   const declared = declaredLevels(job, name);
-  if (declared && wanted === "two" && declared.length > 2) {
-    const others = likelihoodsThat(({ domain, labels }) => domain === "label" && labels !== "two");
-    throw inputError(
-      `${likelihood} takes two labels, and --levels gives "${name}" ${declared.length}. Give --likelihood ${others}.`,
-    );
-  }
   if (declared) return declared;
 
   const counts = await gatherLevels(nodes, name);

@@ -6,6 +6,7 @@ import { kernelFor } from "../../shared/features/served-kernel.ts";
 import type { FeaturesSpec } from "../../shared/features/spec.ts";
 import type { Federation } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
+import { fitsLocally } from "../../shared/job/idle.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { kernelSpecSchema } from "../../shared/kernels/spec.ts";
 import { startLikelihood } from "../../shared/likelihoods/spec.ts";
@@ -60,9 +61,6 @@ export async function makePlan(job: Job, federation: Federation, notify: Notify)
   if (fitsLocally(job)) plan = { ...plan, start: await startFromLocalFits(job, federation, plan) };
   return job.inducing === "auto" ? { ...plan, start: await chooseInducing(job, federation, plan, notify) } : plan;
 }
-
-const fitsLocally = (job: Job) =>
-  job.warmStart === "local" || job.method === "bcme" || (job.inducing === "auto" && job.steps !== 0);
 
 async function startInducing(job: Job, nodes: Federation, scaling: Scaling, notify: Notify): Promise<Spec["basis"]> {
   const points = await startPoints(job, nodes, scaling, notify);

@@ -7,8 +7,10 @@ import { checkSiteCount } from "../../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../../protocol/transports/address.ts";
 import { type NetworkPreset, networkPresets, type Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
-import type { JobOptions } from "../../shared/job/job.ts";
-import type { RunOptions } from "../events.ts";
+import { takesOneRound } from "../../shared/features/options.ts";
+import { hasNoEffect } from "../../shared/job/idle.ts";
+import type { Job, JobOptions } from "../../shared/job/job.ts";
+import { notifier, type RunOptions } from "../events.ts";
 import { resolveJob } from "../job.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
 import { dialing, listening, quorum } from "../options/schemas.ts";
@@ -93,7 +95,7 @@ export function checkName(name: string): string {
 }
 
 /** @internal */
-export async function draftCharter(options: JobOptions & Partial<QuorumOptions>): Promise<Draft> {
+export async function draftCharter(options: JobOptions & Partial<QuorumOptions> & RunOptions): Promise<Draft> {
   const nodes = checkValue("--nodes", quorum.nodes, options.nodes);
   const { minNodes = majorityOf(nodes), roundTimeout = hour, ...given } = valuesOf(quorum, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
@@ -101,7 +103,19 @@ export async function draftCharter(options: JobOptions & Partial<QuorumOptions>)
   const { onLoss = "stand-in", replicas = 2 } = given;
   const losses = job.secure ? secureLosses(nodes, given) : { onLoss, replicas };
   const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...losses };
+  idleQuorumOptions(job, losses.onLoss, valuesOf(quorum, options)).forEach(notifier(options));
   return { job: encode(job), jobDigest: createHash("sha256").update(JSON.stringify(job)).digest("hex"), policy };
+}
+
+function idleQuorumOptions(job: Job, onLoss: string, given: { minNodes?: number; replicas?: number }): string[] {
+  const needsAll = (onLoss === "wait" || onLoss === "fail") && `--on-loss ${onLoss} needs every node`;
+  const keepsNone = takesOneRound(job)
+    ? `--basis ${job.basis} takes one round, and keeps no summaries`
+    : onLoss !== "stand-in" && "copies of summaries serve only --on-loss stand-in";
+  return [
+    ...(given.minNodes && needsAll ? [hasNoEffect("minNodes", needsAll)] : []),
+    ...(given.replicas && keepsNone ? [hasNoEffect("replicas", keepsNone)] : []),
+  ];
 }
 
 function secureLosses(nodes: number, { onLoss = "wait", replicas = 0 }: Pick<QuorumOptions, "onLoss" | "replicas">) {

@@ -21,6 +21,7 @@ export async function draftPool(options: CoordinatorOptions, { nats }: NetworkSe
   if (!nats) throw inputError("--shards leases files through JetStream, and so needs --listen nats://….");
   refuseAny(options, ["minNodes", "onLoss"], "has no use with --shards: a lost worker's shards move to the others");
   refuseAny(options, ["secure", "epsilon"], "protects a site's own rows, while any worker can read all --shards");
+  refuseAny(options, ["serve"], "asks the nodes about single rows, which a worker never tells. Use predict --data");
   const paths = await expandPaths(options.shards ?? []).catch(rethrowRevived);
   const shards = paths.map((path) => path.replaceAll(sep, "/"));
   if (shards.length > mostShards) throw inputError(`--shards takes ${mostShards} files at most. Join some together.`);
@@ -28,11 +29,11 @@ export async function draftPool(options: CoordinatorOptions, { nats }: NetworkSe
   if (unfit !== undefined) {
     throw inputError(`--shards needs files with paths of up to 200 characters, not ${JSON.stringify(unfit)}.`);
   }
-  const draft = await draftCharter({ ...options, nodes: options.nodes ?? 1, minNodes: 1, onLoss: "wait" });
+  const draft = await draftCharter({ ...options, nodes: options.nodes ?? 1, onLoss: "wait" });
   const jobDigest = createHash("sha256")
     .update([draft.jobDigest, ...shards].join("\n"))
     .digest("hex");
-  return { ...draft, jobDigest, policy: { ...draft.policy, shards } };
+  return { ...draft, jobDigest, policy: { ...draft.policy, minNodes: 1, shards } };
 }
 
 export const workerName = (): string => `${hostname()}-${randomToken(Math.random).slice(0, 6)}`;

@@ -50,8 +50,8 @@ export interface StreamOptions
 
 /** Options of a fit, each with the reason why a stream has no use for it. */
 const misfits: readonly (readonly [keys: readonly string[], reason: string])[] = [
-  [["secure"], "hides single nodes' summaries, and a stream publishes just those"],
-  [["serve"], "keeps a fit's nodes up for their rows, which a stream discards. --http serves its model"],
+  [["secure"], "hides single nodes' summaries, and a stream publishes just those. Leave it out, or use a fit"],
+  [["serve"], "keeps a fit's nodes up for their rows, which a stream discards. Give --http to serve its model"],
   [["data"], "is for a fit. A stream reads its rows with --follow"],
   [["memory", "cacheDir"], "is for the rows that a fit holds. A stream holds none"],
   [

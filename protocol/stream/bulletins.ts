@@ -88,8 +88,6 @@ export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
   private *receive({ from, message, banner }: Received, nowMs: number): Effects<BulletinEffect> {
     if (banner.leader !== undefined || message.kind === "refuse")
       return yield* this.shun(from, "takes part in a fit, and not in a stream");
-    // A newcomer learns at once what it has joined.
-    if (message.kind === "sync" && !message.isReply && message.seed !== undefined) yield this.digestFor(from, true);
     if (message.kind !== "digest" && message.kind !== "wantBulletins" && message.kind !== "bulletin") return;
     if (message.kind === "digest" && !message.isReply) yield this.digestFor(from, true);
     if (this.stream && message.stream) {
