@@ -3,6 +3,7 @@ set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 work=${WORK:-$(mktemp -d)}
 if [ ! -e "$here/../../dist/cli/main.js" ]; then echo "Build gaussip first: npm run build" >&2 && exit 2; fi
+if [ -n "$(ls -A "$work" 2>/dev/null)" ]; then echo "WORK must be an empty or new folder, and $work is not." >&2 && exit 2; fi
 
 mkdir -p "$work/bin" && cd "$work" && work=$PWD
 ln -s "$here/../../dist/cli/main.js" bin/gaussip
