@@ -1,5 +1,5 @@
 import { dot } from "../../compute/index.ts";
-import { addScaled, clamp } from "../numerics/vectors.ts";
+import { addScaled, clamp, sum } from "../numerics/vectors.ts";
 import { searchLine } from "./line-search.ts";
 
 /** The loss at one place. Where it or its gradient cannot be had, undefined makes the search back off. */
@@ -19,6 +19,9 @@ export interface Secant {
   readonly step: Float64Array;
   readonly change: Float64Array;
 }
+
+/** With sᵀy. */
+type Curved = Secant & { readonly curvature: number };
 
 export interface Problem<P extends Probe> {
   probe(position: Float64Array): Promise<P | undefined>;
@@ -86,8 +89,7 @@ function descend(gradient: Float64Array, memory: readonly Secant[], guess: Float
     return share;
   });
   const metric = refine(guess, secants);
-  const last = secants.at(-1);
-  const factor = last ? last.curvature / last.change.reduce((total, y, i) => total + y * y * metric[i], 0) : 1;
+  const factor = scaleOf(metric, secants);
   for (let i = 0; i < direction.length; i++) direction[i] *= factor * metric[i];
   secants.forEach(({ step, change, curvature }, k) => {
     addScaled(direction, step, shares[secants.length - 1 - k] - dot(change, direction) / curvature);
@@ -96,10 +98,21 @@ function descend(gradient: Float64Array, memory: readonly Secant[], guess: Float
 }
 
 /**
+ * The metric's common factor, sᵀy / yᵀHy over the last few secants. That ratio suits the stiffest directions, so it
+ * grows to twice itself as the memory comes to cover them.
+ */
+function scaleOf(metric: Float64Array, secants: readonly Curved[]): number {
+  const ratios = secants
+    .slice(-4)
+    .map(({ change, curvature }) => curvature / change.reduce((total, y, i) => total + y * y * metric[i], 0));
+  return ratios.length === 0 ? 1 : (sum(ratios) / ratios.length) * Math.min(2, 1 + secants.length / 8);
+}
+
+/**
  * Each parameter's own steps and changes of gradient, the recent ones most, measure its inverse curvature as
  * rms step / rms change. That is noisy, so the metric is the geometric mean of it and the guess.
  */
-function refine(guess: Float64Array, secants: readonly (Secant & { curvature: number })[]): Float64Array {
+function refine(guess: Float64Array, secants: readonly Curved[]): Float64Array {
   const steps = new Float64Array(guess.length);
   const changes = new Float64Array(guess.length);
   for (const { step, change, curvature } of secants) {
