@@ -1,11 +1,11 @@
-import { createHash } from "node:crypto";
 import { quote, TableError } from "./errors.ts";
+import { fingerprintOf } from "./fingerprint.ts";
 import { type ColumnArrays, openArrays } from "./formats/arrays.ts";
 import { openSheet } from "./formats/detect.ts";
 import { matchColumns } from "./names.ts";
 import { Part, type Request } from "./part.ts";
 import { expandPaths } from "./paths.ts";
-import { openSource, type Source, storedChunks } from "./source.ts";
+import { openSource, type Source } from "./source.ts";
 import {
   type Column,
   type ColumnKind,
@@ -81,22 +81,6 @@ export function checkOptions({ delimiter, decimal, dateOrder, headerLine }: Tabl
     Number.isInteger(headerLine ?? 1) && (headerLine ?? 1) > 0,
     "The header line must be a whole number from 1 up.",
   );
-}
-
-async function fingerprintOf(sources: readonly Source[], options: TableOptions): Promise<string> {
-  const { missing = [], set = {}, dateOrder, decimal, headerLine, columnNames, sheet } = options;
-  const meaning = [
-    missing.toSorted(),
-    Object.entries(set).map(String).sort(),
-    dateOrder,
-    decimal,
-    headerLine,
-    columnNames,
-    sheet,
-  ];
-  const hash = createHash("sha256").update(JSON.stringify([meaning, sources.map(({ size }) => size)]));
-  for (const source of sources) for await (const chunk of storedChunks(source)) hash.update(chunk);
-  return hash.digest("hex");
 }
 
 /** Opens files, folders, globs or "-" as one table, with columns matched by name. */

@@ -16,8 +16,8 @@ declare const WebAssembly: {
 };
 
 const pageBytes = 65_536;
-/** The scanner reads eight bytes at a time. */
-const spareBytes = 8;
+/** The scanner reads sixteen bytes at a time. */
+const spareBytes = 16;
 const leastOutputLength = 32_768;
 const inNumbers = [...Buffer.from("0123456789+-eE")];
 

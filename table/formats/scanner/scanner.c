@@ -1,12 +1,12 @@
 // Reads decimal numbers from text, rounded just as JavaScript's Number rounds them. It is built as WebAssembly, for
-// the 64-bit integers that take eight digits at a time. All text is followed by a line end and eight readable bytes.
+// 64-bit integers and vectors of sixteen digits. All text is followed by a line end and sixteen readable bytes.
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <wasm_simd128.h>
 
 #define EXPORT(name) __attribute__((export_name(name)))
 #define INLINE static inline __attribute__((always_inline))
-#define EVERY_BYTE(byte) (0x0101010101010101u * (byte))
 
 typedef const uint8_t *Text;
 
@@ -21,23 +21,22 @@ static const uint64_t WHOLE_POWERS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,
 INLINE bool is_digit(uint8_t byte) { return (uint8_t)(byte - '0') <= 9; }
 INLINE bool ends_line(uint8_t byte) { return byte == '\n' || byte == '\r'; }
 
-// The first digit is in the lowest byte. Neighbors are joined into pairs, the pairs into fours, and the fours.
-INLINE uint64_t value_of_eight(uint64_t digits) {
-  digits = (digits & EVERY_BYTE(0x0f)) * (10 * 0x100 + 1) >> 8;
-  digits = (digits & 0x00ff00ff00ff00ff) * (100 * 0x10000 + 1) >> 16;
-  return (digits & 0x0000ffff0000ffff) * (10000 * 0x100000000 + 1) >> 32;
-}
-
 // Appends a run of digits to `value`, and returns its end, or NULL if the value would pass 19 digits.
 INLINE Text append_digits(Text at, uint64_t *value) {
-  for (int count = 8; count == 8 && is_digit(*at); at += count) {
-    uint64_t word;
-    __builtin_memcpy(&word, at, 8);
-    // A digit neither overflows when 0x46 is added to it nor underflows when 0x30 is taken away.
-    uint64_t others = ((word + EVERY_BYTE(0x46)) | (word - EVERY_BYTE(0x30))) & EVERY_BYTE(0x80);
-    count = others ? __builtin_ctzll(others) / 8 : 8;
-    if (*value >= WHOLE_POWERS[MOST_DIGITS - count]) return NULL;
-    *value = *value * WHOLE_POWERS[count] + value_of_eight(word << (64 - 8 * count));
+  v128_t digits = wasm_i8x16_sub(wasm_v128_load(at), wasm_i8x16_splat('0'));
+  int count = __builtin_ctz(wasm_i8x16_bitmask(wasm_u8x16_gt(digits, wasm_i8x16_splat(9))) | 1 << 16);
+  if (*value >= WHOLE_POWERS[MOST_DIGITS - count]) return NULL;
+  // The digits move to the last lanes, since a negative index gives 0. Neighbors then join into twos, fours and eights.
+  const v128_t from_end = wasm_i8x16_const(-16, -15, -14, -13, -12, -11, -10, -9, -8, -7, -6, -5, -4, -3, -2, -1);
+  digits = wasm_i8x16_swizzle(digits, wasm_i8x16_add(from_end, wasm_i8x16_splat(count)));
+  v128_t twos = wasm_u16x8_shr(wasm_i16x8_mul(digits, wasm_i16x8_splat(10 * 256 + 1)), 8);
+  v128_t fours = wasm_i32x4_dot_i16x8(twos, wasm_i32x4_splat(100 + (1 << 16)));
+  v128_t eights = wasm_i32x4_dot_i16x8(wasm_i16x8_narrow_i32x4(fours, fours), wasm_i32x4_splat(10000 + (1 << 16)));
+  *value = *value * WHOLE_POWERS[count] + (uint32_t)wasm_i32x4_extract_lane(eights, 0) * WHOLE_POWERS[8] +
+           (uint32_t)wasm_i32x4_extract_lane(eights, 1);
+  for (at += count; is_digit(*at); at++) {
+    if (*value >= WHOLE_POWERS[MOST_DIGITS - 1]) return NULL;
+    *value = 10 * *value + (*at - '0');
   }
   return at;
 }
@@ -62,7 +61,9 @@ INLINE bool divide_long(uint64_t digits, double divisor, double *out) {
 // digits · 10^exponent. One operation on two exact doubles is correctly rounded (Clinger 1990).
 INLINE bool scale(uint64_t digits, int exponent, double *out) {
   if (exponent < -MOST_EXPONENT || exponent > MOST_EXPONENT) return false;
-  if (digits >> 53) return exponent <= 0 && divide_long(digits, POWERS[-exponent], out);
+  // Doubles are written with 15 to 17 digits, so a branch at 2⁵³ alone would be mispredicted.
+  if (digits >= WHOLE_POWERS[14] && exponent <= 0) return divide_long(digits, POWERS[-exponent], out);
+  if (digits >> 53) return false;
   *out = exponent > 0 ? (int64_t)digits * POWERS[exponent] : (int64_t)digits / POWERS[-exponent];
   return true;
 }
