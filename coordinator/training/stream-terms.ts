@@ -1,6 +1,6 @@
 import { Matrix } from "../../compute/index.ts";
 import { inputError } from "../../shared/errors.ts";
-import { kernelFor } from "../../shared/features/layout.ts";
+import { kernelFor } from "../../shared/features/served-kernel.ts";
 import { digestOf } from "../../shared/formats/digest.ts";
 import { digestOfJob } from "../../shared/formats/job.ts";
 import { type Frame, placeInputs } from "../../shared/frame.ts";

@@ -129,5 +129,3 @@ function grid(
   });
   return { kind, size: sum(blocks.map(blockSize)), domain, blocks };
 }
-
-export { kernelFor };
