@@ -24,6 +24,7 @@ export interface Running<Result> {
   readonly finished: Promise<Result>;
 }
 
+/** @internal */
 export interface Launch {
   readonly name: string;
   readonly role: Member["role"];
@@ -41,8 +42,10 @@ export interface Launch {
   readonly audit?: Audit | undefined;
 }
 
+/** @internal */
 type Ambition = Pick<Member, "electable" | "wantsModel" | "streams">;
 
+/** @internal */
 export interface Premises {
   readonly post: Pick<Post, "address" | "traffic">;
   readonly shelves: Shelves;
@@ -52,10 +55,10 @@ export interface Premises {
   own(resource: { close(): Promise<void> } | undefined): void;
 }
 
-/** What a member is there to do. Its peer ticks for as long as `run` lasts, and then leaves. */
+/** What a member is there to do. Its peer ticks for as long as `run` lasts, and then leaves. @internal */
 export type Occupation<Result> = (premises: Premises) => Promise<{ readonly peer: Peer; run(): Promise<Result> }>;
 
-/** Gives a member real sockets, files and clocks. */
+/** Gives a member real sockets, files and clocks. @internal */
 export async function launch<Result>(plan: Launch, occupation: Occupation<Result>): Promise<Running<Result>> {
   const { options, host, transport, trust, audit } = plan;
   const shelves = new Shelves(options);
@@ -86,6 +89,7 @@ export async function launch<Result>(plan: Launch, occupation: Occupation<Result
 }
 
 const replicates = ({ sitePolicy, trust }: Launch): boolean => sitePolicy?.replicate ?? trust === undefined;
+/** @internal */
 export const replicasOf = (plan: Launch) => (replicates(plan) ? plan.settings.replicas : 0);
 
 function openPeer(id: string, plan: Launch, bare: Post, ambition: Ambition): Peer {
