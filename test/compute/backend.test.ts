@@ -75,8 +75,9 @@ describe.runIf(hasAddon)("with a compiler", () => {
     const { root, call, addon } = install();
     for (const file of [addon, addon.replace(/\w+\.node$/, "older.node")]) writeFileSync(file, "damaged");
     expect(call("backend").advice).toContain("does not load");
-    // Without forced inlining it compiles several times faster, and the speed of this addon does not matter.
-    call("buildAddon", { CC: `${process.env.CC || "cc"} -Dalways_inline=unused` });
+    // Unoptimized, it compiles several times faster.
+    writeFileSync(join(root, "cc.sh"), `exec ${process.env.CC || "cc"} "$@" -O0 -Dalways_inline=unused`);
+    call("buildAddon", { CC: "sh cc.sh" });
     expect(call("backend").name).toBe("native");
     expect(readdirSync(join(root, "build"))).toEqual([basename(addon)]);
   });

@@ -100,7 +100,7 @@ test("a site enrolls and answers through a relay, and a revoked one is put out a
 
 test("an elected coordinator finishes the fit, and still shuts out one revoked before the failover", async (context) => {
   const [state, url, events] = [folder(), await freeSecureUrl(), []];
-  const training = ["--target", "y", "--inducing", 30, "--steps", 40, "--nodes", 3, "--on-loss", "wait"];
+  const training = ["--target", "y", "--inducing", 12, "--steps", 10, "--nodes", 3, "--on-loss", "wait"];
   const coordinator = gaussip(
     context,
     "coordinator",

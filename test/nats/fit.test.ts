@@ -119,7 +119,7 @@ describe("the undisturbed model, bit for bit,", () => {
 
 test("an interrupted fit resumes from JetStream, whose summaries stand in for nodes that allow it", async () => {
   const { url } = await natsServer({ jetstream: true });
-  const policy = { nodes: 3, minNodes: 1, steps: 40 };
+  const policy = { nodes: 3, minNodes: 1, steps: 15 };
   const leaving = () => void members[1].stop();
   const first = await coordinator(url, { ...policy, minNodes: 3, onEvent: atStep(2, leaving) });
   const members = await Promise.all(

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { openPost } from "../../protocol/post.ts";
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
+export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 25 });
 
 const banner = { term: 1 };
 const part = (length) => ({
