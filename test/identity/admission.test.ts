@@ -31,7 +31,7 @@ test("no token, and a reused, expired, revoked or foreign one, are refused while
     refusal(/expired/),
   );
   const withdrawn = await hub.token("gone");
-  await revokeMember("gone", hub);
+  await revokeMember("gone", { state: hub.state });
   await expect(hub.node({ invite: withdrawn })).rejects.toMatchObject(refusal(/revoked/));
   const foreign = await invite("south", { state: folder(), url: hub.url });
   await expect(hub.node({ invite: foreign })).rejects.toMatchObject(
@@ -90,7 +90,7 @@ test("a site enrolls and answers through a relay, and a revoked one is put out a
     onEvent: (event) => events.push(event),
   });
   await eventually(() => expect(events).toContainEqual(expect.objectContaining({ parent: "gateway" })));
-  await revokeMember("outcast", hub);
+  await revokeMember("outcast", { state: hub.state });
   await expect(outcast.finished).rejects.toMatchObject(refusal(/membership of outcast is revoked/));
   await expect(hub.node({ state })).rejects.toMatchObject(refusal(/revoked/));
   for (const i of range(3))

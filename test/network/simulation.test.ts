@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { simulate } from "../../scripts/simulator/scenario.mjs";
 import { range } from "../support/data.ts";
 
@@ -33,3 +33,9 @@ test("a seed replays to the letter", async () => {
 test("a node greets its seed again, though a dead holder of that address answered last", async () => {
   expect((await simulate(1674)).sums).toBeGreaterThan(0);
 });
+
+// Here, after the storms, the protocol's code is compiled already. In workers of their own these take four times as long.
+describe("faults", () => import("./simulated/faults.ts"));
+describe("joining", () => import("./simulated/joining.ts"));
+describe("failover", () => import("./simulated/failover.ts"));
+describe("relays", () => import("./simulated/relays.ts"));

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { begin, coordinator, nodes } from "./simulated.ts";
+import { begin, coordinator, nodes } from "./support.ts";
 
 const mesh = (names) => nodes(names, { electable: true, hasJob: true, seeds: ["a", "c"] });
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { begin, coordinator, nodes } from "./simulated.ts";
+import { begin, coordinator, nodes } from "./support.ts";
 
 const relay = (name, seeds = ["coordinator"]) => ({ name, role: "relay", seeds });
 const sites = () => [

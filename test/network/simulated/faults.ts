@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { GaussipError } from "#built/shared/errors.js";
-import { begin, coordinator, nodes } from "./simulated.ts";
+import { begin, coordinator, nodes } from "./support.ts";
 
 const never = () => new Promise(() => {});
 

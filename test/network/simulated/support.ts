@@ -1,6 +1,6 @@
 import { expect } from "vitest";
-import { Cluster } from "../../scripts/simulator/cluster.mjs";
-import { World } from "../../scripts/simulator/world.mjs";
+import { Cluster } from "../../../scripts/simulator/cluster.mjs";
+import { World } from "../../../scripts/simulator/world.mjs";
 
 export const coordinator = { name: "coordinator", role: "coordinator" };
 export const nodes = (names, traits = {}) => [...names].map((name) => ({ name, seeds: ["coordinator"], ...traits }));

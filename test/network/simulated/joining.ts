@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { GaussipError } from "#built/shared/errors.js";
-import { begin, coordinator, nodes } from "./simulated.ts";
+import { begin, coordinator, nodes } from "./support.ts";
 
 async function withLatecomer(traits, lost = []) {
   const late = { seeds: ["coordinator"], late: true, ...traits };
