@@ -23,7 +23,6 @@ export {
   type PredictOptions,
   type ReportOptions,
 } from "./library/model.ts";
-export type { Running } from "./library/network/launch.ts";
 export { type NodeOptions, startNode } from "./library/node.ts";
 export { type RelayOptions, startRelay } from "./library/relay.ts";
 export type { FitResult } from "./library/result.ts";
@@ -32,8 +31,9 @@ export { type RunningStream, type StreamResult, startStream } from "./library/st
 export type { StreamOptions } from "./library/stream/options.ts";
 export { type SummarizeOptions, type Summary, summarize } from "./library/summary.ts";
 export type { Description } from "./library/types/description.ts";
+export type { JobOptions } from "./library/types/job-options.ts";
+export type { Running } from "./library/types/running.ts";
 export type { SitePolicyOptions } from "./library/types/site-policy.ts";
 export { type UpdateOptions, update } from "./library/update.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
 export type { Scores } from "./shared/forecast/scores.ts";
-export type { JobOptions } from "./shared/job/job.ts";

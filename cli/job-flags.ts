@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from "commander";
+import type { JobOptions } from "../library/types/job-options.ts";
 import { basisNames } from "../shared/features/options.ts";
-import type { JobOptions } from "../shared/job/job.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";
 import { methodNames } from "../shared/methods.ts";
 import type { Flag } from "./flags.ts";

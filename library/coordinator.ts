@@ -1,9 +1,7 @@
 import { GaussipError, inputError } from "../shared/errors.ts";
-import type { JobOptions } from "../shared/job/job.ts";
 import { faultInSharpening } from "../shared/local/misfits.ts";
 import { type HttpOptions, type Watch, watch, whileWatched } from "./http.ts";
 import { joinFit } from "./network/join-fit.ts";
-import type { Running } from "./network/launch.ts";
 import {
   coordinatorName,
   defaultListen,
@@ -18,6 +16,8 @@ import { Trust } from "./network/trust.ts";
 import { checkOptions } from "./options/calls.ts";
 import type { FitResult } from "./result.ts";
 import type { ReadingOptions } from "./rows.ts";
+import type { JobOptions } from "./types/job-options.ts";
+import type { Running } from "./types/running.ts";
 
 /** They settle how a file of inducing points is read. */
 type PointsOptions = Pick<ReadingOptions, "dateOrder" | "decimal" | "encoding">;

@@ -4,7 +4,6 @@ import { LocalFederation } from "../coordinator/training/local-federation.ts";
 import { LocalSecureFederation } from "../coordinator/training/secure-federation.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import type { JobOptions } from "../shared/job/job.ts";
 import { notifier } from "./events.ts";
 import { savingTo } from "./files.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
@@ -13,6 +12,7 @@ import { checkBackend, threadCount } from "./machine.ts";
 import { checkOptions } from "./options/calls.ts";
 import { type FitResult, fitResult } from "./result.ts";
 import { type DataOptions, openShards } from "./shards.ts";
+import type { JobOptions } from "./types/job-options.ts";
 
 export interface FitOptions extends JobOptions, HttpOptions, DataOptions {
   /** With `epsilon`: a folder that keeps each node's budget, and each release so that the same call repeats it. */

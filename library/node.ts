@@ -1,10 +1,9 @@
 import { Audit } from "../node-agent/policy/index.ts";
 import { inputError } from "../shared/errors.ts";
-import { type JobOptions, jobKeys } from "../shared/job/job.ts";
+import { jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { openHost } from "./host.ts";
 import { joinFit } from "./network/join-fit.ts";
-import type { Running } from "./network/launch.ts";
 import {
   checkName,
   draftCharter,
@@ -20,6 +19,8 @@ import { firstGiven } from "./options/given.ts";
 import type { FitResult } from "./result.ts";
 import type { HoldingOptions, Rows } from "./rows.ts";
 import { type SiteOptions, sitePolicyFrom } from "./site.ts";
+import type { JobOptions } from "./types/job-options.ts";
+import type { Running } from "./types/running.ts";
 
 /** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
 export interface NodeOptions

@@ -42,10 +42,13 @@ function poolOf(threads: number): ThreadPool<PredictionTask, Outputs[]> {
 
 const usualAside = { noise: "the mean noise", exposure: "an exposure of 1" };
 
+export const holdsAside = ({ columns }: Table, { aside }: Frame): boolean =>
+  !!aside && columns.some(({ name }) => columnKey(name) === columnKey(aside.name));
+
 /** What to read of a table. A known noise or an exposure may be absent, and then has its usual value. */
 function requestsFor(frame: Frame, table: Table, scored: boolean, notify: (message: string) => void) {
   const { aside, targets } = frame;
-  const hasAside = !!aside && table.columns.some(({ name }) => columnKey(name) === columnKey(aside.name));
+  const hasAside = holdsAside(table, frame);
   if (aside && !hasAside) {
     notify(`There is no column "${aside.name}", so each row gets ${usualAside[aside.role]}.`);
   }

@@ -1,12 +1,12 @@
 import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
 import { joinFit } from "./network/join-fit.ts";
-import type { Running } from "./network/launch.ts";
 import type { NatsOptions } from "./network/nats-options.ts";
 import { checkName, type NetworkOptions, networkSettings } from "./network/options.ts";
 import { transportFor } from "./network/transport.ts";
 import { Trust } from "./network/trust.ts";
 import { checkOptions } from "./options/calls.ts";
+import type { Running } from "./types/running.ts";
 
 export interface RelayOptions extends Omit<NetworkOptions, keyof NatsOptions> {
   /** Default: the invitation's, or else made up. */

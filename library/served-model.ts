@@ -8,7 +8,7 @@ import { tableFromColumns } from "../table/index.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "./axes.ts";
 import { predictColumns } from "./prediction.ts";
 import type { PredictionRun } from "./prediction-stream.ts";
-import { headingOf } from "./report/index.ts";
+import { headingOf } from "./report/facts.ts";
 import { learned } from "./report/training.ts";
 import { Sharpening } from "./sharpening.ts";
 

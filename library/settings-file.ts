@@ -1,17 +1,15 @@
 import { readFile } from "node:fs/promises";
 import { inputError } from "../shared/errors.ts";
-import { offerChoices } from "../shared/job/suggest.ts";
+import { bare, offerChoices } from "../shared/job/suggest.ts";
 import { reasonFor } from "../table/index.ts";
 
-export interface SettingsKind {
+interface SettingsKind {
   readonly keys: readonly string[];
   /** What one key is called, such as "option". */
   readonly noun: string;
   /** A line that such a file might hold. */
   readonly example: string;
 }
-
-const bare = (key: string) => key.toLowerCase().replace(/[-_\s]/g, "");
 
 /** Reads YAML or JSON. A key may be written as `min-rows`, `min_rows` or `minRows`, and comes back as `keys` has it. */
 export async function readSettings(path: string, { keys, noun, example }: SettingsKind) {

@@ -6,7 +6,7 @@ import { isOneRound } from "../shared/features/posterior.ts";
 import type { ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { encodeSummary, type SummaryFile } from "../shared/formats/summary-file.ts";
-import type { Job, JobOptions } from "../shared/job/job.ts";
+import type { Job } from "../shared/job/job.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import { notifier } from "./events.ts";
 import { savingTo } from "./files.ts";
@@ -18,6 +18,7 @@ import { checkValue } from "./options/given.ts";
 import * as schemas from "./options/schemas.ts";
 import { nameOf, type SiteRows } from "./rows.ts";
 import { type SiteOptions, sitePolicyFrom } from "./site.ts";
+import type { JobOptions } from "./types/job-options.ts";
 
 export interface SummarizeOptions extends Partial<JobOptions>, SiteRows, Pick<SiteOptions, "policy"> {
   /** A trained model or its file, whose basis and values are used in place of a job. */

@@ -1,5 +1,5 @@
 import { dataOf, loadModel } from "../../library/model.ts";
-import { outlineOf } from "../../shared/formats/description.ts";
+import { methodInWords } from "../../library/report/training.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { modelArgument, nats } from "../groups.ts";
@@ -22,20 +22,18 @@ export const inspectCommand: CommandDefinition = {
 };
 
 function outlineRows(model: ModelData): string[][] {
-  const outline = outlineOf(model);
-  const { cohort, features, inducing } = outline;
-  const basis = features
-    ? plural(features.size, `${features.kind} feature`)
-    : plural(inducing.length, "inducing point");
-  const nodes = { nodes: cohort.live, "stood in for": cohort.standIns, dropped: cohort.dropped };
+  const { spec, training } = model;
+  const { live, standIns, dropped } = training.cohort;
+  const named = (columns: readonly { name: string }[]) => columns.map(({ name }) => name).join(", ");
+  const nodes = Object.entries({ nodes: live, "stood in for": standIns, dropped });
   return [
-    ["target", outline.target],
-    ["inputs", outline.inputs.map(({ name }) => name).join(", ")],
-    ["method", `${outline.method}, ${basis}`],
+    ["target", named(spec.frame.targets)],
+    ["inputs", named(spec.frame.inputs)],
+    ["method", methodInWords(spec)],
     ...learnedRows(model),
-    ["mean", outline.job.mean],
-    ["rows", formatCount(outline.rows)],
-    ...Object.entries(nodes).flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
-    ["objective", `${outline.objective.toFixed(2)} after ${plural(outline.steps, "step")}`],
+    ["mean", spec.mean],
+    ["rows", formatCount(training.rows)],
+    ...nodes.flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
+    ["objective", `${training.objective.toFixed(2)} after ${plural(training.curve.length, "step")}`],
   ];
 }

@@ -1,3 +1,6 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { notifier, type RunOptions } from "../../library/events.ts";
 import { fit } from "../../library/fit.ts";
 import { formatBytes, formatCount, formatPercent, formatTable } from "../text.ts";
@@ -10,8 +13,14 @@ const job = { target: "anomaly" };
 const inducing = 256;
 
 export async function runDemo(out: string, page: string, run: RunOptions) {
+  const folder = await mkdtemp(join(tmpdir(), "gaussip-demo-"));
+  return compare(folder, out, page, run).finally(() => rm(folder, { recursive: true, force: true }));
+}
+
+/** `folder` takes the nodes' files. */
+async function compare(folder: string, out: string, page: string, run: RunOptions) {
   const regions = await readRegions();
-  const { model, ...report } = await fitOverNetwork(regions, { ...job, inducing }, run);
+  const { model, ...report } = await fitOverNetwork(regions, folder, { ...job, inducing }, run);
   await model.save(out);
 
   notifier(run)("Fitting each region alone, for comparison.");
@@ -30,7 +39,7 @@ export async function runDemo(out: string, page: string, run: RunOptions) {
   const compared = await Promise.all(regions.map(alone));
 
   notifier(run)("Fitting again with each station's nearest neighbors, for the map.");
-  const neighborScores = await writeMap(regions, page, quiet);
+  const neighborScores = await writeMap(regions, folder, page, quiet);
   return { ...report, out, report: page, scores, neighborScores, regions: compared };
 }
 

@@ -1,5 +1,4 @@
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { RunOptions } from "../../library/events.ts";
 import { fit } from "../../library/fit.ts";
@@ -12,17 +11,17 @@ const job = { target: "anomaly", method: "neighbors", kernel: "matern32", induci
 const neighborsToPredict = 30;
 
 /** Fits the same regions in this process, writes that model's report, and returns its scores. */
-export async function writeMap(regions: readonly Region[], page: string, run: RunOptions): Promise<Scores> {
-  const folder = await mkdtemp(join(tmpdir(), "gaussip-demo-"));
-  try {
-    const rows = { ...run, data: join(folder, "stations.csv"), splitBy: "region" };
-    const stations = regions.flatMap(({ name, train }) => train.map((station) => [name, ...station]));
-    await writeFile(rows.data, csvLines([[rows.splitBy, ...stationColumns], ...stations]));
-    const { model } = await fit({ ...rows, ...job });
-    const sharpened = { ...rows, neighbors: neighborsToPredict };
-    await writeFileAtomically(page, await model.report({ ...sharpened, test: demoFile("test") }));
-    return await model.evaluate(demoFile("test"), { ...sharpened, threads: 1 });
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+export async function writeMap(
+  regions: readonly Region[],
+  folder: string,
+  page: string,
+  run: RunOptions,
+): Promise<Scores> {
+  const rows = { ...run, data: join(folder, "stations.csv"), splitBy: "region" };
+  const stations = regions.flatMap(({ name, train }) => train.map((station) => [name, ...station]));
+  await writeFile(rows.data, csvLines([[rows.splitBy, ...stationColumns], ...stations]));
+  const { model } = await fit({ ...rows, ...job });
+  const sharpened = { ...rows, neighbors: neighborsToPredict };
+  await writeFileAtomically(page, await model.report({ ...sharpened, test: demoFile("test") }));
+  return model.evaluate(demoFile("test"), { ...sharpened, threads: 1 });
 }

@@ -1,21 +1,24 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { startCoordinator } from "../../library/coordinator.ts";
 import { notifier, type RunOptions } from "../../library/events.ts";
 import type { FitResult } from "../../library/result.ts";
+import type { JobOptions } from "../../library/types/job-options.ts";
 import { GaussipError } from "../../shared/errors.ts";
-import type { JobOptions } from "../../shared/job/job.ts";
 import { csvLines } from "../../table/index.ts";
 import { plural } from "../text.ts";
 import { type Region, stationColumns } from "./data.ts";
 
 /** A coordinator in this process, and a `gaussip node` process on loopback for each region. */
-export async function fitOverNetwork(regions: readonly Region[], job: JobOptions, run: RunOptions): Promise<FitResult> {
-  const folder = await mkdtemp(join(tmpdir(), "gaussip-demo-"));
+export async function fitOverNetwork(
+  regions: readonly Region[],
+  folder: string,
+  job: JobOptions,
+  run: RunOptions,
+): Promise<FitResult> {
   const stop = new AbortController();
   run.signal?.addEventListener("abort", () => stop.abort(run.signal?.reason));
   const exits: Promise<unknown>[] = [];
@@ -39,7 +42,6 @@ export async function fitOverNetwork(regions: readonly Region[], job: JobOptions
   } finally {
     stop.abort();
     await Promise.all(exits);
-    await rm(folder, { recursive: true, force: true });
   }
 }
 

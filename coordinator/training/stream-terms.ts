@@ -18,13 +18,9 @@ import { startFeatures } from "./plan.ts";
 import { startKernel } from "./start-kernel.ts";
 import { givenPoints } from "./start-points.ts";
 
-export interface Forgetting {
-  /** The age at which a reading counts half: a duration such as "6h", or a number in seconds or in the units of `time`. */
+/** As in `StreamOptions`. */
+interface Forgetting {
   readonly halfLife?: number | string;
-  /**
-   * The input that dates each reading, which then needs no bounds. Default: the one that holds dates, and without one
-   * the time of arrival.
-   */
   readonly time?: string;
 }
 

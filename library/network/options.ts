@@ -2,20 +2,30 @@ import { createHash } from "node:crypto";
 import { type Draft, majorityOf } from "../../coordinator/election/candidate.ts";
 import { encode } from "../../protocol/codec.ts";
 import { nameSchema } from "../../protocol/member.ts";
-import type { lossPolicies } from "../../protocol/messages.ts";
 import { checkSiteCount } from "../../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../../protocol/transports/address.ts";
 import { type NetworkPreset, networkPresets, type Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import { takesOneRound } from "../../shared/features/options.ts";
 import { hasNoEffect } from "../../shared/job/idle.ts";
-import type { Job, JobOptions } from "../../shared/job/job.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { notifier, type RunOptions } from "../events.ts";
 import { resolveJob } from "../job.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
 import { dialing, listening, quorum } from "../options/schemas.ts";
+import type { JobOptions } from "../types/job-options.ts";
 import { type NatsOptions, type NatsSettings, natsSettings } from "./nats-options.ts";
-import type { IdentityOptions } from "./standing.ts";
+
+/** How a member proves who it is, and whom it believes. docs/enrollment.md has the steps. */
+export interface IdentityOptions {
+  /** The token from `invite`, or a file that holds it. It is needed once: `state` then holds the identity. */
+  readonly invite?: string;
+  /** A PEM file of the CAs to trust, in place of Node's, for a proxy or a certificate that is not a member's own. */
+  readonly ca?: string;
+  /** PEM files of a TLS certificate to show when listening, in place of the member's own, and of its key. */
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+}
 
 /** How any member takes part in the network. */
 export interface NetworkOptions extends RunOptions, IdentityOptions, NatsOptions {
@@ -44,7 +54,7 @@ export interface QuorumOptions {
   /** The fewest live nodes with which training goes on. Default: a majority of `nodes`. */
   readonly minNodes?: number;
   /** Default: `stand-in`, and `wait` in a secure job. */
-  readonly onLoss?: (typeof lossPolicies)[number];
+  readonly onLoss?: "stand-in" | "drop" | "wait" | "fail";
   /** How many peers copy each node's latest summary. Default: 2, and none in a secure job. */
   readonly replicas?: number;
   /** How long a live node may take over one round. Default: "1h". */

@@ -4,17 +4,7 @@ import { type Invitation, parseToken, serialOf, tokenPattern } from "../../proto
 import { inputError } from "../../shared/errors.ts";
 import { reasonFor } from "../../table/index.ts";
 import { readText } from "../settings-file.ts";
-
-/** How a member proves who it is, and whom it believes. docs/enrollment.md has the steps. */
-export interface IdentityOptions {
-  /** The token from `invite`, or a file that holds it. It is needed once: `state` then holds the identity. */
-  readonly invite?: string;
-  /** A PEM file of the CAs to trust, in place of Node's, for a proxy or a certificate that is not a member's own. */
-  readonly ca?: string;
-  /** PEM files of a TLS certificate to show when listening, in place of the member's own, and of its key. */
-  readonly tlsCert?: string;
-  readonly tlsKey?: string;
-}
+import type { IdentityOptions } from "./options.ts";
 
 /** What a state folder and a token make of a member, before anybody is asked. */
 export type Standing = { readonly state: string } & (

@@ -3,7 +3,7 @@ import type { Credentials } from "../../protocol/transports/tls/own-certificate.
 import { inputError } from "../../shared/errors.ts";
 import { reasonFor } from "../../table/index.ts";
 import { readText } from "../settings-file.ts";
-import type { IdentityOptions } from "./standing.ts";
+import type { IdentityOptions } from "./options.ts";
 
 async function readPem<T>(
   flag: string,

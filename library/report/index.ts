@@ -1,21 +1,21 @@
 import { renderPage } from "../../coordinator/web/document.ts";
-import type { Fact, Figure, Section, Sheet } from "../../coordinator/web/page/figures.ts";
-import type { Scores } from "../../shared/forecast/scores.ts";
+import type { Figure, Section, Sheet } from "../../coordinator/web/page/figures.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { inputColumns, trainingColumns } from "../../shared/frame.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
 import { concatenate } from "../../shared/numerics/vectors.ts";
-import { formatCount, formatNumber, formatPercent, listNames, plural } from "../../shared/text.ts";
-import { type ColumnArrays, columnKey, type Table, tableFromColumns } from "../../table/index.ts";
+import { listNames } from "../../shared/text.ts";
+import { type ColumnArrays, type Table, tableFromColumns } from "../../table/index.ts";
 import { axesOf, cellOf, roundedTypical } from "../axes.ts";
 import { checkBackend } from "../machine.ts";
 import type { ReportOptions } from "../model.ts";
 import { predictColumns, score } from "../prediction.ts";
-import { type PredictionRun, stream } from "../prediction-stream.ts";
+import { holdsAside, type PredictionRun, stream } from "../prediction-stream.ts";
 import { openRows, type Rows } from "../rows.ts";
 import { Sharpening } from "../sharpening.ts";
 import { checks } from "./checks.ts";
 import { curve, effects } from "./curves.ts";
+import { factsOf, headingOf } from "./facts.ts";
 import { geographyOf, maps } from "./maps.ts";
 import { reranged, Sample } from "./sample.ts";
 import { readingOf, type Subject } from "./subject.ts";
@@ -80,28 +80,11 @@ async function sheetOf(model: ModelData, tables: Tables, options: PredictionRun)
   };
 }
 
-export function headingOf({ job, spec: { frame }, training }: ModelData): Pick<Sheet, "title" | "subtitle" | "facts"> {
-  const nodes = training.cohort.live.length + training.cohort.standIns.length;
-  return {
-    title: listNames(frame.targets.map(({ name }) => name)),
-    subtitle: `A Gaussian process on ${listNames(inputColumns(frame).map(({ name }) => name)) || "no input"}.`,
-    facts: [
-      {
-        label: "Training rows",
-        value: formatCount(training.rows),
-        note: `on ${plural(nodes, "node")}${job.epsilon === undefined ? "" : ", with privacy noise"}`,
-      },
-    ],
-  };
-}
-
 async function subjectsOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Subject[]> {
   const { frame } = model.spec;
   const sample = (kind: keyof Tables, requests: ReturnType<typeof inputColumns>) =>
     Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
-  const aside = tables.test[0]?.columns.some(({ name }) => columnKey(name) === columnKey(frame.aside?.name ?? ""))
-    ? frame.aside
-    : undefined;
+  const aside = tables.test.some((table) => holdsAside(table, frame)) ? frame.aside : undefined;
   const test = await sample("test", trainingColumns({ ...frame, aside, holdout: undefined }));
   const training = await sample("training", inputColumns(frame));
   const axes = axesOf(model).map((axis, _, all) => reranged(axis, { test, training }, all.length > 2));
@@ -140,27 +123,4 @@ async function shapeOf(subject: Subject): Promise<Omit<Section, "title">> {
   const figures: Figure[] = [...(geography ? await maps(subject, geography) : []), ...(await effects(subject))];
   const held = axes.map((axis) => `${axis.name} = ${cellOf(axis, roundedTypical(axis))}`);
   return { note: `Inputs that a figure does not show are held at typical values: ${listNames(held)}.`, figures };
-}
-
-const scoreWords: Record<string, readonly [label: string, note: string, format?: (value: number) => string]> = {
-  rows: ["Test rows", "scored", formatCount],
-  rmse: ["RMSE", "root mean square"],
-  mae: ["MAE", "mean absolute"],
-  nlpd: ["NLPD", "log loss, in nats"],
-  crps: ["CRPS", "lower is better"],
-  coverage95: ["Coverage", "of 95% intervals", formatPercent],
-  accuracy: ["Accuracy", "of the likeliest label", formatPercent],
-  auc: ["AUC", "area under the ROC curve"],
-};
-
-function factsOf(scores: Scores, isHoldout = false): Fact[] {
-  return Object.entries(scores).flatMap(([name, value]) => {
-    const [label, note, format = formatNumber] = scoreWords[name] ?? [name];
-    if (name === "rows" && isHoldout)
-      return { label: "Held-out rows", value: format(value), note: "scored at the nodes" };
-    const isMean = "targets" in scores && name !== "rows";
-    return typeof value === "number"
-      ? { label, value: format(value), note: isMean ? "mean of the targets" : note }
-      : [];
-  });
 }

@@ -90,10 +90,11 @@ function nodeNoise(model: ModelData): BarsFigure[] {
     : [];
 }
 
+export const methodInWords = ({ method, basis: { kind, size } }: ModelData["spec"]): string =>
+  size > 0 ? `${method}, with ${plural(size, kind === "inducing" ? "inducing point" : `${kind} feature`)}` : method;
+
 export function learned({ spec, training }: ModelData): ListFigure {
   const { kind, values, shards } = spec.likelihood;
-  const { kind: basis, size } = spec.basis;
-  const features = plural(size, basis === "inducing" ? "inducing point" : `${basis} feature`);
   const settings = Object.entries(shards ? {} : values).filter(([, numbers]) => numbers.length > 0);
   return {
     kind: "list",
@@ -104,7 +105,7 @@ export function learned({ spec, training }: ModelData): ListFigure {
       ["likelihood", spec.frame.transform ? `${kind}, on the ${spec.frame.transform} of the target` : kind],
       ...settings.map(([name, numbers]) => [name, numbers.map(formatNumber).join(", ")] as const),
       ["mean", spec.mean],
-      ["method", size > 0 ? `${spec.method}, with ${features}` : spec.method],
+      ["method", methodInWords(spec)],
       ["objective", training.objective.toFixed(2)],
     ],
   };

@@ -5,20 +5,25 @@ import { notifier } from "../events.ts";
 import { type Watch, watch, whileWatched } from "../http.ts";
 import { checkBackend, threadCount } from "../machine.ts";
 import { Model } from "../model.ts";
-import { launch, type Occupation, type Running } from "../network/launch.ts";
+import { launch, type Occupation } from "../network/launch.ts";
 import { checkName, coordinatorName, defaultListen, networkSettings } from "../network/options.ts";
 import { transportFor } from "../network/transport.ts";
 import { Trust } from "../network/trust.ts";
 import { checkOptions } from "../options/calls.ts";
 import { sitePolicyFrom } from "../site.ts";
+import type { Running } from "../types/running.ts";
 import { Archive } from "./archive.ts";
-import type { Intake } from "./follower.ts";
 import { readingsIn } from "./keeper.ts";
 import { StreamMember } from "./member.ts";
 import { followingFrom, ofNetwork, paceOf, refuseMisfits, type StreamOptions, termsFrom } from "./options.ts";
 import { Workers } from "./workers.ts";
 
-export interface StreamResult extends Partial<Intake> {
+export interface StreamResult {
+  /** If this member followed readings: how many it took, and how many were unreadable, incomplete or out of range. */
+  readonly absorbed?: number;
+  readonly bad?: number;
+  readonly incomplete?: number;
+  readonly outside?: number;
   /** The last model, if this member kept one, and the readings and nodes that went into it. */
   readonly model?: Model;
   readonly readings?: number;

@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import { Readable } from "node:stream";
-import { declaredTerms, type Forgetting, trainedTerms } from "../../coordinator/training/stream-terms.ts";
+import { declaredTerms, trainedTerms } from "../../coordinator/training/stream-terms.ts";
 import { FileFeed } from "../../node-agent/feeds/file.ts";
 import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
 import type { SitePolicy } from "../../node-agent/policy/index.ts";
@@ -10,7 +10,7 @@ import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
 import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import { boundsSchema } from "../../shared/features/options.ts";
-import { type JobOptions, jobKeys } from "../../shared/job/job.ts";
+import { jobKeys } from "../../shared/job/job.ts";
 import { flagOf } from "../../shared/job/option-schemas.ts";
 import type { Terms } from "../../shared/stream/terms.ts";
 import { notifier } from "../events.ts";
@@ -22,16 +22,11 @@ import { firstGiven, refuseAny, valuesOf } from "../options/given.ts";
 import { streaming } from "../options/schemas.ts";
 import { type ReadingOptions, shardOptions } from "../rows.ts";
 import type { SiteOptions } from "../site.ts";
+import type { JobOptions } from "../types/job-options.ts";
 import type { Following } from "./follower.ts";
 
 /** One member is given the job with its `bounds`, or a `model`. Any other is given the same, or takes it from its peers. */
-export interface StreamOptions
-  extends NetworkOptions,
-    HttpOptions,
-    SiteOptions,
-    Forgetting,
-    Partial<JobOptions>,
-    ReadingOptions {
+export interface StreamOptions extends NetworkOptions, HttpOptions, SiteOptions, Partial<JobOptions>, ReadingOptions {
   /** Unique in the cluster. Without a name and without `follow`, this member is the coordinator. */
   readonly name?: string;
   /** A file that grows, "-" for standard input, a stream of bytes, or `nats://HOST:PORT/SUBJECT`. */
@@ -40,6 +35,13 @@ export interface StreamOptions
   readonly model?: Model | string;
   /** Where to keep the current model. */
   readonly out?: string;
+  /** The age at which a reading counts half: a duration such as "6h", or a number in seconds or in the units of `time`. */
+  readonly halfLife?: number | string;
+  /**
+   * The input that dates each reading, which then needs no bounds. Default: the one that holds dates, and without one
+   * the time of arrival.
+   */
+  readonly time?: string;
   /** The least time between two publications: seconds, or a duration such as "5min". Default: the network's period. */
   readonly publishEvery?: number | string;
   /** The fewest new readings in a publication. Two in a row reveal a small batch between them. Default: 1. */
@@ -102,11 +104,11 @@ export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
   return { everyMs: 1000 * publishEvery, refreshMs: 1000 * refresh };
 }
 
-/** @internal */
 const revealsReadings =
   "Members that keep the model can work out single readings from this node's summaries. " +
   "Raise --min-batch where that matters, or give --min-batch 1 to accept it.";
 
+/** @internal */
 export async function followingFrom(
   options: StreamOptions,
   tuning: Tuning,

@@ -8,17 +8,7 @@ import { FeaturePredictor } from "./predictor.ts";
 import type { AxisSpec, FeaturesSpec } from "./spec.ts";
 
 /** The features, in the data's own units. docs/one-round.md says how φ(x) follows. */
-export interface FeaturesOutline {
-  readonly kind: FeaturesSpec["kind"];
-  readonly size: number;
-  /** Per coordinate, where training rows were taken from. Null is anywhere. */
-  readonly domain: (number[] | null)[];
-  readonly blocks?: AxisSpec[][];
-  /** [M/2, D], applied to x − center. */
-  readonly frequencies?: number[][];
-}
-
-export function outlineFeatures(basis: FeaturesSpec, frame: Frame): FeaturesOutline {
+export function outlineFeatures(basis: FeaturesSpec, frame: Frame) {
   const { kind, size } = basis;
   const centers = coordinateCenters(frame);
   const domain = basis.domain.map((range, d) => range?.map((end) => end + centers[d]) ?? null);
@@ -33,29 +23,13 @@ export function outlineFeatures(basis: FeaturesSpec, frame: Frame): FeaturesOutl
   return { kind, size, domain, blocks: basis.blocks.map((axes) => axes.map(moved)) };
 }
 
-/**
- * A one-round model's posterior. With r = h − meanInFeaturesᵀ φ:
- *
- *     mean = φ · weights + m(x),      variance = residualWeight · k(x, x) + φᵀV φ + rᵀ meanCovariance r
- */
-export interface FeaturePosteriorDescription {
-  readonly weights: number[];
-  readonly offsets: number[];
-  /** V[i, i − offsets[s]] is quadratic[i][s]. V is symmetric, and no other entry is ever needed. */
-  readonly quadratic: number[][];
-  /** [M, P] */
-  readonly meanInFeatures: number[][];
-  /** [P, P] */
-  readonly meanCovariance: number[][];
-  readonly residualWeight: number;
-}
-
+/** A one-round model's posterior, as `featurePosterior` in library/types/description.ts has it. */
 export function describeFeatures(spec: FeatureSpec, summary: Float64Array, center: number) {
   const { posterior, quadratic } = new FeaturePredictor(spec, summary);
   const units = meanUnits(spec.mean, spec.frame);
   const root = posterior.meanRoot.t.clone().scaleRows(units);
   const offsets = offsetsOf(spec.basis);
-  const featurePosterior: FeaturePosteriorDescription = {
+  const featurePosterior = {
     weights: Array.from(posterior.weights),
     offsets,
     quadratic: Array.from(posterior.weights, (_, i) =>

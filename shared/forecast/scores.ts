@@ -25,8 +25,10 @@ const namedNumbers = z.record(z.string(), z.number());
 const storedScores = z
   .object({ rows: z.int(), targets: z.record(z.string(), namedNumbers).optional() })
   .catchall(z.number());
+/** @internal */
 export const scoresSchema = z.custom<Scores>((value) => storedScores.safeParse(value).success);
 
+/** @internal */
 export function meanLosses(totals: readonly (readonly [string, number])[], rows: number): Record<string, number> {
   const means = totals.map(([name, total]) =>
     name === "mse" ? ["rmse", Math.sqrt(total / rows)] : [name, total / rows],
@@ -34,7 +36,7 @@ export function meanLosses(totals: readonly (readonly [string, number])[], rows:
   return { rows, ...Object.fromEntries(means) };
 }
 
-/** The means of the targets' scores and, if there are several, each one's own. */
+/** The means of the targets' scores and, if there are several, each one's own. @internal */
 export function joinTargets(targets: readonly { name: string }[], each: Record<string, number>[]): Scores {
   const means = Object.keys(each[0]).map((name) => [name, sum(each.map((scores) => scores[name])) / each.length]);
   const byTarget =
@@ -42,7 +44,7 @@ export function joinTargets(targets: readonly { name: string }[], each: Record<s
   return Object.fromEntries([...means, ...byTarget]);
 }
 
-/** Adds up one target's losses, batch by batch. Only for labels does it keep anything per row. */
+/** Adds up one target's losses, batch by batch. Only for labels does it keep anything per row. @internal */
 export class Scorer {
   readonly #totals = new Map<string, number>();
   /** The true labels and then each label's probabilities, in batches. */

@@ -1,0 +1,8 @@
+/** A member that has started. To stop it early, abort its `signal`. */
+export interface Running<Result> {
+  readonly name: string;
+  /** Where others can join it, if it listens. */
+  readonly url: string | undefined;
+  /** Settles once the fit has ended and this member has let go of its sockets, threads and files. */
+  readonly finished: Promise<Result>;
+}

@@ -1,0 +1,119 @@
+import { readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import { globSync } from "tinyglobby";
+import { describe, expect, it } from "vitest";
+import { configKeys } from "../../cli/config.ts";
+import * as gaussip from "../../index.ts";
+import { Model } from "../../library/model.ts";
+import { calls } from "../../library/options/calls.ts";
+import { Summary } from "../../library/summary.ts";
+import { ruleNames } from "../../node-agent/policy/index.ts";
+import { errorCodes } from "../../shared/errors.ts";
+import { parseJob } from "../../shared/job/job.ts";
+import { flagsByCommand } from "../support/command-lines.ts";
+import * as promised from "./promised.ts";
+
+const { expectKept, expectListed, names } = promised;
+const root = fileURLToPath(new URL("../..", import.meta.url));
+const read = (path) => readFileSync(join(root, path), "utf8");
+const camelCase = (flag) => flag.slice(2).replace(/-(.)/g, (_, letter) => letter.toUpperCase());
+
+it("exports what it promised", () => {
+  expectListed("the package's exports", promised.values, Object.keys(gaussip));
+  const exported = [...read("dist/index.d.ts").matchAll(/\{(.*?)\}/gs)].flatMap(([, list]) => list.match(/\w+/g));
+  expectListed("the package's types", `${promised.types} ${promised.values} type`, exported);
+});
+
+it.each(Object.entries({ Model, Summary }))("keeps the methods of a %s", (name, { prototype }) => {
+  expectListed(name, `constructor ${promised.methods[name]}`, Object.getOwnPropertyNames(prototype));
+});
+
+it.each(Object.entries(promised.options))("keeps the options of %s", (call, keys) => {
+  expectListed(`the options of ${call}`, keys, Object.keys(calls[call] ?? {}));
+});
+
+it("keeps the commands and their flags", () => {
+  const commands = flagsByCommand();
+  const joined = (all) => Object.keys(all).map((name) => name.replace(" ", "_"));
+  expectListed("the commands", joined(promised.flags).join(" "), joined(commands));
+  for (const [name, flags] of Object.entries(promised.flags)) {
+    expectListed(`the flags of ${name}`, flags, commands[name].map(camelCase));
+  }
+});
+
+it("keeps the keys of config and policy files, and the error codes", () => {
+  expectListed("the keys of --config", promised.configKeys, configKeys);
+  expectListed("the rules of --policy", promised.policyRules, ruleNames);
+  expectListed(
+    "SitePolicyOptions",
+    promised.policyRules,
+    read("library/types/site-policy.ts").match(/(?<=readonly )\w+(?=\?)/g),
+  );
+  expectListed("the error codes", promised.errorCodes, [...errorCodes]);
+});
+
+it("keeps every choice of an option", () => {
+  const schemas = Object.assign({}, ...Object.values(calls));
+  for (const [key, choices] of Object.entries(promised.choices)) {
+    expectKept(
+      `the choices of ${key}`,
+      choices,
+      names(choices).filter((choice) => schemas[key].safeParse(choice).success),
+    );
+  }
+  for (const kernel of names(promised.kernels)) expect(parseJob({ target: "y", kernel }).kernel).toBe(kernel);
+});
+
+it("gives the type of a job's options every choice that it takes", () => {
+  const typed = read("library/types/job-options.ts").match(/(?<=")[\w-]+(?=")/g);
+  for (const key of ["mean", "likelihood", "method", "basis"]) {
+    const untyped = calls.fit[key].unwrap().options.filter((choice) => !typed.includes(choice));
+    expect(untyped, `Add these to "${key}" in library/types/job-options.ts`).toEqual([]);
+  }
+});
+
+it("reads the variables that it promised", () => {
+  const sources = globSync("{cli,compute,library,protocol,coordinator,node-agent,table}/**/*.ts", { cwd: root });
+  const found = sources.flatMap((path) => read(path).match(/(?<=env\.|variable: ")GAUSSIP_\w+/g) ?? []);
+  expectListed("the environment variables", promised.variables, found);
+});
+
+it("has every key, event and variable in the reference", () => {
+  const documented = read("docs/reference.md").match(/(?<=`)\w+(?=`)/g);
+  const { json, events, variables } = promised;
+  const all = [...Object.values(json), ...Object.entries(events).flat(), variables].flatMap(names);
+  expect(all.filter((name) => !documented.includes(name))).toEqual([]);
+});
+
+describe("the declarations that users' compilers read", () => {
+  const [files, packages] = [new Set(["dist/index.d.ts"]), new Set()];
+  for (const file of files) {
+    for (const [, name] of read(file).matchAll(/(?:from |import\(?) ?"([^"]+)"/g)) {
+      if (name.startsWith(".")) files.add(relative(".", join(dirname(file), name)).replace(/\.[jt]s$/, ".d.ts"));
+      else packages.add(name);
+    }
+  }
+  const fix = "Mark the export that brought it in with /** @internal */, or write the public type out";
+
+  it("need no other package", () => {
+    expect([...packages], fix).toEqual(["node:stream"]);
+  });
+
+  it("reach only these files beyond library/", () => {
+    expect([...files].filter((file) => !/^dist\/(library\/|index)/.test(file)).sort(), fix).toEqual([
+      "dist/coordinator/training/events.d.ts",
+      "dist/protocol/nats/address.d.ts",
+      "dist/protocol/notices.d.ts",
+      "dist/protocol/tuning.d.ts",
+      "dist/shared/errors.d.ts",
+      "dist/shared/forecast/scores.d.ts",
+      "dist/table/types.d.ts",
+    ]);
+  });
+});
+
+it("says why a removal fails", () => {
+  expect(() => expectKept("the flags of fit", "target out", ["target"])).toThrow(/Gone from the flags of fit.*'out'/s);
+  expect(() => expectListed("the exports", "fit", ["fit", "helper"])).toThrow(/New in the exports.*'helper'/s);
+});
