@@ -2,10 +2,10 @@
 import { createWriteStream, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { seededRandom } from "../dist/shared/numerics/random.js";
+import { seededRandom, standardNormal } from "../dist/shared/numerics/random.js";
 
 export const uniform = seededRandom(1);
-export const normal = () => Math.sqrt(-2 * Math.log(1 - uniform())) * Math.cos(2 * Math.PI * uniform());
+export const normal = () => standardNormal(uniform);
 
 const rowsPerWrite = 10_000;
 
