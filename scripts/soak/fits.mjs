@@ -75,7 +75,7 @@ export async function keepFitting(run) {
     await check(home, models, undisturbed);
     await Promise.all([rest, sleep(settlingMs)]);
     assert.deepEqual(listeningSocketsOf(resident.pid), [], "the resident listens on nothing between fits");
-    gauges.read("library, between fits", resident.pid);
+    gauges.read("library, between fits", resident.pid, { heap: resident.heapMegabytes() });
   }
   let status;
   resident.dismiss().then((given) => (status = given));

@@ -6,10 +6,16 @@ import { fileURLToPath } from "node:url";
 const self = fileURLToPath(import.meta.url);
 
 export function startResident() {
-  const child = fork(self, { execArgv: ["--expose-gc"] });
+  // Left to adapt this, glibc keeps some 10 MB that each ended thread has freed, or not, as chance has it.
+  const env = { ...process.env, MALLOC_TRIM_THRESHOLD_: String(2 ** 17) };
+  const child = fork(self, { env, execArgv: ["--expose-gc"] });
+  let heapBytes = 0;
   const exit = once(child, "exit");
   let hear;
-  child.on("message", (message) => hear(message));
+  child.on("message", (message) => {
+    heapBytes = message.heapBytes ?? heapBytes;
+    hear(message);
+  });
   exit.then(([status]) => hear({ ending: { status: status || 1, error: "the resident process has died" } }));
 
   /** Stands for a process of the command: SIGTERM aborts the call, and `exit` resolves when the call has ended. */
@@ -27,7 +33,7 @@ export function startResident() {
   }
   /** Resolves with the status, once nothing keeps the process alive. */
   const dismiss = () => child.disconnect() ?? exit.then(([status]) => status);
-  return { pid: child.pid, take, dismiss };
+  return { pid: child.pid, take, dismiss, heapMegabytes: () => Number((heapBytes / 2 ** 20).toFixed(1)) };
 }
 
 if (process.argv[1] === self) {
@@ -47,6 +53,7 @@ if (process.argv[1] === self) {
       .then(() => ({ status: 0 }))
       .catch((error) => ({ status: error === signal.reason ? 143 : 1, error: error.stack }));
     globalThis.gc();
-    process.send({ ending });
+    const { heapUsed, external } = process.memoryUsage();
+    process.send({ ending, heapBytes: heapUsed + external });
   });
 }
