@@ -1,0 +1,85 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { openHost } from "#built/library/host.js";
+import { joinFit } from "#built/library/network/join-fit.js";
+import { draftCharter, networkSettings } from "#built/library/network/options.js";
+import { Archive } from "#built/library/stream/archive.js";
+import { protocolVersion } from "#built/protocol/chunks.js";
+import { FolderShelf } from "#built/protocol/state/shelf.js";
+import { StreamBoard } from "#built/protocol/stream/board.js";
+import { MemoryNetwork } from "#built/protocol/transports/memory.js";
+import { envelopeIn, startPeer } from "./peer.mjs";
+import { sites } from "./rows.mjs";
+import { until } from "./state.mjs";
+
+/** Keeps the first frame of each sort that passes between the hub and north, and the answers to the asks among them. */
+class Tap {
+  lines = [];
+  #network = new MemoryNetwork();
+  #sorts = new Set();
+  #rounds = new Set();
+
+  transport(address) {
+    return (self, listener) =>
+      this.#network.transport(address)(self, {
+        ...listener,
+        frame: (from, frame) => {
+          if (![from, self].some((id) => id.startsWith("south/"))) this.#note(from, frame);
+          listener.frame(from, frame);
+        },
+      });
+  }
+
+  #note(from, frame) {
+    const { kind, query, step, reply, round } = envelopeIn(frame).message;
+    const sort = [from, kind, query?.kind, step?.phase, reply?.phase].join();
+    if (kind === "part" ? !this.#rounds.delete(round.number) : this.#sorts.has(sort)) return;
+    this.#sorts.add(sort);
+    if (kind === "ask") this.#rounds.add(round.number);
+    this.lines.push(`${JSON.stringify({ from, kind, frame: Buffer.from(frame).toString("base64") })}\n`);
+  }
+}
+
+async function fitScene(tap, job, electable) {
+  const scratch = mkdtempSync(join(tmpdir(), "gaussip-formats-"));
+  const settings = (...seeds) => ({ ...networkSettings({}), seeds });
+  const draft = await draftCharter({ target: "y", steps: 3, nodes: 2, ...job });
+  const hub = { name: "coordinator", role: "coordinator", options: {}, settings: settings(), draft };
+  const members = [await joinFit({ ...hub, transport: tap.transport("memory:hub") })];
+  for (const [i, name] of ["north", "south"].entries()) {
+    const host = await openHost(name, { data: sites[i], threads: 1 });
+    const options = electable ? { out: join(scratch, name) } : {};
+    const transport = tap.transport(electable ? `memory:${name}` : undefined);
+    members.push(await joinFit({ name, role: "node", options, settings: settings("memory:hub"), transport, host }));
+  }
+  await Promise.all(members.map(({ finished }) => finished));
+  rmSync(scratch, { recursive: true });
+}
+
+/** North learns the recorded stream from its hub. */
+async function streamScene(tap) {
+  const hub = await startPeer({ id: "coordinator/1", role: "coordinator" }, tap.transport("memory:hub"));
+  const north = await startPeer({ id: "north/1", seeds: ["memory:hub"] }, tap.transport());
+  const [source, copy] = [hub, north].map((peer) => new StreamBoard(peer, 1));
+  for (const bulletin of await new Archive(new FolderShelf("stream/hub")).load()) source.post(bulletin);
+  await until(() => copy.tallies.size > 0);
+  await Promise.all([hub.leave(), north.leave()]);
+}
+
+export async function recordFrames() {
+  const scenes = {
+    fit: (tap) => fitScene(tap, { inputs: ["a", "soil"], inducing: 4, holdout: 0.2, warmStart: "local" }, true),
+    "one-round": (tap) => fitScene(tap, { inputs: ["a"], basis: "spline", features: 8 }),
+    secure: (tap) => fitScene(tap, { inputs: ["a"], inducing: 4, secure: true }),
+    stream: streamScene,
+  };
+  mkdirSync("frames");
+  for (const [name, play] of Object.entries(scenes)) {
+    const tap = new Tap();
+    await play(tap);
+    writeFileSync(`frames/${name}.jsonl.gz`, gzipSync(tap.lines.join("")));
+  }
+  return { protocolVersion };
+}
