@@ -1,12 +1,11 @@
-import { createHash } from "node:crypto";
 import { type Draft, majorityOf } from "../../coordinator/election/candidate.ts";
-import { encode } from "../../protocol/codec.ts";
 import { nameSchema } from "../../protocol/member.ts";
 import { checkSiteCount } from "../../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../../protocol/transports/address.ts";
 import { type NetworkPreset, networkPresets, type Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import { takesOneRound } from "../../shared/features/options.ts";
+import { digestOfJob, encodeJob } from "../../shared/formats/job.ts";
 import { hasNoEffect } from "../../shared/job/idle.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { notifier, type RunOptions } from "../events.ts";
@@ -114,7 +113,7 @@ export async function draftCharter(options: JobOptions & Partial<QuorumOptions> 
   const losses = job.secure ? secureLosses(nodes, given) : { onLoss, replicas };
   const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...losses };
   idleQuorumOptions(job, losses.onLoss, valuesOf(quorum, options)).forEach(notifier(options));
-  return { job: encode(job), jobDigest: createHash("sha256").update(JSON.stringify(job)).digest("hex"), policy };
+  return { job: encodeJob(job), jobDigest: digestOfJob(job), policy };
 }
 
 function idleQuorumOptions(job: Job, onLoss: string, given: { minNodes?: number; replicas?: number }): string[] {

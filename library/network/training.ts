@@ -8,13 +8,12 @@ import {
   encodeCheckpoint,
   train,
 } from "../../coordinator/training/index.ts";
-import { decode } from "../../protocol/codec.ts";
 import { bytes, count } from "../../protocol/messages.ts";
 import type { Post } from "../../protocol/post.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
+import { decodeJob } from "../../shared/formats/job.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { decodeModel, encodeModel, type ModelData } from "../../shared/formats/model.ts";
-import { parseJob } from "../../shared/job/job.ts";
 import { canStandIn } from "../../shared/stand-in.ts";
 import { notifier, type RunOptions } from "../events.ts";
 import { checkBackend } from "../machine.ts";
@@ -37,7 +36,7 @@ export function trainer(options: RunOptions, traffic: Post["traffic"], onModel?:
     const checkpoint = resume && decodeCheckpoint(resume);
     if (checkpoint) notifier(options)(`Resuming from step ${checkpoint.step}.`);
     if (checkpoint) onModel?.(checkpoint.model);
-    const { model, ...counts } = await train(parseJob(decode(z.unknown(), job)), federation, {
+    const { model, ...counts } = await train(decodeJob(job), federation, {
       signal,
       startedAt,
       resume: checkpoint,
