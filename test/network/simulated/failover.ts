@@ -50,6 +50,7 @@ test("a coordinator with a quorum finishes though its voters are dead", async ()
   cluster.kill("c");
   await cluster.toEnd();
   expect(cluster.cohort().standIns).toEqual(["c"]);
+  expect(cluster.said("coordinator")).toMatch(/Most voters are lost.*another model/);
 });
 
 test("four nodes split two and two both wait, and become one cluster again by themselves", async () => {
