@@ -2,7 +2,8 @@ import { createCipheriv } from "node:crypto";
 import { combine } from "shamir-secret-sharing";
 import { describe, expect, test } from "vitest";
 import { Aggregator } from "../../../protocol/secure/aggregator.ts";
-import { digestOf, KeyPair } from "../../../protocol/secure/keys.ts";
+import { KeyPair } from "../../../protocol/secure/keys.ts";
+import { digestOf } from "../../../shared/formats/digest.ts";
 import { range } from "../../support/data.ts";
 import { cellsQuery, rosterRules, secureSums, siteNames } from "./support.ts";
 
