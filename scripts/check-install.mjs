@@ -6,14 +6,23 @@
 // The tarball is packed from the working tree. --git installs the last commit instead.
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { delimiter, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const MAX_UNPACKED_BYTES = 4e6;
+const MAX_UNPACKED_BYTES = 3e6;
 
 /** Returns standard output, or throws with all that the command printed. */
 function run([command, ...args], options) {
@@ -34,12 +43,16 @@ function pack(folder) {
   return join(folder, filename);
 }
 
-/** Fills a folder with what npm needs and no more, to serve as the whole PATH. */
+/** Fills a folder with every program on the PATH but the C compilers, to serve as the whole PATH. */
 function pathWithoutCompiler(folder) {
   mkdirSync(folder);
-  for (const name of ["node", "npm", "npx", "git", "sh"]) {
-    const places = process.env.PATH.split(delimiter).map((each) => join(each, name));
-    symlinkSync(places.find(existsSync), join(folder, name));
+  const linked = new Set();
+  for (const place of process.env.PATH.split(delimiter).filter(existsSync)) {
+    for (const name of readdirSync(place)) {
+      if (linked.has(name) || /(^|-)(g?cc|clang|c89|c99|[cg]\+\+)\b/.test(name)) continue;
+      linked.add(name);
+      symlinkSync(resolve(place, name), join(folder, name));
+    }
   }
   return folder;
 }
