@@ -14,6 +14,7 @@ export class Cluster {
   #endings = [];
   #tokens = new Map();
   #failure = deferred();
+  #isClosed = false;
   /** Where nodes join. */
   #entrance;
   hubUrl;
@@ -68,6 +69,7 @@ export class Cluster {
   }
 
   close() {
+    this.#isClosed = true;
     return Promise.all(this.#endings.map((end) => end()));
   }
 
@@ -76,6 +78,7 @@ export class Cluster {
   }
 
   async #start(start, options) {
+    if (this.#isClosed) throw new Error("The trial is over");
     const stopping = new AbortController();
     const starting = start({ threads: 1, ...options, signal: stopping.signal });
     const ended = starting
