@@ -11,18 +11,10 @@ import { tickMs } from "../../protocol/tuning.ts";
 import { rethrowRevived } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
 import { checkWritable } from "../../table/index.ts";
+import type { Running } from "../types/running.ts";
 import type { NetworkOptions, NetworkSettings } from "./options.ts";
 import { Shelves } from "./shelves.ts";
 import type { Trust } from "./trust.ts";
-
-/** A member that has started. */
-export interface Running<Result> {
-  readonly name: string;
-  /** Where others can join it, if it listens. */
-  readonly url: string | undefined;
-  /** Settles once the fit has ended and this member has let go of its sockets, threads and files. */
-  readonly finished: Promise<Result>;
-}
 
 /** @internal */
 export interface Launch {

@@ -5,6 +5,7 @@ import { createRequire } from "node:module";
 import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, it } from "vitest";
+import { expectKept, ofProcesses } from "../public-api/promised.ts";
 import { columnsOf, csvOf, expectClose, names, range, sample, scratch } from "../support/data.ts";
 import { denseGp, kernelFunction } from "../support/dense.ts";
 
@@ -174,10 +175,17 @@ it.each([
   expect(existsSync(file("never.gp"))).toBe(false);
 });
 
+it("logs a failure as an event with its code, even one of usage", async () => {
+  const { err, status } = await gaussip(["fit", "--log", "json", "--methd", "vfe"]);
+  expectKept("the event error", ofProcesses.error, Object.keys(JSON.parse(err)));
+  expect({ ...JSON.parse(err), status }).toMatchObject({ event: "error", code: "input", status: 2 });
+});
+
 it("runs the demo on four node processes", async () => {
   const { out, err, status } = await gaussip(["demo", "--json"]);
   expect(status).toBe(0);
   expect(new Set(err.match(/process \d+/g)).size).toBe(4);
+  expectKept("the JSON of demo", ofProcesses.demo, Object.keys(JSON.parse(out)));
   const { nodes, rows, scores, regions, out: model } = JSON.parse(out);
   expect({ nodes, rows, regions: regions.length, exists: existsSync(model) }).toEqual({
     nodes: 4,

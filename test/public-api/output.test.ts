@@ -1,5 +1,6 @@
 import { beforeAll, it, vi } from "vitest";
-import { loadModel, startCoordinator } from "../../index.ts";
+import { loadModel, serve, startCoordinator, startStream } from "../../index.ts";
+import { federation } from "../identity/support.ts";
 import { parse } from "../support/command-lines.ts";
 import { csvOf, range, scratch } from "../support/data.ts";
 import * as promised from "./promised.ts";
@@ -66,8 +67,11 @@ async function withoutNetwork() {
 async function members() {
   printed.invite = await gaussip("invite north --state @hub --url wss://gp.test:7400");
   printed["members list"] = await gaussip("members --state @hub");
-  printed["a member"] = printed["members list"].members[0];
+  printed["an invited member"] = printed["members list"].members[0];
   printed["members revoke"] = await gaussip("members revoke north --state @hub");
+  const hub = await federation(file);
+  await hub.member("south");
+  printed["an enrolled member"] = (await gaussip(`members --state ${hub.state}`)).members[0];
   printed.doctor = await gaussip("doctor");
   printed["a finding"] = printed.doctor.findings[0];
 }
@@ -126,8 +130,13 @@ it("keeps the members of the library's results", async () => {
   expectKept("Predictions of labels", promised.columns.labels, Object.keys(await labels.predict({ x }, one)));
   expectKept("JointPosterior", "mean covariance", Object.keys(await numbers.joint({ x }, one)));
   const stop = new AbortController();
-  const running = await startCoordinator({ target: "y", nodes: 1, listen: "ws://127.0.0.1:0", signal: stop.signal });
+  const member = { listen: "ws://127.0.0.1:0", signal: stop.signal, ...one };
+  const coordinator = await startCoordinator({ ...member, target: "y", nodes: 1 });
+  const stream = await startStream({ ...member, model: file("merged.gp") });
+  const server = await serve(numbers, { ...one, http: 0 });
   stop.abort();
-  await running.finished.catch(() => {});
-  expectKept("Running", "name url finished", Object.keys(running));
+  await Promise.allSettled([coordinator.finished, stream.finished, server.close()]);
+  expectKept("Running", "name url finished", Object.keys(coordinator));
+  expectKept("RunningStream", "name url finished model", Object.keys(stream));
+  expectKept("Server", "url close", Object.keys(server));
 });

@@ -136,11 +136,15 @@ export const json = {
   report: "out",
   invite: "name token",
   "members list": "federation members",
-  "a member": "name role status expires",
+  "an invited member": "name role status expires",
+  "an enrolled member": "name role status fingerprint enrolled",
   "members revoke": "name status",
   doctor: "healthy findings",
   "a finding": "check status message",
 };
+
+/** The commands' own tests check these, since they need whole processes. */
+export const ofProcesses = { demo: `${fitted} out report scores neighborScores regions`, error: "event code message" };
 
 export const columns = {
   numbers: "mean sd sd_latent lower95 upper95 sample_1",
