@@ -1,8 +1,9 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { OUT_OF_MEMORY, watch } from "./watchdog.mjs";
+import { HUNG, OUT_OF_MEMORY, watch } from "./watchdog.mjs";
 
+const RESTARTS = 2;
 const ERROR_TAIL_CHARACTERS = 4000;
 const ALLOCATION_FAILURE = /MemoryError|RESOURCE_EXHAUSTED|ResourceExhausted|can't allocate/;
 
@@ -22,6 +23,7 @@ export class Contender {
   #launch;
   #options;
   #process;
+  #task;
 
   /** `launch` is { command, args, env, memoryBytes }; `options` go with every task. */
   constructor(name, launch, options = {}) {
@@ -31,11 +33,26 @@ export class Contender {
   }
 
   async prepare(task) {
-    this.version = (await this.#ask({ ...task, ...this.#options })).version;
+    this.#task = { ...task, ...this.#options };
+    this.version = (await this.#persist(() => this.#ask(this.#task))).version;
   }
 
   run() {
-    return this.#ask({});
+    return this.#persist(async () => {
+      if (!this.#process) await this.#ask(this.#task);
+      return this.#ask({});
+    });
+  }
+
+  /** JAX now and then deadlocks on few cores, which says nothing of its speed. */
+  async #persist(attempt, restarts = RESTARTS) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (error.reason !== HUNG || restarts === 0) throw error;
+      console.error(`    ${error.message}, and starts again`);
+      return this.#persist(attempt, restarts - 1);
+    }
   }
 
   async close() {

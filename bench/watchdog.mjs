@@ -5,6 +5,7 @@ const MOST_IDLE_MS = 20_000;
 const MOST_BUSY_MS = 3_600_000;
 
 export const OUT_OF_MEMORY = "out of memory";
+export const HUNG = "hung";
 
 /** Undefined once the process has ended, and on systems without /proc. */
 function usageOf(pid) {
@@ -26,7 +27,7 @@ export function watch(pid, memoryBytes, giveUp) {
     // A deadlocked process still wakes for its timers, so a few ticks are no progress.
     if (!usage || usage.ticks > progress.ticks + 20) progress = { at: now, ticks: usage?.ticks ?? 0 };
     if (usage?.peakBytes > memoryBytes) giveUp(OUT_OF_MEMORY);
-    else if (now - progress.at > MOST_IDLE_MS) giveUp("hung");
+    else if (now - progress.at > MOST_IDLE_MS) giveUp(HUNG);
     else if (now - startedAt > MOST_BUSY_MS) giveUp("over an hour");
   }, POLL_MS);
   return () => clearInterval(timer);
