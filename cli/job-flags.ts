@@ -19,7 +19,7 @@ export const jobFlags: Readonly<Record<keyof JobOptions, Flag>> = {
     meaning: 'a sum or product, such as `"matern32(lon, lat) + periodic(day, period=365.25)"`',
     default: "matern52",
   },
-  mean: { value: "<kind>", meaning: "zero, constant or linear", default: "constant, and linear with --epsilon" },
+  mean: { value: "<kind>", meaning: "zero, constant or linear", default: "constant" },
   geo: { value: "<lon,lat>", meaning: "put these two columns on the sphere, with lengthscales in km" },
   levels: {
     value: "<column=a,b,...>",

@@ -90,22 +90,23 @@ const PRIVATE_JOB = {
 export async function* privacy({ data }) {
   const shards = dealt(await readTable(dataFile(data, "power-plant", "train")), NODES);
   const test = await readTable(dataFile(data, "power-plant", "test"));
-  const runs = [];
-  for (let seed = 0; seed < RELEASES; seed++) {
-    const { model, seconds } = await fit({ ...PRIVATE_JOB, seed, data: shards, threads: 1 });
-    runs.push({ seconds, ...(await model.evaluate(test, { threads: 1 })) });
+  for (const mean of ["constant", "linear"]) {
+    const runs = [];
+    for (let seed = 0; seed < RELEASES; seed++) {
+      const { model, seconds } = await fit({ ...PRIVATE_JOB, mean, seed, data: shards, threads: 1 });
+      runs.push({ seconds, ...(await model.evaluate(test, { threads: 1 })) });
+    }
+    const sorted = (key) => runs.map((run) => run[key]).sort((a, b) => a - b);
+    const median = (key) => (sorted(key)[RELEASES / 2 - 1] + sorted(key)[RELEASES / 2]) / 2;
+    const [worstError, worstCoverage] = [sorted("rmse").at(-1), 100 * sorted("coverage95")[0]];
+    yield {
+      work: `power-plant, ${NODES} secure sites, ε = 1, δ = 1e-6, 64 quadrature features, ${mean} mean, ${RELEASES} releases`,
+      seconds: { gaussip: median("seconds") },
+      figures: [
+        { what: "median RMSE", value: median("rmse"), unit: "", atMost: 4.9 },
+        { what: "median coverage of the 95% intervals", value: 100 * median("coverage95"), unit: "%", atLeast: 90 },
+        { what: `worst RMSE ${worstError.toFixed(2)}, worst coverage ${worstCoverage.toFixed(1)}%` },
+      ],
+    };
   }
-  const sorted = (key) => runs.map((run) => run[key]).sort((a, b) => a - b);
-  const median = (key) => (sorted(key)[RELEASES / 2 - 1] + sorted(key)[RELEASES / 2]) / 2;
-  yield {
-    work: `power-plant, ${NODES} secure sites, ε = 1, δ = 1e-6, 64 quadrature features, ${RELEASES} releases`,
-    seconds: { gaussip: median("seconds") },
-    figures: [
-      { what: "median RMSE", value: median("rmse"), unit: "", atMost: 4.9 },
-      { what: "median coverage of the 95% intervals", value: 100 * median("coverage95"), unit: "%", atLeast: 90 },
-      {
-        what: `worst RMSE ${sorted("rmse").at(-1).toFixed(2)}, worst coverage ${(100 * sorted("coverage95")[0]).toFixed(1)}%`,
-      },
-    ],
-  };
 }

@@ -90,8 +90,6 @@ export function parseJob(options: unknown): Job {
   const job = parsed.data;
   const given = options as Partial<Job>;
   if (methods[job.method].isCommittee && given.inducing === undefined) job.inducing = 0;
-  // A trend takes few numbers to tell, and so is what best survives the noise of a private release.
-  if (job.epsilon !== undefined && given.mean === undefined) job.mean = "linear";
   parseKernel(job.kernel);
   checkInducingCount(job);
   refuseMisfits(job);
