@@ -21,6 +21,7 @@ export function startGaussip(args, wrapper = []) {
   });
   const exit = new Promise((resolve) => child.on("close", resolve)).then((status) => ({
     status,
+    ...(child.signalCode && { signal: child.signalCode }),
     error: events.findLast(({ event }) => event === "error")?.message,
     result: output.startsWith("{") ? JSON.parse(output) : undefined,
   }));

@@ -29,6 +29,7 @@ mkdirSync(process.env.TMPDIR);
 const [crew, gauges] = [new Crew(), new Gauges()];
 process.on("exit", (status) => {
   crew.killAll();
+  console.table(gauges.verdicts());
   if (status === 0) return rmSync(folder, { recursive: true });
   writeFileSync("events.jsonl", crew.transcript());
   console.error(`Failed with --seed ${seed}. The files and the members' latest events are in ${folder}.`);
@@ -44,7 +45,6 @@ const [fits, readings] = await Promise.all([
 await nats?.stop();
 
 const verdicts = gauges.verdicts();
-console.table(verdicts);
 const cores = Number((cpuSeconds() / process.uptime()).toFixed(2));
 console.log(JSON.stringify({ fits, readings, faults: crew.faults, cores }));
 assert.deepEqual(leftovers(folder, host), [], "nothing is left behind");

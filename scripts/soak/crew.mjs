@@ -62,7 +62,7 @@ class Member {
     const run = { ...this.launch(), label: this.label };
     run.exit.then((ending) => {
       run.ending = ending;
-      assert(run.isEnded || ending.status === 0, `${this.label} exited with ${ending.status}: ${ending.error}`);
+      assert(run.isEnded || ending.status === 0, `${this.label} ended: ${JSON.stringify(ending)}`);
     });
     this.runs.push(run);
     this.crew.enlist(run);
