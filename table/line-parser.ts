@@ -63,8 +63,8 @@ export class LineParser {
 
   /** `bytes` are UTF-8, and end with a line feed. */
   async parse(bytes: Buffer): Promise<ParsedLines> {
-    // Scans look a few bytes past a line's end.
-    this.lines = new Lines(Buffer.concat([bytes, Buffer.alloc(4)]).subarray(0, bytes.length));
+    // The scanner knows text by its Buffer, and the caller may fill the same one again.
+    this.lines = new Lines(bytes.subarray());
     this.lines.line = this.nextLine;
     if (this.nextLine === 1 && bytes.toString("hex", 0, 3) === "efbbbf") this.lines.at = 3;
     if (this.expectsHeader) this.readHeader();

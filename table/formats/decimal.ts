@@ -35,6 +35,7 @@ export interface NumericLines {
 /** Reads numbers such as -12.5e-3 from bytes, rounded just as `Number` rounds, without making strings. */
 export class DecimalScanner {
   static #shared: DecimalScanner | undefined;
+  static #isDenied = false;
   readonly #exports: Exports;
   /** After the module's own data come a position, the output, the layout and the text. */
   readonly #positionAt: number;
@@ -50,6 +51,17 @@ export class DecimalScanner {
     const module = new WebAssembly.Module(readFileSync(join(folder, "table", "formats", "scanner", "scanner.wasm")));
     this.#exports = new WebAssembly.Instance(module).exports;
     this.#positionAt = this.#exports.memory.buffer.byteLength;
+  }
+
+  /** WebAssembly reserves 10 GB of address space, which a limit such as `ulimit -v` may deny it. */
+  static isAvailable(): boolean {
+    try {
+      if (!DecimalScanner.#isDenied) DecimalScanner.#shared ??= new DecimalScanner();
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      DecimalScanner.#isDenied = true;
+    }
+    return !DecimalScanner.#isDenied;
   }
 
   /** This thread's scanner, turned to `bytes` until the next call. Their content must be the same in every call. */

@@ -1,4 +1,4 @@
-import type { BatchBuilder } from "../batch-builder.ts";
+import type { BatchBuilder, Slot } from "../batch-builder.ts";
 import type { Problem } from "../cells/cell.ts";
 import type { ColumnReader } from "../cells/readers.ts";
 import { DecimalScanner, type NumericLines } from "./decimal.ts";
@@ -7,6 +7,7 @@ import { CR, LF, type Lines, QUOTE, SPACE, TAB } from "./text-window.ts";
 const DECLINED = -1;
 // The compiler folds a constant of this module into the inner loop, and looks an imported one up each time.
 const LAST_BLANK = 0x20;
+const SLASH = 0x2f;
 
 interface ColumnPlan {
   readonly readers: readonly { readonly slot: number; readonly reader: ColumnReader }[];
@@ -55,9 +56,8 @@ export class PlainLines {
 
   /** Whether the builder wants nothing but what this class can give it. */
   static serves({ plan }: BatchBuilder): boolean {
-    return (
-      !plan.kept && plan.slots.every((slot) => "column" in slot || typeof slot.reader.read(slot.constant) === "number")
-    );
+    const isReadable = (slot: Slot) => "column" in slot || typeof slot.reader.read(slot.constant) === "number";
+    return !plan.kept && plan.slots.every(isReadable) && DecimalScanner.isAvailable();
   }
 
   /** Adds lines that start before `limit`, up to the first unusual one. */
@@ -82,7 +82,9 @@ export class PlainLines {
     const isSimple = ({ readers, numberSlot, screen }: ColumnPlan) =>
       readers.length === 0 ? delimiter !== SPACE : numberSlot >= 0 && !screen;
     if (width === 0 || this.constants.length > 0 || !columns.every(isSimple)) return undefined;
-    const startsData = this.startsData.map((starts, byte) => (byte === this.firstName[0] ? 0 : starts));
+    const startsData = this.startsData.map((starts, byte) =>
+      byte === this.firstName[0] || byte === SLASH ? 0 : starts,
+    );
     return { startsData, delimiter, width, columns };
   }
 
@@ -97,6 +99,7 @@ export class PlainLines {
   /** False for what may be a blank row, a comment or the header over again. */
   private looksLikeData(bytes: Buffer, start: number): boolean {
     let at = this.skipBlanks(bytes, start);
+    if (bytes[at] === SLASH && bytes[at + 1] === SLASH) return false;
     if (bytes[at] === QUOTE) at++;
     const { firstName } = this;
     let same = 0;
