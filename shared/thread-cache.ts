@@ -14,8 +14,10 @@ export function cached<Value extends { readonly bytes: number }>(
   if (rowsKey === undefined) return make();
   const key = JSON.stringify([rowsKey, ...settings]);
   const value = (entries.get(key)?.value as Value | undefined) ?? make();
-  if (!entries.delete(key)) heldBytes += value.bytes;
-  entries.set(key, { value, bytes: value.bytes });
+  // A key holds the whole frame, and may outweigh what is kept of a small shard.
+  const entry = { value, bytes: value.bytes + 2 * key.length };
+  if (!entries.delete(key)) heldBytes += entry.bytes;
+  entries.set(key, entry);
   for (const [oldest, { bytes }] of entries) {
     if (heldBytes <= Math.min(mostBytes, spareBytes)) break;
     entries.delete(oldest);

@@ -41,6 +41,25 @@ test("a thin sample is read once where memory allows, and holds the same rows ei
   expect(visit({ fraction: 0.01 }, tight)).toEqual(first);
 });
 
+test("a gathered sample keeps to its side of a holdout", () => {
+  const store = { key: "held", spareBytes: 1e6 };
+  const scope = { frame: { ...frame, holdout: { fraction: 0.3, seed: 1 } } };
+  const inSample = new Set(byDefinition(0.05));
+  const sides = [false, true].map((heldOut) => {
+    const { visited } = visit({ ...scope, heldOut, fraction: 0.05 }, store);
+    const all = visit({ ...scope, heldOut, fraction: 1 }, store).visited;
+    expect(visited).toEqual(all.filter((row) => inSample.has(row)));
+    return visited.length / inSample.size;
+  });
+  expect(sides).toEqual([expect.closeTo(0.7, 1), expect.closeTo(0.3, 1)]);
+});
+
+test("what is kept counts with its key, so that empty samples cannot pile up", () => {
+  const store = { key: "k".repeat(1000), spareBytes: 1000 };
+  visit({ fraction: 1e-9 }, store);
+  expect(visit({ fraction: 1e-9 }, store).reads).toBeGreaterThan(0);
+});
+
 test("a stage ends after two flat steps only if the sample before it was large", () => {
   const curve = (sampled, gain) => [
     { rows: sampled, objective: 0 },
