@@ -1,6 +1,6 @@
 import { inputError } from "../../shared/errors.ts";
 import type { ColumnInfo, Federation } from "../../shared/federation.ts";
-import { dimension, type Frame, type Input, type Target } from "../../shared/frame.ts";
+import { dimension, type Frame, type Input, inputColumns, type Target } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { likelihoods, likelihoodsThat } from "../../shared/likelihoods/families.ts";
 import { limits } from "../../shared/limits.ts";
@@ -53,8 +53,10 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
     ...columns.held,
   };
   if (dimension(frame) <= limits.coordinates) return frame;
+  const gigabytes = Number((inputColumns(frame).length * 8e-3).toPrecision(2));
   throw inputError(
-    `There are ${dimension(frame)} inputs, counting each label as one. Choose ${limits.coordinates} or fewer with --inputs.`,
+    `There are ${dimension(frame)} inputs, counting each label as one, and a million rows of them would need ` +
+      `${gigabytes} GB of memory. Choose ${limits.coordinates} or fewer with --inputs.`,
   );
 }
 

@@ -3,8 +3,9 @@ import { encodeInputs } from "../../shared/encoding.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { dimension, type Frame, inputColumns } from "../../shared/frame.ts";
-import { inducingCount, type Job } from "../../shared/job/job.ts";
+import { inducingCount, type Job, refuseTooManyPoints } from "../../shared/job/job.ts";
 import { kMeans, mostRowsClustered } from "../../shared/kmeans.ts";
+import { latentCount } from "../../shared/likelihoods/spec.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { indices } from "../../shared/numerics/vectors.ts";
 import { columnKey } from "../../table/index.ts";
@@ -22,6 +23,7 @@ export async function startPoints(
   const { frame, rows } = scaling;
   const given = inducingCount(job);
   const count = given === "auto" ? firstPointCount(job, scaling) : given;
+  refuseTooManyPoints(count, latentCount({ likelihood: { kind: job.likelihood, values: {} }, frame }));
   if (count === 0) return Matrix.zeros(0, dimension(frame));
   if (typeof job.inducing === "object") return givenPoints(job.inducing, count, frame);
 

@@ -106,10 +106,17 @@ function checkInducingCount(job: Job): void {
   if (count === 0 && typeof job.inducing === "object") {
     throw inputError("The table of inducing points has no rows. Add some, or give --inducing a number.");
   }
-  if (count === "auto" || count <= limits.inducingPoints) return;
-  const gigabytes = (matrices: number) => Number(((matrices * 8 * count ** 2) / 1e9).toPrecision(2));
+  if (count !== "auto") refuseTooManyPoints(count);
+}
+
+/** Each latent function has M × M matrices of its own, and all of them travel in one message. */
+export function refuseTooManyPoints(count: number, latents = 1): void {
+  const most = Math.floor(limits.inducingPoints / Math.sqrt(latents));
+  if (count <= most) return;
+  const gigabytes = (matrices: number) => Number(((latents * matrices * 8 * count ** 2) / 1e9).toPrecision(2));
+  const points = `${count} inducing points${latents > 1 ? ` for each of ${latents} latent functions` : ""}`;
   throw inputError(
-    `${count} inducing points would need about ${gigabytes(10)} GB of memory on each thread, and messages of ` +
-      `${gigabytes(0.5)} GB. Lower --inducing to ${limits.inducingPoints} or fewer.`,
+    `${points} would need about ${gigabytes(10)} GB of memory on each thread, and messages of ` +
+      `${gigabytes(0.5)} GB. Lower --inducing to ${most} or fewer.`,
   );
 }
