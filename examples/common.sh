@@ -6,7 +6,7 @@ if [ ! -e "$here/../../dist/cli/main.js" ]; then echo "Build gaussip first: npm 
 if [ -n "$(ls -A "$work" 2>/dev/null)" ]; then echo "WORK must be an empty or new folder, and $work is not." >&2 && exit 2; fi
 
 mkdir -p "$work/bin" && cd "$work" && work=$PWD
-ln -s "$here/../../dist/cli/main.js" bin/gaussip
+ln -s "$here/../../bin/gaussip.js" bin/gaussip
 PATH=$work/bin:$PATH:/usr/sbin # where Debian has nats-server
 trap 'kill $(jobs -p) 2>/dev/null && wait || true' EXIT
 

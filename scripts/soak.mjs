@@ -6,7 +6,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { seededRandom } from "#built/shared/random.js";
+import { seededRandom } from "#built/shared/numerics/random.js";
 import { hasNatsServer, installLine, startNatsServer } from "./nats-servers.mjs";
 import { Crew, say } from "./soak/crew.mjs";
 import { keepFitting } from "./soak/fits.mjs";

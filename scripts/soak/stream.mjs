@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { appendFileSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { loadModel } from "#built/index.js";
-import { seededRandom } from "#built/shared/random.js";
+import { seededRandom } from "#built/shared/numerics/random.js";
 import { drawFault, eventually, pick, say, startCommand } from "./crew.mjs";
 import { header, noiseSd, readingsOf } from "./field.mjs";
 
