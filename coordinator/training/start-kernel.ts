@@ -7,10 +7,11 @@ import {
   placeInputs,
   targetScale,
 } from "../../shared/frame.ts";
+import type { Job } from "../../shared/job/job.ts";
 import { parseKernel, type WrittenTerm } from "../../shared/kernels/expression.ts";
 import { families } from "../../shared/kernels/families.ts";
 import type { Parameter, Surroundings } from "../../shared/kernels/kernel.ts";
-import { type KernelSpec, mapLeaves, type Term, type Tree } from "../../shared/kernels/spec.ts";
+import { type KernelSpec, leaves, mapLeaves, type Term, type Tree } from "../../shared/kernels/spec.ts";
 import { type Limit, withinLimits } from "../../shared/site-limits.ts";
 import { columnKey, parseDuration, parseTime } from "../../table/index.ts";
 
@@ -42,6 +43,22 @@ export function startKernel(start: KernelStart): { kernel: KernelSpec; typical: 
   return { kernel: withinLimits(start.limits ?? [], kernel, drawn, start.frame), typical: bind(ungiven, variance, 1) };
 }
 
+/** Refuses the given values that no columns could make right. */
+export function checkGivenValues({ kernel, inputs, geo }: Job): void {
+  // Times may be written in the most ways.
+  const anyInput = { name: "", kind: "time" } as const;
+  for (const { family, columns, given } of leaves(parseKernel(kernel))) {
+    if (new Set(columns.map(columnKey)).size < columns.length)
+      throw inputError(`${family} names a column twice. Keep one.`);
+    const named = geo ? undefined : columns.length > 0 ? columns : inputs;
+    for (const parameter of families[family].parameters) {
+      const texts = given[parameter.name];
+      if (named || !parameter.perInput) checkCount(texts, parameter, named ?? [], family);
+      for (const text of texts ?? []) readValue(text, parameter, anyInput, family);
+    }
+  }
+}
+
 function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zoom: number): Term {
   const { family, given } = written;
   const { parameters } = families[family];
@@ -56,11 +73,7 @@ function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zo
 
   function values(parameter: Parameter): number[] {
     const texts = given[parameter.name];
-    const wanted = parameter.perInput ? named.length : 1;
-    if (texts && texts.length !== 1 && texts.length !== wanted) {
-      const fix = wanted > 1 ? `Give one, or one for each of ${named.join(", ")}.` : "Give one.";
-      throw inputError(`${family} has ${texts.length} values for ${parameter.name}. ${fix}`);
-    }
+    checkCount(texts, parameter, named, family);
     const value = (place: number, input: PlacedInput) =>
       texts ? readValue(texts[place % texts.length], parameter, input, family) : parameter.start(around, input);
     return parameter.perInput ? inputs.map(({ input, place }) => value(place, input)) : [value(0, inputs[0]?.input)];
@@ -73,10 +86,15 @@ function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zo
   };
 }
 
+function checkCount(texts: readonly string[] | undefined, parameter: Parameter, named: readonly string[], family: string): void {
+  const wanted = parameter.perInput ? named.length : 1;
+  if (!texts || texts.length === 1 || texts.length === wanted) return;
+  const fix = wanted > 1 ? `Give one, or one for each of ${named.join(", ")}.` : "Give one.";
+  throw inputError(`${family} has ${texts.length} values for ${parameter.name}. ${fix}`);
+}
+
 /** Either column of a sphere names it. */
 function inputsNamed({ family, columns }: WrittenTerm, inputs: readonly Input[]): string[] {
-  if (new Set(columns.map(columnKey)).size < columns.length)
-    throw inputError(`${family} names a column twice. Keep one.`);
   const reading = (column: string) =>
     inputs.filter((input) =>
       [input, ...columnsOfInput(input)].some(({ name }) => columnKey(name) === columnKey(column)),
@@ -88,7 +106,7 @@ function inputsNamed({ family, columns }: WrittenTerm, inputs: readonly Input[])
   return named.map(({ name }) => name);
 }
 
-function readValue(text: string, { name, unit, range }: Parameter, input: PlacedInput, family: string): number {
+function readValue(text: string, { name, unit, range }: Parameter, input: Pick<Input, "name" | "kind">, family: string): number {
   const isTime = unit !== undefined && input.kind === "time";
   const asTime = !isTime ? undefined : unit === "span" ? parseDuration(text) : parseTime(text);
   const value = Number.isNaN(Number(text)) ? asTime : Number(text);

@@ -26,12 +26,26 @@ test.for([
   [{ ...privately, bounds: "x=0:1" }, /Give them for "y" too/],
   [{ ...privately, inputs: ["x", "z"] }, /Give them for "z" too/],
   [{ basis: "spline", bounds: "x=1:0" }, /from low to high/],
+  [{ kernel: "rbf(variance=-1)" }, /variance must be a number above 0, not "-1"/],
+  [{ kernel: "rbf(variance=[1, 2])" }, /2 values for variance. Give one\./],
+  [{ kernel: "rbf + periodic(t, period=soon)" }, /period must be a number above 0, or a duration/],
+  [{ kernel: "rbf(a, b, lengthscale=[1, 2, 3])" }, /one for each of a, b\./],
+  [{ kernel: "rbf(lengthscale=[1, 2])", inputs: ["a", "b", "c"] }, /one for each of a, b, c\./],
+  [{ kernel: "rbf(a, A)" }, /names a column twice/],
   [{ levels: { Y: ["a", "b"] } }, /labels to the target "Y"/],
   [{ likelihood: "bernoulli", levels: { y: ["a", "b", "c"] } }, /takes two labels/],
   [{ secure: true, onLoss: "stand-in" }, /Give --on-loss wait/],
   [{ secure: true, replicas: 1 }, /Leave out --replicas/],
 ])("%j is refused before any node has come", async ([options, reason]) => {
   await expect(coordinator(options)).rejects.toMatchObject({ code: "input", message: expect.stringMatching(reason) });
+});
+
+test.for([
+  { kernel: "rbf(lengthscale=[1, 2])" },
+  { kernel: "rbf(t, lengthscale=6h) + linear(t, x, origin=[2024-01-31, -2])" },
+  { kernel: "rbf(lon, lat, t, lengthscale=[100, 2])", geo: ["lon", "lat"] },
+])("%j waits for the columns, which may make it right", async (options) => {
+  expect((await coordinator(options)).notices).toEqual([]);
 });
 
 test.for([

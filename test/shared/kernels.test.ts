@@ -28,7 +28,6 @@ it.each([
   ["rbf(lengthscale=[1, 2])", /2 values for lengthscale.*one for each of air temp, b \(m\), c/],
   ["rbf(variance=-1)", /must be a number above 0/],
   ["rbf(c, lengthscale=6h)", /"c" holds plain numbers/],
-  ["rbf(c, c)", /names a column twice/],
   ["(".repeat(5000), /32 terms at most/],
 ])("refuses kernel %#", (kernel, message) => expect(kernelOf(kernel)).rejects.toThrow(message));
 
