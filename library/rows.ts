@@ -1,4 +1,4 @@
-import type { ShardOptions } from "../node-agent/store/index.ts";
+import { adviceOnMemory, type ShardOptions } from "../node-agent/store/index.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import { openTable, type Table, tableFromColumns } from "../table/index.ts";
 import type { TableOptions } from "../table/types.ts";
@@ -35,17 +35,21 @@ export const isPaths = (rows: Rows): rows is string | readonly string[] =>
 /** @internal */
 export const nameOf = (rows: Rows): string => (isPaths(rows) ? [rows].flat().join(", ") : "the given columns");
 
-/** The options as tables and the store take them. @internal */
-export const shardOptions = (options: HoldingOptions): ShardOptions => ({
-  ...options,
-  memory: valuesOf(holding, options).memory,
-  onNotice: notifier(options),
-});
+/** @internal */
+export const tableOptions = (options: ReadingOptions): TableOptions => ({ ...options, onNotice: notifier(options) });
+
+/** The options as the store takes them, with a notice if it cannot keep to them. @internal */
+export function shardOptions(options: HoldingOptions): ShardOptions {
+  const { memory } = valuesOf(holding, options);
+  const advice = adviceOnMemory(memory);
+  if (advice) notifier(options)(advice);
+  return { ...tableOptions(options), memory, cacheDir: options.cacheDir };
+}
 
 /** @internal */
 export async function openRows(rows: Rows, options: ReadingOptions): Promise<Table> {
   try {
-    return isPaths(rows) ? await openTable(rows, shardOptions(options)) : tableFromColumns(nameOf(rows), rows);
+    return isPaths(rows) ? await openTable(rows, tableOptions(options)) : tableFromColumns(nameOf(rows), rows);
   } catch (error) {
     return rethrowRevived(error);
   }

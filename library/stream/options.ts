@@ -20,7 +20,7 @@ import { type Model, modelData } from "../model.ts";
 import type { NetworkOptions } from "../network/options.ts";
 import { firstGiven, refuseAny, valuesOf } from "../options/given.ts";
 import { streaming } from "../options/schemas.ts";
-import { type ReadingOptions, shardOptions } from "../rows.ts";
+import { type ReadingOptions, tableOptions } from "../rows.ts";
 import type { SiteOptions } from "../site.ts";
 import type { JobOptions } from "../types/job-options.ts";
 import type { Following } from "./follower.ts";
@@ -118,7 +118,7 @@ export async function followingFrom(
   if (options.follow === undefined) return undefined;
   const guard = policy && new StreamGuard(policy);
   const minBatch = Math.max(options.minBatch ?? 1, policy?.minRows ?? 0);
-  const table = shardOptions(options);
+  const table = tableOptions(options);
   if (minBatch === 1 && options.minBatch === undefined && !isAlone) notifier(options)(revealsReadings);
   return { open: await feedOpener(options.follow, options, tuning), table, minBatch, guard };
 }

@@ -20,6 +20,13 @@ function rowBudget(memory = Math.min(totalmem(), process.constrainedMemory() || 
   return Math.max(0, memory - RUNTIME_BYTES) / 2;
 }
 
+/** Such a limit is accepted, since it does keep the process as small as can be. */
+export function adviceOnMemory(memory = Infinity): string | undefined {
+  if (memory > RUNTIME_BYTES) return undefined;
+  const runtime = `${RUNTIME_BYTES / 2 ** 20} MiB`;
+  return `The runtime alone may take ${runtime}, which is all of --memory or more. Every row goes to the cache on disk.`;
+}
+
 /** Memory belongs to the process, so all its shards count against the budget together. */
 let bytesHeldByProcess = 0;
 

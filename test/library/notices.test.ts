@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { fit, startCoordinator, startNode } from "../../index.ts";
 import { readSettings } from "../../library/settings-file.ts";
+import { defaultQueries } from "../../node-agent/policy/rules.ts";
 import { range, scratch } from "../support/data.ts";
 
 const file = scratch();
@@ -26,24 +27,37 @@ test("too few points for counts are not measured against a noise that counts do 
   expect(notices).toMatch(/M = 3 is too small.*what one poisson row leaves uncertain/);
 });
 
+test("a limit on memory that the runtime alone exceeds gets one notice", async () => {
+  const data = [0, 40].map((shift) => ({ x: x.map((i) => i + shift), y }));
+  expect((await noticesOf({ data, memory: "100MB" })).match(/runtime alone may take 256 MiB/g)).toHaveLength(1);
+  expect(await noticesOf({ data, memory: "300MB" })).not.toMatch(/--memory/);
+});
+
 test("JSON settings may have comments, and strings keep what looks like one", async () => {
   const text = '// the job\n{\n  "target": "a // b", // why\n  /* "steps": 1,\n  */ "inducing": "/*.csv*/"\n}\n';
   const kind = { keys: ["target", "steps", "inducing"], noun: "option", example: "" };
   expect(await readSettings(file("job.json", text), kind)).toEqual({ target: "a // b", inducing: "/*.csv*/" });
 });
 
-test.each([false, true])(
-  "a site with too few rows to score keeps nobody from the model (secure: %s)",
-  async (secure) => {
+const withoutScores = defaultQueries.filter((kind) => kind !== "scores");
+
+test.each([
+  ["min-rows", false, { minRows: 20 }],
+  ["min-rows", true, { minRows: 20 }],
+  ["queries", false, { queries: withoutScores }],
+  ["queries", true, { queries: withoutScores }],
+])(
+  "a site that will not score, by its %s, keeps nobody from the model (secure: %s)",
+  async (rule, secure, policy) => {
     const notices = [];
     const job = { target: "y", inducing: 3, steps: 0, holdout: 0.2, secure };
     const onEvent = ({ message }) => notices.push(message);
     const { url, finished } = await startCoordinator({ ...job, listen: "ws://127.0.0.1:0", nodes: 2, onEvent });
-    const site = (name, shift) =>
-      startNode({ join: url, name, data: { x: x.map((i) => i + shift), y }, policy: { minRows: 20 }, threads: 1 });
-    const sites = [await site("a", 0), await site("b", 40)];
+    const site = (name, shift, policy) =>
+      startNode({ join: url, name, data: { x: x.map((i) => i + shift), y }, policy, threads: 1 });
+    const sites = [await site("a", 0, policy), await site("b", 40, undefined)];
     await Promise.all(sites.map((each) => each.finished));
     expect((await finished).holdout).toBeUndefined();
-    expect(notices.join()).toMatch(/not scored.*min-rows/);
+    expect(notices.join()).toContain(`not scored. Node a: Refused by the site's policy (${rule})`);
   },
 );
