@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from "commander";
 import type { JobOptions } from "../library/types/job-options.ts";
 import { basisNames } from "../shared/features/options.ts";
+import { familyNames } from "../shared/kernels/families.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";
 import { methodNames } from "../shared/methods.ts";
 import type { Flag } from "./flags.ts";
@@ -16,7 +17,7 @@ export const jobFlags: Readonly<Record<keyof JobOptions, Flag>> = {
   inputs: { value: "<a,b,...>", meaning: "the input columns", default: "every other usable one" },
   kernel: {
     value: "<expression>",
-    meaning: 'a sum or product, such as `"matern32(lon, lat) + periodic(day, period=365.25)"`',
+    meaning: `a sum or product of ${familyNames.join(", ")}, such as \`"matern32(lon, lat) + periodic(day, period=365.25)"\``,
     default: "matern52",
   },
   mean: { value: "<kind>", meaning: "zero, constant or linear", default: "constant" },
@@ -58,7 +59,7 @@ export const jobFlags: Readonly<Record<keyof JobOptions, Flag>> = {
   features: {
     value: "<M>",
     meaning: "the most features of such a basis",
-    default: "1024 splines on one grid, or else 512",
+    default: "1024 splines on one grid, or else 512; 64 under --epsilon, and 256 where one round will not do",
   },
   bounds: {
     value: "<x=low:high,...>",
@@ -71,7 +72,7 @@ export const jobFlags: Readonly<Record<keyof JobOptions, Flag>> = {
     default: "0.5, or 0.25 in a product",
   },
 
-  steps: { value: "<n>", meaning: "the most optimizer steps; 0 keeps every given value", default: "until converged" },
+  steps: { value: "<n>", meaning: "the most optimizer steps; 0 keeps every given value", default: "until converged, or 300; 1000 with --batch-size" },
   fix: { value: "<parts>", meaning: "what is not learned: any of kernel, noise, inducing" },
   batchSize: {
     value: "<rows>",

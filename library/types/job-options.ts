@@ -6,7 +6,7 @@ export interface JobOptions {
   readonly inputs?: readonly string[];
   /** A sum or product of kernels, such as `matern32(lon, lat) + periodic(day, period=365.25)`. Default: `matern52`. */
   readonly kernel?: string;
-  /** Default: `constant`, and `linear` with `epsilon`. */
+  /** Default: `constant`. */
   readonly mean?: "zero" | "constant" | "linear";
   /** The starting noise variance. Default: a tenth of the target's variance. */
   readonly noise?: number;
@@ -46,7 +46,10 @@ export interface JobOptions {
   readonly maxMessage?: number | string;
   /** Default: `inducing`. The others need only one round. */
   readonly basis?: "inducing" | "spline" | "fourier" | "lattice" | "quadrature";
-  /** The most features that such a basis has. Default: 1024 splines on one grid, and otherwise 512. */
+  /**
+   * The most features that such a basis has. Default: 1024 splines on one grid, and otherwise 512; 64 with `epsilon`,
+   * and 256 where one round will not do.
+   */
   readonly features?: number;
   /** Columns' ranges, as `x=0:10,y=-1:1` or `{ x: [0, 10] }`. Default: from the moments. */
   readonly bounds?: string | Readonly<Record<string, string | readonly [number | string, number | string]>>;

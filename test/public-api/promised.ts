@@ -163,8 +163,6 @@ export const events = {
   leader: "name term",
   cohort: "live standIns dropped",
   attached: "parent",
-  offered: "child names",
-  reply: "child shards round rows seconds bytes",
   absorbed: "absorbed bad incomplete outside",
   model: "readings rows nodes objective",
 };
