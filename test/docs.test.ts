@@ -12,6 +12,8 @@ const list = (...patterns) => globSync(patterns, { cwd: root, ignore: "**/node_m
 const pages = list("README.md", "{docs,examples}/**/*.md");
 const scripts = list("examples/**/*.{sh,mjs,py,yaml}");
 
+const folders = [...JSON.parse(read("tsconfig.json")).include, "scripts", "test"];
+
 const commands = flagsByCommand();
 const flags = new Set(["--help", "--version", ...Object.values(commands).flat()]);
 const flagsIn = (text) => text.match(/(?<![\w-])--[a-z][a-z\d-]*(?<!-)/g) ?? [];
@@ -82,12 +84,19 @@ function faultsInLinks(path, page) {
   });
 }
 
+/** A file that the reader is told to create is not there yet. */
+function faultsInPaths(page) {
+  const paths = [...page.matchAll(/(?<!Create )`([\w-]+)(\/[\w./-]*)`/g)].filter(([, folder]) => folders.includes(folder));
+  return paths.flatMap(([span, folder, rest]) => (existsSync(join(root, folder, rest)) ? [] : `no path ${span}`));
+}
+
 const faultsInPage = (path, page = read(path)) => [
   ...codeIn(page)
     .filter((line) => callsGaussip.test(line))
     .flatMap(faultsInCommand),
   ...faultsInFlags(page),
   ...faultsInLinks(path, page),
+  ...faultsInPaths(page),
 ];
 
 it.each(pages)("%s names only commands, flags, files and headings that exist", (path) => {
@@ -107,6 +116,7 @@ describe("these checks", () => {
     ["    gaussip merge a.gps \\\n      --target y", /merge has no --target/],
     ["Run `npx gaussip members revoke a --url x`.", /members revoke has no --url/],
     ["Give `--block-sise 5`, after `npm ci --omit dev`.", /no flag --block-sise/],
+    ["It is in `shared/absent.ts`.", /no path/],
     ["See [it](absent.md).", /no file/],
     ["See [it](library.md#absent).", /no heading/],
     ["See [it](#absent).", /no heading/],
