@@ -72,7 +72,11 @@ export const jobFlags: Readonly<Record<keyof JobOptions, Flag>> = {
     default: "0.5, or 0.25 in a product",
   },
 
-  steps: { value: "<n>", meaning: "the most optimizer steps; 0 keeps every given value", default: "until converged, or 300; 1000 with --batch-size" },
+  steps: {
+    value: "<n>",
+    meaning: "the most optimizer steps; 0 keeps every given value",
+    default: "until converged, or 300; 1000 with --batch-size",
+  },
   fix: { value: "<parts>", meaning: "what is not learned: any of kernel, noise, inducing" },
   batchSize: {
     value: "<rows>",

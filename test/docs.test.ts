@@ -86,7 +86,9 @@ function faultsInLinks(path, page) {
 
 /** A file that the reader is told to create is not there yet. */
 function faultsInPaths(page) {
-  const paths = [...page.matchAll(/(?<!Create )`([\w-]+)(\/[\w./-]*)`/g)].filter(([, folder]) => folders.includes(folder));
+  const paths = [...page.matchAll(/(?<!Create )`([\w-]+)(\/[\w./-]*)`/g)].filter(([, folder]) =>
+    folders.includes(folder),
+  );
   return paths.flatMap(([span, folder, rest]) => (existsSync(join(root, folder, rest)) ? [] : `no path ${span}`));
 }
 

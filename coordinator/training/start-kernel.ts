@@ -86,7 +86,12 @@ function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zo
   };
 }
 
-function checkCount(texts: readonly string[] | undefined, parameter: Parameter, named: readonly string[], family: string): void {
+function checkCount(
+  texts: readonly string[] | undefined,
+  parameter: Parameter,
+  named: readonly string[],
+  family: string,
+): void {
   const wanted = parameter.perInput ? named.length : 1;
   if (!texts || texts.length === 1 || texts.length === wanted) return;
   const fix = wanted > 1 ? `Give one, or one for each of ${named.join(", ")}.` : "Give one.";
@@ -106,7 +111,12 @@ function inputsNamed({ family, columns }: WrittenTerm, inputs: readonly Input[])
   return named.map(({ name }) => name);
 }
 
-function readValue(text: string, { name, unit, range }: Parameter, input: Pick<Input, "name" | "kind">, family: string): number {
+function readValue(
+  text: string,
+  { name, unit, range }: Parameter,
+  input: Pick<Input, "name" | "kind">,
+  family: string,
+): number {
   const isTime = unit !== undefined && input.kind === "time";
   const asTime = !isTime ? undefined : unit === "span" ? parseDuration(text) : parseTime(text);
   const value = Number.isNaN(Number(text)) ? asTime : Number(text);

@@ -46,18 +46,15 @@ test.each([
   ["min-rows", true, { minRows: 20 }],
   ["queries", false, { queries: withoutScores }],
   ["queries", true, { queries: withoutScores }],
-])(
-  "a site that will not score, by its %s, keeps nobody from the model (secure: %s)",
-  async (rule, secure, policy) => {
-    const notices = [];
-    const job = { target: "y", inducing: 3, steps: 0, holdout: 0.2, secure };
-    const onEvent = ({ message }) => notices.push(message);
-    const { url, finished } = await startCoordinator({ ...job, listen: "ws://127.0.0.1:0", nodes: 2, onEvent });
-    const site = (name, shift, policy) =>
-      startNode({ join: url, name, data: { x: x.map((i) => i + shift), y }, policy, threads: 1 });
-    const sites = [await site("a", 0, policy), await site("b", 40, undefined)];
-    await Promise.all(sites.map((each) => each.finished));
-    expect((await finished).holdout).toBeUndefined();
-    expect(notices.join()).toContain(`not scored. Node a: Refused by the site's policy (${rule})`);
-  },
-);
+])("a site that will not score, by its %s, keeps nobody from the model (secure: %s)", async (rule, secure, policy) => {
+  const notices = [];
+  const job = { target: "y", inducing: 3, steps: 0, holdout: 0.2, secure };
+  const onEvent = ({ message }) => notices.push(message);
+  const { url, finished } = await startCoordinator({ ...job, listen: "ws://127.0.0.1:0", nodes: 2, onEvent });
+  const site = (name, shift, policy) =>
+    startNode({ join: url, name, data: { x: x.map((i) => i + shift), y }, policy, threads: 1 });
+  const sites = [await site("a", 0, policy), await site("b", 40, undefined)];
+  await Promise.all(sites.map((each) => each.finished));
+  expect((await finished).holdout).toBeUndefined();
+  expect(notices.join()).toContain(`not scored. Node a: Refused by the site's policy (${rule})`);
+});
