@@ -3,7 +3,7 @@ export { type Backend, backend } from "./backend.ts";
 export { buildAddon } from "./build-addon.ts";
 export { Matrix } from "./matrix.ts";
 export { BackendError } from "./operations.ts";
-export { addScaledRows, dot, innerProduct, type MultiplyOptions, multiply, rowDots } from "./products.ts";
+export { dot, innerProduct, type MultiplyOptions, multiply, rowDots } from "./products.ts";
 export { addRadialGradient, nearestRows, type Profile, type RadialOutputs, type RadialSpec, radial } from "./radial.ts";
 export { serveTasks } from "./serve-tasks.ts";
 export {

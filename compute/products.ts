@@ -1,6 +1,5 @@
 import { run } from "./backend.ts";
 import { Matrix } from "./matrix.ts";
-import { UPDATE } from "./operations.ts";
 
 /** As `Triangle` in core/core.h. */
 const TRIANGLE = { full: 0, lower: 1, upper: 2 } as const;
@@ -31,12 +30,6 @@ export function multiply(a: Matrix, b: Matrix, options: MultiplyOptions = {}): M
 export function rowDots(a: Matrix, b: Matrix, out: Float64Array): Float64Array {
   run("rowDots", [a, b], [Matrix.column(out)]);
   return out;
-}
-
-/** into[i, :] += factors[i]·term[i, :] */
-export function addScaledRows(into: Matrix, term: Matrix, factors: Float64Array): Matrix {
-  run("updateRows", [term, Matrix.column(factors)], [into], [UPDATE.add]);
-  return into;
 }
 
 /** Σᵢⱼ a[i, j]·b[i, j] */

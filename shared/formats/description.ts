@@ -10,6 +10,7 @@ import { meanUnits } from "../mean.ts";
 import { methods } from "../methods.ts";
 import { solvePosterior } from "../posterior.ts";
 import { createProcess } from "../process.ts";
+import { project } from "../projection.ts";
 import { unpackSummary } from "../summary.ts";
 import type { ModelData } from "./model.ts";
 
@@ -61,25 +62,22 @@ export function describe(model: ModelData) {
 
 function describeFunction({ spec, summary, center, stretch }: Component) {
   if (isOneRound(spec)) return describeFeatures(spec, summary, center);
-  const { inverseRoot, meanRoot, meanInFeatures, coefficients } = solvePosterior(
-    unpackSummary(spec, summary),
-    spec.basis.size,
-  );
-  const [size, means] = [inverseRoot.rows, meanRoot.rows];
+  const { size } = spec.basis;
   const units = meanUnits(spec.mean, spec.frame);
-  const root = Matrix.zeros(size + means, size + means); // [a h] root has the variance as its squared norm
-  root.block(0, 0, size, size).copyFrom(inverseRoot.t);
-  multiply(meanInFeatures, meanRoot.t, { alpha: -1, into: root.block(0, size, size, means) });
-  root.block(size, size, means, means).copyFrom(meanRoot.t).scaleRows(units);
+  // A row for each weight and each of the mean's coefficients, in the data's units.
+  const width = size + units.length;
+  const picks = Matrix.identity(width);
+  picks.block(size, size, units.length, units.length).scaleRows(units);
+  const { mean, root } = project(solvePosterior(unpackSummary(spec, summary), size), picks, Matrix.zeros(width, width));
   return {
     kernelTerms: spec.kernel,
     mean: {
       kind: spec.mean,
-      coefficients: Array.from(units, (unit, j) => (unit * coefficients[size + j]) / stretch + (j === 0 ? center : 0)),
+      coefficients: Array.from(mean.subarray(size), (value, j) => value / stretch + (j === 0 ? center : 0)),
     },
     posterior: {
       whitener: createProcess(spec).basis.whitener.toRows(),
-      weights: Array.from(coefficients.subarray(0, size), (weight) => weight / stretch),
+      weights: Array.from(mean.subarray(0, size), (weight) => weight / stretch),
       covariance: multiply(root, root.t, { alpha: stretch ** -2 }).toRows(),
       residualWeight: methods[spec.method].degenerate ? 0 : stretch ** -2,
     },

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { LAYOUTS, onEachBackend, productOf, SMALL_SIZES, sum } from "./support.ts";
 
-await onEachBackend(({ Matrix, multiply, rowDots, addScaledRows, dot, innerProduct, ...support }) => {
+await onEachBackend(({ Matrix, multiply, rowDots, dot, innerProduct, ...support }) => {
   const { make, pick, uniform, expectEntries } = support;
   const SHAPES = [undefined, "lower", "upper"];
   const shaped = (rows, cols, shape) =>
@@ -84,13 +84,11 @@ await onEachBackend(({ Matrix, multiply, rowDots, addScaledRows, dot, innerProdu
   test("sums along rows and over all entries", () => {
     for (const cols of [...SMALL_SIZES, 300]) {
       for (const rows of [0, 1, 5, 40]) {
-        const [a, b, factors] = [make(rows, cols), make(rows, cols), make(rows, 1).toArray()];
+        const [a, b] = [make(rows, cols), make(rows, cols)];
         const rowDot = (i) => sum(cols, (j) => a.get(i, j) * b.get(i, j));
         expectEntries(Matrix.column(rowDots(a, b, new Float64Array(rows).fill(Number.NaN))), rowDot);
         expect(innerProduct(a, b)).toBeCloseTo(sum(rows, rowDot), 10);
         expect(dot(a.toArray(), b.toArray())).toBeCloseTo(sum(rows, rowDot), 10);
-        const before = a.clone();
-        expectEntries(addScaledRows(a, b, factors), (i, j) => before.get(i, j) + factors[i] * b.get(i, j));
       }
     }
   });
