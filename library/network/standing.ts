@@ -14,8 +14,9 @@ export type Standing = { readonly state: string } & (
 );
 
 export async function readInvitation(tokenOrFile: string): Promise<Invitation> {
-  if (tokenPattern.test(tokenOrFile)) return parseToken(tokenOrFile);
   const text = await readText(tokenOrFile).catch(() => {
+    // Only now, since a path may look like the start of a token.
+    if (tokenPattern.test(tokenOrFile)) return tokenOrFile;
     // The value may be most of a secret, and so is not shown.
     throw inputError("--invite needs the whole token that `gaussip invite` printed, or a readable file that holds it.");
   });

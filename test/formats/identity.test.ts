@@ -43,6 +43,11 @@ describe.each(editions)("edition $number", ({ at, recorded: { identity: recorded
     expect(verifier.vouch((await certify(south, invitation, authority.desk, plea)).certificate).name).toBe("south");
   });
 
+  test("a token's file may be named like a token", async () => {
+    const path = copy("identity/south.token", file("gaussip2030_south.token"));
+    expect((await readInvitation(path)).name).toBe("south");
+  });
+
   test("a signed frame opens", async () => {
     const verifier = new Verifier((await Authority.open(at("identity/hub"))).publicKey);
     expect(openFrame(verifier, "north/1", Buffer.from(recorded.signed, "base64"))).toMatchObject({
