@@ -1,9 +1,10 @@
-// Writes the fixtures of today's formats to test/fixtures/formats/EDITION. Build first. It needs nats-server.
+// Writes the fixtures of today's formats to the next numbered folder of test/fixtures/formats/. --overwrite replaces the
+// last one instead, which must not have been released. Build first. It needs nats-server.
 //   node scripts/record-formats.mjs [--overwrite]
-import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { edition } from "./formats/edition.mjs";
 import { recordFrames } from "./formats/frames.mjs";
 import { recordIdentity } from "./formats/identity.mjs";
 import { recordModels, recordSummaries } from "./formats/models.mjs";
@@ -11,11 +12,9 @@ import { writeRows } from "./formats/rows.mjs";
 import { recordFit, recordJetStream, recordStream } from "./formats/state.mjs";
 
 const { overwrite } = parseArgs({ options: { overwrite: { type: "boolean" } } }).values;
-const folder = fileURLToPath(new URL(`../test/fixtures/formats/${edition}`, import.meta.url));
-if (existsSync(folder) && !overwrite) {
-  console.error(`${folder} exists. Once released it must never change. Before that, give --overwrite.`);
-  process.exit(2);
-}
+const root = fileURLToPath(new URL("../test/fixtures/formats", import.meta.url));
+const last = Math.max(...readdirSync(root).map(Number).filter(Number.isInteger));
+const folder = join(root, String(overwrite ? last : last + 1));
 
 rmSync(folder, { recursive: true, force: true });
 mkdirSync(folder, { recursive: true });

@@ -6,13 +6,18 @@ import { openHost } from "#built/library/host.js";
 import { joinFit } from "#built/library/network/join-fit.js";
 import { draftCharter, networkSettings } from "#built/library/network/options.js";
 import { Archive } from "#built/library/stream/archive.js";
-import { protocolVersion } from "#built/protocol/chunks.js";
+import { protocolVersion, toFrames } from "#built/protocol/chunks.js";
+import { encode } from "#built/protocol/codec.js";
 import { FolderShelf } from "#built/protocol/state/shelf.js";
 import { StreamBoard } from "#built/protocol/stream/board.js";
 import { MemoryNetwork } from "#built/protocol/transports/memory.js";
+import { otherMessages } from "./other-messages.mjs";
 import { envelopeIn, startPeer } from "./peer.mjs";
 import { sites } from "./rows.mjs";
 import { until } from "./state.mjs";
+
+const lineOf = (from, kind, frame) =>
+  `${JSON.stringify({ from, kind, frame: Buffer.from(frame).toString("base64") })}\n`;
 
 /** Keeps the first frame of each sort that passes between the hub and north, and the answers to the asks among them. */
 class Tap {
@@ -38,7 +43,7 @@ class Tap {
     if (kind === "part" ? !this.#rounds.delete(round.number) : this.#sorts.has(sort)) return;
     this.#sorts.add(sort);
     if (kind === "ask") this.#rounds.add(round.number);
-    this.lines.push(`${JSON.stringify({ from, kind, frame: Buffer.from(frame).toString("base64") })}\n`);
+    this.lines.push(lineOf(from, kind, frame));
   }
 }
 
@@ -68,12 +73,20 @@ async function streamScene(tap) {
   await Promise.all([hub.leave(), north.leave()]);
 }
 
+function othersScene({ lines }) {
+  for (const [number, message] of otherMessages().entries()) {
+    const [frame] = toFrames(encode({ banner: { term: 1 }, message }), number, 2 ** 20);
+    lines.push(lineOf("north/1", message.kind, frame));
+  }
+}
+
 export async function recordFrames() {
   const scenes = {
     fit: (tap) => fitScene(tap, { inputs: ["a", "soil"], inducing: 4, holdout: 0.2, warmStart: "local" }, true),
     "one-round": (tap) => fitScene(tap, { inputs: ["a"], basis: "spline", features: 8 }),
     secure: (tap) => fitScene(tap, { inputs: ["a"], inducing: 4, secure: true }),
     stream: streamScene,
+    others: othersScene,
   };
   mkdirSync("frames");
   for (const [name, play] of Object.entries(scenes)) {

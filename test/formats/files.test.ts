@@ -2,22 +2,25 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { loadModel, merge, summarize, update } from "../../index.ts";
-import { edition } from "../../scripts/formats/edition.mjs";
+import { protocolVersion } from "../../protocol/chunks.ts";
+import { identityVersion } from "../../protocol/identity/keys.ts";
 import { kinds, versionOf } from "../../shared/formats/kinds.ts";
 import { decodeSummary } from "../../shared/formats/summary-file.ts";
 import { scratch } from "../support/data.ts";
-import { editions } from "./support.ts";
+import { editions, recordAnew } from "./support.ts";
 
 const file = scratch();
 
 test("today's version of every kind has a fixture, and its line in the docs", () => {
-  const today = editions.find(({ number }) => number === edition);
-  expect(today, "a version was raised: run scripts/record-formats.mjs").toBeDefined();
+  const today = editions.at(-1);
+  expect(today.recorded.frames.protocolVersion, recordAnew).toBe(protocolVersion);
+  expect(readFileSync(today.at("identity/south.token"), "utf8"), recordAnew).toMatch(`gaussip${identityVersion}_`);
   const entries = readdirSync(today.at(), { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
   const bytes = Buffer.concat(entries.map(({ parentPath, name }) => readFileSync(join(parentPath, name))));
   const page = readFileSync(new URL("../../docs/formats.md", import.meta.url), "utf8");
   for (const kind of Object.values(kinds)) {
-    expect(bytes.includes(`GAUSSIP${kind.letter}${String.fromCharCode(versionOf(kind))}\0`), kind.noun).toBe(true);
+    const prefix = `GAUSSIP${kind.letter}${String.fromCharCode(versionOf(kind))}\0`;
+    expect(bytes.includes(prefix), `${kind.noun}: ${recordAnew}`).toBe(true);
     expect(page).toContain(`| \`${kind.letter}\` | ${versionOf(kind)} |`);
   }
 });

@@ -8,14 +8,16 @@ import { openHost } from "../../library/host.ts";
 import { Participant } from "../../library/network/participant.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import { protocolVersion } from "../../protocol/chunks.ts";
+import { envelopeSchema } from "../../protocol/messages.ts";
 import { MemoryShelf } from "../../protocol/state/shelf.ts";
 import { StreamBoard } from "../../protocol/stream/board.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { envelopeIn, startPeer } from "../../scripts/formats/peer.mjs";
+import { querySchema } from "../../shared/queries/index.ts";
 import { expectClose, scratch } from "../support/data.ts";
-import { editions, eventually, member } from "./support.ts";
+import { editions, eventually, member, recordAnew } from "./support.ts";
 
 const file = scratch();
 const speaksOurs = ({ recorded }) => recorded.frames.protocolVersion === protocolVersion;
@@ -32,15 +34,25 @@ async function dial(url, id) {
   return { socket, frames };
 }
 
+const linesIn = (path) =>
+  gunzipSync(readFileSync(path))
+    .toString()
+    .trim()
+    .split("\n")
+    .map(JSON.parse)
+    .map((line) => ({ ...line, frame: Buffer.from(line.frame, "base64") }))
+    .map((line) => ({ ...line, message: envelopeIn(line.frame).message }));
+const allLines = (at) => readdirSync(at("frames")).flatMap((name) => linesIn(at(`frames/${name}`)));
+
+test("every kind of message and of query has a recorded frame", () => {
+  const messages = allLines(editions.at(-1).at).map(({ message }) => message);
+  const kindsOf = ({ options }) => new Set(options.map(({ shape }) => shape.kind.value));
+  expect(new Set(messages.map(({ kind }) => kind)), recordAnew).toEqual(kindsOf(envelopeSchema.shape.message));
+  expect(new Set(messages.flatMap(({ query }) => query?.kind ?? [])), recordAnew).toEqual(kindsOf(querySchema));
+});
+
 describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) => {
-  const sceneOf = (name) =>
-    gunzipSync(readFileSync(at(`frames/${name}.jsonl.gz`)))
-      .toString()
-      .trim()
-      .split("\n")
-      .map(JSON.parse)
-      .map((line) => ({ ...line, frame: Buffer.from(line.frame, "base64") }))
-      .map((line) => ({ ...line, message: envelopeIn(line.frame).message }));
+  const sceneOf = (name) => linesIn(at(`frames/${name}.jsonl.gz`));
 
   /** A live north under its recorded id, and a hub that can only play the recording to it. */
   async function stage(scene, wrap = undefined) {
@@ -64,9 +76,8 @@ describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) =>
   }
 
   test("every frame is understood", () => {
-    const lines = readdirSync(at("frames")).flatMap((name) => sceneOf(name.replace(".jsonl.gz", "")));
+    const lines = allLines(at);
     expect(lines.map(({ message }) => message.kind)).toEqual(lines.map(({ kind }) => kind));
-    expect(new Set(lines.map(({ kind }) => kind)).size).toBeGreaterThan(20);
   });
 
   test.each(["fit", "one-round"])("a live node gives the recorded answers to the rounds of a %s", async (name) => {

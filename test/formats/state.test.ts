@@ -72,6 +72,22 @@ describe.each(editions)("edition $number", ({ at, recorded, sites, copy, expectP
     },
   );
 
+  test("a damaged checkpoint is named with the way out, which works", async () => {
+    const state = copy("fit/coordinator", fresh());
+    const bytes = readFileSync(`${state}/checkpoint`);
+    for (const damaged of [bytes.with(20, bytes[20] ^ 1), bytes.subarray(0, 40), ""]) {
+      writeFileSync(`${state}/checkpoint`, damaged);
+      await expect(coordinator(state)).rejects.toMatchObject({
+        code: "input",
+        message: expect.stringMatching(/"checkpoint" in the state folder is damaged.*backup, or delete it/),
+      });
+    }
+    rmSync(`${state}/checkpoint`);
+    const hub = await coordinator(state);
+    for (const name of ["north", "south"]) await voter(name, { join: hub.url });
+    expect(await hub.finished).toMatchObject({ rows: 80, lost: [] });
+  });
+
   test("a stream's hub predicts as it did, and its sensor goes on from the line where it stopped", async () => {
     const { options, alone } = recorded.stream;
     const hub = await member(startStream, { ...options, listen, refresh: 0, state: copy("stream/hub", fresh()) });

@@ -6,9 +6,10 @@ import { expectClose } from "../support/data.ts";
 
 const root = fileURLToPath(new URL("../fixtures/formats", import.meta.url));
 
-/** What each edition of the formats left. `at` names a file in it, which a test may only read. */
+/** What each edition of the formats left, the oldest first. `at` names a file in it, which a test may only read. */
 export const editions = readdirSync(root)
   .filter((name) => /^\d+$/.test(name))
+  .sort((a, b) => Number(a) - Number(b))
   .map((name) => {
     const at = (path = "") => join(root, name, path);
     return {
@@ -29,6 +30,8 @@ export const editions = readdirSync(root)
       },
     };
   });
+
+export const recordAnew = "The newest fixtures lack this. Run scripts/record-formats.mjs";
 
 /** Starts a member in this process, which the end of the test interrupts. */
 export async function member(start, options) {

@@ -35,7 +35,10 @@ export function rosterRules(names) {
  * Sites and an aggregator, with the codec between them. By default, site i answers 2^i everywhere, so that a total
  * shows exactly who is in it.
  */
-export function secureSums(names, { mayDrop = false, rules = () => ({}), answer = undefined } = {}) {
+export function secureSums(
+  names,
+  { mayDrop = false, rules = () => ({}), answer = undefined, secrets = randomBytes } = {},
+) {
   const rulesOf = (name) => ({ ...defaultRules, allowsDrop: mayDrop, ...rules(name) });
   const aggregator = new Aggregator(names, mayDrop);
   const powerOfTwo = (name, query) => new Float64Array(layoutLength(replyLayout(query))).fill(2 ** names.indexOf(name));
@@ -46,7 +49,7 @@ export function secureSums(names, { mayDrop = false, rules = () => ({}), answer 
     new Site({
       name,
       rules: rulesOf(name),
-      secrets: randomBytes,
+      secrets,
       startsEarly: true,
       async answer(query, concealment) {
         concealments.push(concealment);
