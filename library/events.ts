@@ -16,7 +16,7 @@ export interface RunOptions {
   readonly onEvent?: (event: GaussipEvent) => void;
   /** Aborting rejects the call with the signal's reason. */
   readonly signal?: AbortSignal;
-  /** How many threads compute. Default: all cores. */
+  /** How many threads compute. Default: all cores, or as many as the memory allows. */
   readonly threads?: number;
 }
 

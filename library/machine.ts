@@ -1,9 +1,14 @@
 import { availableParallelism } from "node:os";
 import { backend } from "../compute/index.ts";
+import { threadsWithin } from "../node-agent/store/index.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import { notifier, type RunOptions } from "./events.ts";
+import { valuesOf } from "./options/given.ts";
+import { holding } from "./options/schemas.ts";
+import type { HoldingOptions } from "./rows.ts";
 
-export const threadCount = ({ threads = availableParallelism() }: RunOptions): number => threads;
+export const threadCount = (options: HoldingOptions, cores = availableParallelism()): number =>
+  options.threads ?? Math.min(cores, threadsWithin(valuesOf(holding, options).memory));
 
 let hasAdvised = false;
 

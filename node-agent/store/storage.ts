@@ -11,14 +11,19 @@ export interface StoreOptions {
   readonly cacheDir?: string;
 }
 
-/** The runtime, its threads and the parser's buffers. */
+/** The runtime, two threads and the parser's buffers. */
 const RUNTIME_BYTES = 256 * 2 ** 20;
+/** A further thread: its heap, a segment from disk, and its workspace and tiles at an M of a few hundred. */
+const THREAD_BYTES = 64 * 2 ** 20;
 
 /** Rows get half of what the runtime leaves. The rest is for the model's matrices and for garbage. */
 function rowBudget(memory = Math.min(totalmem(), process.constrainedMemory() || Infinity)): number {
   if (!(memory > 0)) throw inputError("The memory limit must be a positive number of bytes.");
   return Math.max(0, memory - RUNTIME_BYTES) / 2;
 }
+
+/** Threads beyond the first two may take half as much as the rows. */
+export const threadsWithin = (memory?: number): number => 2 + Math.floor(rowBudget(memory) / 2 / THREAD_BYTES);
 
 /** Such a limit is accepted, since it does keep the process as small as can be. */
 export function adviceOnMemory(memory = Infinity): string | undefined {
