@@ -1,42 +1,45 @@
 import { Forfeit } from "./contender.mjs";
 
 const TOLERANCE = 1e-6;
+/** A library this much slower than the fastest is out of the running. */
+const LAG = 1.2;
+
+const mean = (values) => values.reduce((total, value) => total + value, 0) / values.length;
 
 /**
  * Warms every entrant up, then runs them in turn, so that a drift in the machine's speed meets all alike.
- * An entrant is [contender, task]. One that has spent `patienceSeconds` on the clock sits out the later rounds.
- * Returns each entrant's fastest reply by name, with its `meanSeconds`. One that forfeited has the reason for seconds.
+ * An entrant is [contender, task]. Of the `libraries`, those that lag sit out the later rounds.
+ * Returns each entrant's reply by name, with its mean time, or the reason in place of the time if it forfeited.
  */
-export async function race(entrants, { rounds = 3, patienceSeconds = 10, warmUp = true } = {}) {
-  const best = {};
-  const spent = {};
-  const runs = {};
+export async function race(entrants, { rounds = 2, libraries = [], warmUp = true } = {}) {
+  const replies = {};
+  const times = Object.fromEntries(entrants.map(([{ name }]) => [name, []]));
   const forfeited = new Set();
+  const leastLibraryTime = () => Math.min(...libraries.map(({ name }) => mean(times[name]) || Infinity));
+  const lags = (contender) => libraries.includes(contender) && mean(times[contender.name]) > LAG * leastLibraryTime();
   for (let round = 0; round <= rounds; round++) {
-    for (const [contender, task] of entrants) {
+    for (const [contender, task] of entrants.filter(([it]) => !forfeited.has(it.name) && !lags(it))) {
       const { name } = contender;
-      if (forfeited.has(name) || spent[name] >= patienceSeconds) continue;
       try {
         if (round === 0) await contender.prepare(task);
         if (round === 0 && !warmUp) continue;
         const reply = await contender.run();
         console.error(`    ${name}, ${round === 0 ? "warm-up" : `round ${round}`}: ${reply.seconds.toFixed(2)} s`);
         if (round === 0) continue;
-        spent[name] = (spent[name] ?? 0) + reply.seconds;
-        runs[name] = round;
-        if (!best[name] || reply.seconds < best[name].seconds) best[name] = reply;
+        times[name].push(reply.seconds);
+        replies[name] = { ...reply, seconds: mean(times[name]) };
       } catch (error) {
         if (!(error instanceof Forfeit)) throw error;
         console.error(`    ${error.message}`);
         forfeited.add(name);
-        best[name] ??= { seconds: error.reason };
+        replies[name] ??= { seconds: error.reason };
       }
     }
   }
-  return Object.fromEntries(
-    entrants.map(([{ name }]) => [name, { ...best[name], meanSeconds: spent[name] / runs[name] }]),
-  );
+  return Object.fromEntries(entrants.map(([{ name }]) => [name, replies[name]]));
 }
+
+export const pathTaken = ({ whitened }) => ({ what: whitened ? "whitened tiles" : "raw sums" });
 
 /** Throws unless all replies agree on every value that they give under `check`. */
 export function requireAgreement(replies) {

@@ -19,7 +19,7 @@ import { variational } from "./suites/variational.mjs";
 const SUITES = {
   headline,
   variants,
-  fits,
+  ...fits,
   predictions,
   threads,
   processes,
@@ -65,12 +65,9 @@ async function runSuite(name, options, folder) {
     })) {
       console.log(plainTable(measurement));
       measurements.push(measurement);
-      await saveResult(options.out, name, {
-        hardware: hardware(options.threads),
-        versions: field.versions,
-        measurements,
-      });
     }
+    const { versions } = field;
+    await saveResult(options.out, name, { hardware: hardware(options.threads), versions, measurements });
   } finally {
     await field.close();
   }
@@ -78,7 +75,8 @@ async function runSuite(name, options, folder) {
 
 async function main(chosen, options) {
   const names = chosen.includes("all") ? Object.keys(SUITES) : chosen;
-  if (names.includes("fits") && !options.data) program.error("The fits need --data. See docs/benchmarks.md.");
+  if (names.some((name) => name in fits) && !options.data)
+    program.error("The fits need --data. See docs/benchmarks.md.");
   const folder = mkdtempSync(join(tmpdir(), "gaussip-bench-"));
   process.on("exit", () => rmSync(folder, { recursive: true }));
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));

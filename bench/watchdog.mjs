@@ -8,7 +8,7 @@ export const OUT_OF_MEMORY = "out of memory";
 export const HUNG = "hung";
 
 /** Undefined once the process has ended, and on systems without /proc. */
-function usageOf(pid) {
+export function usageOf(pid) {
   try {
     const peakKibibytes = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1];
     const [user, system] = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1).split(" ").slice(11, 13);

@@ -1,9 +1,9 @@
 // gaussip as a contender. It speaks the protocol of ../peers/serve.py.
 import { createInterface } from "node:readline";
 import { backend } from "../../dist/compute/index.js";
-import { boundedFit, evaluation, fit, prediction } from "./tasks.mjs";
+import { boundedFit, evaluation, fit, fitToStep, prediction } from "./tasks.mjs";
 
-const tasks = { boundedFit, evaluation, fit, prediction };
+const tasks = { boundedFit, evaluation, fit, fitToStep, prediction };
 const { name, instructions } = backend();
 const version = `gaussip (${name}, ${instructions}) on Node ${process.versions.node}`;
 

@@ -10,6 +10,7 @@ import { LocalHost } from "../../dist/node-agent/host.js";
 import { openShard, shardFromColumns } from "../../dist/node-agent/store/index.js";
 import { parametersOf, partsOf, withParameters } from "../../dist/shared/parameters.js";
 import { jobOptions, readColumns } from "../problem.mjs";
+import { usageOf } from "../watchdog.mjs";
 
 /** Every fifth step is scored, and every step once the gap to the goal is small, until the goal is reached. */
 const isDue = (step, gap) => !(gap <= 0) && (step % 5 === 0 || gap < 0.01);
@@ -74,7 +75,8 @@ export function fit({
       const elapsed = performance.now() - started;
       const { nlpd } = await new Model(data).evaluate(testFile, { threads });
       const steps = data.training.curve.length;
-      trace.push({ steps, seconds: elapsed / 1000, nlpd, evaluations, whitenedEvaluations });
+      const { rows, objective } = data.training;
+      trace.push({ steps, rows, objective, seconds: elapsed / 1000, nlpd, evaluations, whitenedEvaluations });
       if (nlpd <= goal && !toEnd) reached.abort();
       started = performance.now() - elapsed;
     }
@@ -96,6 +98,29 @@ export function fit({
   return { run };
 }
 
+/** The public `fit`, from the file to the step that the task `fit` found. Runs repeat bit for bit, so it needs no scoring. */
+export function fitToStep({ job: { trainFile, inputs, target, inducing, model }, last, threads }) {
+  async function run() {
+    const reached = new AbortController();
+    const started = performance.now();
+    let seconds;
+    function onEvent({ event, step, objective }) {
+      if (event !== "step" || step !== last.steps) return;
+      seconds = (performance.now() - started) / 1000;
+      reached.abort(objective === last.objective ? undefined : new Error("The fit took another path this time."));
+    }
+    const options = { data: trainFile, inputs, target, inducing, kernel: model.kernel, threads };
+    await gaussip.fit({ ...options, onEvent, signal: reached.signal }).catch((error) => {
+      if (error.name !== "AbortError") throw error;
+    });
+    return { seconds };
+  }
+  return { run };
+}
+
+/** On Linux, maxRSS starts from the parent's size. */
+const peakBytes = () => usageOf(process.pid)?.peakBytes ?? 1024 * process.resourceUsage().maxRSS;
+
 /** The peak is the whole process's, so this task needs a process of its own. */
 export function boundedFit(options) {
   async function run() {
@@ -103,7 +128,7 @@ export function boundedFit(options) {
     const onEvent = ({ event, rows }) => event === "step" && rowsBySteps.push(rows);
     const { rows, steps, converged } = await gaussip.fit({ ...options, onEvent });
     const wholeSteps = rowsBySteps.filter((used) => used === rows).length;
-    return { rows, steps, wholeSteps, converged, peakBytes: 1024 * process.resourceUsage().maxRSS };
+    return { rows, steps, wholeSteps, converged, peakBytes: peakBytes() };
   }
   return { run };
 }

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from sklearn.cluster import KMeans
 
-BATCH_SIZES = [1000, 4000, 20000]
+BATCH_SIZES = [250, 1000, 4000, 20000]
 KMEANS_ROWS = 20000
 SCORE_EVERY = 10
 
@@ -140,11 +140,16 @@ def fit(peer, job, iterations, **options):
             options={"maxiter": iterations},
             callback=lambda vector: iterates.append((time.perf_counter() - started, vector.copy())),
         )
-        trace = [
-            {"steps": step, "seconds": seconds, "nlpd": table.nlpd(model.predictor(vector), job["testFile"])}
-            for step, (seconds, vector) in enumerate(iterates, 1)
-            if step % SCORE_EVERY == 0 or step > len(iterates) - SCORE_EVERY
-        ]
+        scores = {}
+
+        def score(steps):
+            for step in set(steps) - set(scores):
+                scores[step] = table.nlpd(model.predictor(iterates[step - 1][1]), job["testFile"])
+
+        score([*range(SCORE_EVERY, len(iterates), SCORE_EVERY), len(iterates)])
+        first_as_good = min(step for step in scores if scores[step] <= scores[len(iterates)])
+        score(range(max(1, first_as_good - SCORE_EVERY + 1), first_as_good))
+        trace = [{"steps": step, "seconds": iterates[step - 1][0], "nlpd": scores[step]} for step in sorted(scores)]
         return {"trace": trace, "evaluations": result.nfev}
 
     return run

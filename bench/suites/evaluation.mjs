@@ -1,5 +1,5 @@
 import { describeShape, HEADLINE, writeProblem } from "../problem.mjs";
-import { leadOverLibraries, race, requireAgreement, secondsOf } from "../race.mjs";
+import { leadOverLibraries, pathTaken, race, requireAgreement, secondsOf } from "../race.mjs";
 
 const DGEMM_SIZE = 4096;
 const VARIANTS = [
@@ -11,8 +11,6 @@ const VARIANTS = [
   { dimensions: 2 },
   { dimensions: 32 },
 ];
-
-const pathTaken = ({ whitened }) => ({ what: whitened ? "whitened tiles" : "raw sums" });
 
 /** One evaluation of bound and gradient, against every peer and against the machine's limit. */
 export async function* headline({ field, folder, scaled }) {
@@ -31,7 +29,7 @@ export async function* headline({ field, folder, scaled }) {
         [field.numpy("dgemm"), { task: "dgemm", size: DGEMM_SIZE }],
         ...contenders.map((contender) => [contender, task]),
       ],
-      { rounds: 5 },
+      { rounds: 4, libraries: field.libraries() },
     );
     requireAgreement(replies);
 
@@ -55,7 +53,7 @@ export async function* variants({ field, folder, scaled }) {
     const task = { task: "evaluation", problem: writeProblem(folder, shape) };
     const libraries = field.libraries(shape.method);
     const entrants = [field.gaussip(), ...libraries].map((contender) => [contender, task]);
-    const replies = await race(entrants, { patienceSeconds: 4 });
+    const replies = await race(entrants, { libraries });
     requireAgreement(replies);
     const figures = [leadOverLibraries(libraries, replies, 3), pathTaken(replies.gaussip)];
     yield { work: describeShape(shape), seconds: secondsOf(replies), figures };

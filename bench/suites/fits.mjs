@@ -1,8 +1,9 @@
 import { dataFile } from "../data.mjs";
-import { modelFor } from "../problem.mjs";
+import { grouped, modelFor } from "../problem.mjs";
 import { fastest, race, requireAgreement } from "../race.mjs";
 
 const LIBRARY_ITERATIONS = 100;
+const OUR_RUNS = 3;
 const DATA_SETS = {
   kin40k: { inputs: ["x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8"], target: "y", inducing: 512 },
   "nyc-flights": {
@@ -23,25 +24,40 @@ async function traceOf(contender, task) {
   return (await contender.run()).trace;
 }
 
+/** The mean of some runs, each in a fresh process. */
+async function secondsTo(last, contender, job) {
+  let total = 0;
+  for (let run = 1; run <= OUR_RUNS; run++) {
+    await contender.close();
+    await contender.prepare({ task: "fitToStep", job, last });
+    const { seconds } = await contender.run();
+    console.error(`    ${contender.name}, run ${run}: ${seconds.toFixed(2)} s`);
+    total += seconds;
+  }
+  return total / OUR_RUNS;
+}
+
 function figuresOf({ rival, theirs, ours, goal }) {
-  const { steps, nlpd, evaluations, whitenedEvaluations } = ours;
+  const { steps, rows, nlpd, evaluations, whitenedEvaluations } = ours;
   return [
     nlpd <= goal
       ? { what: `sooner than ${rival.name}`, value: theirs.seconds / ours.seconds, atLeast: 10 }
       : { what: "NLPD at gaussip's end", value: nlpd, unit: "", atMost: goal },
-    { what: `NLPD ${goal.toFixed(4)}: gaussip took ${steps} steps, ${rival.name} ${theirs.steps}` },
+    {
+      what: `NLPD ${goal.toFixed(4)}: ${rival.name} took ${theirs.steps} steps, and gaussip ${steps}, the last on ${grouped(rows)} rows`,
+    },
     { what: `${whitenedEvaluations} of ${evaluations} evaluations whitened` },
   ];
 }
 
 /** From the file to the test NLPD at which the fastest library ends. */
-export async function* fits({ field, data, scaled }) {
-  const jobs = Object.keys(DATA_SETS).map((name) => [name, jobFor(data, name)]);
-  for (const [name, job] of jobs) {
+const wholeFit = (name) =>
+  async function* ({ field, data, scaled }) {
+    const job = jobFor(data, name);
     const libraries = field.libraries();
     const heat = await race(
       libraries.map((library) => [library, { task: "fit_step", job }]),
-      { patienceSeconds: 2 },
+      { libraries },
     );
     requireAgreement(heat);
     const rival = fastest(libraries, heat);
@@ -53,12 +69,14 @@ export async function* fits({ field, data, scaled }) {
     // The library may have been as good before its last step.
     const theirs = trace.find(({ nlpd }) => nlpd <= goal);
     const ourTrace = await traceOf(field.gaussip(), { job, nlpd: goal });
-    const ours = ourTrace.at(-1);
+    const last = ourTrace.at(-1);
+    const ours = { ...last, seconds: await secondsTo(last, field.gaussip(), job) };
     yield {
       work: `${name}, matern52, M = ${job.inducing}`,
       seconds: { gaussip: ours.nlpd <= goal ? ours.seconds : "not reached", [rival.name]: theirs.seconds },
       figures: figuresOf({ rival, theirs, ours, goal }),
       traces: { gaussip: ourTrace, [rival.name]: trace },
     };
-  }
-}
+  };
+
+export const fits = Object.fromEntries(Object.keys(DATA_SETS).map((name) => [name, wholeFit(name)]));

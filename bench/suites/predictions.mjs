@@ -15,7 +15,7 @@ export async function* predictions({ field, folder, scaled }) {
   };
   const entrants = [field.gaussip(), ...field.libraries()].map((contender) => [contender, task]);
   // A library warms up as it prepares, by trying out batch sizes.
-  const replies = await race(entrants, { warmUp: false });
+  const replies = await race(entrants, { warmUp: false, libraries: field.libraries() });
   requireAgreement(replies);
   yield {
     work: `${grouped(testRows)} rows, ${kernel}, M = ${inducing}, D = ${dimensions}`,

@@ -8,7 +8,7 @@ import { describeShape, drawInputs, drawRows, HEADLINE, jobOptions, modelFor, wr
 
 const CLI = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
 const STEPS = 8;
-const ROUNDS = 2;
+const ROUNDS = 3;
 const DEADLINE_MS = 600_000;
 
 /** Trains over loopback with a node of one thread for each file, and returns the coordinator's step events. */
@@ -62,12 +62,12 @@ export async function* processes({ folder, scaled }) {
   writeFileSync(config, JSON.stringify({ ...jobOptions({ model: modelFor(shape) }), inducing, steps: STEPS }));
 
   const clusters = { "one node": [join(folder, "half*.csv")], "two nodes": halves };
-  const seconds = {};
+  const seconds = { "one node": 0, "two nodes": 0 };
   for (let round = 1; round <= ROUNDS; round++) {
     for (const [name, files] of Object.entries(clusters)) {
       const measured = secondsPerEvaluation(await stepsOfCluster(config, files), shape.rows);
       console.error(`    ${name}, round ${round}: ${measured.toFixed(2)} s`);
-      seconds[name] = Math.min(seconds[name] ?? Infinity, measured);
+      seconds[name] += measured / ROUNDS;
     }
   }
   const figures = [{ what: "one node's speed", value: seconds["one node"] / seconds["two nodes"], atLeast: 1.7 }];

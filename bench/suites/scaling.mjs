@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { dataFile } from "../data.mjs";
 import { describeShape, drawRows, grouped, HEADLINE, writeCsv, writeProblem } from "../problem.mjs";
-import { race, requireAgreement, secondsOf } from "../race.mjs";
+import { pathTaken, race, requireAgreement, secondsOf } from "../race.mjs";
 
 /** Contenders that run at once and share nothing but the machine. Their time is that for one task, at their joint rate. */
 const sideBySide = (name, contenders) => ({
@@ -14,7 +14,6 @@ const sideBySide = (name, contenders) => ({
   },
 });
 
-/** By mean times: where cores change speed, the best time favors one thread, which needs luck on only one of them. */
 export async function* threads({ field, folder, scaled }) {
   const shape = { ...HEADLINE, rows: scaled(HEADLINE.rows) };
   const task = { task: "evaluation", problem: writeProblem(folder, shape) };
@@ -22,10 +21,10 @@ export async function* threads({ field, folder, scaled }) {
   const contenders = [alone[0], field.gaussip("two threads", { threads: 2 }), sideBySide("two separate fits", alone)];
   const replies = await race(
     contenders.map((contender) => [contender, task]),
-    { rounds: 8, patienceSeconds: Infinity },
+    { rounds: 8 },
   );
   requireAgreement(replies);
-  const seconds = Object.fromEntries(contenders.map(({ name }) => [name, replies[name].meanSeconds]));
+  const seconds = secondsOf(replies);
   const [one, two, separate] = Object.values(seconds);
   const figures = [
     { what: "one thread's speed", value: one / two, atLeast: 1.8 },
@@ -45,12 +44,13 @@ export async function* rows({ field, folder, scaled }) {
       [field.gaussip("N rows"), taskAt(1)],
       [field.gaussip("10 N rows"), taskAt(10)],
     ],
-    { patienceSeconds: 20 },
+    { rounds: 3 },
   );
   const [few, many] = Object.values(replies);
   const figures = [
     { what: "the time", value: many.seconds / few.seconds, atMost: 11 },
     { what: `the ${grouped(few.bytes)} bytes of an evaluation`, value: many.bytes / few.bytes, atMost: 1 },
+    { what: `${pathTaken(few).what}, then ${pathTaken(many).what}` },
   ];
   yield { work: describeShape(shape), seconds: secondsOf(replies), figures };
 }

@@ -86,7 +86,8 @@ export class RowWriter {
       if (used === 0) this.segments.push(new SharedArrayBuffer(0));
       const segment = await this.makeRoom(used + piece.length);
       if (typeof segment === "number") await this.storage.write(piece, segment + 8 * used);
-      else new Float64Array(segment).set(piece, used);
+      // Into shared memory, `set` copies word by word.
+      else Buffer.from(piece.buffer, piece.byteOffset, piece.byteLength).copy(Buffer.from(segment), 8 * used);
       done += piece.length;
       this.storedLength += piece.length;
     }
