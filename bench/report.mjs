@@ -15,7 +15,6 @@ const pages = PAGES.map((file) => ({ file, text: readFileSync(file, "utf8") }));
 function fill(name, content) {
   const section = new RegExp(`(<!-- ${name} -->\n).*?(<!-- /${name} -->)`, "s");
   const page = pages.find(({ text }) => section.test(text));
-  if (!page) throw new Error(`None of ${PAGES.join(", ")} has a <!-- ${name} --> section.`);
   page.text = page.text.replace(section, (_, open, close) => `${open}${content}\n${close}`);
 }
 
@@ -23,7 +22,15 @@ const results = readResults(process.argv[2] ?? DEFAULT_RESULTS);
 const machines = new Set(Object.values(results).map(({ hardware }) => hardware));
 if (machines.size > 1) throw new Error(`The results mix machines or thread counts: ${[...machines].join("; ")}.`);
 
-for (const [suite, { measurements }] of Object.entries(results)) fill(suite, markdownTable(measurements));
+// A section is named after the suites that share its table, and is written when all of them have results.
+const sections = pages.flatMap(({ text }) => [...text.matchAll(/<!-- ([\w -]+) -->/g)].map(([, name]) => name));
+for (const suite of Object.keys(results)) {
+  const suites = sections.map((name) => name.split(" ")).find((names) => names.includes(suite));
+  if (!suites) throw new Error(`None of ${PAGES.join(", ")} has a section for ${suite}.`);
+  const lacking = suites.filter((name) => !results[name]);
+  if (lacking.length > 0) console.error(`${suite} is not written, since its table also needs ${lacking.join(", ")}.`);
+  else fill(suites.join(" "), markdownTable(suites.flatMap((name) => results[name].measurements)));
+}
 if (results.headline) {
   const { hardware, versions, measurements } = results.headline;
   fill("machine", [hardware, ...versions].map((line) => `- ${line}`).join("\n"));

@@ -18,7 +18,7 @@ import { variational } from "./suites/variational.mjs";
 
 const SUITES = {
   headline,
-  variants,
+  ...variants,
   ...fits,
   predictions,
   threads,

@@ -2,15 +2,6 @@ import { describeShape, HEADLINE, writeProblem } from "../problem.mjs";
 import { leadOverLibraries, pathTaken, race, requireAgreement, secondsOf } from "../race.mjs";
 
 const DGEMM_SIZE = 4096;
-const VARIANTS = [
-  { method: "fitc" },
-  { inducing: 128 },
-  { inducing: 2048 },
-  // The libraries hold many N × M matrices at once, and need fewer rows to give a time at this M.
-  { inducing: 2048, rows: 20_000 },
-  { dimensions: 2 },
-  { dimensions: 32 },
-];
 
 /** One evaluation of bound and gradient, against every peer and against the machine's limit. */
 export async function* headline({ field, folder, scaled }) {
@@ -47,15 +38,25 @@ export async function* headline({ field, folder, scaled }) {
 }
 
 /** The headline's evaluation with one thing changed at a time. */
-export async function* variants({ field, folder, scaled }) {
-  for (const change of VARIANTS) {
-    const shape = { ...HEADLINE, ...change, rows: scaled(change.rows ?? HEADLINE.rows) };
-    const task = { task: "evaluation", problem: writeProblem(folder, shape) };
-    const libraries = field.libraries(shape.method);
-    const entrants = [field.gaussip(), ...libraries].map((contender) => [contender, task]);
-    const replies = await race(entrants, { libraries });
-    requireAgreement(replies);
-    const figures = [leadOverLibraries(libraries, replies, 3), pathTaken(replies.gaussip)];
-    yield { work: describeShape(shape), seconds: secondsOf(replies), figures };
-  }
-}
+const varied = (changes, rounds) =>
+  async function* ({ field, folder, scaled }) {
+    for (const change of changes) {
+      const shape = { ...HEADLINE, ...change, rows: scaled(change.rows ?? HEADLINE.rows) };
+      const task = { task: "evaluation", problem: writeProblem(folder, shape) };
+      const libraries = field.libraries(shape.method);
+      const entrants = [field.gaussip(), ...libraries].map((contender) => [contender, task]);
+      const replies = await race(entrants, { libraries, rounds });
+      requireAgreement(replies);
+      const figures = [leadOverLibraries(libraries, replies, 3), pathTaken(replies.gaussip)];
+      yield { work: describeShape(shape), seconds: secondsOf(replies), figures };
+    }
+  };
+
+export const variants = {
+  fitc: varied([{ method: "fitc" }], 2),
+  "small-m": varied([{ inducing: 128 }], 2),
+  "large-m": varied([{ inducing: 2048 }], 1),
+  // Some libraries hold many N × M matrices at once, and need fewer rows to give a time at this M.
+  "large-m-few-rows": varied([{ inducing: 2048, rows: 20_000 }], 1),
+  dimensions: varied([{ dimensions: 2 }, { dimensions: 32 }], 2),
+};
