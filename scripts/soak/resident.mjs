@@ -11,7 +11,7 @@ export function startResident() {
   const child = fork(self, { env, execArgv: ["--expose-gc"] });
   let heapBytes = 0;
   const exit = once(child, "exit");
-  let hear;
+  let hear = () => {};
   child.on("message", (message) => {
     heapBytes = message.heapBytes ?? heapBytes;
     hear(message);
