@@ -173,7 +173,7 @@ export const flags = {
   maxBody: { value: "<size>", meaning: "the largest request", default: "10MB" },
   maxRows: { value: "<n>", meaning: "the most rows in a request", default: "100000" },
 
-  threads: { value: "<n>", meaning: "how many threads compute", default: "all cores" },
+  threads: { value: "<n>", meaning: "how many threads compute", default: "all cores, or as many as the memory allows" },
   json: { meaning: "print the result as one JSON object" },
   log: {
     value: "<format>",

@@ -56,7 +56,5 @@ export const variants = {
   fitc: varied([{ method: "fitc" }], 2),
   "small-m": varied([{ inducing: 128 }], 2),
   "large-m": varied([{ inducing: 2048 }], 1),
-  // Some libraries hold many N × M matrices at once, and need fewer rows to give a time at this M.
-  "large-m-few-rows": varied([{ inducing: 2048, rows: 20_000 }], 1),
   dimensions: varied([{ dimensions: 2 }, { dimensions: 32 }], 2),
 };
