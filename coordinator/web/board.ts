@@ -66,14 +66,14 @@ export class Board {
     this.#change({ phase: "training", steps: [...kept, { step, objective, rows, evaluations, seconds }] });
   }
 
-  #member({ name, role, status: state }: EventOf<"member">): void {
+  #member({ name, role, status }: EventOf<"member">): void {
     if (role === "client") return;
-    const before = this.#nodes.get(name)?.state;
-    this.#update(name, { role, state });
-    if (state === before) return;
-    if (state === "alive") this.#tell(`${name} ${before ? "is back" : "joined"}.`, before && "good");
-    else if (state === "suspect") this.#tell(`${name} does not answer.`);
-    else if (state === "dead") this.#tell(`Lost ${name}.`, "bad");
+    const before = this.#nodes.get(name)?.status;
+    this.#update(name, { role, status });
+    if (status === before) return;
+    if (status === "alive") this.#tell(`${name} ${before ? "is back" : "joined"}.`, before && "good");
+    else if (status === "suspect") this.#tell(`${name} does not answer.`);
+    else if (status === "dead") this.#tell(`Lost ${name}.`, "bad");
     else this.#tell(`${name} left.`);
   }
 
@@ -108,7 +108,7 @@ export class Board {
       const changed = names.filter((name) => (this.#nodes.get(name)?.counted ?? "live") !== counted);
       // One that was lost before this feed began has never been seen alive.
       const unseen = (name: string) => counted !== "live" && !this.#nodes.has(name);
-      for (const name of names) this.#update(name, { counted, ...(unseen(name) && { state: "dead" }) });
+      for (const name of names) this.#update(name, { counted, ...(unseen(name) && { status: "dead" }) });
       return listNames(changed);
     };
     const [back, stoodIn, left] = [mark(live, "live"), mark(standIns, "stand-in"), mark(dropped, "dropped")];
@@ -120,7 +120,7 @@ export class Board {
   #update(name: string, change: Partial<NodeStatus>): void {
     const before = this.#nodes.get(name);
     if (!before && this.#nodes.size >= mostMembers) return;
-    this.#nodes.set(name, { name, role: "node", state: "alive", bytes: 0, ...before, ...change });
+    this.#nodes.set(name, { name, role: "node", status: "alive", bytes: 0, ...before, ...change });
   }
 
   #tell(message: string | undefined, tone: Happening["tone"] = "plain"): void {

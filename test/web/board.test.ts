@@ -39,7 +39,7 @@ it("tells of a loss, its stand-in and a return, once each", () => {
   const stoodIn = [...lost, cohort(["a"], ["part-7"]), cohort(["a"], ["part-7"])];
   expect(boardAfter(...stoodIn).nodes).toMatchObject([
     { counted: "live" },
-    { name: "b", state: "dead", counted: "stand-in" },
+    { name: "b", status: "dead", counted: "stand-in" },
   ]);
   expect(messages(boardAfter(...stoodIn, member("b"), cohort(["a", "part-7"]))).slice(2)).toEqual([
     "Lost b.",

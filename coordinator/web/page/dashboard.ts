@@ -48,13 +48,13 @@ function factsOf({ steps, nodes: members, job, leader, rounds, bytes }: Status):
   ];
 }
 
-function nodeRow({ name, role, state, counted, rows, seconds, bytes }: NodeStatus): HTMLElement {
+function nodeRow({ name, role, status, counted, rows, seconds, bytes }: NodeStatus): HTMLElement {
   const number = (text: string | false) => html("td", { class: "number" }, text || "–");
   return html(
     "tr",
     {},
     html("th", { scope: "row", class: "name" }, name, role !== "node" && badge(role)),
-    html("td", {}, badge(state), counted !== undefined && counted !== "live" && badge(counted)),
+    html("td", {}, badge(status), counted !== undefined && counted !== "live" && badge(counted)),
     number(rows !== undefined && formatCount(rows)),
     number(seconds !== undefined && formatSeconds(seconds)),
     number(bytes > 0 && formatBytes(bytes)),

@@ -9,7 +9,7 @@ export type NodeState = (typeof nodeStates)[number];
 export interface NodeStatus {
   readonly name: string;
   readonly role: "coordinator" | "node" | "relay";
-  readonly state: NodeState;
+  readonly status: NodeState;
   /** How its rows enter the sums, once they have. */
   readonly counted?: "live" | "stand-in" | "dropped";
   /** The relay that sums for it. */
@@ -50,5 +50,5 @@ export interface Status {
   readonly happenings: readonly Happening[];
 }
 
-export const isTroubled = ({ state, counted }: NodeStatus): boolean =>
-  state === "suspect" || state === "dead" || counted === "stand-in" || counted === "dropped";
+export const isTroubled = ({ status, counted }: NodeStatus): boolean =>
+  status === "suspect" || status === "dead" || counted === "stand-in" || counted === "dropped";

@@ -29,10 +29,10 @@ export function drawTopology({ leader, nodes: all }: Status): SVGElement {
 
   const [links, dots]: SVGElement[][] = [[], []];
   for (const member of [...relays, ...leaves]) {
-    const { name, role, state, via } = member;
+    const { name, role, status, via } = member;
     const place = (role === "relay" ? relayPlaces : leafPlaces).get(name) ?? hub;
-    links.push(svg("path", { class: `link ${state}`, d: curve(relayPlaces.get(via ?? "") ?? hub, place) }));
-    dots.push(dot(name, `${state} ${member.counted ?? ""}`, place, isLabelled ? 7 : 3));
+    links.push(svg("path", { class: `link ${status}`, d: curve(relayPlaces.get(via ?? "") ?? hub, place) }));
+    dots.push(dot(name, `${status} ${member.counted ?? ""}`, place, isLabelled ? 7 : 3));
     if (role === "relay") dots.push(label(name, place, -12));
     else if (isLabelled) dots.push(svg("text", { x: place.x + 14, y: place.y + 4 }, shorten(name, 20)));
   }
