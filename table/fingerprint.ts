@@ -5,7 +5,7 @@ import type { TableOptions } from "./types.ts";
 /** Stored models and checkpoints hold fingerprints, so this size is part of their format. */
 const pieceBytes = 2 ** 20;
 
-/** Names some files' bytes and what the options make of them. It hashes the hashes of pieces. */
+/** Names some files' bytes and what the options make of them. Hashes of pieces can be taken in any order, or in parallel. */
 export async function fingerprintOf(sources: readonly Source[], options: TableOptions): Promise<string> {
   const { missing = [], set = {}, dateOrder, decimal, headerLine, columnNames, sheet } = options;
   const constants = Object.entries(set).map(String).sort();

@@ -30,7 +30,7 @@ class LeavingTransport extends NodeTransport {
   }
 }
 
-/** The client's `connect`, through the seam by which it takes a transport. */
+/** The client's `connect`, through the seam by which it takes a transport. It is internal, so the version is pinned. */
 export function connect(options: ConnectionOptions): Promise<NatsConnection> {
   setTransportFactory({ factory: () => new LeavingTransport() });
   return NatsConnectionImpl.connect(options);
