@@ -77,7 +77,7 @@ export const flags = {
   },
   patience: {
     value: "<duration>",
-    meaning: "how long to wait for a lost quorum, node or coordinator",
+    meaning: "how long to wait for a lost quorum, node or coordinator; if given, also for the fit to begin",
     default: "10min on lan",
   },
   lifetime: {

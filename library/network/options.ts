@@ -38,7 +38,10 @@ export interface NetworkOptions extends RunOptions, IdentityOptions, NatsOptions
   readonly insecure?: boolean;
   /** Sets the timeouts and the rate of copying. Give every member the same. Default: `lan`. */
   readonly network?: NetworkPreset;
-  /** How long to wait for a lost quorum or coordinator: seconds, or a duration such as "10min". Default: the preset's. */
+  /**
+   * How long to wait for a lost quorum or coordinator: seconds, or a duration such as "10min". Default: the preset's.
+   * If given, it also bounds the wait for the fit to begin.
+   */
   readonly patience?: number | string;
   /** How long this machine is expected to last. The longer, the sooner it is elected. Default: "365d". */
   readonly lifetime?: number | string;
@@ -80,7 +83,7 @@ export function networkSettings(options: NetworkOptions, flag = "--join"): Netwo
   const given = valuesOf({ ...dialing, ...listening, ...quorum }, options);
   const { network = "lan", patience, lifetime = 365 * 24 * hour, replicas } = given;
   const preset = networkPresets[network];
-  const tuning = { ...preset, patienceMs: patience === undefined ? preset.patienceMs : 1000 * patience };
+  const tuning = patience === undefined ? preset : { ...preset, patienceMs: 1000 * patience, startMs: 1000 * patience };
   const nats = natsSettings(options, tuning, flag);
   const seeds = nats ? [nats.seed] : socketSeeds(options, flag);
   return { tuning, seeds, lifetimeHours: lifetime / hour, replicas, nats };

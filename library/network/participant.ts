@@ -12,6 +12,7 @@ import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
+import { awaitStart } from "./start.ts";
 
 /** What a member needs in order to lead. */
 export type Office = Pick<
@@ -76,12 +77,11 @@ export class Participant {
     }
   }
 
-  /** The first leader is waited for without limit, since either end may start first. */
   private async loseHope(signal: AbortSignal): Promise<never> {
     const { peer } = this;
     const isLed = () => peer.reign.liveLeader !== undefined;
     const seconds = peer.tuning.patienceMs / 1000;
-    await peer.until(isLed, { signal });
+    await awaitStart(peer, isLed, signal);
     for (;;) {
       await peer.until(() => !isLed(), { signal });
       peer.notice({ event: "waiting", message: `There is no coordinator. Waiting up to ${seconds} s for one.` });

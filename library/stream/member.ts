@@ -3,6 +3,7 @@ import { nodeOfTopic } from "../../protocol/stream/bulletins.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
+import { awaitStart } from "../network/start.ts";
 import { Follower, type Following, type Intake } from "./follower.ts";
 import { Keeper, type Keeping } from "./keeper.ts";
 import { pause, type StreamParts } from "./parts.ts";
@@ -43,7 +44,7 @@ export class StreamMember {
     const { peer, board } = member;
     const { following, keeping, stays } = this.#duties;
     if (!board.terms) peer.notice({ event: "waiting", message: "Waiting for a member that knows the job." });
-    await peer.until(() => !!board.terms || signal.aborted);
+    await awaitStart(peer, () => !!board.terms || signal.aborted);
     if (!board.terms) return;
     this.#follower = following && (await Follower.resume(member, following, board.terms));
     this.#keeper = keeping && new Keeper(member, keeping, board.terms);

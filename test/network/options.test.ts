@@ -1,5 +1,7 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { expect, test } from "vitest";
-import { startCoordinator, startNode, startRelay } from "../../index.ts";
+import { startCoordinator, startNode, startRelay, startStream } from "../../index.ts";
 import { columnsOf, sample, scratch } from "../support/data.ts";
 
 const file = scratch();
@@ -38,6 +40,20 @@ test.each([
 
 test("a relay needs somewhere to pass its sums", async () => {
   await expect(startRelay({ listen, join: [] })).rejects.toMatchObject(refusal(/--join/));
+});
+
+test("a --patience that is given bounds the wait for a fit to begin", async ({ onTestFinished }) => {
+  const silent = createServer().listen(0, "127.0.0.1");
+  onTestFinished(() => void silent.close());
+  await once(silent, "listening");
+  const own = { name: "a", join: `ws://127.0.0.1:${silent.address().port}`, threads: 1, patience: 0.2 };
+  for (const start of [
+    () => startCoordinator({ listen, nodes: 2, target: "y", patience: 0.2 }),
+    () => startNode({ ...own, data: columnsOf(sample(5, 1)) }),
+    () => startStream({ ...own, follow: file("log.csv", "x,y\n") }),
+  ]) {
+    await expect((await start()).finished).rejects.toThrow("No fit began within 0.2 s");
+  }
 });
 
 test("the library fits from columns, reports each reply, and frees its port when aborted", async () => {
