@@ -58,7 +58,7 @@ export class Summary {
 /** Summarizes one site's rows with no word to any other, for `merge`. */
 export async function summarize(options: SummarizeOptions): Promise<Summary> {
   const checked = checkOptions("summarize", options);
-  return savingTo(checked.out, async () => {
+  return savingTo(checked.out, [checked.data, checked.inducing, checked.model, checked.policy], async () => {
     if (checked.model === undefined) return new Summary(await summarizeUnderJob(checked));
     refuseJobBesideModel(checked);
     return new Summary(await summarizeFor(await modelData(checked.model), checked));

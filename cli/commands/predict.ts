@@ -1,7 +1,8 @@
 import { pipeline } from "node:stream/promises";
+import { checkOut } from "../../library/files.ts";
 import { loadModel } from "../../library/model.ts";
 import { inputError } from "../../shared/errors.ts";
-import { checkWritable, writeFileAtomically } from "../../table/index.ts";
+import { writeFileAtomically } from "../../table/index.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { modelArgument, plain, predicting } from "../groups.ts";
 
@@ -26,7 +27,7 @@ export const predictCommand: CommandDefinition = {
     const [path, file] = args;
     if (file !== undefined && given.grid !== undefined)
       throw inputError("Give either a file of rows or --grid, not both.");
-    if (given.out !== undefined) await checkWritable(String(given.out));
+    if (given.out !== undefined) await checkOut(String(given.out), [path, file, given.data]);
     const model = await loadModel(path, optionsFor("loadModel", invocation));
     const rows = given.grid === undefined ? file : model.grid(String(given.grid), run);
     if (rows === undefined) throw inputError("Say where to predict: give a file of rows, or --grid.");

@@ -1,5 +1,6 @@
+import { checkOut } from "../../library/files.ts";
 import { loadModel } from "../../library/model.ts";
-import { checkWritable, writeFileAtomically } from "../../table/index.ts";
+import { writeFileAtomically } from "../../table/index.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { modelArgument, predicting, usual } from "../groups.ts";
 
@@ -11,9 +12,10 @@ export const reportCommand: CommandDefinition = {
   groups: predicting,
   examples: { "With scores and calibration": "gaussip report rain.gp --test test.csv --out rain.html" },
   async run(invocation) {
-    const out = String(invocation.given.out);
-    const model = await loadModel(invocation.args[0], optionsFor("loadModel", invocation));
-    await checkWritable(out);
+    const { args, given } = invocation;
+    const out = String(given.out);
+    await checkOut(out, [args[0], given.test, given.data]);
+    const model = await loadModel(args[0], optionsFor("loadModel", invocation));
     await writeFileAtomically(out, await model.report(optionsFor("report", invocation)));
     invocation.print({ out }, [["report", out]]);
   },

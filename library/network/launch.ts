@@ -8,19 +8,23 @@ import { Peer } from "../../protocol/peer.ts";
 import { openPost, type Post } from "../../protocol/post.ts";
 import type { OpenTransport } from "../../protocol/transport.ts";
 import { tickMs } from "../../protocol/tuning.ts";
-import { rethrowRevived } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
-import { checkWritable } from "../../table/index.ts";
+import { checkOut } from "../files.ts";
 import type { Running } from "../types/running.ts";
 import type { NetworkOptions, NetworkSettings } from "./options.ts";
 import { Shelves } from "./shelves.ts";
 import type { Trust } from "./trust.ts";
 
+/** The options that may name files which `out` must not replace. A stream may replace the model that it began with. */
+const inputKeys = ["data", "follow", "shards", "inducing", "policy", "audit"] as const;
+
 /** @internal */
 export interface Launch {
   readonly name: string;
   readonly role: Member["role"];
-  readonly options: NetworkOptions & { readonly out?: string };
+  readonly options: NetworkOptions & { readonly out?: string } & {
+    readonly [Key in (typeof inputKeys)[number]]?: unknown;
+  };
   readonly settings: NetworkSettings;
   readonly transport: OpenTransport;
   /** It is closed when the member ends. */
@@ -60,7 +64,11 @@ export async function launch<Result>(plan: Launch, occupation: Occupation<Result
   let post: Post | undefined;
   try {
     options.signal?.throwIfAborted();
-    if (options.out !== undefined) await checkWritable(options.out).catch(rethrowRevived);
+    if (options.out !== undefined)
+      await checkOut(
+        options.out,
+        inputKeys.map((key) => options[key]),
+      );
     await shelves.check();
     const onPetition = (url: string, key: string) => audit?.record({ kind: "petition", to: [url], key });
     await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, onPetition });
