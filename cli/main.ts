@@ -39,7 +39,8 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 process.stderr.on("error", () => {});
 
 try {
-  await createProgram().parseAsync();
+  const [first, ...rest] = process.argv.slice(2);
+  await createProgram().parseAsync(first === "help" ? [...rest, "--help"] : process.argv.slice(2), { from: "user" });
 } catch (error) {
   fail(error);
 }

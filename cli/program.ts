@@ -41,7 +41,7 @@ export const firstSteps = {
 /** Usage errors are thrown and not printed, so that `main` reports every failure in one way. */
 export function createProgram(act = invoke): Command {
   const { description, version } = createRequire(import.meta.url)("gaussip/package.json");
-  const program = new Command("gaussip").description(description);
+  const program = new Command("gaussip").description(description).helpCommand(false);
   program.version(version, "-V, --version", "print the version").helpOption("-h, --help", "show this help");
   program.exitOverride().configureOutput({ outputError: () => {} });
   program.configureHelp({ subcommandTerm: (command) => command.name() }).addHelpText("after", helpOn(firstSteps));
@@ -52,7 +52,7 @@ export function createProgram(act = invoke): Command {
       define(command, definition).action(() => act(definition, command.args, command.opts()));
     }
   }
-  return program.helpCommand("help [command]", "show a command's options and examples");
+  return program;
 }
 
 function addCommand(program: Command, path: string, group: readonly CommandDefinition[]): Command {

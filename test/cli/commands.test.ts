@@ -175,6 +175,19 @@ it.each([
   expect(existsSync(file("never.gp"))).toBe(false);
 });
 
+it("takes `help` for --help", async () => {
+  const { out, status } = await gaussip(["help", "members", "revoke"]);
+  expect([out.split(" [")[0], status]).toEqual(["Usage: gaussip members revoke", 0]);
+});
+
+it.each([
+  ["predict", "kept.gp", "test.csv", "--out", "kept.gp"],
+  ["report", "kept.gp", "--test", "test.csv", "--out", "test.csv"],
+])("does not let %s replace its input", async (...words) => {
+  file("kept.gp", "any content");
+  expect(await gaussip(words)).toMatchObject({ status: 2, err: expect.stringContaining("which is an input") });
+});
+
 it("logs a failure as an event with its code, even one of usage", async () => {
   const { err, status } = await gaussip(["fit", "--log", "json", "--methd", "vfe"]);
   expectKept("the event error", ofProcesses.error, Object.keys(JSON.parse(err)));

@@ -29,11 +29,6 @@ it("groups the commands, and shows first steps that parse", async () => {
   }
 });
 
-it("takes `help` for --help", async () => {
-  expect((await parse(["help"])).printed).toBe((await parse(["--help"])).printed);
-  expect((await parse(["help", "fit"])).printed).toContain("Usage: gaussip fit");
-});
-
 describe.each(definitions)("$name", (command) => {
   it("has help in groups, with examples", async () => {
     const { printed } = await parse([...command.name.split(" "), "--help"]);
