@@ -77,8 +77,13 @@ export const flags = {
   },
   patience: {
     value: "<duration>",
-    meaning: "how long to wait for a lost quorum, node or coordinator; if given, also for the fit to begin",
+    meaning: "how long to wait for a lost quorum, node or coordinator",
     default: "10min on lan",
+  },
+  startTimeout: {
+    value: "<duration>",
+    meaning: "how long to wait for the fit to begin",
+    default: "no limit",
   },
   lifetime: {
     value: "<duration>",

@@ -65,7 +65,7 @@ export const files = [
 ];
 
 export const network = [
-  group("The network", "protocol.md", "advertise", "insecure", "network", "patience", "lifetime"),
+  group("The network", "protocol.md", "advertise", "insecure", "network", "patience", "startTimeout", "lifetime"),
   group("TLS", "enrollment.md", "ca", "tlsCert", "tlsKey"),
 ];
 

@@ -8,7 +8,7 @@ export interface Tuning {
   /** How long a member waits for a lost quorum, leader or node before it gives up. */
   readonly patienceMs: number;
   /** How long it waits for a fit to begin, if not for ever. */
-  readonly startMs?: number;
+  readonly startTimeoutMs?: number;
   /** Replies on their way to one member take no more than this, or than one reply, however many nodes there are. */
   readonly inFlightBytes: number;
 }

@@ -3,6 +3,7 @@ import { nameOf, randomToken } from "../../protocol/member.ts";
 import type { Charter, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Bucket } from "../../protocol/nats/bucket.ts";
 import type { Peer } from "../../protocol/peer.ts";
+import { awaitStart } from "../../protocol/start.ts";
 import { charterFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { assert, GaussipError } from "../../shared/errors.ts";
@@ -162,7 +163,7 @@ export class Lease implements Leadership, CheckpointStore {
     for (let left = missing(); left > 0; left = missing()) {
       const noun = shards ? "worker" : "node";
       peer.notice({ event: "waiting", message: `Waiting for ${left} more ${noun}${left === 1 ? "" : "s"}.` });
-      await peer.until(() => missing() !== left, { signal });
+      await awaitStart(peer, () => missing() !== left, signal);
     }
     const founders = [...namesOf(false).sort(), ...(shards ?? [])];
     const voters = [nameOf(peer.table.self.id)];

@@ -27,7 +27,7 @@ const startPeriods = 3;
 
 /** Undefined where no address is NATS's. `flag` names the option that gave `join`. @internal */
 export function natsSettings(options: NetworkOptions, tuning: Tuning, flag: string): NatsSettings | undefined {
-  const { listen, join, signal } = options;
+  const { listen, join, patience, signal } = options;
   const urls = [listen ?? [], join ?? []].flat();
   if (!urls.flatMap((list) => list.split(",")).some(isNatsUrl)) {
     refuseAny(options, Object.keys(nats), "needs a nats:// or tls:// address");
@@ -44,7 +44,7 @@ export function natsSettings(options: NetworkOptions, tuning: Tuning, flag: stri
     listens,
     tuning,
     signal,
-    startMs: tuning.startMs ?? startPeriods * tuning.periodMs,
+    startMs: patience === undefined ? startPeriods * tuning.periodMs : tuning.patienceMs,
     seed: listens || broker.path === undefined ? server : `${server}/${broker.path}`,
     onNotice: notifier(options),
     onFailure: (error) => failure.abort(error),

@@ -38,11 +38,10 @@ export interface NetworkOptions extends RunOptions, IdentityOptions, NatsOptions
   readonly insecure?: boolean;
   /** Sets the timeouts and the rate of copying. Give every member the same. Default: `lan`. */
   readonly network?: NetworkPreset;
-  /**
-   * How long to wait for a lost quorum or coordinator: seconds, or a duration such as "10min". Default: the preset's.
-   * If given, it also bounds the wait for the fit to begin.
-   */
+  /** How long to wait for a lost quorum or coordinator: seconds, or a duration such as "10min". Default: the preset's. */
   readonly patience?: number | string;
+  /** How long to wait for the fit to begin. Default: no limit. */
+  readonly startTimeout?: number | string;
   /** How long this machine is expected to last. The longer, the sooner it is elected. Default: "365d". */
   readonly lifetime?: number | string;
   /** A folder for checkpoints, summaries, votes and keys, from which the same call resumes. */
@@ -81,9 +80,13 @@ export interface NetworkSettings {
 /** @internal */
 export function networkSettings(options: NetworkOptions, flag = "--join"): NetworkSettings {
   const given = valuesOf({ ...dialing, ...listening, ...quorum }, options);
-  const { network = "lan", patience, lifetime = 365 * 24 * hour, replicas } = given;
+  const { network = "lan", patience, startTimeout, lifetime = 365 * 24 * hour, replicas } = given;
   const preset = networkPresets[network];
-  const tuning = patience === undefined ? preset : { ...preset, patienceMs: 1000 * patience, startMs: 1000 * patience };
+  const tuning = {
+    ...preset,
+    ...(patience !== undefined && { patienceMs: 1000 * patience }),
+    ...(startTimeout !== undefined && { startTimeoutMs: 1000 * startTimeout }),
+  };
   const nats = natsSettings(options, tuning, flag);
   const seeds = nats ? [nats.seed] : socketSeeds(options, flag);
   return { tuning, seeds, lifetimeHours: lifetime / hour, replicas, nats };

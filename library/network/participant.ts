@@ -6,13 +6,13 @@ import { nameOf } from "../../protocol/member.ts";
 import type { Ending } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { Rounds } from "../../protocol/rounds/rounds.ts";
+import { awaitStart } from "../../protocol/start.ts";
 import { Strays } from "../../protocol/strays.ts";
 import { exchangeSummaries } from "../../protocol/summaries/exchange.ts";
 import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ShardHost } from "../../shared/federation.ts";
-import { awaitStart } from "./start.ts";
 
 /** What a member needs in order to lead. */
 export type Office = Pick<

@@ -106,7 +106,14 @@ export const dialing = {
   patience: anyDuration,
 };
 
-export const listening = { listen: address, advertise: address, tlsCert: path, tlsKey: path, lifetime: anyDuration };
+export const listening = {
+  listen: address,
+  advertise: address,
+  tlsCert: path,
+  tlsKey: path,
+  startTimeout: anyDuration,
+  lifetime: anyDuration,
+};
 
 export const quorum = {
   nodes: whole(1, mostMembers / 2),

@@ -1,9 +1,9 @@
 import { nameOf } from "../../protocol/member.ts";
+import { awaitStart } from "../../protocol/start.ts";
 import { nodeOfTopic } from "../../protocol/stream/bulletins.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
-import { awaitStart } from "../network/start.ts";
 import { Follower, type Following, type Intake } from "./follower.ts";
 import { Keeper, type Keeping } from "./keeper.ts";
 import { pause, type StreamParts } from "./parts.ts";

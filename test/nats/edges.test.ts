@@ -100,3 +100,10 @@ test("a standby moves the shards of a worker that died with the leader, and neve
   expect(await standby.finished).toMatchObject({ nodes: 2, lost: [] });
   await survivor.finished;
 });
+
+test("a leader whose nodes do not all come gives up after --start-timeout, and tells those that came", async () => {
+  const { url } = await natsServer({ jetstream: true });
+  const early = await node(url, { name: "a", data: shardFiles(file, 2)[0] });
+  const leader = await coordinator(url, { nodes: 2, startTimeout: 3 });
+  for (const { finished } of [leader, early]) await expect(finished).rejects.toThrow("No fit began within 3 s");
+});

@@ -42,13 +42,13 @@ test("a relay needs somewhere to pass its sums", async () => {
   await expect(startRelay({ listen, join: [] })).rejects.toMatchObject(refusal(/--join/));
 });
 
-test("a --patience that is given bounds the wait for a fit to begin", async ({ onTestFinished }) => {
+test("--start-timeout bounds the wait for a fit to begin", async ({ onTestFinished }) => {
   const silent = createServer().listen(0, "127.0.0.1");
   onTestFinished(() => void silent.close());
   await once(silent, "listening");
-  const own = { name: "a", join: `ws://127.0.0.1:${silent.address().port}`, threads: 1, patience: 0.2 };
+  const own = { name: "a", join: `ws://127.0.0.1:${silent.address().port}`, threads: 1, startTimeout: 0.2 };
   for (const start of [
-    () => startCoordinator({ listen, nodes: 2, target: "y", patience: 0.2 }),
+    () => startCoordinator({ listen, nodes: 2, target: "y", startTimeout: 0.2 }),
     () => startNode({ ...own, data: columnsOf(sample(5, 1)) }),
     () => startStream({ ...own, follow: file("log.csv", "x,y\n") }),
   ]) {
