@@ -3,9 +3,9 @@ import { appendFileSync, cpSync, readFileSync, symlinkSync, writeFileSync } from
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { expect, it } from "vitest";
-import { scratch } from "./support/data.ts";
+import { scratch } from "../support/data.ts";
 
-const root = fileURLToPath(new URL("..", import.meta.url));
+const root = fileURLToPath(new URL("../..", import.meta.url));
 const copy = scratch();
 const run = (program, ...words) =>
   promisify(execFile)(process.execPath, [`node_modules/${program}`, ...words], { cwd: copy() }).then(

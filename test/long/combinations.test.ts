@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { expect, test } from "vitest";
-import { needsNats } from "./support/nats.ts";
+import { needsNats } from "../support/nats.ts";
 
 needsNats();
 
