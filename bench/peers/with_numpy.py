@@ -16,7 +16,9 @@ THREADS = int(os.environ["OPENBLAS_NUM_THREADS"])
 TILE_ROWS = 512
 
 blas = ThreadpoolController().select(user_api="blas")
-VERSION = "NumPy {} on OpenBLAS {version} ({architecture})".format(np.__version__, **blas.info()[0])
+# NumPy and SciPy each bring their own OpenBLAS, and the two are listed in any order.
+BUILDS = sorted("{version} ({architecture})".format(**library) for library in blas.info())
+VERSION = f"NumPy {np.__version__} and SciPy on OpenBLAS {' and '.join(BUILDS)}"
 
 
 # A kernel of unit variance overwrites e = −r²/2 with k, and returns dk/de if it is wanted.
