@@ -38,9 +38,12 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 // A member outlives whoever reads its log.
 process.stderr.on("error", () => {});
 
+// Commander's own help command cannot reach a subcommand's subcommand.
+const given = process.argv.slice(2);
+const words = given[0] === "help" ? [...given.slice(1), "--help"] : given;
+
 try {
-  const [first, ...rest] = process.argv.slice(2);
-  await createProgram().parseAsync(first === "help" ? [...rest, "--help"] : process.argv.slice(2), { from: "user" });
+  await createProgram().parseAsync(words, { from: "user" });
 } catch (error) {
   fail(error);
 }

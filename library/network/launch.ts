@@ -17,14 +17,13 @@ import type { Trust } from "./trust.ts";
 
 /** The options that may name files which `out` must not replace. A stream may replace the model that it began with. */
 const inputKeys = ["data", "follow", "shards", "inducing", "policy", "audit"] as const;
+type Inputs = { readonly [Key in (typeof inputKeys)[number]]?: unknown };
 
 /** @internal */
 export interface Launch {
   readonly name: string;
   readonly role: Member["role"];
-  readonly options: NetworkOptions & { readonly out?: string } & {
-    readonly [Key in (typeof inputKeys)[number]]?: unknown;
-  };
+  readonly options: NetworkOptions & Inputs & { readonly out?: string };
   readonly settings: NetworkSettings;
   readonly transport: OpenTransport;
   /** It is closed when the member ends. */
@@ -64,14 +63,12 @@ export async function launch<Result>(plan: Launch, occupation: Occupation<Result
   let post: Post | undefined;
   try {
     options.signal?.throwIfAborted();
-    if (options.out !== undefined)
-      await checkOut(
-        options.out,
-        inputKeys.map((key) => options[key]),
-      );
+    const inputs = inputKeys.map((key) => options[key]);
+    if (options.out !== undefined) await checkOut(options.out, inputs);
     await shelves.check();
     const onPetition = (url: string, key: string) => audit?.record({ kind: "petition", to: [url], key });
-    await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, onPetition });
+    const timeoutMs = plan.settings.tuning.startTimeoutMs;
+    await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, timeoutMs, onPetition });
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
     post = await openPost(id, trust ? signedTransport(transport, trust) : transport);
     await shelves.state?.sweep();

@@ -29,6 +29,8 @@ export interface Applicant {
   /** The medium itself, for a petition that cannot go over HTTPS. */
   readonly transport: OpenTransport;
   readonly roster?: Record<string, string> | undefined;
+  /** How long to try for an authority that is not up. */
+  readonly timeoutMs?: number | undefined;
   /** Told of each petition before it leaves. */
   readonly onPetition?: (url: string, key: string) => void;
 }
@@ -117,7 +119,8 @@ export class Trust implements TlsOptions {
     const kept = standing.kind === "member" ? standing.membership.certificate : undefined;
     const { onEvent, signal } = this.#options;
     const wait = (message: string) => onEvent?.({ event: "waiting", message });
-    const certificate = kept && kept.expiresMs > Date.now() ? kept : await patiently(renew, wait, signal);
+    const limits = { signal, timeoutMs: applicant.timeoutMs };
+    const certificate = kept && kept.expiresMs > Date.now() ? kept : await patiently(renew, wait, limits);
     if (standing.kind === "invited")
       this.warn(`Enrolled as ${certificate.name}, with the key ${key.publicKey.fingerprint}.`);
     if (revocations.of(certificate.serial)) throw revoked(certificate);

@@ -79,8 +79,9 @@ export const isDue = ({ expiresMs }: Certificate): boolean => expiresMs - Date.n
 export async function patiently<T>(
   attempt: () => Promise<T>,
   onWait: (message: string) => void,
-  signal: AbortSignal | undefined,
+  { signal, timeoutMs = Number.POSITIVE_INFINITY }: { signal?: AbortSignal; timeoutMs?: number },
 ): Promise<T> {
+  const deadlineMs = performance.now() + timeoutMs;
   let told = "";
   for (let pauseMs = 100; ; pauseMs = Math.min(1.5 * pauseMs, 5000)) {
     signal?.throwIfAborted();
@@ -88,6 +89,8 @@ export async function patiently<T>(
       return await attempt();
     } catch (error) {
       if (!(error instanceof GaussipError) || error.code !== "network") throw error;
+      if (performance.now() >= deadlineMs)
+        throw new GaussipError("network", `${error.message} Gave up after ${timeoutMs / 1000} s (--start-timeout).`);
       if (error.message !== told) onWait(`${error.message} Trying until it is up.`);
       told = error.message;
     }

@@ -143,3 +143,9 @@ test("an elected coordinator finishes the fit, and still shuts out one revoked b
   await returned.finished;
   expect(events.filter(({ message }) => /^Refused/.test(message) && !message.includes("n3"))).toEqual([]);
 });
+
+test("--start-timeout bounds the wait to enroll", async () => {
+  const token = await invite("north", { state: folder(), url: await freeSecureUrl() });
+  const starting = startNode({ invite: token, state: folder(), data: shards[0], threads: 1, startTimeout: 0.2 });
+  await expect(starting).rejects.toThrow(/Cannot reach .* Gave up after 0.2 s/);
+});
