@@ -70,9 +70,12 @@ export function inquireThrough(peer: Peer, signal?: AbortSignal): (query: Query)
     const { verdict } = inquirer;
     if (!verdict) {
       const what = peer.signal.aborted
-        ? "The fit is over"
+        ? "The coordinator does not answer predictions, or has ended"
         : `No coordinator answered for ${patienceMs / 1000} s (--patience)`;
-      throw new GaussipError("network", `${what}. Predictions need a coordinator that runs with --serve.`);
+      throw new GaussipError(
+        "network",
+        `${what}. Predictions need a coordinator that runs with --serve, and has finished its fit.`,
+      );
     }
     if ("code" in verdict) throw new GaussipError(verdict.code, verdict.message);
     const fault = faultInReply(query, verdict.total);
