@@ -1,3 +1,4 @@
+import { checkOut } from "../library/files.ts";
 import { checkValue } from "../library/options/given.ts";
 import { choice } from "../shared/job/option-schemas.ts";
 import type { CommandDefinition, Invocation } from "./command.ts";
@@ -19,6 +20,8 @@ export class Interrupted extends Error {
 export async function invoke(command: CommandDefinition, args: string[], flags: Invocation["given"]): Promise<void> {
   const log = new Log(checkValue("--log", choice(logFormats).optional(), flags.log));
   const given = { ...(flags.config !== undefined && (await readConfig(String(flags.config)))), ...flags };
+  // The library checks the other inputs, but never hears of this one.
+  if (flags.config !== undefined) await checkOut({ out: flags.out }, [flags.config]);
   const print: Invocation["print"] = (json, text) => {
     log.close();
     const pieces = flags.json ? jsonLine(json) : [`${typeof text === "string" ? text : formatTable(text)}\n`];

@@ -8,12 +8,21 @@ export const readBytes = (what: string, path: string): Promise<Buffer> =>
     throw inputError(`Cannot read ${what} ${path}: ${reasonFor(error)}.`);
   });
 
-/** Fails if `out` cannot be written, or is a file that the work reads. Of the `inputs`, only paths count. */
-export async function checkOut(out: string, inputs: readonly unknown[]): Promise<void> {
+/** The options that may name a file which `out` must not replace. A model may replace the one that it grew from. */
+const inputKeys = new Set([
+  ...["data", "follow", "shards", "test", "inducing", "config", "policy", "audit", "httpTokenFile"],
+  ...["invite", "ca", "tlsCert", "tlsKey", "natsCreds", "natsCa", "natsCert", "natsKey"],
+]);
+
+/** Fails if any `out` cannot be written, or is a file that the other options, or `more`, name as an input. */
+export async function checkOut(options: { readonly out?: unknown }, more: readonly unknown[] = []): Promise<void> {
+  const { out } = options;
+  if (typeof out !== "string") return;
   await checkWritable(out).catch(rethrowRevived);
   const target = await identityOf(out);
   if (target === undefined) return;
-  for (const path of inputs.flat().filter((input) => typeof input === "string")) {
+  const inputs: unknown[] = Object.entries(options).flatMap(([key, value]) => (inputKeys.has(key) ? value : []));
+  for (const path of [...inputs, ...more].filter((input) => typeof input === "string")) {
     // A bad path is reported by its reader.
     for (const file of await expandPaths(path).catch(() => [])) {
       if ((await identityOf(file)) !== target) continue;
@@ -36,12 +45,13 @@ type Made = Savable | { readonly model: Savable };
 
 /** Saves what the work makes to any `out`, and finds out before the work whether it may. */
 export async function savingTo<Result extends Made>(
-  out: string | undefined,
-  inputs: readonly unknown[],
+  options: { readonly out?: string },
   work: () => Promise<Result>,
+  moreInputs: readonly unknown[] = [],
 ): Promise<Result> {
+  const { out } = options;
   if (out === undefined) return work();
-  await checkOut(out, inputs);
+  await checkOut(options, moreInputs);
   const result = await work();
   const made: Made = result;
   await ("model" in made ? made.model : made).save(out);

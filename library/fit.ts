@@ -24,7 +24,7 @@ export interface FitOptions extends JobOptions, HttpOptions, DataOptions {
 /** Fits in this process, with the same coordinator and nodes as over a network. */
 export async function fit(options: FitOptions): Promise<FitResult> {
   const checked = checkOptions("fit", options);
-  return savingTo(checked.out, [checked.data, checked.inducing], async () => {
+  return savingTo(checked, async () => {
     const { onEvent, onModel, until } = await watch(checked);
     return until(fitHere({ ...checked, onEvent }, onModel));
   });

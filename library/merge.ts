@@ -21,7 +21,7 @@ export async function merge(summaries: readonly (string | Summary)[], options: M
   const checked = checkOptions("merge", options);
   if (!Array.isArray(summaries))
     throw inputError("The summaries must be a list, of paths or of what summarize returns.");
-  return savingTo(checked.out, summaries, () => addUp(summaries, checked));
+  return savingTo(checked, () => addUp(summaries, checked), summaries);
 }
 
 async function addUp(summaries: readonly (string | Summary)[], options: RunOptions): Promise<FitResult> {

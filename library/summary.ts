@@ -58,11 +58,12 @@ export class Summary {
 /** Summarizes one site's rows with no word to any other, for `merge`. */
 export async function summarize(options: SummarizeOptions): Promise<Summary> {
   const checked = checkOptions("summarize", options);
-  return savingTo(checked.out, [checked.data, checked.inducing, checked.model, checked.policy], async () => {
+  const work = async () => {
     if (checked.model === undefined) return new Summary(await summarizeUnderJob(checked));
     refuseJobBesideModel(checked);
     return new Summary(await summarizeFor(await modelData(checked.model), checked));
-  });
+  };
+  return savingTo(checked, work, [checked.model]);
 }
 
 async function summarizeUnderJob(options: SummarizeOptions): Promise<SummaryFile> {

@@ -20,7 +20,7 @@ export interface UpdateOptions extends SiteRows {
 /** The model of the old rows and the new, from the new ones alone. Inducing-point models keep their values. */
 export async function update(model: Model | string, options: UpdateOptions): Promise<FitResult> {
   const checked = checkOptions("update", options);
-  return savingTo(checked.out, [checked.data], () => addRows(model, checked));
+  return savingTo(checked, () => addRows(model, checked));
 }
 
 async function addRows(model: Model | string, options: UpdateOptions): Promise<FitResult> {

@@ -27,7 +27,7 @@ export const predictCommand: CommandDefinition = {
     const [path, file] = args;
     if (file !== undefined && given.grid !== undefined)
       throw inputError("Give either a file of rows or --grid, not both.");
-    if (given.out !== undefined) await checkOut(String(given.out), [path, file, given.data]);
+    await checkOut(given, args);
     const model = await loadModel(path, optionsFor("loadModel", invocation));
     const rows = given.grid === undefined ? file : model.grid(String(given.grid), run);
     if (rows === undefined) throw inputError("Say where to predict: give a file of rows, or --grid.");

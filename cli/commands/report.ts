@@ -14,7 +14,7 @@ export const reportCommand: CommandDefinition = {
   async run(invocation) {
     const { args, given } = invocation;
     const out = String(given.out);
-    await checkOut(out, [args[0], given.test, given.data]);
+    await checkOut(given, args);
     const model = await loadModel(args[0], optionsFor("loadModel", invocation));
     await writeFileAtomically(out, await model.report(optionsFor("report", invocation)));
     invocation.print({ out }, [["report", out]]);

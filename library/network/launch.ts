@@ -15,15 +15,11 @@ import type { NetworkOptions, NetworkSettings } from "./options.ts";
 import { Shelves } from "./shelves.ts";
 import type { Trust } from "./trust.ts";
 
-/** The options that may name files which `out` must not replace. A stream may replace the model that it began with. */
-const inputKeys = ["data", "follow", "shards", "inducing", "policy", "audit"] as const;
-type Inputs = { readonly [Key in (typeof inputKeys)[number]]?: unknown };
-
 /** @internal */
 export interface Launch {
   readonly name: string;
   readonly role: Member["role"];
-  readonly options: NetworkOptions & Inputs & { readonly out?: string };
+  readonly options: NetworkOptions & { readonly out?: string };
   readonly settings: NetworkSettings;
   readonly transport: OpenTransport;
   /** It is closed when the member ends. */
@@ -63,8 +59,7 @@ export async function launch<Result>(plan: Launch, occupation: Occupation<Result
   let post: Post | undefined;
   try {
     options.signal?.throwIfAborted();
-    const inputs = inputKeys.map((key) => options[key]);
-    if (options.out !== undefined) await checkOut(options.out, inputs);
+    await checkOut(options);
     await shelves.check();
     const onPetition = (url: string, key: string) => audit?.record({ kind: "petition", to: [url], key });
     const timeoutMs = plan.settings.tuning.startTimeoutMs;

@@ -182,6 +182,7 @@ it("takes `help` for --help", async () => {
 
 it.each([
   ["predict", "kept.gp", "test.csv", "--out", "kept.gp"],
+  ["fit", "train.csv.gz", "--config", "job.yaml", "--out", "job.yaml"],
   ["report", "kept.gp", "--test", "test.csv", "--out", "test.csv"],
 ])("does not let %s replace its input", async (...words) => {
   file("kept.gp", "any content");

@@ -22,6 +22,7 @@ test.each([
   ["a summary that is merged", summary, (out) => merge([summary], { out })],
   ["an update's rows", rows, (out) => update(model, { data: rows, out })],
   ["a node's rows", rows, (out) => startNode({ ...member, nodes: 1, data: rows, out })],
+  ["a token's file", file("token", "x".repeat(32)), (out) => fit({ ...job, data: rows, httpTokenFile: out, out })],
   ["a stream's log", rows, (out) => startStream({ ...member, follow: rows, out })],
 ])("`out` does not replace %s", async (_, out, call) => {
   const before = readFileSync(out);
