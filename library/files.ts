@@ -10,7 +10,7 @@ export const readBytes = (what: string, path: string): Promise<Buffer> =>
 
 /** The options that may name a file which `out` must not replace. A model may replace the one that it grew from. */
 const inputKeys = new Set([
-  ...["data", "follow", "shards", "test", "inducing", "config", "policy", "audit", "httpTokenFile"],
+  ...["data", "follow", "shards", "test", "inducing", "policy", "audit", "httpTokenFile"],
   ...["invite", "ca", "tlsCert", "tlsKey", "natsCreds", "natsCa", "natsCert", "natsKey"],
 ]);
 
