@@ -1,0 +1,232 @@
+// Sites upgrade at different times, so real processes of the first release and of today's code work together here.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { fit, loadModel } from "../../index.ts";
+import { freePorts } from "../../scripts/nats-servers.mjs";
+import { startGaussip } from "../../scripts/processes.mjs";
+import { buildRelease } from "../../scripts/releases/build.mjs";
+import { rows } from "../../scripts/releases/observe.mjs";
+import { expectAsRecorded, firstRelease } from "../releases/support.ts";
+import { scratch } from "../support/data.ts";
+import { natsServer, needsNats } from "../support/nats.ts";
+
+const sites = ["more", "north", "south"];
+const [shards, points] = [sites.map(rows), rows("points")];
+const anyPort = ["--listen", "ws://127.0.0.1:0"];
+
+const file = scratch();
+let files = 0;
+const fresh = (name, content = undefined) => file(`${files++}-${name}`, content);
+
+const launchers = { today: startGaussip, first: undefined };
+beforeAll(async () => {
+  // The release's own launcher runs the release's own command.
+  launchers.first = (await import(join(await buildRelease(firstRelease), "scripts/processes.mjs"))).startGaussip;
+}, 900_000);
+
+function start(release, ...args) {
+  const member = launchers[release](args);
+  onTestFinished(() => member.kill("SIGKILL") && member.exit);
+  return member;
+}
+
+const flagsOf = (job) =>
+  Object.entries(job).flatMap(([key, value]) => [
+    `--${key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`,
+    ...(value === true ? [] : [String(value)]),
+  ]);
+
+const policy = (rules) => ["--policy", fresh("policy.json", JSON.stringify(rules))];
+const allowing = (...more) => policy({ queries: ["moments", "cells", "summary", "gradient", ...more] });
+
+function startCoordinator(release, job, ...more) {
+  const out = fresh("model.gp");
+  const flags = ["--nodes", sites.length, flagsOf(job), "--out", out, "--threads", 1, "--json"];
+  return { ...start(release, "coordinator", ...flags, ...more), out };
+}
+
+/** One for each site. `flagsAt` gives a site's further flags. */
+const startNodes = (releases, flagsAt) =>
+  sites.map((name, i) =>
+    start(releases[i], "node", "--name", name, "--data", shards[i], "--threads", 1, flagsAt(name)),
+  );
+
+async function expectSuccess(...members) {
+  const ends = members.map(async ({ exit }) => {
+    const { status, error } = await exit;
+    expect({ status, error }).toEqual({ status: 0, error: undefined });
+  });
+  await Promise.all(ends);
+}
+
+async function predictionsOf(model, options = {}) {
+  const columns = await model.predict(points, { threads: 1, ...options });
+  return Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, Array.from(values)]));
+}
+
+/** Relays and secure sums round otherwise than one process does, and a few steps amplify that. */
+const tolerance = 1e-8;
+
+/** The model in the file is the one that today's code fits to the same shards, in one process and with no masks. */
+async function expectModelOf(job, path, within = tolerance) {
+  const [model, expected] = [await loadModel(path), await fit({ ...job, secure: false, data: shards, threads: 1 })];
+  const { objective, rows, steps, holdout } = expected;
+  expectAsRecorded(model.inspect(), { objective, rows, steps, holdout }, within);
+  expectAsRecorded(await predictionsOf(model), await predictionsOf(expected.model), within);
+}
+
+async function expectFit(job, coordinator, others, within = tolerance) {
+  await expectSuccess(coordinator, ...others);
+  expect((await coordinator.exit).result).toMatchObject({ nodes: sites.length, lost: [] });
+  await expectModelOf(job, coordinator.out, within);
+}
+
+const common = { target: "y", inputs: ["a", "b"], steps: 4 };
+const plain = { ...common, inducing: 5 };
+const secure = { ...plain, secure: true };
+const oneRound = { ...common, inputs: ["a"], basis: "spline", features: 9 };
+
+const meetings = [
+  { coordinator: "today", nodes: ["first", "first", "first"] },
+  { coordinator: "first", nodes: ["today", "today", "today"] },
+];
+const mixtures = [
+  { coordinator: "today", nodes: ["first", "today", "first"] },
+  { coordinator: "first", nodes: ["today", "first", "today"] },
+];
+const title = "coordinator $coordinator, nodes $nodes";
+
+describe.each([...meetings, ...mixtures])(title, ({ coordinator: release, nodes }) => {
+  test.each(Object.entries({ plain, secure }))("a %s fit over WebSocket", async (_, job) => {
+    const coordinator = startCoordinator(release, job, anyPort);
+    const url = await coordinator.url();
+    const rules = policy({ "require-secure": "secure" in job });
+    await expectFit(
+      job,
+      coordinator,
+      startNodes(nodes, () => ["--join", url, rules]),
+    );
+  });
+
+  describe("over NATS", () => {
+    needsNats();
+
+    test.each([
+      ["a plain fit without JetStream", plain, false],
+      ["a plain fit with JetStream", plain, true],
+      ["a secure fit with JetStream", secure, true],
+    ])("%s", async (_, job, jetstream) => {
+      const { url } = await natsServer({ jetstream });
+      const coordinator = startCoordinator(release, job, "--listen", url);
+      await expectFit(
+        job,
+        coordinator,
+        startNodes(nodes, () => ["--join", url]),
+      );
+      if (!jetstream) return;
+      const reader = start(nodes[0], "inspect", `${url}/default`, "--json");
+      await expectSuccess(reader);
+      expect((await reader.exit).result.objective).toBe((await coordinator.exit).result.objective);
+    });
+  });
+
+  test("a secure fit of enrolled sites, over TLS", async () => {
+    const [url, hub] = [`wss://127.0.0.1:${(await freePorts(1))[0]}`, fresh("hub")];
+    const tokens = {};
+    for (const name of sites) {
+      const invitation = start(release, "invite", name, "--state", hub, "--url", url, "--json");
+      await expectSuccess(invitation);
+      tokens[name] = (await invitation.exit).result.token;
+    }
+    const coordinator = startCoordinator(release, secure, "--listen", url, "--state", hub);
+    await coordinator.url();
+    const members = startNodes(nodes, (name) => ["--invite", fresh("token", tokens[name]), "--state", fresh(name)]);
+    await expectFit(secure, coordinator, members);
+  });
+});
+
+describe.each(meetings)(title, ({ coordinator: release, nodes }) => {
+  const [other] = nodes;
+
+  test.each([
+    ["a one-round basis", oneRound, undefined],
+    ["a basis through many rounds", { ...oneRound, likelihood: "poisson", target: "count" }, undefined],
+    ["labels, with rows held out", { ...plain, likelihood: "categorical", target: "grade", holdout: 0.2 }, undefined],
+    ["minibatches", { ...plain, batchSize: 40 }, undefined],
+    ["bcme", { ...common, method: "bcme", blockSize: 16 }, "local-fit"],
+    ["pic from local fits", { ...plain, method: "pic", blockSize: 16, warmStart: "local" }, "local-fit"],
+  ])("%s", async (_, job, query) => {
+    const coordinator = startCoordinator(release, job, anyPort);
+    const url = await coordinator.url();
+    const members = startNodes(nodes, () => ["--join", url, query ? allowing(query) : []]);
+    // Local fits run until they converge, which amplifies rounding more.
+    await expectFit(job, coordinator, members, query ? 1e-6 : tolerance);
+  });
+
+  test.each(["first", "today"])("two of the nodes behind a relay of %s", async (relayRelease) => {
+    const coordinator = startCoordinator(release, plain, anyPort);
+    const url = await coordinator.url();
+    const relay = start(relayRelease, "relay", "--name", "gateway", anyPort, "--join", url);
+    const gateway = await relay.url();
+    const members = startNodes(nodes, (name) => ["--join", name === "more" ? url : gateway]);
+    await expectFit(plain, coordinator, [relay, ...members]);
+    for (const { events } of members.slice(1)) {
+      expect(events).toContainEqual(expect.objectContaining({ event: "attached", parent: "gateway" }));
+    }
+  });
+
+  test("predict --join, from clients of both releases", async () => {
+    const job = { ...plain, method: "neighbors", neighbors: 6 };
+    const coordinator = startCoordinator(release, job, anyPort, "--serve");
+    const url = await coordinator.url();
+    const members = startNodes(nodes, () => ["--join", url, allowing("prediction")]);
+    await coordinator.event({ event: "answering" });
+
+    const expected = await predictionsOf(await loadModel(coordinator.out), { data: shards });
+    for (const client of ["first", "today"]) {
+      const out = fresh("predictions.csv");
+      await expectSuccess(start(client, "predict", coordinator.out, points, "--join", url, "--out", out));
+      const [header, ...lines] = readFileSync(out, "utf8").trim().split("\n");
+      const columns = header.split(",").map((name, j) => [name, lines.map((line) => Number(line.split(",")[j]))]);
+      expectAsRecorded(Object.fromEntries(columns), expected, 1e-12);
+    }
+    coordinator.kill("SIGINT");
+    await expectFit(job, coordinator, members);
+  });
+
+  test("a stream", async () => {
+    const kernel = "matern32(variance=0.8, lengthscale=2)";
+    const job = { ...oneRound, bounds: "a=0:10,y=-2:2", kernel, noise: 0.1, steps: 0 };
+    const [out, often] = [fresh("model.gp"), ["--publish-every", 0.05, "--threads", 1]];
+    const hub = start(release, "coordinator", "--stream", flagsOf(job), anyPort, "--out", out, often);
+    const url = await hub.url();
+    const members = sites.map((name, i) =>
+      start(nodes[i], "node", "--name", name, "--follow", shards[i], "--join", url, often),
+    );
+    await hub.event({ event: "model", readings: 100 });
+    for (const member of [...members, hub]) {
+      member.kill("SIGINT");
+      await expectSuccess(member);
+    }
+    await expectModelOf(job, out, 1e-11);
+  });
+
+  test(`a checkpoint, which a coordinator of ${other} resumes`, async () => {
+    const job = { ...plain, steps: 8 };
+    const flags = [anyPort, "--state", fresh("state"), "--on-loss", "fail"];
+    // The nodes' limit on rounds cuts the fit short at the same place every time, which a signal would not.
+    const before = startCoordinator(release, job, ...flags);
+    const url = await before.url();
+    const limited = startNodes(nodes, () => ["--join", url, policy({ "max-rounds": 28 })]);
+    expect((await before.exit).status).not.toBe(0);
+    for (const node of limited) node.kill("SIGKILL");
+    const { step } = before.events.findLast(({ event }) => event === "step");
+
+    const after = startCoordinator(other, job, ...flags);
+    const again = await after.url();
+    const members = startNodes([release, release, release], () => ["--join", again]);
+    await expectFit(job, after, members);
+    expect((await after.event({ event: "step" })).step).toBe(step + 1);
+  });
+});
