@@ -1,8 +1,9 @@
+export type { GaussipEvent, RunOptions } from "./io/events.ts";
+export type { JointPosterior } from "./io/joint.ts";
+export type { Columns, Rows } from "./io/rows.ts";
 export { type CoordinatorOptions, type RunningCoordinator, startCoordinator } from "./library/coordinator.ts";
-export type { GaussipEvent, RunOptions } from "./library/events.ts";
 export { type FitOptions, fit } from "./library/fit.ts";
 export { type ServeOptions, type Server, serve } from "./library/http.ts";
-export type { JointPosterior } from "./library/joint.ts";
 export {
   type InviteOptions,
   invite,
@@ -26,14 +27,13 @@ export {
 export { type NodeOptions, startNode } from "./library/node.ts";
 export { type RelayOptions, startRelay } from "./library/relay.ts";
 export type { FitResult } from "./library/result.ts";
-export type { Columns, Rows } from "./library/rows.ts";
-export { type RunningStream, type StreamResult, startStream } from "./library/stream/index.ts";
-export type { StreamOptions } from "./library/stream/options.ts";
+export { type RunningStream, type StreamResult, startStream } from "./library/stream.ts";
 export { type SummarizeOptions, type Summary, summarize } from "./library/summary.ts";
-export type { Description } from "./library/types/description.ts";
-export type { JobOptions } from "./library/types/job-options.ts";
-export type { Running } from "./library/types/running.ts";
-export type { SitePolicyOptions } from "./library/types/site-policy.ts";
 export { type UpdateOptions, update } from "./library/update.ts";
+export type { Running } from "./member/running.ts";
+export type { StreamOptions } from "./member/stream/options.ts";
+export type { JobOptions } from "./options/job-options.ts";
+export type { SitePolicyOptions } from "./options/site-policy.ts";
+export type { Description } from "./predict/description.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
-export type { Scores } from "./shared/forecast/scores.ts";
+export type { Scores } from "./shared/scores.ts";

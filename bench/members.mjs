@@ -1,11 +1,11 @@
 // Real members on loopback sockets, whose hosts and training a benchmark supplies.
 import { Election, remember } from "#built/coordinator/election/index.js";
-import { Participant } from "#built/library/network/participant.js";
-import { ScratchShelf } from "#built/library/network/scratch-shelf.js";
+import { Participant } from "#built/member/participant.js";
+import { ScratchShelf } from "#built/member/scratch-store.js";
 import { newPeerId } from "#built/protocol/member.js";
+import { openPost } from "#built/protocol/messenger.js";
 import { Peer } from "#built/protocol/peer.js";
-import { openPost } from "#built/protocol/post.js";
-import { MemoryShelf } from "#built/protocol/state/shelf.js";
+import { MemoryShelf } from "#built/protocol/state/store.js";
 import { SummaryStore } from "#built/protocol/summaries/store.js";
 import { webSocketTransport } from "#built/protocol/transports/websocket.js";
 import { networkPresets, tickMs } from "#built/protocol/tuning.js";

@@ -1,11 +1,12 @@
 // What --secure costs, over real sockets on loopback: node bench/secure.mjs [ROWS_PER_NODE]
 // A plain and a secure cluster hold the same rows in this process, and take turns at the same evaluation.
-import { Evaluator } from "#built/coordinator/training/evaluator.js";
-import { makePlan } from "#built/coordinator/training/plan.js";
+
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
 import { parseJob } from "#built/shared/job/job.js";
 import { seededRandom } from "#built/shared/numerics/random.js";
+import { Evaluator } from "#built/training/evaluator.js";
+import { makePlan } from "#built/training/plan.js";
 import { coordinator, member } from "./members.mjs";
 
 const [nodes, size, inputs, rowsPerNode] = [10, 256, 8, Number(process.argv[2] ?? 100_000)];

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { readSettings } from "../library/settings-file.ts";
+import { readSettings } from "../io/settings-file.ts";
 import { jobKeys } from "../shared/job/job.ts";
 
 export const configKeys = [...jobKeys, "threads"];

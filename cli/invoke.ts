@@ -1,5 +1,5 @@
-import { checkOut } from "../library/files.ts";
-import { checkValue } from "../library/options/given.ts";
+import { checkOut } from "../io/files.ts";
+import { checkValue } from "../options/given.ts";
 import { choice } from "../shared/job/option-schemas.ts";
 import type { CommandDefinition, Invocation } from "./command.ts";
 import { readConfig } from "./config.ts";

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from "commander";
-import type { JobOptions } from "../library/types/job-options.ts";
+import type { JobOptions } from "../options/job-options.ts";
 import { basisNames } from "../shared/features/options.ts";
 import { familyNames } from "../shared/kernels/families.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";

@@ -1,6 +1,6 @@
 import { dataOf } from "../library/model.ts";
-import { type Call, calls } from "../library/options/calls.ts";
-import { refuseAny } from "../library/options/given.ts";
+import { type Call, calls } from "../options/calls.ts";
+import { refuseAny } from "../options/given.ts";
 import { type Invocation, optionsFor } from "./command.ts";
 import { learnedRows } from "./results.ts";
 import { formatCount, plural } from "./text.ts";
@@ -13,8 +13,8 @@ export function refuseStreamFlags(call: Call, { given }: Invocation, flag: strin
 
 /** Runs until the readings end or the process is told to stop, and exits 0 either way. */
 export async function runStream(invocation: Invocation): Promise<void> {
-  const { startStream } = await import("../library/stream/index.ts");
-  const { refuseMisfits } = await import("../library/stream/options.ts");
+  const { startStream } = await import("../library/stream.ts");
+  const { refuseMisfits } = await import("../member/stream/options.ts");
   refuseMisfits(invocation.given);
   const options = optionsFor("startStream", invocation);
   const { name, finished } = await startStream(options);

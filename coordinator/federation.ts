@@ -4,7 +4,7 @@ import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
 import { fractionRead, type Query } from "../shared/queries/index.ts";
 import { listNames } from "../shared/text.ts";
-import { Muster, type MusterParts } from "./muster.ts";
+import { Muster, type MusterParts } from "./quorum.ts";
 import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
 
 export interface FederationParts extends MusterParts {

@@ -1,7 +1,5 @@
-import { GaussipError, inputError } from "../shared/errors.ts";
-import { faultInSharpening } from "../shared/local/misfits.ts";
-import { type HttpOptions, type Watch, watch, whileWatched } from "./http.ts";
-import { joinFit } from "./network/join-fit.ts";
+import type { ReadingOptions } from "../io/rows.ts";
+import { joinFit } from "../member/join-fit.ts";
 import {
   coordinatorName,
   defaultListen,
@@ -9,15 +7,17 @@ import {
   type NetworkOptions,
   networkSettings,
   type QuorumOptions,
-} from "./network/options.ts";
-import { draftPool } from "./network/pool.ts";
-import { transportFor } from "./network/transport.ts";
-import { Trust } from "./network/trust.ts";
-import { checkOptions } from "./options/calls.ts";
+} from "../member/options.ts";
+import { draftPool } from "../member/pool.ts";
+import type { Running } from "../member/running.ts";
+import { transportFor } from "../member/transport.ts";
+import { Trust } from "../member/trust.ts";
+import { checkOptions } from "../options/calls.ts";
+import type { JobOptions } from "../options/job-options.ts";
+import { GaussipError, inputError } from "../shared/errors.ts";
+import { faultInSharpening } from "../shared/local/misfits.ts";
+import { type HttpOptions, type Watch, watch, whileWatched } from "./http.ts";
 import type { FitResult } from "./result.ts";
-import type { ReadingOptions } from "./rows.ts";
-import type { JobOptions } from "./types/job-options.ts";
-import type { Running } from "./types/running.ts";
 
 /** They settle how a file of inducing points is read. */
 type PointsOptions = Pick<ReadingOptions, "dateOrder" | "decimal" | "encoding">;

@@ -1,18 +1,18 @@
-import type { Checkpoint } from "../coordinator/training/checkpoint.ts";
-import { train } from "../coordinator/training/index.ts";
-import { LocalFederation } from "../coordinator/training/local-federation.ts";
-import { LocalSecureFederation } from "../coordinator/training/secure-federation.ts";
+import { notifier } from "../io/events.ts";
+import { savingTo } from "../io/files.ts";
+import { resolveJob } from "../io/job.ts";
+import { checkBackend, threadCount } from "../io/machine.ts";
+import { type DataOptions, openShards } from "../io/shards.ts";
 import { LocalHost } from "../node-agent/host.ts";
+import { checkOptions } from "../options/calls.ts";
+import type { JobOptions } from "../options/job-options.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { notifier } from "./events.ts";
-import { savingTo } from "./files.ts";
+import type { Checkpoint } from "../training/checkpoint.ts";
+import { train } from "../training/index.ts";
+import { LocalFederation } from "../training/local-federation.ts";
+import { LocalSecureFederation } from "../training/secure-federation.ts";
 import { type HttpOptions, type Watch, watch } from "./http.ts";
-import { resolveJob } from "./job.ts";
-import { checkBackend, threadCount } from "./machine.ts";
-import { checkOptions } from "./options/calls.ts";
 import { type FitResult, fitResult } from "./result.ts";
-import { type DataOptions, openShards } from "./shards.ts";
-import type { JobOptions } from "./types/job-options.ts";
 
 export interface FitOptions extends JobOptions, HttpOptions, DataOptions {
   /** With `epsilon`: a folder that keeps each node's budget, and each release so that the same call repeats it. */

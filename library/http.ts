@@ -1,10 +1,10 @@
+import type { RunOptions } from "../io/events.ts";
+import type { SharpeningOptions } from "../io/sharpening.ts";
+import { checkOptions } from "../options/calls.ts";
+import { refuseAny } from "../options/given.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import type { RunOptions } from "./events.ts";
 import { dataOf, type Model } from "./model.ts";
-import { checkOptions } from "./options/calls.ts";
-import { refuseAny } from "./options/given.ts";
-import type { SharpeningOptions } from "./sharpening.ts";
 
 // The server and its dependencies load only when they are asked for.
 
@@ -32,7 +32,7 @@ export interface Server {
 /** Answers `POST /predict` until it is closed or the signal aborts, by default on port 8080 of loopback. */
 export async function serve(model: Model, options: ServeOptions = {}): Promise<Server> {
   const [data, checked] = [dataOf(model), checkOptions("serve", options)];
-  return (await import("./serve.ts")).serveModel(data, checked);
+  return (await import("../web/serve.ts")).serveModel(data, checked);
 }
 
 /** Ties a job to its dashboard. Without the `http` option there is none, and this only passes the events on. @internal */
@@ -52,7 +52,7 @@ export async function watch(options: HttpOptions & RunOptions): Promise<Watch> {
     return { onEvent: options.onEvent, onModel: undefined, until: (job) => job };
   }
   let latest: ModelData | undefined;
-  const server = await (await import("./serve.ts")).serveLive(() => latest, options);
+  const server = await (await import("../web/serve.ts")).serveLive(() => latest, options);
   return {
     onEvent(event) {
       server.note(event);

@@ -1,11 +1,11 @@
+import { checkName, networkSettings } from "../member/options.ts";
+import { checkOptions } from "../options/calls.ts";
+import { checkValue, valuesOf } from "../options/given.ts";
+import { inviting, path } from "../options/schemas.ts";
 import { Authority, type MemberRecord } from "../protocol/identity/authority.ts";
 import { readMembership } from "../protocol/identity/enrollment.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
-import { checkName, networkSettings } from "./network/options.ts";
-import { checkOptions } from "./options/calls.ts";
-import { checkValue, valuesOf } from "./options/given.ts";
-import { inviting, path } from "./options/schemas.ts";
 
 type Role = "node" | "electable" | "relay";
 

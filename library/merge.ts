@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
+import type { RunOptions } from "../io/events.ts";
+import { readBytes, savingTo } from "../io/files.ts";
+import { checkOptions } from "../options/calls.ts";
 import { inputError } from "../shared/errors.ts";
 import { decodeSummary, type SummaryFile } from "../shared/formats/summary-file.ts";
 import type { Job } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
-import type { RunOptions } from "./events.ts";
-import { readBytes, savingTo } from "./files.ts";
-import { checkOptions } from "./options/calls.ts";
 import type { FitResult } from "./result.ts";
 import { fileOf, type Summary } from "./summary.ts";
 import { fitToTotal, rowsOf, type ShardRows } from "./total.ts";

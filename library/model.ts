@@ -1,25 +1,25 @@
+import { notifier, type RunOptions } from "../io/events.ts";
+import { readBytes } from "../io/files.ts";
+import type { JointPosterior, SampleOptions } from "../io/joint.ts";
+import { jointPosterior, predictColumns, predictCsv, score } from "../io/prediction.ts";
+import type { PredictionRun } from "../io/prediction-stream.ts";
+import { type Columns, openRows, type ReadingOptions, type Rows } from "../io/rows.ts";
+import { Sharpening, type SharpeningOptions } from "../io/sharpening.ts";
+import type { NatsOptions } from "../member/nats-options.ts";
+import { checkOptions } from "../options/calls.ts";
+import { checkValue } from "../options/given.ts";
+import * as schemas from "../options/schemas.ts";
+import { axesOf } from "../predict/axes.ts";
+import type { Description } from "../predict/description.ts";
+import { gridOf } from "../predict/grid.ts";
 import { isNatsUrl } from "../protocol/nats/address.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import type { Scores } from "../shared/forecast/scores.ts";
 import { describe } from "../shared/formats/description.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
 import { whole } from "../shared/job/option-schemas.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
+import type { Scores } from "../shared/scores.ts";
 import { type Table, writeFileAtomically } from "../table/index.ts";
-import { axesOf } from "./axes.ts";
-import { notifier, type RunOptions } from "./events.ts";
-import { readBytes } from "./files.ts";
-import { gridOf } from "./grid.ts";
-import type { JointPosterior, SampleOptions } from "./joint.ts";
-import type { NatsOptions } from "./network/nats-options.ts";
-import { checkOptions } from "./options/calls.ts";
-import { checkValue } from "./options/given.ts";
-import * as schemas from "./options/schemas.ts";
-import { jointPosterior, predictColumns, predictCsv, score } from "./prediction.ts";
-import type { PredictionRun } from "./prediction-stream.ts";
-import { type Columns, openRows, type ReadingOptions, type Rows } from "./rows.ts";
-import { Sharpening, type SharpeningOptions } from "./sharpening.ts";
-import type { Description } from "./types/description.ts";
 
 export interface LoadOptions extends RunOptions, NatsOptions {}
 
@@ -120,7 +120,7 @@ export class Model {
   /** One self-contained page of HTML. */
   async report(options: ReportOptions = {}): Promise<string> {
     const checked = checkOptions("report", options);
-    const { writeReport } = await import("./report/index.ts");
+    const { writeReport } = await import("../web/report/index.ts");
     return writeReport(this.#data, checked).catch(rethrowRevived);
   }
 
@@ -159,7 +159,7 @@ function open(rows: Rows, options: ReadingOptions): Promise<Table> {
 export async function loadModel(path: string, options: LoadOptions = {}): Promise<Model> {
   const checked = checkOptions("loadModel", options);
   checkValue("The model to load", schemas.path, path);
-  if (isNatsUrl(path)) return (await import("./network/jetstream.ts")).modelOnNats(path, checked);
+  if (isNatsUrl(path)) return (await import("../member/jetstream.ts")).modelOnNats(path, checked);
   return new Model(decodeModel(await readBytes("the model", path), path));
 }
 

@@ -1,26 +1,26 @@
-import { Audit } from "../node-agent/policy/index.ts";
-import { inputError } from "../shared/errors.ts";
-import { jobKeys } from "../shared/job/job.ts";
-import { flagOf } from "../shared/job/option-schemas.ts";
-import { openHost } from "./host.ts";
-import { joinFit } from "./network/join-fit.ts";
+import { openHost } from "../io/host.ts";
+import type { HoldingOptions, Rows } from "../io/rows.ts";
+import { type SiteOptions, sitePolicyFrom } from "../io/site.ts";
+import { joinFit } from "../member/join-fit.ts";
 import {
   checkName,
   draftCharter,
   type NetworkOptions,
   networkSettings,
   type QuorumOptions,
-} from "./network/options.ts";
-import { openWorker, workerName } from "./network/pool.ts";
-import { transportFor } from "./network/transport.ts";
-import { Trust } from "./network/trust.ts";
-import { checkOptions } from "./options/calls.ts";
-import { firstGiven } from "./options/given.ts";
+} from "../member/options.ts";
+import { openWorker, workerName } from "../member/pool.ts";
+import type { Running } from "../member/running.ts";
+import { transportFor } from "../member/transport.ts";
+import { Trust } from "../member/trust.ts";
+import { Audit } from "../node-agent/policy/index.ts";
+import { checkOptions } from "../options/calls.ts";
+import { firstGiven } from "../options/given.ts";
+import type { JobOptions } from "../options/job-options.ts";
+import { inputError } from "../shared/errors.ts";
+import { jobKeys } from "../shared/job/job.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import type { FitResult } from "./result.ts";
-import type { HoldingOptions, Rows } from "./rows.ts";
-import { type SiteOptions, sitePolicyFrom } from "./site.ts";
-import type { JobOptions } from "./types/job-options.ts";
-import type { Running } from "./types/running.ts";
 
 /** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
 export interface NodeOptions

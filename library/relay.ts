@@ -1,12 +1,12 @@
+import { joinFit } from "../member/join-fit.ts";
+import type { NatsOptions } from "../member/nats-options.ts";
+import { checkName, type NetworkOptions, networkSettings } from "../member/options.ts";
+import type { Running } from "../member/running.ts";
+import { transportFor } from "../member/transport.ts";
+import { Trust } from "../member/trust.ts";
+import { checkOptions } from "../options/calls.ts";
 import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
-import { joinFit } from "./network/join-fit.ts";
-import type { NatsOptions } from "./network/nats-options.ts";
-import { checkName, type NetworkOptions, networkSettings } from "./network/options.ts";
-import { transportFor } from "./network/transport.ts";
-import { Trust } from "./network/trust.ts";
-import { checkOptions } from "./options/calls.ts";
-import type { Running } from "./types/running.ts";
 
 export interface RelayOptions extends Omit<NetworkOptions, keyof NatsOptions> {
   /** Default: the invitation's, or else made up. */

@@ -1,5 +1,5 @@
-import type { Training } from "../coordinator/training/index.ts";
-import type { Scores } from "../shared/forecast/scores.ts";
+import type { Scores } from "../shared/scores.ts";
+import type { Training } from "../training/index.ts";
 import { Model } from "./model.ts";
 
 /** The model, and what `--json` prints. */

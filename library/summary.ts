@@ -1,5 +1,14 @@
 import { createHash } from "node:crypto";
-import { reportRows, setUpRound } from "../coordinator/training/index.ts";
+import { notifier } from "../io/events.ts";
+import { savingTo } from "../io/files.ts";
+import { openHost } from "../io/host.ts";
+import { refuseJobBesideModel, resolveJob } from "../io/job.ts";
+import { nameOf, type SiteRows } from "../io/rows.ts";
+import { type SiteOptions, sitePolicyFrom } from "../io/site.ts";
+import { checkOptions } from "../options/calls.ts";
+import { checkValue } from "../options/given.ts";
+import type { JobOptions } from "../options/job-options.ts";
+import * as schemas from "../options/schemas.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { takesOneRound } from "../shared/features/options.ts";
 import { isOneRound } from "../shared/features/posterior.ts";
@@ -8,17 +17,8 @@ import type { ModelData } from "../shared/formats/model.ts";
 import { encodeSummary, type SummaryFile } from "../shared/formats/summary-file.ts";
 import type { Job } from "../shared/job/job.ts";
 import { writeFileAtomically } from "../table/index.ts";
-import { notifier } from "./events.ts";
-import { savingTo } from "./files.ts";
-import { openHost } from "./host.ts";
-import { refuseJobBesideModel, resolveJob } from "./job.ts";
+import { reportRows, setUpRound } from "../training/index.ts";
 import { type Model, modelData } from "./model.ts";
-import { checkOptions } from "./options/calls.ts";
-import { checkValue } from "./options/given.ts";
-import * as schemas from "./options/schemas.ts";
-import { nameOf, type SiteRows } from "./rows.ts";
-import { type SiteOptions, sitePolicyFrom } from "./site.ts";
-import type { JobOptions } from "./types/job-options.ts";
 
 export interface SummarizeOptions extends Partial<JobOptions>, SiteRows, Pick<SiteOptions, "policy"> {
   /** A trained model or its file, whose basis and values are used in place of a job. */

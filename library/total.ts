@@ -1,4 +1,5 @@
-import { type Training, trainOnTotal } from "../coordinator/training/index.ts";
+import type { RunOptions } from "../io/events.ts";
+import { checkBackend } from "../io/machine.ts";
 import { inputError } from "../shared/errors.ts";
 import type { Cohort } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
@@ -10,8 +11,7 @@ import { replyLayout } from "../shared/queries/index.ts";
 import { rowsIn } from "../shared/queries/layout.ts";
 import type { Spec } from "../shared/spec.ts";
 import { unpackSummary } from "../shared/summary.ts";
-import type { RunOptions } from "./events.ts";
-import { checkBackend } from "./machine.ts";
+import { type Training, trainOnTotal } from "../training/index.ts";
 import { type FitResult, fitResult } from "./result.ts";
 
 export type ShardRows = NonNullable<ModelData["training"]["shardRows"]>;

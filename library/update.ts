@@ -1,12 +1,12 @@
 import { stat } from "node:fs/promises";
+import { savingTo } from "../io/files.ts";
+import { isPaths, nameOf, type SiteRows } from "../io/rows.ts";
+import { checkOptions } from "../options/calls.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
 import { expandPaths, openTable } from "../table/index.ts";
-import { savingTo } from "./files.ts";
 import { type Model, modelData } from "./model.ts";
-import { checkOptions } from "./options/calls.ts";
 import type { FitResult } from "./result.ts";
-import { isPaths, nameOf, type SiteRows } from "./rows.ts";
 import { summarizeFor } from "./summary.ts";
 import { fitToTotal, type Gathered, rowsOf } from "./total.ts";
 

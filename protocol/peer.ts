@@ -1,12 +1,12 @@
 import { GaussipError } from "../shared/errors.ts";
+import { Reign, type ReignEvent } from "./leader-view.ts";
 import type { Machine, PeerEffect, PeerEvent, Random } from "./machine.ts";
 import { type Member, nameOf } from "./member.ts";
 import { Membership } from "./membership/index.ts";
 import { MemberTable } from "./membership/table.ts";
 import type { Message } from "./messages.ts";
+import type { Post } from "./messenger.ts";
 import type { Notice } from "./notices.ts";
-import type { Post } from "./post.ts";
-import { Reign, type ReignEvent } from "./reign.ts";
 import { type Tuning, tickMs } from "./tuning.ts";
 
 /** All that a peer takes from the world. */

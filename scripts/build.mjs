@@ -26,7 +26,7 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
   run("npm", [command, ...flags], { shell: process.platform === "win32" });
 }
 // The pages' scripts are checked against the browser's types, and the rest against Node's.
-for (const project of ["coordinator/web/page", "."]) {
+for (const project of ["web/page", "."]) {
   run(process.execPath, ["node_modules/typescript/bin/tsc", "--project", project]);
 }
 await import("./bundle.mjs");

@@ -1,14 +1,15 @@
 // What is timed. Each task does its preparation and returns { run, close }, of which `run` goes on the clock.
-import { Evaluator } from "../../dist/coordinator/training/evaluator.js";
-import { train } from "../../dist/coordinator/training/index.js";
-import { LocalFederation } from "../../dist/coordinator/training/local-federation.js";
-import { makePlan } from "../../dist/coordinator/training/plan.js";
+
 import * as gaussip from "../../dist/index.js";
-import { resolveJob } from "../../dist/library/job.js";
+import { resolveJob } from "../../dist/io/job.js";
 import { Model } from "../../dist/library/model.js";
 import { LocalHost } from "../../dist/node-agent/host.js";
 import { openShard, shardFromColumns } from "../../dist/node-agent/store/index.js";
 import { parametersOf, partsOf, withParameters } from "../../dist/shared/parameters.js";
+import { Evaluator } from "../../dist/training/evaluator.js";
+import { train } from "../../dist/training/index.js";
+import { LocalFederation } from "../../dist/training/local-federation.js";
+import { makePlan } from "../../dist/training/plan.js";
 import { jobOptions, readColumns } from "../problem.mjs";
 import { usageOf } from "../watchdog.mjs";
 

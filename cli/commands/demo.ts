@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { valuesOf } from "../../library/options/given.ts";
-import * as schemas from "../../library/options/schemas.ts";
+import { valuesOf } from "../../options/given.ts";
+import * as schemas from "../../options/schemas.ts";
 import { checkWritable } from "../../table/index.ts";
 import type { CommandDefinition } from "../command.ts";
 import { usual } from "../groups.ts";

@@ -20,7 +20,7 @@ export const doctorCommand: CommandDefinition = {
   },
   endsAtOnce: true,
   async run(invocation) {
-    const { diagnose } = await import("../../library/doctor/index.ts");
+    const { diagnose } = await import("../doctor/index.ts");
     const findings = await diagnose(optionsFor("diagnose", invocation));
     const healthy = findings.every(({ status }) => status !== "fault");
     const rows = findings.map(({ check, status, message }) => [status, check, message]);

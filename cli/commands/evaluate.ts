@@ -1,5 +1,5 @@
 import { loadModel } from "../../library/model.ts";
-import type { Scores } from "../../shared/forecast/scores.ts";
+import type { Scores } from "../../shared/scores.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { modelArgument, predicting, usual } from "../groups.ts";
 import { formatCount, formatNumber } from "../text.ts";

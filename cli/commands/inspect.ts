@@ -1,6 +1,6 @@
 import { dataOf, loadModel } from "../../library/model.ts";
-import { methodInWords } from "../../library/report/training.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
+import { methodInWords } from "../../web/report/training.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { modelArgument, nats } from "../groups.ts";
 import { learnedRows } from "../results.ts";

@@ -1,5 +1,5 @@
 import { pipeline } from "node:stream/promises";
-import { checkOut } from "../../library/files.ts";
+import { checkOut } from "../../io/files.ts";
 import { loadModel } from "../../library/model.ts";
 import { inputError } from "../../shared/errors.ts";
 import { writeFileAtomically } from "../../table/index.ts";

@@ -1,4 +1,4 @@
-import { checkOut } from "../../library/files.ts";
+import { checkOut } from "../../io/files.ts";
 import { loadModel } from "../../library/model.ts";
 import { writeFileAtomically } from "../../table/index.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";

@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { notifier, type RunOptions } from "../../library/events.ts";
+import { notifier, type RunOptions } from "../../io/events.ts";
 import { fit } from "../../library/fit.ts";
 import { formatBytes, formatCount, formatPercent, formatTable } from "../text.ts";
 import { asColumns, demoFile, type Region, readRegions } from "./data.ts";

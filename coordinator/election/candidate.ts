@@ -1,10 +1,10 @@
+import type { ReignEvent } from "../../protocol/leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../../protocol/machine.ts";
 import { nameOf, randomToken } from "../../protocol/member.ts";
 import type { Charter, MessageOf, Proposal } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import type { ReignEvent } from "../../protocol/reign.ts";
 import { listNames } from "../../shared/text.ts";
-import type { Dossier } from "./dossier.ts";
+import type { Dossier } from "./fit-state.ts";
 import { rank, succession } from "./rank.ts";
 
 /** What a member that was given the job's options needs to found a fit. */

@@ -3,7 +3,7 @@ import type { Charter, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { charterFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
-import type { Shelf } from "../../protocol/state/shelf.ts";
+import type { Shelf } from "../../protocol/state/store.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
@@ -16,7 +16,7 @@ import {
   majorityOf,
   type Victory,
 } from "./candidate.ts";
-import { Dossier, type DossierEffect, type DossierEvent } from "./dossier.ts";
+import { Dossier, type DossierEffect, type DossierEvent } from "./fit-state.ts";
 import { Proposer, type ProposerEvent } from "./proposer.ts";
 import { type Ballot, ballotFormat, Voter, type VoterEffect } from "./voter.ts";
 

@@ -5,7 +5,7 @@ import { count, type MessageOf, proposalSchema } from "../../protocol/messages.t
 import type { Peer } from "../../protocol/peer.ts";
 import type { Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
-import type { Dossier } from "./dossier.ts";
+import type { Dossier } from "./fit-state.ts";
 
 /** What a voter must remember through a crash. */
 const ballotSchema = z.strictObject({

@@ -3,7 +3,7 @@ import { appendFileSync, closeSync, openSync } from "node:fs";
 import { encode } from "../../protocol/codec.ts";
 import { nameOf } from "../../protocol/member.ts";
 import { type AnyAsk, compareStamps, isAsk, type Message } from "../../protocol/messages.ts";
-import type { Post } from "../../protocol/post.ts";
+import type { Post } from "../../protocol/messenger.ts";
 import type { Route } from "../../protocol/transport.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { formatKernel } from "../../shared/kernels/format.ts";

@@ -1,6 +1,6 @@
 import { GaussipError } from "../../shared/errors.ts";
 import { trainingColumns } from "../../shared/frame.ts";
-import { queryFor, specAt, type Terms, valuesOf } from "../../shared/stream/terms.ts";
+import { queryFor, specAt, type Terms, valuesOf } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
 import { checkContent, contentOf } from "./content.ts";
 import { limitsOf } from "./host.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { z } from "zod";
-import { FolderShelf, MemoryShelf } from "../../protocol/state/shelf.ts";
+import { FolderShelf, MemoryShelf } from "../../protocol/state/store.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
 import { digestOf } from "../../shared/formats/digest.ts";

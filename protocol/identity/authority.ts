@@ -6,7 +6,7 @@ import { nameSchema } from "../member.ts";
 import { type Holder, issueCertificate, type Role, roles, serialBytes } from "./certificate.ts";
 import { Folder, jsonBytes } from "./folder.ts";
 import { fingerprintPattern, keyBytes, PublicKey, refused, SigningKey } from "./keys.ts";
-import { type Desk, readPetition, type Verdict, writeVerdict } from "./petition.ts";
+import { type Desk, readPetition, type Verdict, writeVerdict } from "./request.ts";
 import { Revocations } from "./revocations.ts";
 import { formatToken, serialOf } from "./token.ts";
 

@@ -5,7 +5,7 @@ import { addressSchema } from "../member.ts";
 import { type Certificate, certificateLifetimeMs, readCertificate } from "./certificate.ts";
 import { Folder, jsonBytes } from "./folder.ts";
 import { fingerprintPattern, PublicKey, refused, type SigningKey } from "./keys.ts";
-import { type Desk, type Plea, readVerdict, type Verdict, writePetition } from "./petition.ts";
+import { type Desk, type Plea, readVerdict, type Verdict, writePetition } from "./request.ts";
 
 /** Where a member belongs: whom it trusts, and where it enrolls and renews. */
 export interface Home {

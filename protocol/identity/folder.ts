@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { z } from "zod";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { newerFormat } from "../../shared/formats/kinds.ts";
-import { FolderShelf } from "../state/shelf.ts";
+import { FolderShelf } from "../state/store.ts";
 import { identityVersion, SigningKey } from "./keys.ts";
 
 const keyFile = "key.pem";

@@ -1,13 +1,13 @@
 import { GaussipError } from "../../shared/errors.ts";
 import { nameOf, newPeerId } from "../member.ts";
 import type { OpenTransport, Route, Transport, TransportListener } from "../transport.ts";
-import { Allowance } from "./allowance.ts";
 import type { Certificate } from "./certificate.ts";
 import { frameKinds, frameOf, mostOverheadBytes, mostRecipients, openFrame, signFrame, tagOf } from "./frames.ts";
 import type { Identity } from "./identity.ts";
 import { refused } from "./keys.ts";
-import { type Desk, mostPetitionBytes } from "./petition.ts";
 import { ReplayGuard } from "./replays.ts";
+import { type Desk, mostPetitionBytes } from "./request.ts";
+import { Allowance } from "./token-bucket.ts";
 
 /** A greeting names no recipient, so only its age keeps it from being replayed to a member that has restarted. */
 export const mostSkewMs = 10 * 60_000;

@@ -1,3 +1,4 @@
+import type { Reign } from "../leader-view.ts";
 import { type Effects, type Machine, type PeerEvent, type Received, send } from "../machine.ts";
 import {
   type AnyAsk,
@@ -10,7 +11,6 @@ import {
   type Stamp,
 } from "../messages.ts";
 import type { Peer } from "../peer.ts";
-import type { Reign } from "../reign.ts";
 
 type ResponderEvent = AnyPart | { readonly kind: "finished"; readonly round: Stamp; readonly failures: Failure[] };
 type ResponderEffect = { readonly kind: "work"; readonly ask: AnyAsk };

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
+import type { Reign } from "../leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
 import type { MemberTable } from "../membership/table.ts";
 import type { Message, MessageOf } from "../messages.ts";
-import type { Reign } from "../reign.ts";
 import type { Tuning } from "../tuning.ts";
 
 /** The shards that a member answers for, and the relays beneath it. */

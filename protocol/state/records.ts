@@ -1,5 +1,5 @@
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
-import type { Shelf } from "./shelf.ts";
+import type { Shelf } from "./store.ts";
 
 export const putRecord = <T>(shelf: Shelf, key: string, format: Format<T>, content: T): Promise<void> =>
   shelf.put(key, encodeContainer(format, content));

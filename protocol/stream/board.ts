@@ -3,8 +3,8 @@ import { assert, GaussipError } from "../../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
-import { faultInTally, type Tally, tallySchema } from "../../shared/stream/tally.ts";
-import { type Terms, termsSchema, valuesFit, valuesOf } from "../../shared/stream/terms.ts";
+import { type Terms, termsSchema, valuesFit, valuesOf } from "../../shared/stream/config.ts";
+import { faultInTally, type Tally, tallySchema } from "../../shared/stream/running-sum.ts";
 import { nameOf } from "../member.ts";
 import type { Bulletin, Stamp } from "../messages.ts";
 import type { Peer } from "../peer.ts";
@@ -16,7 +16,7 @@ import {
   termsTopic,
   topicOfNode,
   valuesTopic,
-} from "./bulletins.ts";
+} from "./publications.ts";
 
 /** Values, and the number of readings that they were learned from. */
 const lessonSchema = z.strictObject({ values: vectorSchema, readings: z.int().nonnegative() });

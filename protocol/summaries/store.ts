@@ -5,7 +5,7 @@ import { faultInReply, type Query, querySchema } from "../../shared/queries/inde
 import { vectorSchema } from "../../shared/schemas.ts";
 import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
 import { getRecord, putRecord } from "../state/records.ts";
-import type { Shelf } from "../state/shelf.ts";
+import type { Shelf } from "../state/store.ts";
 
 /** The numbers name blobs on the shelf. The replies of one round share their query's. */
 const entrySchema = z.strictObject({ tag: summaryTagSchema, query: count, reply: count });

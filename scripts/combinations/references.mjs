@@ -1,12 +1,12 @@
 // What each trial should give, worked out with no network.
 import assert from "node:assert/strict";
-import { runTrainer } from "../../dist/coordinator/training/trainer.js";
 import { fit } from "../../dist/index.js";
-import { resolveJob } from "../../dist/library/job.js";
+import { resolveJob } from "../../dist/io/job.js";
+import { openShards } from "../../dist/io/shards.js";
 import { Model } from "../../dist/library/model.js";
-import { openShards } from "../../dist/library/shards.js";
 import { LocalHost } from "../../dist/node-agent/host.js";
 import { answerAsStandIn, canStandIn } from "../../dist/shared/stand-in.js";
+import { runTrainer } from "../../dist/training/trainer.js";
 import { freshRowsOf, nodeNames, shardsOf } from "./choices.mjs";
 
 const tolerance = 1e-9;

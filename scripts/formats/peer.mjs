@@ -1,8 +1,8 @@
 import { Reassembler } from "#built/protocol/chunks.js";
 import { decode } from "#built/protocol/codec.js";
 import { envelopeSchema } from "#built/protocol/messages.js";
+import { openPost } from "#built/protocol/messenger.js";
 import { Peer } from "#built/protocol/peer.js";
-import { openPost } from "#built/protocol/post.js";
 import { networkPresets, tickMs } from "#built/protocol/tuning.js";
 
 /** Of a message that fits in one frame. */

@@ -1,8 +1,8 @@
 // The product's own members, from membership to the final model, with a ledger in place of the mathematics.
 import assert from "node:assert/strict";
 import { Election, remember } from "#built/coordinator/election/index.js";
-import { Participant } from "#built/library/network/participant.js";
-import { MemoryShelf } from "#built/protocol/state/shelf.js";
+import { Participant } from "#built/member/participant.js";
+import { MemoryShelf } from "#built/protocol/state/store.js";
 import { SummaryStore } from "#built/protocol/summaries/store.js";
 import { networkPresets } from "#built/protocol/tuning.js";
 import { Ledger } from "./ledger.mjs";

@@ -23,7 +23,7 @@ export function outlineFeatures(basis: FeaturesSpec, frame: Frame) {
   return { kind, size, domain, blocks: basis.blocks.map((axes) => axes.map(moved)) };
 }
 
-/** A one-round model's posterior, as `featurePosterior` in library/types/description.ts has it. */
+/** A one-round model's posterior, as `featurePosterior` in predict/description.ts has it. */
 export function describeFeatures(spec: FeatureSpec, summary: Float64Array, center: number) {
   const { posterior, quadratic } = new FeaturePredictor(spec, summary);
   const units = meanUnits(spec.mean, spec.frame);

@@ -2,7 +2,7 @@ import { Matrix, multiply } from "../../compute/index.ts";
 import { pointsOf } from "../bases/inducing.ts";
 import { describeFeatures, outlineFeatures } from "../features/description.ts";
 import { isOneRound } from "../features/posterior.ts";
-import { type Component, componentsOf } from "../forecast/forecast.ts";
+import { type Component, componentsOf } from "../forecast.ts";
 import { coordinateCenters } from "../frame.ts";
 import { formatKernel } from "../kernels/format.ts";
 import { typicalNoise } from "../likelihoods/spec.ts";
@@ -14,7 +14,7 @@ import { project } from "../projection.ts";
 import { unpackSummary } from "../summary.ts";
 import type { ModelData } from "./model.ts";
 
-// library/types/description.ts says what each key holds. All values are in the data's own units.
+// predict/description.ts says what each key holds. All values are in the data's own units.
 
 /** The job and what was learned. */
 export function outlineOf({ job, spec, training }: ModelData) {

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { isOneRound } from "../features/posterior.ts";
 import { statisticsLayout } from "../features/statistics.ts";
-import { scoresSchema } from "../forecast/scores.ts";
 import { jobSchema } from "../job/job.ts";
 import { layoutLength } from "../queries/layout.ts";
 import { vectorSchema } from "../schemas.ts";
+import { scoresSchema } from "../scores.ts";
 import { type Spec, specSchema } from "../spec.ts";
 import { packedSummaryLength } from "../summary.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";

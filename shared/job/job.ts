@@ -8,8 +8,8 @@ import { meanKinds } from "../mean.ts";
 import { methodNames, methods } from "../methods.ts";
 import { deltaSchema, epsilonSchema } from "../privacy/calibration.ts";
 import { nameSchema } from "../schemas.ts";
-import { refuseMisfits } from "./misfits.ts";
 import { byteSize, choice, flagOf, list, number, whole } from "./option-schemas.ts";
+import { refuseMisfits } from "./refusals.ts";
 import { offerChoices } from "./suggest.ts";
 
 const fixable = ["kernel", "noise", "inducing"] as const;

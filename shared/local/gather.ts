@@ -3,7 +3,7 @@ import { methods } from "../methods.ts";
 import { createProcess, processesFor } from "../process.ts";
 import type { Rows } from "../rows.ts";
 import type { Spec } from "../spec.ts";
-import { evidenceIn, evidenceLength } from "./evidence.ts";
+import { evidenceIn, evidenceLength } from "./correction.ts";
 import { specOfShard } from "./experts.ts";
 import { addNearest } from "./nearest.ts";
 import { pointsAt } from "./points.ts";

@@ -7,7 +7,7 @@ import type { Design } from "../residuals/residual.ts";
 import type { Rows, Segment } from "../rows.ts";
 import { summaryWidth } from "../spec.ts";
 import { cached } from "../thread-cache.ts";
-import { addEvidence, type Evidence } from "./evidence.ts";
+import { addEvidence, type Evidence } from "./correction.ts";
 import { distanceWeights } from "./neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "./patches.ts";
 import type { Points } from "./points.ts";

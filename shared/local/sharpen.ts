@@ -4,7 +4,7 @@ import { methods } from "../methods.ts";
 import type { Posterior } from "../posterior.ts";
 import type { Predictor } from "../predictor.ts";
 import { project } from "../projection.ts";
-import type { Evidence } from "./evidence.ts";
+import type { Evidence } from "./correction.ts";
 import { type Points, pointsAt } from "./points.ts";
 
 /** The total evidence on one target: its pulls on [a h], and on y. */

@@ -6,7 +6,7 @@ import { pickRows } from "../numerics/pick-rows.ts";
 import { indices } from "../numerics/vectors.ts";
 import { designTile, type Process } from "../process.ts";
 import type { Rows } from "../rows.ts";
-import { addEvidence, type Evidence, type EvidenceTerms } from "./evidence.ts";
+import { addEvidence, type Evidence, type EvidenceTerms } from "./correction.ts";
 import { indexOf, pointsOfPart } from "./nearest.ts";
 import type { Points } from "./points.ts";
 

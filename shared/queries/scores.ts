@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { Forecast } from "../forecast/forecast.ts";
+import { Forecast } from "../forecast.ts";
 import { summaryLength } from "../formats/model.ts";
-import { evidenceIn } from "../local/evidence.ts";
+import { evidenceIn } from "../local/correction.ts";
 import { gatherEvidence, mostPointsAtOnce } from "../local/gather.ts";
 import { neighborsToPredict } from "../local/neighborhood.ts";
 import { methods } from "../methods.ts";

@@ -6,8 +6,8 @@ import { addScaled, concatenate, indices } from "../numerics/vectors.ts";
 import { answerQuery } from "../queries/index.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
-import { emptyTally, merged, type Tally, tallySchema } from "./tally.ts";
-import { epochAt, epochsPerHalfLife, queryFor, specAt, type Terms, valuesOf, weightAfter } from "./terms.ts";
+import { epochAt, epochsPerHalfLife, queryFor, specAt, type Terms, valuesOf, weightAfter } from "./config.ts";
+import { emptyTally, merged, type Tally, tallySchema } from "./running-sum.ts";
 
 /** All that a node keeps of its readings. Its size does not depend on their number. */
 export const accumulatorSchema = z.strictObject({

@@ -2,13 +2,13 @@ import { appendFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from
 import { connect } from "nats";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { decodeCheckpoint } from "../../coordinator/training/checkpoint.ts";
 import { loadModel, startCoordinator, startNode, startStream } from "../../index.ts";
 import { dataOf } from "../../library/model.ts";
 import { shardLeasesFormat } from "../../protocol/nats/shard-leases.ts";
 import { savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import { decodeContainer, encodeContainer } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
+import { decodeCheckpoint } from "../../training/checkpoint.ts";
 import { scratch } from "../support/data.ts";
 import { natsServer, needsNats } from "../support/nats.ts";
 import { editions, eventually, member } from "./support.ts";

@@ -5,7 +5,7 @@ import { afterEach, expect, test, vi } from "vitest";
 import { invite, listMembers, revokeMember } from "../../library/members.ts";
 import { certify, isDue, petition } from "../../protocol/identity/enrollment.ts";
 import { SigningKey } from "../../protocol/identity/keys.ts";
-import { readVerdict, writePetition } from "../../protocol/identity/petition.ts";
+import { readVerdict, writePetition } from "../../protocol/identity/request.ts";
 import { parseToken, serialOf } from "../../protocol/identity/token.ts";
 import { scratch } from "../support/data.ts";
 import { day, federation } from "./support.ts";

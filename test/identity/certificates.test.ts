@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { TLSSocket, connect as tlsConnect } from "node:tls";
 import { afterEach, expect, test, vi } from "vitest";
-import { diagnose } from "../../library/doctor/index.ts";
+import { diagnose } from "../../cli/doctor/index.ts";
 import { invite } from "../../library/members.ts";
 import { readMembership } from "../../protocol/identity/enrollment.ts";
 import { eventually } from "../protocol/transport-conformance.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { diagnose } from "../../cli/doctor/index.ts";
 import { startCoordinator } from "../../library/coordinator.ts";
-import { diagnose } from "../../library/doctor/index.ts";
 import { invite } from "../../library/members.ts";
 import { startNode } from "../../library/node.ts";
 import { freeUrl } from "../network/processes.ts";

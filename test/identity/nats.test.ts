@@ -1,15 +1,15 @@
 // On a broker anybody can publish under any name, so the signatures alone keep a fit honest.
 import { expect, test } from "vitest";
+import { diagnose } from "../../cli/doctor/index.ts";
 import { startCoordinator } from "../../library/coordinator.ts";
-import { diagnose } from "../../library/doctor/index.ts";
 import { fit } from "../../library/fit.ts";
 import { invite } from "../../library/members.ts";
-import { networkSettings } from "../../library/network/options.ts";
-import { transportFor } from "../../library/network/transport.ts";
-import { Trust } from "../../library/network/trust.ts";
 import { startNode } from "../../library/node.ts";
+import { networkSettings } from "../../member/options.ts";
+import { transportFor } from "../../member/transport.ts";
+import { Trust } from "../../member/trust.ts";
 import { signedTransport } from "../../protocol/identity/signed-transport.ts";
-import { openPost } from "../../protocol/post.ts";
+import { openPost } from "../../protocol/messenger.ts";
 import { shardFiles } from "../network/processes.ts";
 import { eventually } from "../protocol/transport-conformance.ts";
 import { scratch } from "../support/data.ts";

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { listMembers } from "../../library/members.ts";
-import { Trust } from "../../library/network/trust.ts";
+import { Trust } from "../../member/trust.ts";
 import { anyPort, gaussip } from "../network/processes.ts";
 import { eventually } from "../protocol/transport-conformance.ts";
 import { range, scratch } from "../support/data.ts";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import * as gaussip from "../../index.ts";
-import { calls } from "../../library/options/calls.ts";
+import { calls } from "../../options/calls.ts";
 import { csvOf, range, scratch } from "../support/data.ts";
 
 const { fit, startCoordinator, startNode, startRelay, startStream, summarize, listMembers } = gaussip;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { fit, startCoordinator, startNode } from "../../index.ts";
-import { readSettings } from "../../library/settings-file.ts";
+import { readSettings } from "../../io/settings-file.ts";
 import { defaultQueries } from "../../node-agent/policy/rules.ts";
 import { range, scratch } from "../support/data.ts";
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { Matrix } from "../../compute/index.ts";
 import { fit, loadModel, merge, summarize, update } from "../../index.ts";
-import { Forecast } from "../../shared/forecast/forecast.ts";
+import { Forecast } from "../../shared/forecast.ts";
 import { decodeModel, encodeModel } from "../../shared/formats/model.ts";
 import { parseJob } from "../../shared/job/job.ts";
 import { deal, latentOf } from "../shared/features/support.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { fit } from "../../index.ts";
-import { resolveJob } from "../../library/job.ts";
+import { resolveJob } from "../../io/job.ts";
 import { csvOf, range, scratch } from "../support/data.ts";
 
 const file = scratch();

@@ -1,11 +1,11 @@
 import { describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
-import { LocalFederation } from "../../coordinator/training/local-federation.ts";
-import { LocalSecureFederation } from "../../coordinator/training/secure-federation.ts";
 import { startCoordinator } from "../../library/coordinator.ts";
 import { fit } from "../../library/fit.ts";
 import { startNode } from "../../library/node.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
+import { LocalFederation } from "../../training/local-federation.ts";
+import { LocalSecureFederation } from "../../training/secure-federation.ts";
 import { gaussip, shardFiles } from "../network/processes.ts";
 import { columnsOf, expectClose, normals, range, sample, scratch } from "../support/data.ts";
 import { answerInline, prepare } from "../support/inline.ts";

@@ -15,16 +15,7 @@ const run = (program, ...words) =>
 
 it("the contributors' page adds a kernel and a likelihood that conform, each by one file and one line", async () => {
   const checks = "test/shared/conformance.test.ts";
-  const parts = [
-    "package.json",
-    "compute",
-    "table",
-    "shared",
-    "protocol",
-    "coordinator/training",
-    "test/support",
-    checks,
-  ];
+  const parts = ["package.json", "compute", "table", "shared", "protocol", "training", "test/support", checks];
   for (const part of parts) cpSync(root + part, copy(part), { recursive: true });
   symlinkSync(`${root}node_modules`, copy("node_modules"));
 

@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { setUpRound } from "../../coordinator/training/index.ts";
 import { merge, summarize, update } from "../../index.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { Releases } from "../../node-agent/privacy/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
 import { parseJob } from "../../shared/job/job.ts";
+import { setUpRound } from "../../training/index.ts";
 import { range, scratch } from "../support/data.ts";
 
 const file = scratch();

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { ScratchShelf } from "../../library/network/scratch-shelf.ts";
-import { FolderShelf } from "../../protocol/state/shelf.ts";
+import { ScratchShelf } from "../../member/scratch-store.ts";
+import { FolderShelf } from "../../protocol/state/store.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
 import { realQueries, replyLength } from "../../scripts/simulator/queries.mjs";
 import { scratch } from "../support/data.ts";

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { openPost } from "../../protocol/post.ts";
+import { openPost } from "../../protocol/messenger.ts";
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 25 });
 

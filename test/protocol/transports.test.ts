@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { protocolVersion } from "../../protocol/chunks.ts";
-import { openPost } from "../../protocol/post.ts";
+import { openPost } from "../../protocol/messenger.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { webSocketTransport } from "../../protocol/transports/websocket.ts";
 import { describeTransport, eventually } from "./transport-conformance.ts";

@@ -6,9 +6,9 @@ import { describe, expect, it } from "vitest";
 import { configKeys } from "../../cli/config.ts";
 import * as gaussip from "../../index.ts";
 import { Model } from "../../library/model.ts";
-import { calls } from "../../library/options/calls.ts";
 import { Summary } from "../../library/summary.ts";
 import { ruleNames } from "../../node-agent/policy/index.ts";
+import { calls } from "../../options/calls.ts";
 import { errorCodes } from "../../shared/errors.ts";
 import { parseJob } from "../../shared/job/job.ts";
 import { flagsByCommand } from "../support/command-lines.ts";
@@ -48,7 +48,7 @@ it("keeps the keys of config and policy files, and the error codes", () => {
   expectListed(
     "SitePolicyOptions",
     promised.policyRules,
-    read("library/types/site-policy.ts").match(/(?<=readonly )\w+(?=\?)/g),
+    read("options/site-policy.ts").match(/(?<=readonly )\w+(?=\?)/g),
   );
   expectListed("the error codes", promised.errorCodes, [...errorCodes]);
 });
@@ -66,10 +66,10 @@ it("keeps every choice of an option", () => {
 });
 
 it("gives the type of a job's options every choice that it takes", () => {
-  const typed = read("library/types/job-options.ts").match(/(?<=")[\w-]+(?=")/g);
+  const typed = read("options/job-options.ts").match(/(?<=")[\w-]+(?=")/g);
   for (const key of ["mean", "likelihood", "method", "basis"]) {
     const untyped = calls.fit[key].unwrap().options.filter((choice) => !typed.includes(choice));
-    expect(untyped, `Add these to "${key}" in library/types/job-options.ts`).toEqual([]);
+    expect(untyped, `Add these to "${key}" in options/job-options.ts`).toEqual([]);
   }
 });
 
@@ -102,7 +102,7 @@ describe("the declarations that users' compilers read", () => {
 
   it("reach only these files beyond library/", () => {
     expect([...files].filter((file) => !/^dist\/(library\/|index)/.test(file)).sort(), fix).toEqual([
-      "dist/coordinator/training/events.d.ts",
+      "dist/training/events.d.ts",
       "dist/protocol/nats/address.d.ts",
       "dist/protocol/notices.d.ts",
       "dist/protocol/tuning.d.ts",

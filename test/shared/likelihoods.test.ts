@@ -1,13 +1,13 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
-import { passAt, VariationalEvaluator } from "../../coordinator/training/natural-gradients.ts";
-import { Scorer } from "../../shared/forecast/scores.ts";
 import { createLikelihood } from "../../shared/likelihoods/spec.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
+import { Scorer } from "../../shared/scores.ts";
 import { specSchema } from "../../shared/spec.ts";
 import { answerAsStandIn } from "../../shared/stand-in.ts";
 import { packSummary } from "../../shared/summary.ts";
+import { passAt, VariationalEvaluator } from "../../training/natural-gradients.ts";
 import fixture from "../fixtures/likelihoods/cases.json" with { type: "json" };
 import { expectClose, normals, range } from "../support/data.ts";
 import { dot } from "../support/dense.ts";

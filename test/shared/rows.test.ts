@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { hasLevelled } from "../../coordinator/training/schedule.ts";
 import { Rows } from "../../shared/rows.ts";
+import { hasLevelled } from "../../training/schedule.ts";
 import { columnsOf, range, sample } from "../support/data.ts";
 import { prepare } from "../support/inline.ts";
 

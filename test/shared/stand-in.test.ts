@@ -1,8 +1,8 @@
 import { expect, it } from "vitest";
-import { Evaluator } from "../../coordinator/training/evaluator.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { answerAsStandIn } from "../../shared/stand-in.ts";
+import { Evaluator } from "../../training/evaluator.ts";
 import { columnsOf, expectClose, sample } from "../support/data.ts";
 import { answerInline, gradientBothWays, prepare } from "../support/inline.ts";
 

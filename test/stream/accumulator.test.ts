@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { Evaluator } from "../../coordinator/training/evaluator.ts";
-import { refreshedValues, standingIn } from "../../coordinator/training/stream-refresh.ts";
 import { sample } from "../../protocol/machine.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
-import { faultInTally } from "../../shared/stream/tally.ts";
-import { specAt, valuesOf } from "../../shared/stream/terms.ts";
+import { specAt, valuesOf } from "../../shared/stream/config.ts";
+import { faultInTally } from "../../shared/stream/running-sum.ts";
+import { Evaluator } from "../../training/evaluator.ts";
+import { refreshedValues, standingIn } from "../../training/stream-refresh.ts";
 import { expectClose, range } from "../support/data.ts";
 import { gradientBothWays, inlineFederation, latentAt, trainInline } from "../support/inline.ts";
 import { accumulate, modelOf, termsOf, wave } from "./support.ts";

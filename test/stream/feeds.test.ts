@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { appendFileSync, copyFileSync, renameSync, rmSync, truncateSync, utimesSync } from "node:fs";
 import { Readable } from "node:stream";
 import { describe, expect, test } from "vitest";
-import { pause } from "../../library/stream/parts.ts";
+import { pause } from "../../member/stream/parts.ts";
 import { chunkBytes } from "../../node-agent/feeds/feed.ts";
 import { FileFeed } from "../../node-agent/feeds/file.ts";
 import { PipeFeed } from "../../node-agent/feeds/pipe.ts";

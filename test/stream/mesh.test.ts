@@ -3,7 +3,7 @@ import { StreamBoard, termsBulletin } from "../../protocol/stream/board.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { Process } from "../../scripts/simulator/process.mjs";
 import { World } from "../../scripts/simulator/world.mjs";
-import { pooledModel } from "../../shared/stream/tally.ts";
+import { pooledModel } from "../../shared/stream/running-sum.ts";
 import { expectClose, range } from "../support/data.ts";
 import { accumulate, modelOf, termsOf, wave } from "./support.ts";
 

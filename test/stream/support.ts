@@ -1,11 +1,11 @@
 import { expect } from "vitest";
-import { declaredTerms } from "../../coordinator/training/stream-terms.ts";
 import { boundsSchema } from "../../shared/features/options.ts";
 import { parseJob } from "../../shared/job/job.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
-import { pooledModel } from "../../shared/stream/tally.ts";
-import { valuesOf } from "../../shared/stream/terms.ts";
+import { valuesOf } from "../../shared/stream/config.ts";
+import { pooledModel } from "../../shared/stream/running-sum.ts";
+import { declaredTerms } from "../../training/stream-config.ts";
 import { normals, range } from "../support/data.ts";
 
 export function termsOf({ bounds = "x=0:10,y=-2:2", halfLife = undefined, time = undefined, ...options }) {

@@ -1,16 +1,17 @@
 // The product's own mathematics and trainer on the test's thread, for the many small cases.
-import { evaluatorFor } from "../../coordinator/training/evaluators.ts";
-import { LocalFederation } from "../../coordinator/training/local-federation.ts";
-import { makePlan } from "../../coordinator/training/plan.ts";
-import { runTrainer } from "../../coordinator/training/trainer.ts";
+
 import { encodeInputs } from "../../shared/encoding.ts";
-import { Forecast } from "../../shared/forecast/forecast.ts";
+import { Forecast } from "../../shared/forecast.ts";
 import { inputColumns } from "../../shared/frame.ts";
 import { parseJob } from "../../shared/job/job.ts";
 import { addScaled, indices } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";
 import { metricOf } from "../../shared/search-space.ts";
+import { evaluatorFor } from "../../training/evaluators.ts";
+import { LocalFederation } from "../../training/local-federation.ts";
+import { makePlan } from "../../training/plan.ts";
+import { runTrainer } from "../../training/trainer.ts";
 import { range } from "./data.ts";
 
 function cellsOf(columns, requests) {

@@ -1,7 +1,7 @@
 // Prediction from the nodes' rows: the product's on the test's thread, and the oracle's in dense algebra.
 import { encodeInputs } from "../../shared/encoding.ts";
-import { Forecast } from "../../shared/forecast/forecast.ts";
-import { evidenceIn } from "../../shared/local/evidence.ts";
+import { Forecast } from "../../shared/forecast.ts";
+import { evidenceIn } from "../../shared/local/correction.ts";
 import { indices } from "../../shared/numerics/vectors.ts";
 import { expectClose } from "./data.ts";
 import { dot, factor } from "./dense.ts";

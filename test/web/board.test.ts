@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { Board } from "../../coordinator/web/board.ts";
+import { Board } from "../../web/board.ts";
 import { range } from "../support/data.ts";
 
 function boardAfter(...events) {

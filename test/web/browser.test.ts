@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { fit } from "../../library/fit.ts";
 import { serve } from "../../library/http.ts";
 import { dataOf, loadModel } from "../../library/model.ts";
-import { serveLive } from "../../library/serve.ts";
+import { serveLive } from "../../web/serve.ts";
 import { anyPort, gaussip, node, shardFiles } from "../network/processes.ts";
 import { columnsOf, range, sample, scratch } from "../support/data.ts";
 import { awkward, mixedModel, modelOf, one, post, send, sheetOf } from "./support.ts";

@@ -1,7 +1,7 @@
 import { afterAll, describe, expect, it } from "vitest";
 import { serve } from "../../library/http.ts";
 import { dataOf } from "../../library/model.ts";
-import { serveLive } from "../../library/serve.ts";
+import { serveLive } from "../../web/serve.ts";
 import { gaussip } from "../network/processes.ts";
 import { columnsOf, range, sample, scratch } from "../support/data.ts";
 import { awkward, classifierOf, mixedModel, modelOf, one, post, send, sheetOf } from "./support.ts";

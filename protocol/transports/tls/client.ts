@@ -6,7 +6,7 @@ import { GaussipError } from "../../../shared/errors.ts";
 import type { Certificate } from "../../identity/certificate.ts";
 import type { Verifier } from "../../identity/identity.ts";
 import { refused } from "../../identity/keys.ts";
-import { type Desk, mostVerdictBytes } from "../../identity/petition.ts";
+import { type Desk, mostVerdictBytes } from "../../identity/request.ts";
 import { dialing, hostAndPort, type SocketAddress } from "../address.ts";
 import { sealIn } from "./own-certificate.ts";
 import { proxyFor, tunnel } from "./proxy.ts";

@@ -5,7 +5,7 @@ import { GaussipError } from "../../../shared/errors.ts";
 import type { Certificate } from "../../identity/certificate.ts";
 import { type Identity, sealCovers } from "../../identity/identity.ts";
 import { refused } from "../../identity/keys.ts";
-import type { Desk } from "../../identity/petition.ts";
+import type { Desk } from "../../identity/request.ts";
 import { nameOf } from "../../member.ts";
 import type { SocketAddress } from "../address.ts";
 import type { Admission, Approach, Gate } from "../gate.ts";

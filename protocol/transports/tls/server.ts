@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { createServer, type Server } from "node:https";
 import type { Socket } from "node:net";
-import { Allowance } from "../../identity/allowance.ts";
-import { type Desk, mostPetitionBytes } from "../../identity/petition.ts";
+import { type Desk, mostPetitionBytes } from "../../identity/request.ts";
+import { Allowance } from "../../identity/token-bucket.ts";
 import { enrollPath, handshakeMs, readAtMost } from "./client.ts";
 import type { Credentials } from "./own-certificate.ts";
 

@@ -1,7 +1,7 @@
 // Module hooks. Starting a thread costs several times as much as one of these tiny fits, so they share theirs.
 const replacements = Object.entries({
   "/dist/compute/thread-pool.js": new URL("thread-pool.mjs", import.meta.url).href,
-  "/dist/coordinator/training/train.js": new URL("train.mjs", import.meta.url).href,
+  "/dist/training/train.js": new URL("train.mjs", import.meta.url).href,
 });
 
 export async function resolve(specifier, context, next) {

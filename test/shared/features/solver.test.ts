@@ -1,15 +1,15 @@
 import { describe, expect, test } from "vitest";
 import { Matrix } from "../../../compute/index.ts";
-import { Evaluator } from "../../../coordinator/training/evaluator.ts";
+import { jointOutputs } from "../../../predict/joint.ts";
 import { covarianceMap } from "../../../shared/bases/fixed.ts";
 import { fillDense } from "../../../shared/features/map.ts";
-import { Forecast } from "../../../shared/forecast/forecast.ts";
-import { jointOutputs } from "../../../shared/forecast/joint.ts";
+import { Forecast } from "../../../shared/forecast.ts";
 import { describe as describeModel } from "../../../shared/formats/description.ts";
 import { coordinateCenters } from "../../../shared/frame.ts";
 import { parametersOf, withParameters } from "../../../shared/parameters.ts";
 import { createProcess } from "../../../shared/process.ts";
 import { answerAsStandIn } from "../../../shared/stand-in.ts";
+import { Evaluator } from "../../../training/evaluator.ts";
 import { columnsOf, expectClose, names, sample } from "../../support/data.ts";
 import { denseGp, dot, generalizedLeastSquares, kernelFunction } from "../../support/dense.ts";
 import { answerInline, gradientBothWays, inlineFederation } from "../../support/inline.ts";

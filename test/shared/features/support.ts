@@ -1,9 +1,9 @@
-import { gatherTotal, planOnTotal } from "../../../coordinator/training/one-round.ts";
 import { encodeInputs } from "../../../shared/encoding.ts";
-import { Forecast } from "../../../shared/forecast/forecast.ts";
+import { Forecast } from "../../../shared/forecast.ts";
 import { inputColumns } from "../../../shared/frame.ts";
 import { parseJob } from "../../../shared/job/job.ts";
 import { indices } from "../../../shared/numerics/vectors.ts";
+import { gatherTotal, planOnTotal } from "../../../training/one-round.ts";
 import { range } from "../../support/data.ts";
 import { inlineFederation } from "../../support/inline.ts";
 

@@ -1,8 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Matrix, multiply, unpackSymmetric } from "../../../compute/index.ts";
-import { setUpRound } from "../../../coordinator/training/index.ts";
-import { LocalSecureFederation } from "../../../coordinator/training/secure-federation.ts";
 import { Releases } from "../../../node-agent/privacy/releases.ts";
 import { encodeTile } from "../../../shared/encoding.ts";
 import { parseJob } from "../../../shared/job/job.ts";
@@ -13,6 +11,8 @@ import { discreteGaussian } from "../../../shared/privacy/discrete-gaussian.ts";
 import { symmetricEigen } from "../../../shared/privacy/eigen.ts";
 import { clippedGram, releaseWidth, sensitivity } from "../../../shared/privacy/release.ts";
 import { querySchema } from "../../../shared/queries/index.ts";
+import { setUpRound } from "../../../training/index.ts";
+import { LocalSecureFederation } from "../../../training/secure-federation.ts";
 import { expectClose, normals, range } from "../../support/data.ts";
 import { answerInline, inlineFederation, trainInline } from "../../support/inline.ts";
 import { deal, latentOf } from "../features/support.ts";

@@ -1,0 +1,158 @@
+import { stat } from "node:fs/promises";
+import type { Socket } from "node:net";
+import { join } from "node:path";
+import { checkName, type NetworkOptions, networkSettings } from "../../member/options.ts";
+import { type Standing, standingOf } from "../../member/standing.ts";
+import { transportFor } from "../../member/transport.ts";
+import { deskFor, homeOf, Trust } from "../../member/trust.ts";
+import { protocolVersion } from "../../protocol/chunks.ts";
+import { identityFolder, isDue, petition } from "../../protocol/identity/enrollment.ts";
+import { Verifier } from "../../protocol/identity/identity.ts";
+import { refused, SigningKey } from "../../protocol/identity/keys.ts";
+import { mostSkewMs, signedTransport } from "../../protocol/identity/signed-transport.ts";
+import { serialOf } from "../../protocol/identity/token.ts";
+import { nameOf, newPeerId } from "../../protocol/member.ts";
+import { openPost } from "../../protocol/messenger.ts";
+import type { OpenTransport } from "../../protocol/transport.ts";
+import { isSecure, parseAddress } from "../../protocol/transports/address.ts";
+import { handshakeMs, reach, secure } from "../../protocol/transports/tls/client.ts";
+import { proxyFor } from "../../protocol/transports/tls/proxy.ts";
+import { GaussipError, inputError } from "../../shared/errors.ts";
+import type { Findings, Outcome } from "./findings.ts";
+
+type Guest = Exclude<Standing, { kind: "founder" }>;
+type RouteOptions = NetworkOptions & { readonly name?: string };
+
+/** Goes the way that a node would, a step at a time. It joins nothing, and uses up no invitation. */
+export async function checkRoute(findings: Findings, given: RouteOptions): Promise<void> {
+  try {
+    const standing = await standingOf(given);
+    if (standing && standing.kind !== "invited") await findings.check("keys", () => checkKeys(standing));
+    const guest = standing?.kind === "founder" ? undefined : standing;
+    const options = { ...given, join: given.join ?? guest?.url };
+    const { seeds, nats } = networkSettings(options);
+    // A seed on NATS has lost its login.
+    for (const url of seeds) await checkWay(findings, nats ? options : { ...given, join: url }, url, guest);
+  } catch (error) {
+    findings.fault("identity", error);
+  }
+}
+
+async function checkKeys(standing: Standing): Promise<Outcome> {
+  const folder =
+    standing.kind === "founder" ? join(standing.state, "authority") : identityFolder(standing.state).folder;
+  const path = join(folder, "key.pem");
+  if (process.platform !== "win32" && ((await stat(path)).mode & 0o077) !== 0) {
+    throw inputError(`Other users may read ${path}. Run: chmod 600 ${path}`);
+  }
+  if (standing.kind !== "member") return "The federation's key is here, and only its owner can read it.";
+  const { certificate } = standing.membership;
+  const found = `${certificate.name} has the key ${certificate.key.fingerprint}, certified until ${new Date(certificate.expiresMs).toISOString()}.`;
+  return isDue(certificate)
+    ? { warning: `${found} The node renews that when it next reaches the coordinator.` }
+    : found;
+}
+
+async function checkWay(findings: Findings, options: RouteOptions, url: string, guest?: Guest): Promise<void> {
+  const trust = guest && (await Trust.of(options, "node"));
+  const transport = transportFor(options, networkSettings(options), trust);
+  if (isSecure(url) && !(await checkTls(findings, url, guest, trust?.ca))) return;
+  if (guest && (guest.kind === "invited" || url === guest.url))
+    return checkStanding(findings, guest, url, trust?.ca, transport);
+  const answer = async () => {
+    if (!trust || guest?.kind !== "member") return ping(checkName(options.name ?? "doctor"), url, transport);
+    const { name, role } = guest.membership.certificate;
+    await trust.establish({ name, role: role === "relay" ? role : "node", transport });
+    return ping(name, url, signedTransport(transport, trust));
+  };
+  const found = await answer().catch((error) => findings.fault(checkFor(error, "reachability"), error));
+  if (found) await findings.check("version", () => found);
+}
+
+async function checkTls(findings: Findings, url: string, guest: Guest | undefined, ca?: string): Promise<boolean> {
+  const address = parseAddress(url, "--join");
+  const at = (error: Error) => Promise.reject(refused(`${url}: ${error.message}`));
+  let raw: Socket | undefined;
+  await findings.check("reachability", async () => {
+    raw = await reach(address, ca).catch(at);
+    const proxy = proxyFor(address);
+    return `${url} accepts connections${proxy ? `, through the proxy ${proxy.host}` : ""}.`;
+  });
+  return (
+    raw !== undefined &&
+    findings
+      .check("tls", async () => {
+        if (!raw || !guest)
+          throw inputError(`${url} admits invited members only. Give --invite, or a member's --state.`);
+        const verifier = new Verifier(homeOf(guest).authority);
+        const { socket, member } = await secure(raw, address, { verifier, ca }).catch(at);
+        const proof = member ? `the pinned fingerprint vouches for ${member.name}` : `a CA vouches for ${address.host}`;
+        const found = `${socket.getProtocol()}, and ${proof}.`;
+        socket.destroy();
+        return found;
+      })
+      .finally(() => raw?.destroy())
+  );
+}
+
+async function checkStanding(
+  findings: Findings,
+  guest: Guest,
+  url: string,
+  ca: string | undefined,
+  transport: OpenTransport,
+) {
+  const home = { authority: homeOf(guest).authority, url };
+  const plea =
+    guest.kind === "member"
+      ? { serial: guest.membership.certificate.serial, key: guest.membership.key }
+      : {
+          serial: serialOf(guest.secret),
+          secret: guest.secret,
+          key: (await identityFolder(guest.state).readKey()) ?? SigningKey.fromSeed(),
+        };
+  const asking = petition(home, deskFor(home, guest.name, ca, transport), { ...plea, rehearsal: true });
+  const verdict = await asking.catch((error) => findings.fault(checkFor(error, "identity"), error));
+  if (!verdict) return;
+  const skewSeconds = Math.round(Math.abs(Date.now() - verdict.timeMs) / 1000);
+  await findings.check(
+    "identity",
+    () => `The ${guest.kind === "member" ? "membership" : "invitation"} of ${guest.name} is good.`,
+  );
+  await findings.check("version", () => `Both ends speak version ${protocolVersion} of the protocol.`);
+  await findings.check("clock", () => {
+    const found = `The two clocks differ by ${skewSeconds} s.`;
+    if (1000 * skewSeconds < mostSkewMs) return found;
+    throw inputError(`${found} Members must agree to within ${mostSkewMs / 60_000} minutes: set both by NTP.`);
+  });
+}
+
+const checkFor = ({ message }: Error, otherwise: string) =>
+  message.includes("speaks version") ? "version" : otherwise;
+
+/** Any member answers a ping, or else says which version it speaks. */
+async function ping(name: string, url: string, transport: OpenTransport): Promise<string> {
+  const post = await openPost(newPeerId(name, Date.now(), Math.random), transport);
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    return await new Promise((resolve, reject) => {
+      const fail = (fault: string) => reject(new GaussipError("network", `${url}: ${fault}`));
+      timer = setTimeout(
+        fail,
+        handshakeMs,
+        "no member answers. Start the coordinator, or give --invite if it admits only members",
+      );
+      post.listen((event) => {
+        if (event.kind === "unreachable") fail(`${event.cause}. Check the address, and that the coordinator runs`);
+        else if (event.kind === "foreign") fail(event.fault);
+        else if (event.kind === "received") {
+          resolve(`${nameOf(event.from)} answers at ${url}, in version ${protocolVersion} of the protocol.`);
+        }
+      });
+      post.send([{ address: url }], { banner: { term: 0 }, message: { kind: "ping", probe: 0, rumors: [] } });
+    });
+  } finally {
+    clearTimeout(timer);
+    await post.close();
+  }
+}

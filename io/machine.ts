@@ -1,0 +1,27 @@
+import { availableParallelism } from "node:os";
+import { backend } from "../compute/index.ts";
+import { threadsWithin } from "../node-agent/store/index.ts";
+import { valuesOf } from "../options/given.ts";
+import { holding } from "../options/schemas.ts";
+import { rethrowRevived } from "../shared/errors.ts";
+import { notifier, type RunOptions } from "./events.ts";
+import type { HoldingOptions } from "./rows.ts";
+
+export const threadCount = (options: HoldingOptions, cores = availableParallelism()): number =>
+  options.threads ?? Math.min(cores, threadsWithin(valuesOf(holding, options).memory));
+
+let hasAdvised = false;
+
+/** Loads the compute core, and says once how to get the faster one if it is missing. */
+export function checkBackend(options: RunOptions): "native" | "wasm" {
+  try {
+    const { name, advice } = backend();
+    if (advice && options.onEvent && !hasAdvised) {
+      hasAdvised = true;
+      notifier(options)(advice);
+    }
+    return name;
+  } catch (error) {
+    return rethrowRevived(error);
+  }
+}

@@ -1,0 +1,130 @@
+import { basename } from "node:path";
+import type { NatsOptions } from "../member/nats-options.ts";
+import type { NetworkOptions } from "../member/options.ts";
+import { LocalHost } from "../node-agent/host.ts";
+import { type Cells, encodeInputs } from "../shared/encoding.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
+import type { Federation } from "../shared/federation.ts";
+import type { ModelData } from "../shared/formats/model.ts";
+import { faultInSharpening } from "../shared/local/misfits.ts";
+import { neighborsToPredict } from "../shared/local/neighborhood.ts";
+import { methods } from "../shared/methods.ts";
+import { LocalFederation } from "../training/local-federation.ts";
+import { notifier, type RunOptions } from "./events.ts";
+import { threadCount } from "./machine.ts";
+import { type DataOptions, openShards } from "./shards.ts";
+
+/** `join` asks live nodes, by way of a coordinator that serves. */
+type LiveOptions = Pick<NetworkOptions, "join" | "network" | "patience" | "insecure" | "invite" | "state" | "ca">;
+
+/** Where the training rows are, for a prediction that uses them. `data` may be all the shards, or one site's own. */
+export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions, NatsOptions {
+  /** How many rows of each node a point is conditioned on. Default: four times as many as in training, or 60. */
+  readonly neighbors?: number;
+}
+
+/** Whatever answers `prediction` queries. @internal */
+export interface Answerers extends Pick<Federation, "sum"> {
+  close(): Promise<void>;
+}
+
+/** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. @internal */
+export class Sharpening {
+  readonly #model: ModelData;
+  readonly #nodes: Answerers;
+  readonly #neighbors: number;
+  readonly #options: RunOptions;
+  readonly #absent = new Set<string>();
+
+  /** Undefined if the options name no rows. */
+  static async open(model: ModelData, options: SharpeningOptions): Promise<Sharpening | undefined> {
+    const { spec } = model;
+    const { data, join } = options;
+    if (data !== undefined && join !== undefined) throw inputError("Give the rows by --data or by --join, not both.");
+    if (data === undefined && join === undefined) {
+      const stray = options.splitBy !== undefined ? "--split-by" : options.neighbors !== undefined && "--neighbors";
+      if (stray) throw inputError(`${stray} concerns the nodes' rows. Give --data or --join too.`);
+      if (methods[spec.method].needsRows) notifier(options)(globalPartOnly(model));
+      return undefined;
+    }
+    const fault = faultInSharpening(spec.likelihood.kind, spec.basis.kind, join === undefined ? "--data" : "--join");
+    if (fault) throw inputError(fault);
+    const neighbors = neighborCount(model, options);
+    const open = join === undefined ? openFiles : (await import("../member/live-nodes.ts")).joinLiveNodes;
+    return new Sharpening(model, await open(options), neighbors, options);
+  }
+
+  private constructor(model: ModelData, nodes: Answerers, neighbors: number, options: RunOptions) {
+    this.#model = model;
+    this.#nodes = nodes;
+    this.#neighbors = neighbors;
+    this.#options = options;
+  }
+
+  /** The model's nodes that some batch went without. */
+  get absent(): string[] {
+    return [...this.#absent].sort();
+  }
+
+  /** The total evidence on the chosen rows. */
+  async ask(cells: Cells, chosen: Int32Array): Promise<Float64Array> {
+    if (chosen.length === 0) return new Float64Array();
+    this.#options.signal?.throwIfAborted();
+    const { spec } = this.#model;
+    const points = encodeInputs(spec.frame, cells, chosen).data;
+    const neighbors = this.#neighbors;
+    const { total, cohort } = await this.#nodes.sum({
+      kind: "prediction",
+      spec,
+      count: chosen.length,
+      points,
+      neighbors,
+    });
+    this.#noteAbsences(cohort.live);
+    return total;
+  }
+
+  close(): Promise<void> {
+    return this.#nodes.close();
+  }
+
+  #noteAbsences(answered: readonly string[]): void {
+    const { live, standIns } = this.#model.training.cohort;
+    const trained = [...live, ...standIns];
+    if (answered.length >= trained.length) return;
+    const absent = absentAmong(trained, answered);
+    if (absent.every((id) => this.#absent.has(id))) return;
+    for (const id of absent) this.#absent.add(id);
+    const names = absent.map((id) => JSON.stringify(id)).join(", ");
+    const message =
+      `${answered.length} of the model's ${trained.length} nodes answered, and none of them as ${names}. ` +
+      "Near the rows that are missing, predictions rest on the global part, and their intervals are wider.";
+    notifier(this.#options)(message);
+  }
+}
+
+/** A file answers for the node of its name: data/north.csv for "north". */
+function absentAmong(trained: readonly string[], answered: readonly string[]): string[] {
+  const stem = (id: string) => basename(id).replace(/(\.[a-z]+)+$/i, "");
+  const renamed = new Set(answered.filter((id) => !trained.includes(id)).map(stem));
+  return trained.filter((id) => !answered.includes(id) && !renamed.has(stem(id)));
+}
+
+const globalPartOnly = ({ spec }: ModelData) =>
+  `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
+  `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`;
+
+function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): number {
+  if (neighbors === undefined) return neighborsToPredict(spec);
+  if (methods[spec.method].local !== "nearest") {
+    throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
+  }
+  return neighbors;
+}
+
+async function openFiles(options: SharpeningOptions): Promise<Answerers> {
+  const threads = threadCount(options);
+  const host = new LocalHost(await openShards(options).catch(rethrowRevived), { threads, allowPrediction: true });
+  const federation = new LocalFederation(host, 2 * threads);
+  return { sum: (query) => federation.sum(query), close: () => host.close() };
+}

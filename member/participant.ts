@@ -1,0 +1,119 @@
+import { type LeaderParts, lead } from "../coordinator/lead.ts";
+import { relayRounds } from "../coordinator/relay.ts";
+import { type Serving, type SiteSettings, serveShards } from "../node-agent/serve.ts";
+import { type Parting, watchForEnding } from "../protocol/ending.ts";
+import { nameOf } from "../protocol/member.ts";
+import type { Ending } from "../protocol/messages.ts";
+import type { Peer } from "../protocol/peer.ts";
+import { Rounds } from "../protocol/rounds/rounds.ts";
+import { awaitStart } from "../protocol/start.ts";
+import { exchangeSummaries } from "../protocol/summaries/exchange.ts";
+import type { SummaryStore } from "../protocol/summaries/store.ts";
+import { silenceMs } from "../protocol/tuning.ts";
+import { Strays } from "../protocol/wrong-job.ts";
+import { GaussipError } from "../shared/errors.ts";
+import type { ShardHost } from "../shared/federation.ts";
+
+/** What a member needs in order to lead. */
+export type Office = Pick<
+  LeaderParts,
+  "leadership" | "checkpoints" | "train" | "answerAsStandIn" | "policy" | "onFederation"
+>;
+
+/** A node has a host, a coordinator has an office, an electable node has both, and a relay has neither. */
+export interface Duties extends SiteSettings {
+  readonly summaries: SummaryStore;
+  readonly host?: ShardHost;
+  readonly office?: Office;
+}
+
+/** One member's part in one fit, from joining to the end. It touches the world only through its peer and its duties. */
+export class Participant {
+  private readonly peer: Peer;
+  private readonly parting: Parting;
+  private readonly rounds: Rounds;
+  private readonly serving: Serving | undefined;
+  private readonly leaderParts: LeaderParts | undefined;
+
+  constructor(peer: Peer, { summaries: store, host, office, ...settings }: Duties) {
+    const summaries = exchangeSummaries(peer, store);
+    const rounds = new Rounds(peer);
+    const { children, tellChildren } = rounds;
+    this.peer = peer;
+    this.parting = watchForEnding(peer);
+    this.rounds = rounds;
+    this.serving = host && serveShards(peer, host, summaries, settings);
+    this.leaderParts = office && { ...office, peer, children, tellChildren, rounds, summaries };
+    peer.add(new Strays(peer, office?.policy?.secure ?? false), {});
+    if (peer.table.self.role === "relay") relayRounds(peer, rounds, store);
+  }
+
+  /** `keep` gets the outcome, if this member asked for it, before anybody else is told. The peer is left running. */
+  async run(signal: AbortSignal, keep: (outcome: Uint8Array) => Promise<void>): Promise<void> {
+    try {
+      const ending = await this.awaitEnding(signal);
+      try {
+        if ("outcome" in ending && ending.outcome) await keep(ending.outcome);
+      } finally {
+        await this.passOn(ending);
+      }
+      if ("code" in ending) throw new GaussipError(ending.code, ending.message);
+    } catch (error) {
+      // What came back over the network is only the public part of this node's own error.
+      throw signal.aborted ? signal.reason : (this.serving?.fault ?? error);
+    }
+  }
+
+  private async awaitEnding(signal: AbortSignal): Promise<Ending> {
+    const decided = new AbortController();
+    const meanwhile = AbortSignal.any([signal, decided.signal]);
+    const endings = [this.parting.heard(meanwhile), this.loseHope(meanwhile)];
+    if (this.leaderParts) endings.push(lead(this.leaderParts, meanwhile).then((outcome) => ({ outcome })));
+    try {
+      return await Promise.race(endings).finally(() => decided.abort());
+    } catch (error) {
+      await this.announceFailure(error, signal.aborted);
+      throw error;
+    }
+  }
+
+  private async loseHope(signal: AbortSignal): Promise<never> {
+    const { peer } = this;
+    const isLed = () => peer.reign.liveLeader !== undefined;
+    const seconds = peer.tuning.patienceMs / 1000;
+    await awaitStart(peer, isLed, signal);
+    for (;;) {
+      await peer.until(() => !isLed(), { signal });
+      peer.notice({ event: "waiting", message: `There is no coordinator. Waiting up to ${seconds} s for one.` });
+      if (await peer.until(isLed, { timeoutMs: peer.tuning.patienceMs, signal })) continue;
+      throw new GaussipError("network", `Lost the coordinator, and none returned within ${seconds} s (--patience).`);
+    }
+  }
+
+  /** A leader's failure ends the fit for all, unless it is the leader's own and the fit can go on without it. */
+  private async announceFailure(error: unknown, interrupted: boolean): Promise<void> {
+    const { peer } = this;
+    const known = !interrupted && error instanceof GaussipError ? error : undefined;
+    const isOwn = !known || known.code === "system";
+    if (peer.signal.aborted || !peer.reign.leads() || (isOwn && this.leaderParts?.leadership.outlivesMember)) return;
+    const fate = interrupted ? "was stopped" : "met an internal error";
+    const message = known?.publicMessage ?? `The leader, ${nameOf(peer.table.self.id)}, ${fate} before the fit ended.`;
+    await this.parting.announce({ code: known?.code ?? "network", message }, () => this.everybody());
+  }
+
+  /** The leader tells everybody and a relay its children. If the leader dies in the telling, its successors finish. */
+  private async passOn(ending: Ending): Promise<void> {
+    const { peer, parting } = this;
+    const { leader } = peer.reign;
+    if (!this.leaderParts) return parting.announce(ending, () => this.rounds.children.ids);
+    if (leader !== undefined && !peer.reign.leads()) {
+      await peer.until(() => peer.table.isGone(leader), { timeoutMs: 2 * silenceMs(peer.tuning) });
+      if (peer.table.status(leader) === "left") return;
+    }
+    await parting.announce(ending, () => this.everybody());
+  }
+
+  private everybody(): string[] {
+    return [...new Set([...this.rounds.children.ids, ...this.peer.table.reachable().map(({ id }) => id)])];
+  }
+}

@@ -1,0 +1,50 @@
+import { access, constants, mkdir, rmdir } from "node:fs/promises";
+import { FolderShelf, MemoryShelf } from "../protocol/state/store.ts";
+import { inputError } from "../shared/errors.ts";
+import { reasonFor } from "../table/index.ts";
+import { ScratchShelf } from "./scratch-store.ts";
+
+const fitKeys = /^(charter|checkpoint|summaries|summary-\d+)$/;
+
+/** Votes must survive a restart even without `state`. They then lie beside the model until the fit is over. */
+export class Shelves {
+  readonly state: FolderShelf | undefined;
+  readonly ballots: FolderShelf | MemoryShelf;
+  readonly scratch = new ScratchShelf();
+  private readonly stateFolder: string | undefined;
+  private readonly votesFolder: string | undefined;
+
+  constructor({ state, out }: { readonly state?: string; readonly out?: string }) {
+    this.state = state === undefined ? undefined : new FolderShelf(state);
+    this.stateFolder = state;
+    this.votesFolder = state === undefined && out !== undefined ? `${out}.votes` : undefined;
+    this.ballots = this.state ?? (this.votesFolder ? new FolderShelf(this.votesFolder) : new MemoryShelf());
+  }
+
+  /** Finds out now, and not at the first checkpoint, whether the state can be written. */
+  async check(): Promise<void> {
+    const folder = this.stateFolder;
+    if (folder === undefined) return;
+    try {
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+      await access(folder, constants.W_OK);
+    } catch (error) {
+      throw inputError(`--state needs a folder that can be written, and ${folder} is none: ${reasonFor(error)}.`);
+    }
+  }
+
+  async forgetVotes(): Promise<void> {
+    await this.ballots.delete("ballot");
+    if (this.votesFolder !== undefined) await rmdir(this.votesFolder).catch(() => {});
+  }
+
+  /** A folder that holds an enrollment must serve later fits too. */
+  async forgetFit(): Promise<void> {
+    const keys = (await this.state?.keys()) ?? [];
+    for (const key of keys.filter((each) => fitKeys.test(each)).sort()) await this.state?.delete(key);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.state?.close(), this.scratch.close()]);
+  }
+}

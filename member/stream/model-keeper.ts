@@ -1,0 +1,150 @@
+import type { Watch } from "../../library/http.ts";
+import { Model } from "../../library/model.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
+import { isNumerical } from "../../shared/numerical.ts";
+import { sum } from "../../shared/numerics/vectors.ts";
+import type { Terms } from "../../shared/stream/config.ts";
+import { plural } from "../../shared/text.ts";
+import { pause, Seldom, type StreamParts } from "./parts.ts";
+
+export interface Keeping {
+  readonly out: string | undefined;
+  /** Zero keeps this member from learning. */
+  readonly refreshMs: number;
+  readonly dashboard: Pick<Watch, "onEvent" | "onModel">;
+}
+
+export const readingsIn = ({ training }: ModelData): number => sum(training.shardRows?.map(([, rows]) => rows) ?? []);
+
+const fewestForAKernel = 50;
+
+/** A stand-in knows nothing of the rows but through the inducing points, so most of those should have seen one. */
+const fewestToLearnFrom = ({ spec: { basis } }: ModelData): number =>
+  Math.max(fewestForAKernel, basis.kind === "inducing" ? basis.size : 0);
+
+/** Keeps the model of all nodes' readings current, and learns its values anew from time to time. */
+export class Keeper {
+  model: ModelData | undefined;
+  readonly #member: StreamParts;
+  readonly #keeping: Keeping;
+  readonly #terms: Terms;
+  readonly #reports = new Seldom();
+  readonly #startedMs = performance.now();
+  #edition = 0;
+  #updates = 0;
+
+  constructor(member: StreamParts, keeping: Keeping, terms: Terms) {
+    this.#member = member;
+    this.#keeping = keeping;
+    this.#terms = terms;
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    await Promise.all([this.#keepCurrent(signal), this.#learns && this.#keepLearning(signal)]);
+  }
+
+  /** Takes in the last tallies. `learns`: the readings have ended, so the values should suit them all. */
+  async finish(learns: boolean): Promise<void> {
+    await this.#update();
+    if (learns && this.#learns && this.#hasNewReadings()) await this.#learn();
+    await this.#update();
+  }
+
+  get #learns(): boolean {
+    const { job, isTrained } = this.#terms;
+    return this.#keeping.refreshMs > 0 && (isTrained || job.steps !== 0);
+  }
+
+  async #keepCurrent(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      await this.#update();
+      await pause(this.model ? this.#member.everyMs : 50, signal);
+    }
+  }
+
+  async #update(): Promise<void> {
+    const { board, workers } = this.#member;
+    if (this.#edition === board.edition || ![...board.tallies.values()].some(({ readings }) => readings > 0)) return;
+    this.#edition = board.edition;
+    const model = await this.#unlessNumerical(
+      workers.run("pooledModel", [this.#terms, board.lesson.values, board.tallies]),
+    );
+    if (!model) return;
+    this.model = model;
+    this.#keeping.dashboard.onModel?.(model);
+    if (this.#keeping.out !== undefined) await new Model(model).save(this.#keeping.out);
+    this.#announce(model);
+    if (this.#updates === 1) this.#warnOfGuesses(model);
+  }
+
+  #warnOfGuesses(model: ModelData): void {
+    const { board, notify } = this.#member;
+    const fewest = fewestToLearnFrom(model);
+    if (!this.#learns || this.#terms.isTrained || board.lesson.readings > 0 || model.training.rows >= fewest) return;
+    const fading = this.#terms.halfLife === undefined ? "" : " Faded readings count for less.";
+    const sooner = fewest > fewestForAKernel ? " Fewer --inducing, or --basis spline, would learn sooner." : "";
+    notify(`The kernel and the noise are guesses until the model holds ${fewest} readings.${fading}${sooner}`);
+  }
+
+  #announce(model: ModelData): void {
+    const { rows, objective, cohort } = model.training;
+    const { frame, basis } = model.spec;
+    const [readings, nodes, step] = [readingsIn(model), cohort.live.length, ++this.#updates];
+    const { onEvent } = this.#keeping.dashboard;
+    const [target, inputs] = [frame.targets[0].name, frame.inputs.map(({ name }) => name)];
+    if (step === 1) onEvent?.({ event: "start", target, inputs, rows, nodes, inducing: basis.size, maxSteps: 0 });
+    const seconds = (performance.now() - this.#startedMs) / 1000;
+    onEvent?.({ event: "step", step, objective, rows, evaluations: step, seconds });
+    const message = `The model holds ${plural(readings, "reading")} from ${plural(nodes, "node")}.`;
+    this.#member.onEvent?.({
+      event: "model",
+      readings,
+      rows,
+      nodes,
+      objective,
+      ...(this.#reports.isDue() && { message }),
+    });
+  }
+
+  /** Each member waits a time of its own, and starts over if another's values come first. So in a mesh, few learn. */
+  async #keepLearning(signal: AbortSignal): Promise<void> {
+    const { board, peer, everyMs } = this.#member;
+    const rivals = () => peer.table.live().filter(({ wantsModel }) => wantsModel).length;
+    while (!signal.aborted) {
+      const { lesson } = board;
+      const [sinceMs, lot] = [performance.now(), peer.random()];
+      let dueMs: number | undefined;
+      while (!signal.aborted && board.lesson === lesson && !(dueMs !== undefined && performance.now() >= dueMs)) {
+        await pause(Math.min(everyMs, 250), signal);
+        const hasDoubled = this.model && readingsIn(this.model) >= 2 * lesson.readings;
+        if (this.#hasNewReadings() && (hasDoubled || performance.now() - sinceMs >= this.#keeping.refreshMs)) {
+          dueMs ??= performance.now() + lot * rivals() * peer.tuning.periodMs;
+        }
+      }
+      if (signal.aborted || board.lesson !== lesson) continue;
+      const learned = await this.#learn(signal).catch((error) => signal.aborted || Promise.reject(error));
+      if (!learned) await pause(this.#keeping.refreshMs, signal);
+    }
+  }
+
+  #hasNewReadings(): boolean {
+    const { model } = this;
+    if (!model || model.training.rows < fewestToLearnFrom(model)) return false;
+    return readingsIn(model) !== this.#member.board.lesson.readings;
+  }
+
+  async #learn(signal?: AbortSignal): Promise<boolean> {
+    const { model } = this;
+    const { board, workers } = this.#member;
+    const values = model && (await this.#unlessNumerical(workers.run("refreshedValues", [this.#terms, model], signal)));
+    if (model && values) board.postLesson({ values, readings: readingsIn(model) });
+    return values !== undefined;
+  }
+
+  /** The last good model goes on being served. */
+  #unlessNumerical<Result>(work: Promise<Result>): Promise<Result | undefined> {
+    return work.catch((error: Error) =>
+      isNumerical(error) ? void this.#member.peer.warn(error.message) : Promise.reject(error),
+    );
+  }
+}

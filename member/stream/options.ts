@@ -1,0 +1,146 @@
+import { stat } from "node:fs/promises";
+import { dirname } from "node:path";
+import { Readable } from "node:stream";
+import { notifier } from "../../io/events.ts";
+import { refuseJobBesideModel, resolveJob } from "../../io/job.ts";
+import { type ReadingOptions, tableOptions } from "../../io/rows.ts";
+import type { SiteOptions } from "../../io/site.ts";
+import type { HttpOptions } from "../../library/http.ts";
+import { type Model, modelData } from "../../library/model.ts";
+import { FileFeed } from "../../node-agent/feeds/file.ts";
+import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
+import type { SitePolicy } from "../../node-agent/policy/index.ts";
+import { StreamGuard } from "../../node-agent/policy/stream.ts";
+import { firstGiven, refuseAny, valuesOf } from "../../options/given.ts";
+import type { JobOptions } from "../../options/job-options.ts";
+import { streaming } from "../../options/schemas.ts";
+import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
+import type { Tuning } from "../../protocol/tuning.ts";
+import { inputError } from "../../shared/errors.ts";
+import { boundsSchema } from "../../shared/features/options.ts";
+import { jobKeys } from "../../shared/job/job.ts";
+import { flagOf } from "../../shared/job/option-schemas.ts";
+import type { Terms } from "../../shared/stream/config.ts";
+import { declaredTerms, trainedTerms } from "../../training/stream-config.ts";
+import type { NetworkOptions } from "../options.ts";
+import type { Following } from "./feed-reader.ts";
+
+/** One member is given the job with its `bounds`, or a `model`. Any other is given the same, or takes it from its peers. */
+export interface StreamOptions extends NetworkOptions, HttpOptions, SiteOptions, Partial<JobOptions>, ReadingOptions {
+  /** Unique in the cluster. Without a name and without `follow`, this member is the coordinator. */
+  readonly name?: string;
+  /** A file that grows, "-" for standard input, a stream of bytes, or `nats://HOST:PORT/SUBJECT`. */
+  readonly follow?: string | Readable;
+  /** A trained model or its file, whose basis and values are used in place of a job. Its rows are not. */
+  readonly model?: Model | string;
+  /** Where to keep the current model. */
+  readonly out?: string;
+  /** The age at which a reading counts half: a duration such as "6h", or a number in seconds or in the units of `time`. */
+  readonly halfLife?: number | string;
+  /**
+   * The input that dates each reading, which then needs no bounds. Default: the one that holds dates, and without one
+   * the time of arrival.
+   */
+  readonly time?: string;
+  /** The least time between two publications: seconds, or a duration such as "5min". Default: the network's period. */
+  readonly publishEvery?: number | string;
+  /** The fewest new readings in a publication. Two in a row reveal a small batch between them. Default: 1. */
+  readonly minBatch?: number;
+  /** How often the values are learned anew: seconds or a duration. 0 leaves that to other members. Default: 60. */
+  readonly refresh?: number | string;
+}
+
+/** Options of a fit, each with the reason why a stream has no use for it. */
+const misfits: readonly (readonly [keys: readonly string[], reason: string])[] = [
+  [["secure"], "hides single nodes' summaries, and a stream publishes just those. Leave it out, or use a fit"],
+  [["serve"], "keeps a fit's nodes up for their rows, which a stream discards. Give --http to serve its model"],
+  [["data"], "is for a fit. A stream reads its rows with --follow"],
+  [["memory", "cacheDir"], "is for the rows that a fit holds. A stream holds none"],
+  [
+    ["nodes", "shards", "pool", "root", "minNodes", "onLoss", "replicas", "roundTimeout"],
+    "belongs to a fit, which has rounds. A stream takes nodes as they come, and keeps a lost one's last summary",
+  ],
+  [
+    ["encoding", "sheet", "headerLine"],
+    "does not go with --follow, which reads UTF-8 text with the header in its first line",
+  ],
+];
+
+/** @internal */
+export function refuseMisfits(options: object): void {
+  for (const [keys, reason] of misfits) refuseAny(options, keys, reason);
+}
+
+/** A NATS login may be for `follow` alone, while the members meet over sockets. @internal */
+export function ofNetwork(options: StreamOptions): NetworkOptions {
+  const { follow, listen = [], join = [] } = options;
+  if (typeof follow !== "string" || !isNatsUrl(follow) || [listen, join].flat().some(isNatsUrl)) return options;
+  return { ...options, natsCreds: undefined, natsCa: undefined, natsCert: undefined, natsKey: undefined };
+}
+
+/** Undefined if they are to come from a peer, or from the state. @internal */
+export async function termsFrom(options: StreamOptions): Promise<Terms | undefined> {
+  if (options.model !== undefined) {
+    refuseJobBesideModel(options);
+    return trainedTerms(await modelData(options.model), options);
+  }
+  const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
+  if (stray === undefined) return undefined;
+  const { target, basis = "inducing" } = options;
+  if (target === undefined) {
+    throw inputError(
+      `${flagOf(stray)} is the same for all members, and goes with --target and --bounds, or with --model.`,
+    );
+  }
+  if (basis !== "inducing") return declaredTerms(await resolveJob({ ...options, target }), options);
+  // A fit places inducing points by its rows, and so takes no bounds for them.
+  const job = await resolveJob({ ...options, target, bounds: undefined });
+  return declaredTerms({ ...job, bounds: valuesOf({ bounds: boundsSchema }, options).bounds }, options);
+}
+
+/** @internal */
+export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
+  const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(streaming, options);
+  return { everyMs: 1000 * publishEvery, refreshMs: 1000 * refresh };
+}
+
+const revealsReadings =
+  "Members that keep the model can work out single readings from this node's summaries. " +
+  "Raise --min-batch where that matters, or give --min-batch 1 to accept it.";
+
+/** @internal */
+export async function followingFrom(
+  options: StreamOptions,
+  tuning: Tuning,
+  policy: SitePolicy | undefined,
+  isAlone: boolean,
+): Promise<Following | undefined> {
+  if (options.follow === undefined) return undefined;
+  const guard = policy && new StreamGuard(policy);
+  const minBatch = Math.max(options.minBatch ?? 1, policy?.minRows ?? 0);
+  const table = tableOptions(options);
+  if (minBatch === 1 && options.minBatch === undefined && !isAlone) notifier(options)(revealsReadings);
+  return { open: await feedOpener(options.follow, options, tuning), table, minBatch, guard };
+}
+
+async function feedOpener(
+  follow: string | Readable,
+  options: StreamOptions,
+  tuning: Tuning,
+): Promise<Following["open"]> {
+  if (follow instanceof Readable) return async () => new PipeFeed("the stream", follow);
+  if (follow === "-") return async () => new PipeFeed("standard input", process.stdin);
+  const notify = notifier(options);
+  if (isNatsUrl(follow)) {
+    const { NatsFeed, subjectOf } = await import("../../node-agent/feeds/nats.ts");
+    const broker = parseBroker([follow], "--follow", options);
+    subjectOf(broker);
+    const connecting = { broker, tuning, startMs: tuning.patienceMs, signal: options.signal, onNotice: notify };
+    return (cursor) => NatsFeed.open(connecting, options.name ?? "node", cursor);
+  }
+  const [file, folder] = await Promise.all([follow, dirname(follow)].map((path) => stat(path).catch(() => undefined)));
+  if (file && !file.isFile()) throw inputError(`${follow} is no plain file. For a pipe, give --follow - < ${follow}.`);
+  if (!folder?.isDirectory()) throw inputError(`Cannot follow ${follow}: there is no folder ${dirname(follow)}.`);
+  if (!file) notify(`Waiting for ${follow} to appear.`);
+  return async (cursor) => new FileFeed(follow, cursor, notify);
+}

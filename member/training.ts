@@ -1,0 +1,60 @@
+import { z } from "zod";
+import type { Trainer } from "../coordinator/lead.ts";
+import type { AnswerAsStandIn } from "../coordinator/stand-ins.ts";
+import { notifier, type RunOptions } from "../io/events.ts";
+import { checkBackend } from "../io/machine.ts";
+import { Model } from "../library/model.ts";
+import { type FitResult, fitResult } from "../library/result.ts";
+import { bytes, count } from "../protocol/messages.ts";
+import type { Post } from "../protocol/messenger.ts";
+import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
+import { decodeJob } from "../shared/formats/job.ts";
+import { kinds } from "../shared/formats/kinds.ts";
+import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
+import { canStandIn } from "../shared/stand-in.ts";
+import { askStandIn, countsSchema, decodeCheckpoint, encodeCheckpoint, train } from "../training/index.ts";
+
+/** A finished fit as it travels. Time and traffic are those of the leader that finished it. */
+const outcomeSchema = z.strictObject({
+  model: bytes,
+  counts: countsSchema,
+  run: z.strictObject({ seconds: z.number(), bytesUp: count, bytesDown: count, backend: z.enum(["native", "wasm"]) }),
+});
+const outcomeFormat: Format<z.infer<typeof outcomeSchema>> = { ...kinds.outcome, schema: outcomeSchema };
+
+/** Real training, behind the bytes that the network carries. */
+export function trainer(options: RunOptions, traffic: Post["traffic"], onModel?: (model: ModelData) => void): Trainer {
+  const backend = checkBackend(options);
+  return async (job, federation, { signal, resume, onCheckpoint }) => {
+    const startedAt = Date.now();
+    const checkpoint = resume && decodeCheckpoint(resume);
+    if (checkpoint) notifier(options)(`Resuming from step ${checkpoint.step}.`);
+    if (checkpoint) onModel?.(checkpoint.model);
+    const { model, ...counts } = await train(decodeJob(job), federation, {
+      signal,
+      startedAt,
+      resume: checkpoint,
+      onEvent: options.onEvent,
+      onCheckpoint(reached) {
+        onModel?.(reached.model);
+        return onCheckpoint(encodeCheckpoint(reached));
+      },
+    });
+    const seconds = (Date.now() - startedAt) / 1000;
+    const run = { seconds, bytesUp: traffic.received, bytesDown: traffic.sent, backend };
+    return encodeContainer(outcomeFormat, { model: encodeModel(model), counts, run });
+  };
+}
+
+export const answerAsStandIn: AnswerAsStandIn = async ({ query, reply }, asked) =>
+  canStandIn(asked) ? askStandIn({ query, reply }, asked) : undefined;
+
+export function resultOf(outcome: Uint8Array): FitResult {
+  const { model, counts, run } = decodeContainer(outcomeFormat, outcome, "The fit's outcome");
+  return fitResult({ model: decodeModel(model), ...counts }, run);
+}
+
+export function modelAt(checkpointBytes: Uint8Array): { model: Model; step: number } {
+  const { model, step } = decodeCheckpoint(checkpointBytes);
+  return { model: new Model(model), step };
+}

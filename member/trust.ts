@@ -1,0 +1,189 @@
+import { notifier } from "../io/events.ts";
+import { Authority } from "../protocol/identity/authority.ts";
+import { type Certificate, readCertificate } from "../protocol/identity/certificate.ts";
+import { certify, type Home, identityFolder, isDue, patiently } from "../protocol/identity/enrollment.ts";
+import { Identity, Verifier } from "../protocol/identity/identity.ts";
+import { refused, type SigningKey } from "../protocol/identity/keys.ts";
+import type { Desk } from "../protocol/identity/request.ts";
+import { Revocations } from "../protocol/identity/revocations.ts";
+import { deskAcross } from "../protocol/identity/signed-transport.ts";
+import { serialOf } from "../protocol/identity/token.ts";
+import type { Member } from "../protocol/member.ts";
+import type { Peer } from "../protocol/peer.ts";
+import type { OpenTransport } from "../protocol/transport.ts";
+import { isSecure, parseAddress } from "../protocol/transports/address.ts";
+import { deskAt, handshakeMs } from "../protocol/transports/tls/client.ts";
+import { TlsGate, type TlsOptions } from "../protocol/transports/tls/gate.ts";
+import { assert, inputError } from "../shared/errors.ts";
+import type { NetworkOptions } from "./options.ts";
+import { type Standing, standingOf } from "./standing.ts";
+import { credentialsReader, readCa } from "./tls-files.ts";
+
+const mostWarnings = 1000;
+const lookMs = 500;
+const renewalPauseMs = 10 * 60_000;
+
+export interface Applicant {
+  readonly name: string;
+  readonly role: Member["role"];
+  /** The medium itself, for a petition that cannot go over HTTPS. */
+  readonly transport: OpenTransport;
+  readonly roster?: Record<string, string> | undefined;
+  /** How long to try for an authority that is not up. */
+  readonly timeoutMs?: number | undefined;
+  /** Told of each petition before it leaves. */
+  readonly onPetition?: (url: string, key: string) => void;
+}
+
+/** The way to the authority. */
+export function deskFor(
+  { authority, url }: Home,
+  name: string,
+  ca: string | undefined,
+  transport: OpenTransport,
+): Desk {
+  if (!isSecure(url)) return deskAcross(transport, name, url, handshakeMs / 5);
+  return deskAt(parseAddress(url, "--invite"), { verifier: new Verifier(authority), ca });
+}
+
+/** An enrolled member's side of the trust in a federation: it enrolls, renews, and keeps up with revocations. */
+export class Trust implements TlsOptions {
+  readonly gate = new TlsGate(this);
+  readonly speakers = new Map<string, Certificate>();
+  readonly ca: string | undefined;
+  readonly credentials: TlsOptions["credentials"];
+  desk: Desk | undefined;
+  readonly #standing: Standing;
+  readonly #options: NetworkOptions;
+  readonly #warned = new Set<string>();
+  #identity: Identity | undefined;
+  #renew: (() => Promise<Certificate>) | undefined;
+
+  private constructor(standing: Standing, options: NetworkOptions, ca: string | undefined) {
+    this.#standing = standing;
+    this.#options = options;
+    this.ca = ca;
+    this.credentials = credentialsReader(options);
+  }
+
+  /** Reads files only. Undefined where members are not enrolled. Whoever listens on wss:// first founds the authority. */
+  static async of(options: NetworkOptions, role: Member["role"]): Promise<Trust | undefined> {
+    const { state, listen = "", join = [] } = options;
+    const seeds = [join].flat();
+    let standing = await standingOf(options);
+    if (!standing && isSecure(listen) && (role === "coordinator" || seeds.length === 0)) {
+      if (state === undefined) throw inputError("wss:// needs --state, a folder for the federation's key and members.");
+      standing = { state, kind: "founder", authority: await Authority.openOrFound(state) };
+    }
+    if (!standing && [listen, ...seeds].some(isSecure)) {
+      throw inputError("wss:// admits invited members only. Give --invite, with the token from `gaussip invite`.");
+    }
+    if (options.tlsCert !== undefined && !isSecure(listen)) throw inputError("--tls-cert needs --listen wss://….");
+    if (role === "coordinator" && standing && standing.kind !== "founder") {
+      throw inputError(
+        `${state} is the --state folder of ${standing.name}. Give the one that \`gaussip invite\` used.`,
+      );
+    }
+    return standing && new Trust(standing, options, await readCa(options));
+  }
+
+  /** The options with the name and the address that the invitation gave. */
+  complete<Options extends NetworkOptions & { readonly name?: string }>(options: Options): Options {
+    if (this.#standing.kind === "founder") return options;
+    const { name, url } = this.#standing;
+    if ((options.name ?? name) !== name) throw inputError(`This site was invited as "${name}". Leave out --name.`);
+    return { ...options, name, join: options.join ?? url };
+  }
+
+  get identity(): Identity {
+    assert(this.#identity, "an established identity");
+    return this.#identity;
+  }
+
+  /** Gives each warning once. Strangers can cause these, so they do not count against the peer's own. */
+  readonly warn = (message: string): void => {
+    if (this.#warned.has(message) || this.#warned.size >= mostWarnings) return;
+    this.#warned.add(message);
+    const last = this.#warned.size === mostWarnings ? " Further refusals are not logged." : "";
+    notifier(this.#options)(message + last);
+  };
+
+  /** Enrolls or renews if need be, and waits for the authority to do so. */
+  async establish(applicant: Applicant): Promise<void> {
+    const standing = this.#standing;
+    const authority = standing.kind === "founder" ? standing.authority.publicKey : homeOf(standing).authority;
+    const revocations = new Revocations(authority, standing.state);
+    await revocations.refresh();
+    const key = await identityFolder(standing.state).key();
+    const renew = this.#renewer(applicant, key);
+    const kept = standing.kind === "member" ? standing.membership.certificate : undefined;
+    const { onEvent, signal } = this.#options;
+    const wait = (message: string) => onEvent?.({ event: "waiting", message });
+    const limits = { signal, timeoutMs: applicant.timeoutMs };
+    const certificate = kept && kept.expiresMs > Date.now() ? kept : await patiently(renew, wait, limits);
+    if (standing.kind === "invited")
+      this.warn(`Enrolled as ${certificate.name}, with the key ${key.publicKey.fingerprint}.`);
+    if (revocations.of(certificate.serial)) throw revoked(certificate);
+    if ((certificate.role === "relay") !== (applicant.role === "relay")) {
+      const command = certificate.role === "relay" ? "relay" : "node";
+      throw inputError(
+        `${certificate.name} was invited with --role ${certificate.role}. Run it as \`gaussip ${command}\`.`,
+      );
+    }
+    this.#identity = new Identity(key, certificate, authority, revocations, applicant.roster);
+    this.#renew = renew;
+  }
+
+  /** For as long as the peer runs. It is stopped if its own membership is revoked. */
+  keepUp(peer: Peer): void {
+    const { identity } = this;
+    const { revocations } = identity;
+    revocations.watch(() => revocations.of(identity.certificate.serial) && peer.stop(revoked(identity.certificate)));
+    let nextRenewalMs = 0;
+    const look = async () => {
+      await revocations.refresh();
+      if (!this.#renew || !isDue(identity.certificate) || Date.now() < nextRenewalMs) return;
+      nextRenewalMs = Date.now() + renewalPauseMs;
+      const expiry = new Date(identity.certificate.expiresMs).toISOString();
+      identity.certificate = await this.#renew().catch((error: Error) => {
+        peer.warn(`This member's certificate expires on ${expiry}, and is not renewed yet. ${error.message}`);
+        return identity.certificate;
+      });
+      await this.gate.refresh();
+    };
+    const timer = setInterval(() => peer.spawn(look()), lookMs).unref();
+    peer.signal.addEventListener("abort", () => clearInterval(timer));
+    peer.spawn(look());
+  }
+
+  async close(): Promise<void> {
+    await this.#identity?.revocations.close();
+  }
+
+  #renewer({ name, role, transport, onPetition }: Applicant, key: SigningKey): () => Promise<Certificate> {
+    const standing = this.#standing;
+    if (standing.kind === "founder") {
+      const { authority } = standing;
+      const holder = { name, role: role === "relay" ? role : "electable", key: key.publicKey } as const;
+      this.desk = authority.desk;
+      return async () => readCertificate(authority.publicKey, authority.certifyFounder(holder));
+    }
+    const home = homeOf(standing);
+    const desk = deskFor(home, standing.name, this.ca, transport);
+    // Sites behind a gateway may have no other way to the authority.
+    if (role === "relay") this.desk = desk;
+    const plea =
+      standing.kind === "member"
+        ? { key, serial: standing.membership.certificate.serial }
+        : { key, serial: serialOf(standing.secret), secret: standing.secret };
+    return async () => {
+      onPetition?.(home.url, key.publicKey.fingerprint);
+      return (await certify(standing.state, home, desk, plea)).certificate;
+    };
+  }
+}
+
+export const homeOf = (standing: Exclude<Standing, { kind: "founder" }>): Home =>
+  standing.kind === "member" ? standing.membership : standing;
+
+const revoked = ({ name }: Certificate) => refused(`The membership of ${name} is revoked. Ask for a new invitation.`);

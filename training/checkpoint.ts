@@ -1,0 +1,76 @@
+import { z } from "zod";
+import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
+import { kinds } from "../shared/formats/kinds.ts";
+import { type ModelData, modelSchema } from "../shared/formats/model.ts";
+import { neighborhoodSchema } from "../shared/local/neighborhood.ts";
+import { parameterCount, parametersOf } from "../shared/parameters.ts";
+import { vectorSchema } from "../shared/schemas.ts";
+import { type Plan, planSchema } from "./plan.ts";
+
+const count = z.int().nonnegative();
+
+const progressSchema = z.strictObject({
+  parameters: vectorSchema,
+  memory: z.array(z.strictObject({ step: vectorSchema, change: vectorSchema })).readonly(),
+  /** Which of the growing samples is in use, and the step after which it came into use. */
+  stage: count,
+  stageStart: count,
+  /** Adam's running means of the gradient and its square, under minibatches. */
+  moments: z.strictObject({ mean: vectorSchema, square: vectorSchema }).optional(),
+  /** In place of the plan's, once the lengthscales have moved. */
+  neighbors: neighborhoodSchema.optional(),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+export const countsSchema = z.strictObject({ evaluations: count, whitenedEvaluations: count, rounds: count });
+export type Counts = z.infer<typeof countsSchema>;
+
+/** All that is needed to go on from a step, bit for bit, and the model as it stood there. */
+export interface Checkpoint {
+  readonly step: number;
+  readonly plan: Plan;
+  readonly progress: Progress;
+  readonly counts: Counts;
+  readonly model: ModelData;
+}
+
+/** Raise it when `Progress` changes its shape or its meaning. No file becomes unreadable by that. */
+const optimizerEdition = 1;
+
+const storedSchema = z
+  .strictObject({
+    model: modelSchema,
+    plan: planSchema,
+    counts: countsSchema,
+    optimizer: z.strictObject({ edition: count, progress: z.unknown() }),
+  })
+  .refine(
+    ({ plan, model }) => parameterCount(plan.start) === parameterCount(model.spec),
+    "the plan is another model's",
+  );
+
+const format: Format<z.infer<typeof storedSchema>> = { ...kinds.checkpoint, schema: storedSchema };
+
+export const encodeCheckpoint = ({ model, plan, counts, progress }: Checkpoint): Uint8Array =>
+  encodeContainer(format, { model, plan, counts, optimizer: { edition: optimizerEdition, progress } });
+
+/** The model says where training stood. What the optimizer remembers only saves steps, and is dropped if it is another's. */
+export function decodeCheckpoint(bytes: Uint8Array): Checkpoint {
+  const { optimizer, ...kept } = decodeContainer(format, bytes, "The checkpoint");
+  const own = optimizer.edition === optimizerEdition ? progressSchema.safeParse(optimizer.progress).data : undefined;
+  const progress = own && suits(own, kept.model) ? own : progressAt(kept.model);
+  return { ...kept, step: kept.model.training.curve.length, progress };
+}
+
+function suits({ parameters, memory, moments }: Progress, { spec }: ModelData): boolean {
+  const vectors = [parameters, ...[...memory, moments ?? {}].flatMap(Object.values)];
+  return vectors.every(({ length }) => length === parameterCount(spec));
+}
+
+const progressAt = ({ spec, training }: ModelData): Progress => ({
+  parameters: parametersOf(spec),
+  memory: [],
+  stage: 0,
+  stageStart: training.curve.length,
+  neighbors: spec.neighbors,
+});

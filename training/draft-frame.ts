@@ -1,0 +1,121 @@
+import { inputError } from "../shared/errors.ts";
+import type { ColumnInfo, Federation } from "../shared/federation.ts";
+import { dimension, type Frame, type Input, inputColumns, type Target } from "../shared/frame.ts";
+import type { Job } from "../shared/job/job.ts";
+import { likelihoods, likelihoodsThat } from "../shared/likelihoods/families.ts";
+import { limits } from "../shared/limits.ts";
+import { noteLookAlikes } from "../table/index.ts";
+import type { Columns } from "./columns.ts";
+import type { Notify } from "./events.ts";
+import { areNumbers, declaredLevels, gatherLevels } from "./levels.ts";
+
+type Nodes = Pick<Federation, "sum">;
+
+const unscaled = (coordinates: number) => ({ center: new Array<number>(coordinates).fill(0), scale: 1 });
+
+/** How each column is read, with every center 0 and every scale 1. It asks the nodes for levels that are not declared. */
+export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notify: Notify): Promise<Frame> {
+  const inputs: Input[] = [];
+  const [longitude, latitude] = columns.geo;
+  for (const column of columns.inputs.filter((input) => input !== latitude)) {
+    if (column === longitude) {
+      const pair: [string, string] = [longitude.name, latitude.name];
+      inputs.push({ name: pair.join(","), kind: "sphere", columns: pair, ...unscaled(3) });
+      continue;
+    }
+    const input = await draftInput(job, column, nodes);
+    const problem = `The column "${column.name}" holds free text, or more than ${limits.levels} different labels`;
+    if (input) inputs.push(input);
+    else if (columns.named.has(column)) throw inputError(`${problem}. Leave it out, or choose some with --levels.`);
+    else notify(`${problem}, so it is no input.`);
+  }
+
+  if (columns.targets.length > 1 && (job.likelihood !== "gaussian" || columns.aside)) {
+    throw inputError(
+      "Several targets share one pass only under Gaussian noise that is learned. Fit them one at a time.",
+    );
+  }
+  if (columns.targets.length > 1 && job.batchSize) {
+    throw inputError("--batch-size takes one target. Without it, large data starts on growing samples.");
+  }
+  const targets: Target[] = [];
+  for (const column of columns.targets) targets.push(await draftTarget(job, column, nodes));
+  // Only here do all the nodes' spellings meet.
+  for (const column of [...inputs, ...targets].filter(({ name }) => !declaredLevels(job, name))) {
+    if ("levels" in column && column.levels) noteLookAlikes(column.name, column.levels, notify);
+  }
+  const role = job.exposure === undefined ? ("noise" as const) : ("exposure" as const);
+  const frame = {
+    inputs,
+    targets,
+    ...(job.transform && { transform: job.transform }),
+    ...(columns.aside && { aside: { name: columns.aside.name, role, mean: 0 } }),
+    ...columns.held,
+  };
+  if (dimension(frame) <= limits.coordinates) return frame;
+  const gigabytes = Number((inputColumns(frame).length * 8e-3).toPrecision(2));
+  throw inputError(
+    `There are ${dimension(frame)} inputs, counting each label as one, and a million rows of them would need ` +
+      `${gigabytes} GB of memory. Choose ${limits.coordinates} or fewer with --inputs.`,
+  );
+}
+
+async function draftInput(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Input | undefined> {
+  let levels = declaredLevels(job, name);
+  if (!levels && kind !== "text" && kind !== "id")
+    return { name, kind: kind === "time" ? kind : "number", ...unscaled(1) };
+  levels ??= [...((await gatherLevels(nodes, name))?.keys() ?? [])];
+  // An id that is named as an input is a number if it reads as one, and reading names the line where it does not.
+  if (kind === "id" && !declaredLevels(job, name) && areNumbers(levels))
+    return { name, kind: "number", ...unscaled(1) };
+  return levels.length > 0 ? { name, kind: "category", levels, ...unscaled(levels.length) } : undefined;
+}
+
+const forLabels = likelihoodsThat(({ domain }) => domain === "label");
+
+/** For a target that `--levels` names. */
+export function checkTargetLevels(job: Job, name: string): void {
+  const { likelihood } = job;
+  const { domain, labels } = likelihoods[likelihood];
+  if (domain !== "label") {
+    throw inputError(`--levels gives labels to the target "${name}". Give --likelihood ${forLabels} too.`);
+  }
+  const count = declaredLevels(job, name)?.length ?? 0;
+  if (labels !== "two" || count <= 2) return;
+  const others = likelihoodsThat((family) => family.domain === "label" && family.labels !== "two");
+  throw inputError(
+    `${likelihood} takes two labels, and --levels gives "${name}" ${count}. Give --likelihood ${others}.`,
+  );
+}
+
+async function draftTarget(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Target> {
+  const domain = job.transform ? "positive" : likelihoods[job.likelihood].domain;
+  const target: Target = { name, center: 0, scale: 1, ...(domain && { domain }) };
+  if (domain === "label") return { ...target, levels: await targetLabels(job, name, nodes) };
+  if (kind !== "text") return target;
+  throw inputError(`"${name}" holds text. For labels, give --likelihood ${forLabels}.`);
+}
+
+async function targetLabels(job: Job, name: string, nodes: Nodes): Promise<string[]> {
+  const { likelihood } = job;
+  const wanted = likelihoods[likelihood].labels;
+  const declared = declaredLevels(job, name);
+  if (declared) return declared;
+
+  const counts = await gatherLevels(nodes, name);
+  // Where there should be two and are more, reading then names the first line that holds another.
+  if (!counts && wanted === "two") return ["0", "1"];
+  if (!counts) {
+    throw inputError(`"${name}" has more than ${limits.levels} different values, too many for ${likelihood}.`);
+  }
+  const labels = [...counts.keys()];
+  if (labels.length < 2) throw inputError(`"${name}" has the same label in every row, so there is nothing to learn.`);
+  if (wanted === "ordered" && !areNumbers(labels)) {
+    throw inputError(
+      `${likelihood} needs the labels' order. Give --levels "${name}=${labels.join(",")}", from low to high.`,
+    );
+  }
+  if (wanted !== "two") return labels;
+  const commonest = [...counts].sort((a, b) => b[1] - a[1]).map(([label]) => label);
+  return labels.filter((label) => commonest.indexOf(label) < 2);
+}

@@ -1,0 +1,5 @@
+import { serveTasks } from "../compute/index.ts";
+import { answerAsStandIn } from "../shared/stand-in.ts";
+import type { StandInTask } from "./stand-ins.ts";
+
+serveTasks(({ kept, query }: StandInTask) => answerAsStandIn(kept, query));

@@ -1,0 +1,153 @@
+import { Matrix } from "../compute/index.ts";
+import { inputError } from "../shared/errors.ts";
+import { kernelFor } from "../shared/features/served-kernel.ts";
+import { digestOf } from "../shared/formats/digest.ts";
+import { digestOfJob } from "../shared/formats/job.ts";
+import { type Frame, placeInputs } from "../shared/frame.ts";
+import { inducingCount, type Job } from "../shared/job/job.ts";
+import { startLikelihood } from "../shared/likelihoods/spec.ts";
+import type { Spec } from "../shared/spec.ts";
+import type { Terms } from "../shared/stream/config.ts";
+import { faultInStream } from "../shared/stream/refusals.ts";
+import { windowOf } from "../shared/stream/window.ts";
+import { formatDuration, formatNumber } from "../shared/text.ts";
+import { columnKey, formatTime, parseDuration } from "../table/index.ts";
+import { declaredBounds, declaredDomain, declaredFrame } from "./bounds.ts";
+import { chooseColumns } from "./columns.ts";
+import { startFeatures } from "./plan.ts";
+import { startKernel } from "./start-kernel.ts";
+import { givenPoints } from "./start-points.ts";
+
+/** As in `StreamOptions`. */
+interface Forgetting {
+  readonly halfLife?: number | string;
+  readonly time?: string;
+}
+
+/** What falls off the window's old end then weighs under 1%. */
+const halfLivesPerWindow = 8;
+/** Where a window of dates lies until the first reading moves it. Any date near the readings' keeps their digits. */
+const firstDate = Date.UTC(2030, 0) / 1000;
+
+/** Terms that follow from the options alone, so that members who are given the same need not confer. */
+export function declaredTerms(given: Job, forgetting: Forgetting): Terms {
+  const job = withWindow(given, forgetting);
+  refuseUnlessStreams(job);
+  if (!job.bounds || job.geo || job.levels) {
+    throw inputError(
+      "A stream has no rows to scale by at its start. Give --bounds for every input and the target, which must be " +
+        "numbers or times; or give a trained --model.",
+    );
+  }
+  const bounds = declaredBounds(job);
+  const open = [...(job.inputs ?? []), job.target].find((name) => !isBounded(job, name));
+  if (open) throw inputError(`A stream has no rows to scale by at its start. Give --bounds for "${open}" too.`);
+  const columns = chooseColumns(job, [{ id: "--bounds", fingerprint: "", columns: bounds }], () => {});
+  const frame = declaredFrame(job, columns, bounds);
+  const domain = declaredDomain(job, frame);
+  const basis = job.basis === "inducing" ? inducingFor(job, frame) : startFeatures(job, frame, frame.inputs, domain);
+  const kernel = kernelFor(job, startKernel({ expression: job.kernel, inputs: frame.inputs, frame, zoom: 1 }).kernel);
+  const likelihood = startLikelihood(job.likelihood, { frame, kernel, noise: job.noise });
+  const { mean, method, blockSize } = job;
+  // A model of inducing points has no bounds. They have only served to place the points.
+  const kept = { ...job, inducing: inducingCount(job), bounds: job.basis === "inducing" ? undefined : job.bounds };
+  const spec = { frame, mean, kernel, basis, method, blockSize, likelihood };
+  return termsFor({ job: kept, spec, isTrained: false }, digestOfJob(job), forgetting);
+}
+
+const isBounded = ({ bounds = {} }: Job, name: string): boolean =>
+  Object.keys(bounds).some((other) => columnKey(other) === columnKey(name));
+
+/** The window slides, so only its width matters, and that follows from the half-life. */
+function withWindow(job: Job, { halfLife, time }: Forgetting): Job {
+  if (time === undefined || halfLife === undefined || !job.bounds || isBounded(job, time)) return job;
+  const width = halfLivesPerWindow * parseHalfLife(halfLife);
+  const holdsDates = Number.isNaN(Number(halfLife));
+  return {
+    ...job,
+    bounds: { ...job.bounds, [time]: holdsDates ? [formatTime(firstDate), formatTime(firstDate + width)] : [0, width] },
+  };
+}
+
+function parseHalfLife(given: number | string): number {
+  const halfLife = Number.isNaN(Number(given)) ? parseDuration(String(given)) : Number(given);
+  if (halfLife && halfLife >= 1e-3 && halfLife < Infinity) return halfLife;
+  throw inputError(`--half-life must be a duration such as 6h, or a number from 0.001 up, not "${given}".`);
+}
+
+/** A model lends its basis and values. Its own rows stay out. */
+export function trainedTerms(model: { readonly job: Job; readonly spec: Spec }, forgetting: Forgetting): Terms {
+  const job = { ...model.job, holdout: undefined, holdoutBy: undefined, warmStart: undefined, batchSize: undefined };
+  const { holdout: _, ...frame } = model.spec.frame;
+  if (job.basis === "inducing") Object.assign(job, { inducing: model.spec.basis.size, maxMessage: undefined });
+  refuseUnlessStreams(job);
+  return termsFor({ job, spec: { ...model.spec, frame }, isTrained: true }, model.spec, forgetting);
+}
+
+function refuseUnlessStreams(job: Job): void {
+  const fault = faultInStream(job);
+  if (fault) throw inputError(fault);
+}
+
+function inducingFor(job: Job, frame: Frame): Spec["basis"] {
+  const size = Number(inducingCount(job));
+  const points = typeof job.inducing === "object" ? givenPoints(job.inducing, size, frame) : evenPoints(size, frame);
+  return { kind: "inducing", size, points: points.toArray(), jitter: job.jitter };
+}
+
+/** Evenly spaced along the first input, and along the others by the generalized golden ratio, which suits any count. */
+function evenPoints(count: number, { inputs }: Frame): Matrix {
+  let ratio = 2; // the root of x^D = x + 1
+  for (let i = 0; i < 64 && inputs.length > 1; i++) ratio = (1 + ratio) ** (1 / inputs.length);
+  const points = Matrix.zeros(count, inputs.length);
+  inputs.forEach(({ scale }, d) => {
+    for (let i = 0; i < count; i++) {
+      const share = d === 0 ? (i + 0.5) / count : (0.5 + i / ratio ** d) % 1;
+      points.set(i, d, (share - 0.5) * scale * Math.sqrt(12));
+    }
+  });
+  return points;
+}
+
+/** `source` is the job or model that the user gave. */
+function termsFor(start: Pick<Terms, "job" | "spec" | "isTrained">, source: unknown, forgetting: Forgetting): Terms {
+  const aging = agingOf(start.spec, forgetting);
+  return { origin: digestOf(source, aging).toString("hex"), ...start, ...aging };
+}
+
+function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<Terms, "halfLife" | "time"> {
+  if (given === undefined) {
+    if (name !== undefined) throw inputError("--time says what ages the readings under --half-life. Give that too.");
+    return {};
+  }
+  const halfLife = parseHalfLife(given);
+  const input = timeInput(spec.frame, name);
+  if (!input) return { halfLife };
+  const window = windowOf(spec, input.offset);
+  if (!window) {
+    throw inputError(
+      `This basis cannot slide along "${input.name}". Inducing points can, at four times or more; and so can ` +
+        "--basis spline, with four cells or more on that input, in one term of the kernel.",
+    );
+  }
+  const longest = window.width / halfLivesPerWindow;
+  if (halfLife > 1.02 * longest) {
+    const shown = input.kind === "time" ? formatDuration(longest) : formatNumber(longest);
+    throw inputError(
+      `Readings would leave the window on "${input.name}" before they have faded. Widen its --bounds to ` +
+        `${halfLivesPerWindow} half-lives, or lower --half-life to ${shown}.`,
+    );
+  }
+  return { halfLife, time: input.offset };
+}
+
+function timeInput(frame: Frame, name: string | undefined) {
+  const found = [...placeInputs(frame).values()].filter((input) =>
+    name === undefined ? input.kind === "time" : columnKey(input.name) === columnKey(name) && input.center.length === 1,
+  );
+  if (found.length > 1) throw inputError("Several inputs hold dates. Say with --time which one dates the readings.");
+  if (name !== undefined && found.length === 0) {
+    throw inputError(`--time must name an input of numbers or dates, which "${name}" is not.`);
+  }
+  return found.at(0);
+}

@@ -1,0 +1,42 @@
+import { once } from "node:events";
+import { parentPort } from "node:worker_threads";
+import { assert, GaussipError, reviveError } from "../shared/errors.ts";
+import type { Federation } from "../shared/federation.ts";
+import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
+import { runTrainer } from "./trainer.ts";
+
+assert(parentPort, "to run as a worker");
+const port = parentPort;
+const send = (message: TrainerMessage) => port.postMessage(message);
+
+async function call<Result>(request: Call): Promise<Result> {
+  send(request);
+  const [response] = (await once(port, "message")) as [Response];
+  if (response.kind === "failed") throw new GaussipError(response.code, response.message);
+  return response.value as Result;
+}
+
+async function fulfil({ job, resume, total, accepts, checkpoints, startedAt }: Assignment): Promise<void> {
+  const federation: Federation = {
+    shards: () => call({ kind: "shards" }),
+    sum: (query) => call({ kind: "sum", query }),
+    accept: accepts ? (round) => call({ kind: "accept", round }) : undefined,
+  };
+
+  try {
+    const training = await runTrainer(job, federation, {
+      resume,
+      total,
+      onEvent: (event) => send({ kind: "event", event }),
+      onCheckpoint: checkpoints ? (checkpoint) => call({ kind: "checkpoint", checkpoint }) : undefined,
+      clock: () => (Date.now() - startedAt) / 1000,
+    });
+    send({ kind: "finished", training });
+  } catch (thrown) {
+    const error = reviveError(thrown);
+    if (!(error instanceof GaussipError)) throw error;
+    send({ kind: "failed", code: error.code, message: error.message });
+  }
+}
+
+for (;;) await fulfil((await once(port, "message"))[0]);

@@ -1,0 +1,118 @@
+// The script of the live dashboard. The server sends the whole status whenever it has changed.
+import { formatBytes, formatCount, formatNumber, listNames, plural } from "../../shared/text.ts";
+import { embedded, html } from "./dom.ts";
+import type { Fact, PlotFigure } from "./figures.ts";
+import { card, factTiles, masthead } from "./parts.ts";
+import { Plot } from "./plot.ts";
+import { type Happening, isTroubled, type NodeStatus, type Status } from "./status.ts";
+import { drawTopology } from "./topology.ts";
+
+const mostRows = 100;
+const tones: Record<string, string> = {
+  ...{ alive: "good", finished: "good", training: "busy" },
+  ...{ suspect: "warn", "stand-in": "warn", disconnected: "warn", dead: "bad", dropped: "bad", failed: "bad" },
+};
+
+const badge = (word: string) => html("span", { class: `badge ${tones[word] ?? ""}` }, word);
+
+const formatSeconds = (seconds: number) =>
+  seconds < 1 ? `${Math.ceil(1000 * seconds)} ms` : `${seconds.toFixed(seconds < 100 ? 1 : 0)} s`;
+
+/** Per row, so that steps on a sample and steps after a loss lie on one curve. */
+const objectiveOf = ({ steps }: Status): PlotFigure => ({
+  kind: "plot",
+  title: "Objective",
+  note: "In nats per row. Higher is better.",
+  x: { label: "step", format: "count" },
+  y: { label: "objective per row" },
+  at: steps.map(({ step }) => step),
+  lines: [{ label: "objective", values: steps.map(({ objective, rows }) => objective / rows) }],
+});
+
+function factsOf({ steps, nodes: members, job, leader, rounds, bytes }: Status): Fact[] {
+  const last = steps.at(-1);
+  const nodes = members.filter(({ role }) => role === "node");
+  const standIns = nodes.filter(({ counted }) => counted === "stand-in").length;
+  const rows = last?.rows ?? job?.rows;
+  return [
+    { label: "Step", value: last ? formatCount(last.step) : "–", note: last && `after ${formatSeconds(last.seconds)}` },
+    { label: "Objective", value: last ? formatNumber(last.objective / last.rows) : "–", note: "nats per row" },
+    { label: "Rows", value: rows === undefined ? "–" : formatCount(rows), note: last && "in the last step" },
+    {
+      label: "Nodes",
+      value: `${formatCount(nodes.filter((node) => !isTroubled(node)).length)} of ${formatCount(nodes.length)}`,
+      note: standIns > 0 ? plural(standIns, "stand-in") : "in good health",
+    },
+    { label: "Received", value: formatBytes(bytes), note: `in ${plural(rounds, "round")}` },
+    ...(leader ? [{ label: "Term", value: formatCount(leader.term), note: `led by ${leader.name}` }] : []),
+  ];
+}
+
+function nodeRow({ name, role, status, counted, rows, seconds, bytes }: NodeStatus): HTMLElement {
+  const number = (text: string | false) => html("td", { class: "number" }, text || "–");
+  return html(
+    "tr",
+    {},
+    html("th", { scope: "row", class: "name" }, name, role !== "node" && badge(role)),
+    html("td", {}, badge(status), counted !== undefined && counted !== "live" && badge(counted)),
+    number(rows !== undefined && formatCount(rows)),
+    number(seconds !== undefined && formatSeconds(seconds)),
+    number(bytes > 0 && formatBytes(bytes)),
+  );
+}
+
+function nodeTable({ nodes }: Status): HTMLElement[] {
+  const members = nodes.filter(({ role }) => role !== "coordinator");
+  if (members.length === 0) return [html("p", { class: "note" }, "No node has joined yet.")];
+  const ordered = members.toSorted((a, b) => Number(isTroubled(b)) - Number(isTroubled(a)));
+  const heads = ["Name", "State", "Rows", "Reply", "Sent"].map((head, i) =>
+    html("th", { scope: "col", class: i > 1 ? "number" : "" }, head),
+  );
+  const body = html("tbody", {}, ...ordered.slice(0, mostRows).map(nodeRow));
+  const more = members.length > mostRows ? `And ${formatCount(members.length - mostRows)} more, in /status.` : "";
+  return [html("table", {}, html("thead", {}, html("tr", {}, ...heads)), body), html("p", { class: "note" }, more)];
+}
+
+const happeningLine = ({ at, tone, message }: Happening) =>
+  html("li", { class: tone }, html("time", {}, new Date(at).toLocaleTimeString("en-GB")), html("span", {}, message));
+
+const first = embedded<Status>();
+const plot = new Plot(objectiveOf(first));
+const [title, phase, subtitle] = [html("span", {}), html("span", { role: "status" }), html("p", { class: "subtitle" })];
+const [facts, log] = [html("dl", { class: "facts" }), html("ol", { class: "log" })];
+const [table, topology] = [html("div", { class: "scrolls" }), html("div", {})];
+
+function show(status: Status): void {
+  const { job } = status;
+  title.textContent = job?.target ?? "Gathering the nodes";
+  subtitle.textContent = job ? `From ${listNames(job.inputs) || "no input"}.` : "Training starts when they are here.";
+  phase.replaceChildren(badge(status.phase));
+  facts.replaceChildren(...factTiles(factsOf(status)));
+  plot.update(objectiveOf(status));
+  table.replaceChildren(...nodeTable(status));
+  topology.replaceChildren(drawTopology(status));
+  log.replaceChildren(...status.happenings.toReversed().map(happeningLine));
+}
+
+const cards = [
+  card({ title: "Nodes", note: "Reply is the time from the start of a round to the node's answer." }, table),
+  card({ title: "Topology", note: "Sums flow to the leader. Rows stay where they are." }, topology),
+  card(objectiveOf(first), plot.element),
+  card({ title: "Events", note: "The latest first." }, log),
+];
+const links = ["status", "metrics", "healthz", "openapi.json"].map((path) => html("a", { href: path }, `/${path}`));
+document.body.append(
+  masthead("live fit", html("h1", {}, title, phase), subtitle),
+  html("main", {}, facts, html("div", { class: "cards" }, ...cards)),
+  html("footer", {}, ...links),
+);
+show(first);
+
+// The origin is spelled out because an address that holds a password cannot be fetched.
+const feed = new EventSource(`${location.origin}${location.pathname}events`);
+feed.onerror = () => phase.replaceChildren(badge("disconnected"));
+feed.onmessage = ({ data }) => {
+  const status: Status = JSON.parse(data);
+  show(status);
+  if (status.phase === "finished" || status.phase === "failed") feed.close();
+};

@@ -1,0 +1,126 @@
+import { checkBackend } from "../../io/machine.ts";
+import { predictColumns, score } from "../../io/prediction.ts";
+import { holdsAside, type PredictionRun, stream } from "../../io/prediction-stream.ts";
+import { openRows, type Rows } from "../../io/rows.ts";
+import { Sharpening } from "../../io/sharpening.ts";
+import type { ReportOptions } from "../../library/model.ts";
+import { axesOf, cellOf, roundedTypical } from "../../predict/axes.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
+import { inputColumns, trainingColumns } from "../../shared/frame.ts";
+import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
+import { concatenate } from "../../shared/numerics/vectors.ts";
+import { listNames } from "../../shared/text.ts";
+import { type ColumnArrays, type Table, tableFromColumns } from "../../table/index.ts";
+import { renderPage } from "../document.ts";
+import type { Figure, Section, Sheet } from "../page/figures.ts";
+import { checks } from "./checks.ts";
+import { curve, effects } from "./curves.ts";
+import { factsOf, headingOf } from "./facts.ts";
+import { geographyOf, maps } from "./maps.ts";
+import { reranged, Sample } from "./sample.ts";
+import { readingOf, type Subject } from "./subject.ts";
+import { trainingSection, warningsOn } from "./training.ts";
+
+interface Tables {
+  readonly test: readonly Table[];
+  /** Only where they lie is shown. */
+  readonly training: readonly Table[];
+}
+
+/** Scores come from all test rows, and figures from a sample that holds at most this many values. */
+const mostCells = 2_000_000;
+const mostRows = { test: 10_000, training: 100_000 };
+const mostTargets = 8;
+
+/** Whatever the user is told along the way is on the page too. */
+export async function writeReport(model: ModelData, given: ReportOptions): Promise<string> {
+  // Advice about this machine says nothing of the model, so it is given before notices are kept.
+  checkBackend({ onEvent: (event) => given.onEvent?.(event) });
+  const notices = new Set<string>();
+  const onEvent: ReportOptions["onEvent"] = (event) => {
+    if (event.event === "notice" && notices.size < notices.add(event.message).size) given.onEvent?.(event);
+  };
+  const options = { ...given, onEvent };
+  const openAll = (sources: readonly (Rows | undefined)[]) =>
+    Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : openRows(rows, options))));
+  const tables = { test: await openAll([options.test]), training: await openAll([options.data].flat()) };
+  const sharpening = await Sharpening.open(model, options);
+  const sheet = await sheetOf(model, tables, { ...options, sharpening }).finally(() => sharpening?.close());
+  return renderPage("sheet", sheet.title, { ...sheet, warnings: [...sheet.warnings, ...notices] });
+}
+
+async function sheetOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Sheet> {
+  const [test] = tables.test;
+  const scores = test ? await score(model, test, options) : model.training.holdout;
+  const subjects = await subjectsOf(model, tables, options);
+  const losses = await lossesOf(model, subjects[0].test, options);
+
+  const sections: Section[] = [];
+  for (const [q, subject] of subjects.slice(0, mostTargets).entries()) {
+    const named = (title: string) => (subjects.length > 1 ? `${subject.target.name}: ${title.toLowerCase()}` : title);
+    if (subject.axes.length > 0) sections.push({ title: named("What the model learned"), ...(await shapeOf(subject)) });
+    if (!subject.test) continue;
+    const own = scores?.targets?.[subject.target.name];
+    const note =
+      own &&
+      factsOf(own)
+        .map(({ label, value }) => `${label} ${value}`)
+        .join(", ");
+    sections.push({ title: named("On the test rows"), note, figures: await checks(subject, subject.test, losses[q]) });
+  }
+
+  const heading = headingOf(model);
+  const cut = subjects.length > mostTargets ? [`Only the first ${mostTargets} targets are drawn.`] : [];
+  return {
+    ...heading,
+    kicker: "model report",
+    facts: [...heading.facts, ...(scores ? factsOf(scores, !test) : [])],
+    warnings: [...warningsOn(model), ...cut],
+    sections: [...sections, trainingSection(model)],
+  };
+}
+
+async function subjectsOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Subject[]> {
+  const { frame } = model.spec;
+  const sample = (kind: keyof Tables, requests: ReturnType<typeof inputColumns>) =>
+    Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
+  const aside = tables.test.some((table) => holdsAside(table, frame)) ? frame.aside : undefined;
+  const test = await sample("test", trainingColumns({ ...frame, aside, holdout: undefined }));
+  const training = await sample("training", inputColumns(frame));
+  const axes = axesOf(model).map((axis, _, all) => reranged(axis, { test, training }, all.length > 2));
+  const exposure = aside?.role === "exposure" ? aside.name : undefined;
+  function predict(columns: ColumnArrays) {
+    const rows = Object.values(columns)[0].length;
+    const usual = frame.aside && {
+      [frame.aside.name]: new Array(rows).fill(frame.aside.role === "noise" ? frame.aside.mean : 1),
+    };
+    return predictColumns(model, tableFromColumns("the report's rows", { ...usual, ...columns }), options);
+  }
+  return frame.targets.map((target) => ({
+    ...{ target, axes, exposure, test, training },
+    predict: async (columns) => readingOf(await predict(columns), frame, target),
+  }));
+}
+
+/** Each target's losses, row by row. */
+async function lossesOf(model: ModelData, test: Sample | undefined, options: PredictionRun) {
+  if (!test) return [];
+  const parts: Outputs[][] = [];
+  const table = tableFromColumns("the test rows", test.columns);
+  for await (const { outputs } of stream(model, table, { scored: true }, options)) parts.push(outputs);
+  return parts[0].map((first, q) =>
+    Object.fromEntries(Object.keys(first).map((name) => [name, concatenate(parts.map((part) => part[q][name]))])),
+  );
+}
+
+async function shapeOf(subject: Subject): Promise<Omit<Section, "title">> {
+  const { axes } = subject;
+  if (axes.length === 1) return { figures: [await curve(subject)] };
+  const geography = geographyOf(axes);
+  if (axes.length === 2 && !axes.some(({ levels }) => levels)) {
+    return { figures: await maps(subject, geography ?? [axes[0], axes[1]]) };
+  }
+  const figures: Figure[] = [...(geography ? await maps(subject, geography) : []), ...(await effects(subject))];
+  const held = axes.map((axis) => `${axis.name} = ${cellOf(axis, roundedTypical(axis))}`);
+  return { note: `Inputs that a figure does not show are held at typical values: ${listNames(held)}.`, figures };
+}

@@ -1,0 +1,109 @@
+import { type GaussipEvent, notifier } from "../io/events.ts";
+import { readBytes } from "../io/files.ts";
+import type { PredictionRun } from "../io/prediction-stream.ts";
+import { Sharpening } from "../io/sharpening.ts";
+import type { HttpOptions, ServeOptions } from "../library/http.ts";
+import { valuesOf } from "../options/given.ts";
+import { http } from "../options/schemas.ts";
+import type { ModelData } from "../shared/formats/model.ts";
+import { Board } from "./board.ts";
+import type { Limits } from "./body.ts";
+import { Dashboard } from "./dashboard.ts";
+import { type Route, type Routes, send, sendJson } from "./http.ts";
+import { Metrics } from "./metrics.ts";
+import { predictionRoutes } from "./predictions.ts";
+import { frontPage, served } from "./served-model.ts";
+import { listen, type Server } from "./server.ts";
+
+type Options = HttpOptions & PredictionRun;
+type Current = () => ModelData | undefined;
+
+/** Predictions from one model, with a front page that says how to ask for them. */
+export async function serveModel(model: ModelData, options: ServeOptions): Promise<Server> {
+  const { signal } = options;
+  const sharpening = await Sharpening.open(model, options);
+  const server = await openFor(model, { ...options, sharpening }).catch(async (error) => {
+    await sharpening?.close();
+    throw error;
+  });
+  let closing: Promise<void> | undefined;
+  function close(): Promise<void> {
+    signal?.removeEventListener("abort", close);
+    closing ??= server.close().finally(() => sharpening?.close());
+    return closing;
+  }
+  signal?.addEventListener("abort", close);
+  if (signal?.aborted) await close().then(() => signal.throwIfAborted());
+  return { url: server.url, close };
+}
+
+async function openFor(model: ModelData, options: Options): Promise<Server> {
+  const limits = limitsOf(options);
+  // A first prediction, so that a model that cannot predict fails now, and a thread is ready for the first request.
+  const signature = await served(model, options).signature();
+  const page: Route = {
+    method: "GET",
+    handle: ({ request, response }) =>
+      send(response, "text/html", frontPage(model, signature, limits, request.headers)),
+  };
+  return open({ "/": page }, new Metrics(), () => model, options);
+}
+
+/** A dashboard, and predictions from a model that may change at any time. */
+export interface LiveServer {
+  readonly url: string;
+  note(event: GaussipEvent): void;
+  /** Tells the pages how it all ended. */
+  close(phase: "finished" | "failed", message: string): Promise<void>;
+}
+
+export async function serveLive(current: Current, options: Options): Promise<LiveServer> {
+  const board = new Board(Date.now);
+  const dashboard = new Dashboard(board);
+  const server = await open(dashboard.routes, new Metrics(() => board.status), current, options).catch((error) => {
+    dashboard.close();
+    throw error;
+  });
+  return {
+    url: server.url,
+    note: (event) => event.event === "serving" || event.event === "answering" || board.note(event),
+    close(phase, message) {
+      board.end(phase, message);
+      dashboard.close();
+      return server.close();
+    },
+  };
+}
+
+async function open(pages: Routes, metrics: Metrics, current: Current, options: Options): Promise<Server> {
+  const token = await tokenOf(options);
+  const currentServed = () => {
+    const model = current();
+    return model && served(model, options);
+  };
+  const predictions = predictionRoutes(currentServed, limitsOf(options), token !== undefined);
+  const routes: Routes = {
+    ...pages,
+    ...predictions,
+    "/predict": metrics.timed(predictions["/predict"]),
+    "/metrics": metrics.route,
+    "/healthz": {
+      method: "GET",
+      open: true,
+      handle: ({ response }) => sendJson(response, { status: "ok", model: !!current() }),
+    },
+  };
+  const server = await listen(routes, { address: options.http ?? 8080, token, notify: notifier(options) });
+  options.onEvent?.({ event: "serving", url: server.url, message: `Serving on ${server.url}` });
+  return server;
+}
+
+function limitsOf(options: HttpOptions): Limits {
+  const { maxBody = 10e6, maxRows = 100_000 } = valuesOf(http, options);
+  return { bytes: maxBody, rows: maxRows };
+}
+
+async function tokenOf({ httpToken, httpTokenFile: path }: HttpOptions): Promise<string | undefined> {
+  if (path === undefined) return httpToken ?? (process.env.GAUSSIP_HTTP_TOKEN || undefined);
+  return String(await readBytes("the token in", path)).trim();
+}
