@@ -25,7 +25,7 @@ function settledCluster(size, seed) {
 }
 
 async function bytesPerSecond({ world, nodes }, seconds) {
-  const sent = () => nodes.reduce((sum, { post }) => sum + post.traffic.sent, 0);
+  const sent = () => nodes.reduce((sum, { messenger }) => sum + messenger.traffic.sent, 0);
   const before = sent();
   world.countsBytes = true;
   await world.run(1000 * seconds);

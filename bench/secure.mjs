@@ -3,7 +3,7 @@
 
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
-import { parseJob } from "#built/shared/job/job.js";
+import { parseJob } from "#built/shared/job/parse.js";
 import { seededRandom } from "#built/shared/numerics/random.js";
 import { Evaluator } from "#built/training/evaluator.js";
 import { makePlan } from "#built/training/plan.js";

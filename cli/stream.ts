@@ -14,8 +14,8 @@ export function refuseStreamFlags(call: Call, { given }: Invocation, flag: strin
 /** Runs until the readings end or the process is told to stop, and exits 0 either way. */
 export async function runStream(invocation: Invocation): Promise<void> {
   const { startStream } = await import("../library/stream.ts");
-  const { refuseMisfits } = await import("../member/stream/options.ts");
-  refuseMisfits(invocation.given);
+  const { refuseConflicts } = await import("../member/stream/options.ts");
+  refuseConflicts(invocation.given);
   const options = optionsFor("startStream", invocation);
   const { name, finished } = await startStream(options);
   const { model, ...counts } = await finished;

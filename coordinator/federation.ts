@@ -4,10 +4,10 @@ import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
 import { fractionRead, type Query } from "../shared/queries/index.ts";
 import { listNames } from "../shared/text.ts";
-import { Muster, type MusterParts } from "./quorum.ts";
+import { Quorum, type QuorumParts } from "./quorum.ts";
 import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
 
-export interface FederationParts extends MusterParts {
+export interface FederationParts extends QuorumParts {
   readonly term: number;
   readonly lineage: string;
   readonly summaries: Summaries;
@@ -17,7 +17,7 @@ export interface FederationParts extends MusterParts {
 /** The nodes as one leader sees them for one term. It holds the policy on loss; `summing` does the sums. */
 export class NetworkFederation implements Federation {
   private readonly parts: FederationParts;
-  private readonly muster: Muster;
+  private readonly quorum: Quorum;
   private readonly standIns: StandIns | undefined;
   private rounds = 0;
   private accepted: Stamp | undefined;
@@ -26,19 +26,19 @@ export class NetworkFederation implements Federation {
   constructor(parts: FederationParts) {
     const { peer, summaries, lineage, answerAsStandIn, policy } = parts;
     this.parts = parts;
-    this.muster = new Muster(parts);
+    this.quorum = new Quorum(parts);
     if (policy.onLoss === "stand-in") this.standIns = new StandIns(peer, summaries, lineage, answerAsStandIn);
   }
 
   shards(): Promise<readonly ShardInfo[]> {
-    return this.muster.call();
+    return this.quorum.call();
   }
 
   async sum(query: Query): Promise<Sum> {
     const { term, lineage, policy, summing, roster, signal } = this.parts;
     const mayStandIn = this.standIns && query.kind === "summary" && fractionRead(query) === 1;
     for (;;) {
-      const asked = await this.muster.call();
+      const asked = await this.quorum.call();
       const round = ++this.rounds;
       const request = {
         round: { term, number: round },
@@ -114,7 +114,7 @@ export class NetworkFederation implements Federation {
     const breakdown = ordered.find(({ cause }) => cause === "numerical");
     if (breakdown) throw new GaussipError("numerical", breakdown.message);
 
-    const shortfall = this.muster.shortfall(live);
+    const shortfall = this.quorum.shortfall(live);
     const lasting = ordered.find(({ cause }) => cause === "late" || cause === "invalid");
     if (shortfall === undefined || !lasting) return shortfall === undefined;
     const code = lasting.cause === "late" ? "network" : "protocol";

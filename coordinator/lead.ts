@@ -23,7 +23,7 @@ export interface LeaderParts
   readonly leadership: Leadership;
   readonly checkpoints: CheckpointStore;
   readonly train: Trainer;
-  /** This member's own, which wins over the charter's. */
+  /** This member's own, which wins over the manifest's. */
   readonly policy: Policy | undefined;
   /** Told of the nodes as each tenure sees them, for sums that go on after training. */
   readonly onFederation?: (federation: NetworkFederation) => void;
@@ -44,23 +44,23 @@ export async function lead(parts: LeaderParts, signal: AbortSignal): Promise<Uin
 }
 
 async function trainDuring(tenure: Tenure, parts: LeaderParts): Promise<Uint8Array> {
-  const { term, charter, signal } = tenure;
+  const { term, manifest, signal } = tenure;
   const saved = await parts.checkpoints.latest(tenure);
   const lineage = saved?.lineage ?? randomToken(parts.peer.random);
-  const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(charter.founders);
-  const policy = parts.policy ?? charter.policy;
+  const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(manifest.founders);
+  const policy = parts.policy ?? manifest.policy;
   const summing = policy.secure
     ? new SecureSumming(parts.peer, parts.rounds, roster.nodes, policy.onLoss === "drop")
     : new PlainSumming(parts.peer, parts.rounds, parts.summaries.store);
   const federation = new NetworkFederation({ ...parts, term, lineage, roster, policy, summing, signal });
   parts.onFederation?.(federation);
   let number = 0;
-  return parts.train(charter.job, federation, {
+  return parts.train(manifest.job, federation, {
     signal,
     resume: saved?.training,
     onCheckpoint: (training) => {
       const stamp = { term, number: number++ };
-      return parts.checkpoints.save({ charter: charter.id, stamp, lineage, roster: roster.records, training });
+      return parts.checkpoints.save({ charter: manifest.id, stamp, lineage, roster: roster.records, training });
     },
   });
 }

@@ -1,9 +1,9 @@
-import type { Charter, SavedCheckpoint } from "../protocol/messages.ts";
+import type { Manifest, SavedCheckpoint } from "../protocol/messages.ts";
 
 /** One member's time as the leader. */
 export interface Tenure {
   readonly term: number;
-  readonly charter: Charter;
+  readonly manifest: Manifest;
   /** Aborts when another term begins. */
   readonly signal: AbortSignal;
   /** A finished fit that an earlier leader may already have announced. This leader must announce the same. */

@@ -8,7 +8,7 @@ import { GaussipError, inputError } from "../shared/errors.ts";
 import { listNames } from "../shared/text.ts";
 import type { Roster } from "./roster.ts";
 
-export interface MusterParts {
+export interface QuorumParts {
   readonly peer: Peer;
   readonly children: Children;
   readonly tellChildren: (event: ChildrenEvent) => void;
@@ -21,11 +21,11 @@ export interface MusterParts {
 const nodesOf = (shards: readonly { node: string }[]): string[] => [...new Set(shards.map(({ node }) => node))].sort();
 
 /** Decides whether the shards at hand are enough to go on with, and waits until they are. */
-export class Muster {
-  private readonly parts: MusterParts;
+export class Quorum {
+  private readonly parts: QuorumParts;
   private assembled = false;
 
-  constructor(parts: MusterParts) {
+  constructor(parts: QuorumParts) {
     this.parts = parts;
   }
 

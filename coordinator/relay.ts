@@ -14,7 +14,7 @@ export function relayRounds(peer: Peer, rounds: Rounds, summaries: SummaryStore)
     shards: [...children.sources.values()].map(({ shard }) => shard),
     relays: [...new Set([nameOf(peer.table.self.id), ...children.relays])],
   });
-  peer.add(new Uplink(peer.table, peer.reign, peer.tuning, contents), {});
+  peer.add(new Uplink(peer.table, peer.leaderView, peer.tuning, contents), {});
   peer.add<never, never>(
     {
       step(event) {

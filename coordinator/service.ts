@@ -87,7 +87,7 @@ export class Service {
   /** Resolves when the signal aborts, or this member no longer leads. */
   async serve(spec: Spec, onOpen: () => void): Promise<void> {
     const { peer, signal } = this;
-    const isOver = () => signal.aborted || !peer.reign.leads();
+    const isOver = () => signal.aborted || !peer.leaderView.leads();
     if (!this.nodes || isOver()) return peer.warn("Another member finished the fit, so no predictions are served.");
     this.feed({ kind: "open", spec });
     onOpen();

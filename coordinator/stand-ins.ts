@@ -63,7 +63,7 @@ export class StandIns {
     const terms = new Map(this.choose(lost).flatMap(({ shards, round }) => shards.map((id) => [id, round.term])));
     const wanted = lost.filter((id) => {
       const last = this.recalls.get(id);
-      if (!last) return terms.get(id) !== peer.reign.term;
+      if (!last) return terms.get(id) !== peer.leaderView.term;
       return !terms.has(id) && peer.now() - last.atMs > silenceMs(peer.tuning) * 2 ** last.count;
     });
     if (wanted.length === 0) return;

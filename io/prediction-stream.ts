@@ -27,7 +27,7 @@ export interface PredictionTask {
   readonly scored: boolean;
   readonly joint?: JointRequest;
   /** The nodes' total evidence on the complete rows. */
-  readonly evidence?: Float64Array;
+  readonly correction?: Float64Array;
 }
 
 // All models share these. Idle threads do not keep the process alive.
@@ -125,11 +125,11 @@ export async function* stream(
   async function start(batch?: Worked["batch"]): Promise<void> {
     const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
     const rows = batch?.rows ?? 0;
-    const evidence = await sharpening?.ask(
+    const correction = await sharpening?.ask(
       cells,
       completeRows(cells, rows, hasAside ? inputColumns(spec.frame).length : -1),
     );
-    const task = { model, rows, cells, hasAside, scored, joint, evidence };
+    const task = { model, rows, cells, hasAside, scored, joint, correction };
     const result = pool.run(task, { signal: options.signal }).then((outputs) => ({ batch, outputs }));
     result.catch(() => {}); // It is awaited in its turn, unless an earlier one fails.
     ahead.push(result);

@@ -5,7 +5,7 @@ import { inputError } from "../shared/errors.ts";
 import { Forecast } from "../shared/forecast.ts";
 import { inputColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
-import { evidenceIn } from "../shared/local/correction.ts";
+import { correctionIn } from "../shared/local/correction.ts";
 import { numerically } from "../shared/numerical.ts";
 import { seededRandom } from "../shared/numerics/random.ts";
 import { rememberLast } from "../shared/remember.ts";
@@ -15,7 +15,7 @@ const forecastsFor = rememberLast(({ spec, summary }: PredictionTask["model"]) =
   numerically(() => Forecast.ofEachTarget(spec, summary)),
 );
 
-serveTasks(({ model, rows, cells, hasAside, scored, joint, evidence }: PredictionTask): Outputs[] => {
+serveTasks(({ model, rows, cells, hasAside, scored, joint, correction }: PredictionTask): Outputs[] => {
   const { frame } = model.spec;
   const { width } = cells;
   const asideColumn = hasAside ? inputColumns(frame).length : -1;
@@ -40,7 +40,7 @@ serveTasks(({ model, rows, cells, hasAside, scored, joint, evidence }: Predictio
   return forecastsFor(model).map((forecast, q) => {
     const { likelihood } = forecast;
     const aside = forecast.asideAt(x, known);
-    const latents = forecast.latents(x, evidence && evidenceIn(model.spec, evidence));
+    const latents = forecast.latents(x, correction && correctionIn(model.spec, correction));
     if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
     const samples = joint && numerically(() => drawSamples(forecast, { x, latents, aside }, joint.samples, random));
     return Object.fromEntries(

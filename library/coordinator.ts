@@ -3,7 +3,7 @@ import { joinFit } from "../member/join-fit.ts";
 import {
   coordinatorName,
   defaultListen,
-  draftCharter,
+  draftManifest,
   type NetworkOptions,
   networkSettings,
   type QuorumOptions,
@@ -55,7 +55,7 @@ async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
     throw inputError("A coordinator needs --nodes, with how many to wait for, or --shards for a pool.");
   }
   const settings = networkSettings(options);
-  const draft = await (options.shards === undefined ? draftCharter(options) : draftPool(options, settings));
+  const draft = await (options.shards === undefined ? draftManifest(options) : draftPool(options, settings));
   const { likelihood = "gaussian", basis = "inducing" } = options;
   const fault = options.serve && faultInSharpening(likelihood, basis, "--serve");
   if (fault) throw inputError(fault);

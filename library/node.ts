@@ -4,7 +4,7 @@ import { type SiteOptions, sitePolicyFrom } from "../io/site.ts";
 import { joinFit } from "../member/join-fit.ts";
 import {
   checkName,
-  draftCharter,
+  draftManifest,
   type NetworkOptions,
   networkSettings,
   type QuorumOptions,
@@ -68,7 +68,7 @@ async function draftIfGiven(options: NodeOptions) {
   if (given === undefined) return undefined;
   const { target, nodes, listen, out } = options;
   if (target !== undefined && nodes !== undefined && listen !== undefined && out !== undefined) {
-    return draftCharter({ ...options, target, nodes });
+    return draftManifest({ ...options, target, nodes });
   }
   throw inputError(
     `${flagOf(given)} belongs to the coordinator. A node takes it only in order to lead, which needs --target, --nodes, --listen and --out.`,

@@ -8,19 +8,19 @@ import { Archive } from "../member/stream/archive.ts";
 import { StreamMember } from "../member/stream/member.ts";
 import { readingsIn } from "../member/stream/model-keeper.ts";
 import {
+  configFrom,
   followingFrom,
   ofNetwork,
   paceOf,
-  refuseMisfits,
+  refuseConflicts,
   type StreamOptions,
-  termsFrom,
 } from "../member/stream/options.ts";
 import { Workers } from "../member/stream/workers.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
-import { StreamBoard, termsBulletin } from "../protocol/stream/board.ts";
+import { StreamBoard, configPublication } from "../protocol/stream/board.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { type Watch, watch, whileWatched } from "./http.ts";
 import { Model } from "./model.ts";
@@ -44,7 +44,7 @@ export interface RunningStream extends Running<StreamResult> {
 
 /** Joins or begins a stream. Aborting the signal ends this member's part in good order, and `finished` then resolves. */
 export async function startStream(options: StreamOptions): Promise<RunningStream> {
-  refuseMisfits(Object(options));
+  refuseConflicts(Object(options));
   const checked = checkOptions("startStream", options);
   // Steps are how the dashboard draws the models. A log has a `model` event for each.
   const dashboard = await watch({
@@ -64,7 +64,7 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
   const isAlone = settings.seeds.length === 0 && listen === undefined;
   const name = role === "coordinator" ? coordinatorName : checkName(options.name ?? (isAlone ? "node" : ""));
   const { everyMs, refreshMs } = paceOf(options, settings.tuning);
-  const terms = await termsFrom(options);
+  const config = await configFrom(options);
   const sitePolicy = await sitePolicyFrom(options);
   const following = await followingFrom(options, settings.tuning, sitePolicy, isAlone);
   const stays = !following || listen !== undefined || http !== undefined;
@@ -73,12 +73,12 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
   checkBackend(options);
 
   let member: StreamMember | undefined;
-  const occupation: Occupation<StreamResult> = async ({ openPeer, shelves, own }) => {
+  const occupation: Occupation<StreamResult> = async ({ openPeer, stores, own }) => {
     if (keeping && trust && trust.identity.certificate.role !== "electable") {
       throw inputError(`To keep the model, ${name} must see all sites' summaries, which takes --role electable.`);
     }
-    const [shelf, archive] = [shelves.state, new Archive(shelves.state)];
-    const kept = await archive.load(terms && termsBulletin(terms));
+    const [storage, archive] = [stores.state, new Archive(stores.state)];
+    const kept = await archive.load(config && configPublication(config));
     if (kept.length === 0 && settings.seeds.length === 0) {
       throw inputError(
         "A stream needs --target with --bounds, or --model; or --join, to take them from another member.",
@@ -86,8 +86,8 @@ async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard
     }
     const peer = openPeer({ electable: false, wantsModel: !!keeping, streams: true });
     const [board, workers] = [new StreamBoard(peer, Date.now()), new Workers(threads)];
-    for (const bulletin of kept) board.post(bulletin);
-    const parts = { peer, board, workers, shelf, archive, everyMs, onEvent, notify: notifier(options) };
+    for (const publication of kept) board.post(publication);
+    const parts = { peer, board, workers, storage, archive, everyMs, onEvent, notify: notifier(options) };
     const joined = new StreamMember(parts, { following, keeping, stays });
     member = joined;
     own(workers);

@@ -12,7 +12,7 @@ import type { ModelData } from "../shared/formats/model.ts";
 import { type Launch, launch, type Premises, replicasOf } from "./launch.ts";
 import { type Office, Participant } from "./participant.ts";
 import type { Running } from "./running.ts";
-import type { Shelves } from "./stores.ts";
+import type { Stores } from "./stores.ts";
 import { answerAsStandIn, modelAt, resultOf, trainer } from "./training.ts";
 
 export interface FitLaunch extends Launch {
@@ -28,10 +28,10 @@ export interface FitLaunch extends Launch {
 export const joinFit = (plan: FitLaunch): Promise<Running<FitResult | undefined>> =>
   launch(plan, async (premises) => {
     const member = await assemble(plan, premises);
-    return { peer: member.peer, run: () => live(member, plan, premises.shelves) };
+    return { peer: member.peer, run: () => live(member, plan, premises.stores) };
   });
 
-const isElectable = (plan: FitLaunch, { address }: Premises["post"]): boolean =>
+const isElectable = (plan: FitLaunch, { address }: Premises["messenger"]): boolean =>
   plan.role === "coordinator" || (address !== undefined && plan.options.out !== undefined && mayLead(plan));
 
 async function durableFor({ name, settings, trust, draft, worker }: FitLaunch, electable: boolean) {
@@ -47,26 +47,26 @@ interface Assembled {
   readonly service: Service | undefined;
 }
 
-async function assemble(plan: FitLaunch, { post, shelves, openPeer, own }: Premises): Promise<Assembled> {
+async function assemble(plan: FitLaunch, { messenger, stores, openPeer, own }: Premises): Promise<Assembled> {
   const { role, options, draft, host, trust, sitePolicy } = plan;
-  const electable = isElectable(plan, post);
+  const electable = isElectable(plan, messenger);
   const durable = await durableFor(plan, electable);
   own(durable);
   const replicas = replicasOf(plan);
   const wantsModel = role === "coordinator" || role === "relay" || options.out !== undefined;
-  const remembered = electable && !durable ? await remember(shelves, draft) : undefined;
-  const summaries = new SummaryStore(shelves.state ?? shelves.scratch);
+  const remembered = electable && !durable ? await remember(stores, draft) : undefined;
+  const summaries = new SummaryStore(stores.state ?? stores.scratch);
   await summaries.load();
 
   const peer = openPeer({ electable, wantsModel });
   plan.onPeer?.(peer);
   const serves = role === "coordinator" && options.serve;
   const service = serves ? new Service(peer, options.signal ?? peer.signal) : undefined;
-  const leadership = remembered ? new Election(peer, shelves, remembered, draft) : durable?.attach(peer, summaries);
+  const leadership = remembered ? new Election(peer, stores, remembered, draft) : durable?.attach(peer, summaries);
   const office = leadership && {
     leadership,
     checkpoints: leadership,
-    train: trainer(options, post.traffic, plan.onModel),
+    train: trainer(options, messenger.traffic, plan.onModel),
     answerAsStandIn,
     policy: draft?.policy,
     onFederation: service?.attach,
@@ -92,7 +92,7 @@ function mayLead({ trust, draft, name, options }: FitLaunch): boolean {
 async function live(
   member: Assembled,
   { role, options, trust }: FitLaunch,
-  shelves: Shelves,
+  stores: Stores,
 ): Promise<FitResult | undefined> {
   const { peer, participant, office, service } = member;
   const { out, signal = new AbortController().signal } = options;
@@ -106,11 +106,11 @@ async function live(
       const message = `The model is trained. Answering predict --join ${url} until interrupted.`;
       await service?.serve(dataOf(result.model).spec, () => options.onEvent?.({ event: "answering", url, message }));
     });
-    await shelves.forgetVotes();
-    if (trust) await shelves.forgetFit();
+    await stores.forgetVotes();
+    if (trust) await stores.forgetFit();
     return result;
   } catch (error) {
-    const checkpoint = role === "coordinator" || peer.reign.leads() ? office?.checkpoints.held : undefined;
+    const checkpoint = role === "coordinator" || peer.leaderView.leads() ? office?.checkpoints.held : undefined;
     if (signal.aborted && !result && checkpoint && out !== undefined) {
       const { model, step } = modelAt(checkpoint.training);
       await model.save(out);

@@ -4,7 +4,7 @@ import type { Worker } from "../node-agent/pool/worker.ts";
 import { Screen } from "../protocol/identity/screen.ts";
 import { signedTransport } from "../protocol/identity/signed-transport.ts";
 import { type Member, newPeerId } from "../protocol/member.ts";
-import { openPost, type Post } from "../protocol/messenger.ts";
+import { type Messenger, openMessenger } from "../protocol/messenger.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
 import { Peer } from "../protocol/peer.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
@@ -12,7 +12,7 @@ import { tickMs } from "../protocol/tuning.ts";
 import type { ShardHost } from "../shared/federation.ts";
 import type { NetworkOptions, NetworkSettings } from "./options.ts";
 import type { Running } from "./running.ts";
-import { Shelves } from "./stores.ts";
+import { Stores } from "./stores.ts";
 import type { Trust } from "./trust.ts";
 
 /** @internal */
@@ -38,8 +38,8 @@ type Ambition = Pick<Member, "electable" | "wantsModel" | "streams">;
 
 /** @internal */
 export interface Premises {
-  readonly post: Pick<Post, "address" | "traffic">;
-  readonly shelves: Shelves;
+  readonly messenger: Pick<Messenger, "address" | "traffic">;
+  readonly stores: Stores;
   /** Machines must be added before the next `await`, when the first message may come. */
   openPeer(ambition: Ambition): Peer;
   /** It is closed when the member ends, or fails to start. */
@@ -52,30 +52,35 @@ export type Occupation<Result> = (premises: Premises) => Promise<{ readonly peer
 /** Gives a member real sockets, files and clocks. @internal */
 export async function launch<Result>(plan: Launch, occupation: Occupation<Result>): Promise<Running<Result>> {
   const { options, host, transport, trust, audit } = plan;
-  const shelves = new Shelves(options);
-  const owned: Parameters<Premises["own"]>[0][] = [shelves, host, trust];
+  const stores = new Stores(options);
+  const owned: Parameters<Premises["own"]>[0][] = [stores, host, trust];
   const release = () => Promise.all(owned.map((resource) => resource?.close())).finally(() => audit?.close());
   const id = newPeerId(plan.name, Date.now(), Math.random);
-  let post: Post | undefined;
+  let messenger: Messenger | undefined;
   try {
     options.signal?.throwIfAborted();
     await checkOut(options);
-    await shelves.check();
-    const onPetition = (url: string, key: string) => audit?.record({ kind: "petition", to: [url], key });
+    await stores.check();
+    const onCertificateRequest = (url: string, key: string) => audit?.record({ kind: "petition", to: [url], key });
     const timeoutMs = plan.settings.tuning.startTimeoutMs;
-    await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, timeoutMs, onPetition });
+    await trust?.establish({ ...plan, roster: plan.sitePolicy?.roster, timeoutMs, onCertificateRequest });
     // The port comes before the state folder, so that the same command run twice by mistake touches nothing.
-    post = await openPost(id, trust ? signedTransport(transport, trust) : transport);
-    await shelves.state?.sweep();
+    messenger = await openMessenger(id, trust ? signedTransport(transport, trust) : transport);
+    await stores.state?.sweep();
     const own: Premises["own"] = (resource) => void owned.push(resource);
-    const member = await occupation({ post, shelves, own, openPeer: openPeer.bind(undefined, id, plan, post) });
-    if (post.address !== undefined) member.peer.notice({ event: "listening", url: post.address });
+    const member = await occupation({
+      messenger,
+      stores,
+      own,
+      openPeer: openPeer.bind(undefined, id, plan, messenger),
+    });
+    if (messenger.address !== undefined) member.peer.notice({ event: "listening", url: messenger.address });
     const finished = whileTicking(member.peer, member.run).finally(release);
     // The caller may take its time to look.
     finished.catch(() => {});
-    return { name: plan.name, url: post.address, finished };
+    return { name: plan.name, url: messenger.address, finished };
   } catch (error) {
-    await Promise.all([post?.close(), release()]);
+    await Promise.all([messenger?.close(), release()]);
     throw error;
   }
 }
@@ -84,15 +89,15 @@ const replicates = ({ sitePolicy, trust }: Launch): boolean => sitePolicy?.repli
 /** @internal */
 export const replicasOf = (plan: Launch) => (replicates(plan) ? plan.settings.replicas : 0);
 
-function openPeer(id: string, plan: Launch, bare: Post, ambition: Ambition): Peer {
+function openPeer(id: string, plan: Launch, bare: Messenger, ambition: Ambition): Peer {
   const { role, options, trust, audit } = plan;
   const { tuning, seeds, lifetimeHours, nats } = plan.settings;
   const screen = trust && new Screen(bare, trust, replicates(plan));
-  const post = audit?.watch(screen ?? bare) ?? screen ?? bare;
+  const messenger = audit?.watch(screen ?? bare) ?? screen ?? bare;
   const onNotice = (notice: Notice) => options.onEvent?.(describeNotice(notice));
   const onNats = nats && { isWorker: plan.worker !== undefined, forbidsCopies: replicasOf(plan) === 0 };
   const self = { id, role, address: bare.address, ...ambition, lifetimeHours, seeds, ...onNats };
-  const peer = new Peer(self, { post, tuning, clock: () => performance.now(), random: Math.random, onNotice });
+  const peer = new Peer(self, { messenger, tuning, clock: () => performance.now(), random: Math.random, onNotice });
   if (screen) screen.peer = peer;
   trust?.keepUp(peer);
   if (nats?.failed.aborted) peer.stop(nats.failed.reason);

@@ -110,7 +110,7 @@ export function checkName(name: string): string {
 }
 
 /** @internal */
-export async function draftCharter(options: JobOptions & Partial<QuorumOptions> & RunOptions): Promise<Draft> {
+export async function draftManifest(options: JobOptions & Partial<QuorumOptions> & RunOptions): Promise<Draft> {
   const nodes = checkValue("--nodes", quorum.nodes, options.nodes);
   const { minNodes = majorityOf(nodes), roundTimeout = hour, ...given } = valuesOf(quorum, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);

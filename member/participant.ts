@@ -1,7 +1,7 @@
 import { type LeaderParts, lead } from "../coordinator/lead.ts";
 import { relayRounds } from "../coordinator/relay.ts";
 import { type Serving, type SiteSettings, serveShards } from "../node-agent/serve.ts";
-import { type Parting, watchForEnding } from "../protocol/ending.ts";
+import { type EndWatch, watchForEnding } from "../protocol/ending.ts";
 import { nameOf } from "../protocol/member.ts";
 import type { Ending } from "../protocol/messages.ts";
 import type { Peer } from "../protocol/peer.ts";
@@ -10,7 +10,7 @@ import { awaitStart } from "../protocol/start.ts";
 import { exchangeSummaries } from "../protocol/summaries/exchange.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 import { silenceMs } from "../protocol/tuning.ts";
-import { Strays } from "../protocol/wrong-job.ts";
+import { WrongJobGuard } from "../protocol/wrong-job.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
 
@@ -30,7 +30,7 @@ export interface Duties extends SiteSettings {
 /** One member's part in one fit, from joining to the end. It touches the world only through its peer and its duties. */
 export class Participant {
   private readonly peer: Peer;
-  private readonly parting: Parting;
+  private readonly endWatch: EndWatch;
   private readonly rounds: Rounds;
   private readonly serving: Serving | undefined;
   private readonly leaderParts: LeaderParts | undefined;
@@ -40,11 +40,11 @@ export class Participant {
     const rounds = new Rounds(peer);
     const { children, tellChildren } = rounds;
     this.peer = peer;
-    this.parting = watchForEnding(peer);
+    this.endWatch = watchForEnding(peer);
     this.rounds = rounds;
     this.serving = host && serveShards(peer, host, summaries, settings);
     this.leaderParts = office && { ...office, peer, children, tellChildren, rounds, summaries };
-    peer.add(new Strays(peer, office?.policy?.secure ?? false), {});
+    peer.add(new WrongJobGuard(peer, office?.policy?.secure ?? false), {});
     if (peer.table.self.role === "relay") relayRounds(peer, rounds, store);
   }
 
@@ -67,7 +67,7 @@ export class Participant {
   private async awaitEnding(signal: AbortSignal): Promise<Ending> {
     const decided = new AbortController();
     const meanwhile = AbortSignal.any([signal, decided.signal]);
-    const endings = [this.parting.heard(meanwhile), this.loseHope(meanwhile)];
+    const endings = [this.endWatch.heard(meanwhile), this.loseHope(meanwhile)];
     if (this.leaderParts) endings.push(lead(this.leaderParts, meanwhile).then((outcome) => ({ outcome })));
     try {
       return await Promise.race(endings).finally(() => decided.abort());
@@ -79,7 +79,7 @@ export class Participant {
 
   private async loseHope(signal: AbortSignal): Promise<never> {
     const { peer } = this;
-    const isLed = () => peer.reign.liveLeader !== undefined;
+    const isLed = () => peer.leaderView.liveLeader !== undefined;
     const seconds = peer.tuning.patienceMs / 1000;
     await awaitStart(peer, isLed, signal);
     for (;;) {
@@ -95,22 +95,23 @@ export class Participant {
     const { peer } = this;
     const known = !interrupted && error instanceof GaussipError ? error : undefined;
     const isOwn = !known || known.code === "system";
-    if (peer.signal.aborted || !peer.reign.leads() || (isOwn && this.leaderParts?.leadership.outlivesMember)) return;
+    if (peer.signal.aborted || !peer.leaderView.leads() || (isOwn && this.leaderParts?.leadership.outlivesMember))
+      return;
     const fate = interrupted ? "was stopped" : "met an internal error";
     const message = known?.publicMessage ?? `The leader, ${nameOf(peer.table.self.id)}, ${fate} before the fit ended.`;
-    await this.parting.announce({ code: known?.code ?? "network", message }, () => this.everybody());
+    await this.endWatch.announce({ code: known?.code ?? "network", message }, () => this.everybody());
   }
 
   /** The leader tells everybody and a relay its children. If the leader dies in the telling, its successors finish. */
   private async passOn(ending: Ending): Promise<void> {
-    const { peer, parting } = this;
-    const { leader } = peer.reign;
-    if (!this.leaderParts) return parting.announce(ending, () => this.rounds.children.ids);
-    if (leader !== undefined && !peer.reign.leads()) {
+    const { peer, endWatch } = this;
+    const { leader } = peer.leaderView;
+    if (!this.leaderParts) return endWatch.announce(ending, () => this.rounds.children.ids);
+    if (leader !== undefined && !peer.leaderView.leads()) {
       await peer.until(() => peer.table.isGone(leader), { timeoutMs: 2 * silenceMs(peer.tuning) });
       if (peer.table.status(leader) === "left") return;
     }
-    await parting.announce(ending, () => this.everybody());
+    await endWatch.announce(ending, () => this.everybody());
   }
 
   private everybody(): string[] {

@@ -14,7 +14,7 @@ import { nameSchema, randomToken } from "../protocol/member.ts";
 import { mostShards } from "../protocol/messages.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { expandPaths } from "../table/index.ts";
-import { draftCharter, type NetworkSettings } from "./options.ts";
+import { draftManifest, type NetworkSettings } from "./options.ts";
 
 /** A pool's fit waits for any shard that is on the move, so every sum is over them all. */
 export async function draftPool(options: CoordinatorOptions, { nats }: NetworkSettings): Promise<Draft> {
@@ -29,7 +29,7 @@ export async function draftPool(options: CoordinatorOptions, { nats }: NetworkSe
   if (unfit !== undefined) {
     throw inputError(`--shards needs files with paths of up to 200 characters, not ${JSON.stringify(unfit)}.`);
   }
-  const draft = await draftCharter({ ...options, nodes: options.nodes ?? 1, onLoss: "wait" });
+  const draft = await draftManifest({ ...options, nodes: options.nodes ?? 1, onLoss: "wait" });
   const jobDigest = createHash("sha256")
     .update([draft.jobDigest, ...shards].join("\n"))
     .digest("hex");

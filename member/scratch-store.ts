@@ -1,5 +1,5 @@
 import { closeSync } from "node:fs";
-import type { Shelf } from "../protocol/state/store.ts";
+import type { BlobStore } from "../protocol/state/store.ts";
 import { GaussipError } from "../shared/errors.ts";
 import { defaultScratchFolder, openScratchFile, readAt, reasonFor, writeAt } from "../table/index.ts";
 
@@ -12,7 +12,7 @@ interface Slot {
 const roomFor = (length: number): number => 2 ** Math.ceil(Math.log2(length + 1));
 
 /** Memory up to a budget, and beyond it one file without a name, which even SIGKILL cannot leave behind. */
-export class ScratchShelf implements Shelf {
+export class ScratchStore implements BlobStore {
   private readonly items = new Map<string, Uint8Array | Slot>();
   /** Positions, by room. */
   private readonly vacant = new Map<number, number[]>();

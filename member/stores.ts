@@ -1,24 +1,24 @@
 import { access, constants, mkdir, rmdir } from "node:fs/promises";
-import { FolderShelf, MemoryShelf } from "../protocol/state/store.ts";
+import { FolderStore, MemoryStore } from "../protocol/state/store.ts";
 import { inputError } from "../shared/errors.ts";
 import { reasonFor } from "../table/index.ts";
-import { ScratchShelf } from "./scratch-store.ts";
+import { ScratchStore } from "./scratch-store.ts";
 
 const fitKeys = /^(charter|checkpoint|summaries|summary-\d+)$/;
 
 /** Votes must survive a restart even without `state`. They then lie beside the model until the fit is over. */
-export class Shelves {
-  readonly state: FolderShelf | undefined;
-  readonly ballots: FolderShelf | MemoryShelf;
-  readonly scratch = new ScratchShelf();
+export class Stores {
+  readonly state: FolderStore | undefined;
+  readonly ballots: FolderStore | MemoryStore;
+  readonly scratch = new ScratchStore();
   private readonly stateFolder: string | undefined;
   private readonly votesFolder: string | undefined;
 
   constructor({ state, out }: { readonly state?: string; readonly out?: string }) {
-    this.state = state === undefined ? undefined : new FolderShelf(state);
+    this.state = state === undefined ? undefined : new FolderStore(state);
     this.stateFolder = state;
     this.votesFolder = state === undefined && out !== undefined ? `${out}.votes` : undefined;
-    this.ballots = this.state ?? (this.votesFolder ? new FolderShelf(this.votesFolder) : new MemoryShelf());
+    this.ballots = this.state ?? (this.votesFolder ? new FolderStore(this.votesFolder) : new MemoryStore());
   }
 
   /** Finds out now, and not at the first checkpoint, whether the state can be written. */

@@ -6,7 +6,7 @@ import { checkBackend } from "../io/machine.ts";
 import { Model } from "../library/model.ts";
 import { type FitResult, fitResult } from "../library/result.ts";
 import { bytes, count } from "../protocol/messages.ts";
-import type { Post } from "../protocol/messenger.ts";
+import type { Messenger } from "../protocol/messenger.ts";
 import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
 import { decodeJob } from "../shared/formats/job.ts";
 import { kinds } from "../shared/formats/kinds.ts";
@@ -23,7 +23,11 @@ const outcomeSchema = z.strictObject({
 const outcomeFormat: Format<z.infer<typeof outcomeSchema>> = { ...kinds.outcome, schema: outcomeSchema };
 
 /** Real training, behind the bytes that the network carries. */
-export function trainer(options: RunOptions, traffic: Post["traffic"], onModel?: (model: ModelData) => void): Trainer {
+export function trainer(
+  options: RunOptions,
+  traffic: Messenger["traffic"],
+  onModel?: (model: ModelData) => void,
+): Trainer {
   const backend = checkBackend(options);
   return async (job, federation, { signal, resume, onCheckpoint }) => {
     const startedAt = Date.now();

@@ -4,7 +4,7 @@ import { type Certificate, readCertificate } from "../protocol/identity/certific
 import { certify, type Home, identityFolder, isDue, patiently } from "../protocol/identity/enrollment.ts";
 import { Identity, Verifier } from "../protocol/identity/identity.ts";
 import { refused, type SigningKey } from "../protocol/identity/keys.ts";
-import type { Desk } from "../protocol/identity/request.ts";
+import type { Issuer } from "../protocol/identity/request.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { deskAcross } from "../protocol/identity/signed-transport.ts";
 import { serialOf } from "../protocol/identity/token.ts";
@@ -26,22 +26,22 @@ const renewalPauseMs = 10 * 60_000;
 export interface Applicant {
   readonly name: string;
   readonly role: Member["role"];
-  /** The medium itself, for a petition that cannot go over HTTPS. */
+  /** The medium itself, for a request that cannot go over HTTPS. */
   readonly transport: OpenTransport;
   readonly roster?: Record<string, string> | undefined;
   /** How long to try for an authority that is not up. */
   readonly timeoutMs?: number | undefined;
-  /** Told of each petition before it leaves. */
-  readonly onPetition?: (url: string, key: string) => void;
+  /** Told of each request before it leaves. */
+  readonly onCertificateRequest?: (url: string, key: string) => void;
 }
 
 /** The way to the authority. */
-export function deskFor(
+export function issuerFor(
   { authority, url }: Home,
   name: string,
   ca: string | undefined,
   transport: OpenTransport,
-): Desk {
+): Issuer {
   if (!isSecure(url)) return deskAcross(transport, name, url, handshakeMs / 5);
   return deskAt(parseAddress(url, "--invite"), { verifier: new Verifier(authority), ca });
 }
@@ -52,7 +52,7 @@ export class Trust implements TlsOptions {
   readonly speakers = new Map<string, Certificate>();
   readonly ca: string | undefined;
   readonly credentials: TlsOptions["credentials"];
-  desk: Desk | undefined;
+  issuer: Issuer | undefined;
   readonly #standing: Standing;
   readonly #options: NetworkOptions;
   readonly #warned = new Set<string>();
@@ -160,25 +160,25 @@ export class Trust implements TlsOptions {
     await this.#identity?.revocations.close();
   }
 
-  #renewer({ name, role, transport, onPetition }: Applicant, key: SigningKey): () => Promise<Certificate> {
+  #renewer({ name, role, transport, onCertificateRequest }: Applicant, key: SigningKey): () => Promise<Certificate> {
     const standing = this.#standing;
     if (standing.kind === "founder") {
       const { authority } = standing;
       const holder = { name, role: role === "relay" ? role : "electable", key: key.publicKey } as const;
-      this.desk = authority.desk;
+      this.issuer = authority.issuer;
       return async () => readCertificate(authority.publicKey, authority.certifyFounder(holder));
     }
     const home = homeOf(standing);
-    const desk = deskFor(home, standing.name, this.ca, transport);
+    const issuer = issuerFor(home, standing.name, this.ca, transport);
     // Sites behind a gateway may have no other way to the authority.
-    if (role === "relay") this.desk = desk;
-    const plea =
+    if (role === "relay") this.issuer = issuer;
+    const fields =
       standing.kind === "member"
         ? { key, serial: standing.membership.certificate.serial }
         : { key, serial: serialOf(standing.secret), secret: standing.secret };
     return async () => {
-      onPetition?.(home.url, key.publicKey.fingerprint);
-      return (await certify(standing.state, home, desk, plea)).certificate;
+      onCertificateRequest?.(home.url, key.publicKey.fingerprint);
+      return (await certify(standing.state, home, issuer, fields)).certificate;
     };
   }
 }

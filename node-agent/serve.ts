@@ -43,7 +43,7 @@ export function serveShards(
       lengthscales,
       maxInducing,
     }));
-  peer.add(new Uplink(peer.table, peer.reign, peer.tuning, () => ({ shards: offered(), relays: [] })), {});
+  peer.add(new Uplink(peer.table, peer.leaderView, peer.tuning, () => ({ shards: offered(), relays: [] })), {});
 
   let copies = 0;
   let accepted: Ask["accepted"];

@@ -4,10 +4,10 @@ import type { Peer } from "./peer.ts";
 import { copyPauseMs, silenceMs } from "./tuning.ts";
 
 type Announce = { readonly kind: "announce"; readonly ending: Ending; readonly audience: () => readonly string[] };
-type View = Pick<Peer, "table" | "reign" | "tuning">;
+type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 
 /** Learns how the fit ended, and tells others until each has said that it knows. */
-export class Farewell implements Machine<Announce> {
+export class EndAnnouncer implements Machine<Announce> {
   ending: Ending | undefined;
   private readonly view: View;
   private readonly informed = new Set<string>();
@@ -32,7 +32,7 @@ export class Farewell implements Machine<Announce> {
     else if (event.kind === "received" && event.message.kind === "end") {
       const { ending } = event.message;
       // A finished fit stays finished, but a deposed leader's failure is its own.
-      if ("code" in ending && event.banner.term < this.view.reign.term) return;
+      if ("code" in ending && event.banner.term < this.view.leaderView.term) return;
       this.ending ??= ending;
       this.informed.add(event.from);
       yield send(event.from, { kind: "ended" });
@@ -54,28 +54,28 @@ export class Farewell implements Machine<Announce> {
   }
 }
 
-export interface Parting {
+export interface EndWatch {
   /** Resolves when another member tells how the fit ended. */
   heard(signal: AbortSignal): Promise<Ending>;
   /** Resolves when the audience knows, is gone, or has had its time. */
   announce(ending: Ending, audience: Announce["audience"]): Promise<void>;
 }
 
-export function watchForEnding(peer: Peer): Parting {
-  const farewell = new Farewell(peer);
-  const feed = peer.add<Announce, never>(farewell, {});
+export function watchForEnding(peer: Peer): EndWatch {
+  const announcer = new EndAnnouncer(peer);
+  const feed = peer.add<Announce, never>(announcer, {});
   return {
     async heard(signal) {
-      await peer.until(() => farewell.ending !== undefined, { signal });
-      return farewell.ending ?? {};
+      await peer.until(() => announcer.ending !== undefined, { signal });
+      return announcer.ending ?? {};
     },
     async announce(ending, audience) {
       feed({ kind: "announce", ending, audience });
       // A large model on a slow link takes longer, and each member that gets it earns the rest more time.
       const outcomeBytes = "outcome" in ending ? (ending.outcome?.length ?? 0) : 0;
-      for (let left = farewell.uninformed.length; left > 0; left = farewell.uninformed.length) {
+      for (let left = announcer.uninformed.length; left > 0; left = announcer.uninformed.length) {
         const timeoutMs = silenceMs(peer.tuning) + copyPauseMs(peer.tuning, left * outcomeBytes);
-        if (!(await peer.until(() => farewell.uninformed.length < left, { timeoutMs }))) return;
+        if (!(await peer.until(() => announcer.uninformed.length < left, { timeoutMs }))) return;
       }
     },
   };

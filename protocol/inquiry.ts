@@ -12,7 +12,7 @@ export class Inquirer implements Machine<Inquire> {
   verdict: Verdict | undefined;
   /** When the leader last gave word of the inquiry. */
   heardMs = 0;
-  private readonly view: Pick<Peer, "reign" | "tuning">;
+  private readonly view: Pick<Peer, "leaderView" | "tuning">;
   private inquiry: Inquire | undefined;
   private sentMs = Number.NEGATIVE_INFINITY;
   private hasToldOfTraining = false;
@@ -22,7 +22,7 @@ export class Inquirer implements Machine<Inquire> {
   }
 
   *step(event: PeerEvent | Inquire, nowMs: number): Effects {
-    const leader = this.view.reign.liveLeader;
+    const leader = this.view.leaderView.liveLeader;
     if (event.kind === "inquire") {
       this.inquiry = event;
       this.verdict = undefined;

@@ -4,10 +4,10 @@ import type { MemberTable } from "./membership/table.ts";
 import type { Banner, Stamp } from "./messages.ts";
 
 /** An election, or a lease, starts a term and later names its leader. */
-export type ReignEvent = { readonly kind: "proclaim"; readonly term: number; readonly leader?: string };
+export type LeaderViewEvent = { readonly kind: "proclaim"; readonly term: number; readonly leader?: string };
 
 /** Follows the highest term that any banner has shown. That is what fences off a deposed leader. */
-export class Reign implements Machine<ReignEvent> {
+export class LeaderView implements Machine<LeaderViewEvent> {
   term = 0;
   leader: string | undefined;
   /** What this member holds, and shows on its banner for others to fetch. */
@@ -30,7 +30,7 @@ export class Reign implements Machine<ReignEvent> {
     return this.term === term && this.leader === this.table.self.id;
   }
 
-  *step(event: PeerEvent | ReignEvent): Effects {
+  *step(event: PeerEvent | LeaderViewEvent): Effects {
     if (event.kind === "proclaim") return yield* this.follow(event);
     if (event.kind !== "received") return;
     yield* this.follow(event.banner);
@@ -45,6 +45,6 @@ export class Reign implements Machine<ReignEvent> {
     this.term = contested ? term + 1 : term;
     this.leader = contested ? undefined : leader;
     if (this.leader !== undefined) yield notify({ event: "leader", name: nameOf(this.leader), term });
-    yield { kind: "reignChanged" };
+    yield { kind: "leaderChanged" };
   }
 }

@@ -20,7 +20,7 @@ export type Signal =
   /** Asks the failure detector to probe this peer now. */
   | { readonly kind: "doubt"; readonly peer: string }
   | { readonly kind: "memberChanged"; readonly peer: string; readonly status: Status }
-  | { readonly kind: "reignChanged" };
+  | { readonly kind: "leaderChanged" };
 
 export type PeerEvent = NetworkEvent | Signal | { readonly kind: "tick" };
 

@@ -28,7 +28,7 @@ export const compareStamps = (a: Stamp | undefined, b: Stamp | undefined): numbe
 const bannerSchema = z.strictObject({
   term: count,
   leader: peerIdSchema.optional(),
-  /** The founding term of the charter that the sender holds. */
+  /** The founding term of the manifest that the sender holds. */
   charter: count.optional(),
   /** The checkpoint that the sender holds. */
   checkpoint: stamp.optional(),
@@ -50,9 +50,9 @@ const policySchema = z.strictObject({
 export type Policy = z.infer<typeof policySchema>;
 
 /** The terms of one fit, fixed by its first leader. */
-export const charterSchema = z.strictObject({
+export const manifestSchema = z.strictObject({
   id: token,
-  /** The term in which it was founded. The later of two charters holds. */
+  /** The term in which it was founded. The later of two manifests holds. */
   term: count,
   job: bytes,
   jobDigest: token,
@@ -62,7 +62,7 @@ export const charterSchema = z.strictObject({
   /** In order of rank. */
   voters: names.min(1),
 });
-export type Charter = z.infer<typeof charterSchema>;
+export type Manifest = z.infer<typeof manifestSchema>;
 
 const shardRecord = { id: nameSchema, fingerprint: z.string().max(200), node: nameSchema };
 const offeredShardSchema = z.strictObject({
@@ -102,8 +102,8 @@ export type KeptSummary = z.infer<typeof keptSummarySchema>;
 
 const topic = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,210}$/u);
 /** What a stream's members pass on. The seal is its author's, where members are enrolled. */
-export const bulletinSchema = z.strictObject({ topic, version: stamp, body: bytes, seal: sealSchema.optional() });
-export type Bulletin = z.infer<typeof bulletinSchema>;
+export const publicationSchema = z.strictObject({ topic, version: stamp, body: bytes, seal: sealSchema.optional() });
+export type Publication = z.infer<typeof publicationSchema>;
 /** The hash of a stream's terms. A member that has yet to learn them has none. */
 const stream = token.optional();
 
@@ -197,14 +197,14 @@ const messageSchema = z.discriminatedUnion("kind", [
     isReply: z.boolean(),
   }),
   message("wantBulletins", { stream, topics: z.array(topic).max(mostMembers + 2) }),
-  message("bulletin", { stream, bulletin: bulletinSchema }),
+  message("bulletin", { stream, bulletin: publicationSchema }),
 
   // Leadership. A `banner` has nothing to say beyond what its envelope does.
   message("banner", {}),
   message("canvass", { term: count, binding: z.boolean(), charter: count.optional(), jobDigest: token }),
   message("vote", { term: count, binding: z.boolean(), proposal: proposalSchema.optional() }),
   message("wantCharter", {}),
-  message("charter", { charter: charterSchema }),
+  message("charter", { charter: manifestSchema }),
   message("wantCheckpoint", {}),
   message("checkpoint", { checkpoint: savedCheckpointSchema }),
   message("propose", { proposal: proposalSchema }),

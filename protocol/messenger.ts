@@ -7,7 +7,7 @@ import { type Envelope, envelopeSchema, type Message } from "./messages.ts";
 import type { OpenTransport, Route, Transport } from "./transport.ts";
 
 /** Carries whole messages, at most once each. The simulator supplies its own. */
-export interface Post {
+export interface Messenger {
   readonly address: string | undefined;
   /** Bytes of all frames so far. */
   readonly traffic: { readonly sent: number; readonly received: number };
@@ -27,14 +27,14 @@ interface Parcel {
   readonly send: (frame: Uint8Array) => Promise<boolean>;
 }
 
-export async function openPost(self: string, openTransport: OpenTransport): Promise<Post> {
-  const post = new FramedPost();
-  await post.open(self, openTransport);
-  return post;
+export async function openMessenger(self: string, openTransport: OpenTransport): Promise<Messenger> {
+  const messenger = new FramedMessenger();
+  await messenger.open(self, openTransport);
+  return messenger;
 }
 
 /** Encodes, chunks and queues. Each peer has a lane for long messages and one for short, so no probe waits for a summary. */
-class FramedPost implements Post {
+class FramedMessenger implements Messenger {
   readonly traffic = { sent: 0, received: 0 };
   private transport!: Transport;
   private receive: (event: NetworkEvent) => void = () => {};

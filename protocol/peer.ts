@@ -1,17 +1,17 @@
 import { GaussipError } from "../shared/errors.ts";
-import { Reign, type ReignEvent } from "./leader-view.ts";
+import { LeaderView, type LeaderViewEvent } from "./leader-view.ts";
 import type { Machine, PeerEffect, PeerEvent, Random } from "./machine.ts";
 import { type Member, nameOf } from "./member.ts";
 import { Membership } from "./membership/index.ts";
 import { MemberTable } from "./membership/table.ts";
 import type { Message } from "./messages.ts";
-import type { Post } from "./messenger.ts";
+import type { Messenger } from "./messenger.ts";
 import type { Notice } from "./notices.ts";
 import { type Tuning, tickMs } from "./tuning.ts";
 
 /** All that a peer takes from the world. */
 export interface Surroundings {
-  readonly post: Post;
+  readonly messenger: Messenger;
   readonly tuning: Tuning;
   readonly clock: () => number;
   readonly random: Random;
@@ -33,12 +33,12 @@ const mostWarnings = 1000;
 /** Runs one member's machines: it feeds them events, one at a time, and carries out their effects. */
 export class Peer {
   readonly table: MemberTable;
-  readonly reign: Reign;
+  readonly leaderView: LeaderView;
   readonly tuning: Tuning;
   readonly random: Random;
   readonly notice: (notice: Notice) => void;
-  readonly proclaim: (event: ReignEvent) => void;
-  private readonly post: Post;
+  readonly proclaim: (event: LeaderViewEvent) => void;
+  private readonly messenger: Messenger;
   private readonly clock: () => number;
   private readonly stopping = new AbortController();
   private readonly machines: ((event: PeerEvent) => void)[] = [];
@@ -49,18 +49,18 @@ export class Peer {
   private elapsedMs = 0;
   private stopped = false;
 
-  constructor(self: Member, { post, tuning, clock, random, onNotice }: Surroundings) {
+  constructor(self: Member, { messenger, tuning, clock, random, onNotice }: Surroundings) {
     this.table = new MemberTable(self);
-    this.reign = new Reign(this.table);
+    this.leaderView = new LeaderView(this.table);
     this.tuning = tuning;
     this.random = random;
     this.notice = onNotice;
-    this.post = post;
+    this.messenger = messenger;
     this.clock = clock;
     this.lastClockMs = clock();
     this.add(new Membership(this.table, tuning, random), {});
-    this.proclaim = this.add<ReignEvent, never>(this.reign, {});
-    post.listen((event) => this.dispatch(event));
+    this.proclaim = this.add<LeaderViewEvent, never>(this.leaderView, {});
+    messenger.listen((event) => this.dispatch(event));
   }
 
   /** Aborts, with the cause as its reason, when the peer stops. */
@@ -68,8 +68,8 @@ export class Peer {
     return this.stopping.signal;
   }
 
-  get traffic(): Post["traffic"] {
-    return this.post.traffic;
+  get traffic(): Messenger["traffic"] {
+    return this.messenger.traffic;
   }
 
   /** Time that this process slept through does not count, or it would wake to find all its peers overdue. */
@@ -111,9 +111,9 @@ export class Peer {
   send(to: readonly string[], message: Message): void {
     if (this.stopped) return;
     const { table } = this;
-    const envelope = { banner: this.reign.banner, message };
+    const envelope = { banner: this.leaderView.banner, message };
     const routes = to.filter((id) => id !== table.self.id).map((id) => ({ id, address: table.member(id)?.address }));
-    if (routes.length > 0) this.post.send(routes, envelope);
+    if (routes.length > 0) this.messenger.send(routes, envelope);
     if (routes.length < to.length) this.dispatch({ kind: "received", from: table.self.id, ...envelope });
   }
 
@@ -161,11 +161,11 @@ export class Peer {
     const { table } = this;
     const linked = [...table.contacts].filter((id) => !table.isGone(id)).map((id) => ({ id }));
     this.stop(new GaussipError("network", "This member has left."));
-    this.post.send(linked, {
-      banner: this.reign.banner,
+    this.messenger.send(linked, {
+      banner: this.leaderView.banner,
       message: { kind: "gossip", rumors: [table.ownRumor("left")] },
     });
-    await this.post.close();
+    await this.messenger.close();
   }
 
   /** Effects cause further events. Each waits its turn, so that no machine is entered twice. */
@@ -184,7 +184,7 @@ export class Peer {
   private perform(effect: PeerEffect): void {
     if (effect.kind === "send") this.send(effect.to, effect.message);
     else if (effect.kind === "greet") {
-      this.post.send([{ address: effect.address }], { banner: this.reign.banner, message: effect.message });
+      this.messenger.send([{ address: effect.address }], { banner: this.leaderView.banner, message: effect.message });
     } else if (effect.kind === "notice") this.notice(effect.notice);
     else if (effect.kind === "fail") this.stop(effect.error);
     else {
@@ -196,7 +196,7 @@ export class Peer {
   private memberChanged({ peer, status }: Extract<PeerEvent, { kind: "memberChanged" }>): void {
     const role = this.table.member(peer)?.role;
     if (role) this.notice({ event: "member", name: nameOf(peer), role, status });
-    if (status === "dead") this.post.disconnect(peer);
+    if (status === "dead") this.messenger.disconnect(peer);
   }
 
   private complain(event: Extract<PeerEvent, { kind: "garbled" | "foreign" }>): void {

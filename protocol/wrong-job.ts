@@ -9,12 +9,12 @@ const noStreams =
   "--join leads to a stream, which has no rounds for a relay or for --data. Give nodes --follow, and let one that has --listen take a relay's place.";
 
 /** For a member of a fit. Those who can have no part in what they joined learn it at their first word, and do not wait. */
-export class Strays implements Machine {
-  private readonly view: Pick<Peer, "table" | "reign">;
+export class WrongJobGuard implements Machine {
+  private readonly view: Pick<Peer, "table" | "leaderView">;
   private readonly isSecure: boolean;
 
   /** `isSecure`: this member was given the job, and it is secure. */
-  constructor(view: Strays["view"], isSecure: boolean) {
+  constructor(view: WrongJobGuard["view"], isSecure: boolean) {
     this.view = view;
     this.isSecure = isSecure;
   }
@@ -35,8 +35,8 @@ export class Strays implements Machine {
 
   /** Of a fit and a stream, the one that joined the other gives way. */
   private *meetStream(from: string): Effects {
-    const { table, reign } = this.view;
-    if (table.self.role !== "coordinator" && reign.term === 0 && [...table.seedIds.values()].includes(from)) {
+    const { table, leaderView } = this.view;
+    if (table.self.role !== "coordinator" && leaderView.term === 0 && [...table.seedIds.values()].includes(from)) {
       yield { kind: "fail", error: inputError(noStreams) };
     } else if (table.self.electable) {
       yield send(from, {

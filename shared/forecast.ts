@@ -5,7 +5,7 @@ import { type Target, targetScale } from "./frame.ts";
 import { latentSpecs } from "./latents.ts";
 import type { Latent, Likelihood } from "./likelihoods/likelihood.ts";
 import { createLikelihood } from "./likelihoods/spec.ts";
-import type { Evidence } from "./local/correction.ts";
+import type { Correction } from "./local/correction.ts";
 import { gatedNoise } from "./local/experts.ts";
 import { sharpen } from "./local/sharpen.ts";
 import { Predictor } from "./predictor.ts";
@@ -77,10 +77,12 @@ export class Forecast {
   }
 
   /** x: centered coordinates, [n, D]. With the nodes' evidence on them, their rows sharpen the global part. */
-  latents(x: Matrix, evidence?: Evidence): Latent[] {
+  latents(x: Matrix, correction?: Correction): Latent[] {
     return this.components.map(({ predictor, center, stretch }) => {
       const { mean, variance } =
-        evidence && predictor instanceof Predictor ? sharpen(predictor, x, evidence, this.#index) : predictor.latent(x);
+        correction && predictor instanceof Predictor
+          ? sharpen(predictor, x, correction, this.#index)
+          : predictor.latent(x);
       for (let i = 0; i < x.rows; i++) {
         mean[i] = center + mean[i] / stretch;
         variance[i] /= stretch * stretch;

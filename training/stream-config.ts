@@ -7,7 +7,7 @@ import { type Frame, placeInputs } from "../shared/frame.ts";
 import { inducingCount, type Job } from "../shared/job/job.ts";
 import { startLikelihood } from "../shared/likelihoods/spec.ts";
 import type { Spec } from "../shared/spec.ts";
-import type { Terms } from "../shared/stream/config.ts";
+import type { StreamConfig } from "../shared/stream/config.ts";
 import { faultInStream } from "../shared/stream/refusals.ts";
 import { windowOf } from "../shared/stream/window.ts";
 import { formatDuration, formatNumber } from "../shared/text.ts";
@@ -30,7 +30,7 @@ const halfLivesPerWindow = 8;
 const firstDate = Date.UTC(2030, 0) / 1000;
 
 /** Terms that follow from the options alone, so that members who are given the same need not confer. */
-export function declaredTerms(given: Job, forgetting: Forgetting): Terms {
+export function declaredConfig(given: Job, forgetting: Forgetting): StreamConfig {
   const job = withWindow(given, forgetting);
   refuseUnlessStreams(job);
   if (!job.bounds || job.geo || job.levels) {
@@ -52,7 +52,7 @@ export function declaredTerms(given: Job, forgetting: Forgetting): Terms {
   // A model of inducing points has no bounds. They have only served to place the points.
   const kept = { ...job, inducing: inducingCount(job), bounds: job.basis === "inducing" ? undefined : job.bounds };
   const spec = { frame, mean, kernel, basis, method, blockSize, likelihood };
-  return termsFor({ job: kept, spec, isTrained: false }, digestOfJob(job), forgetting);
+  return configFor({ job: kept, spec, isTrained: false }, digestOfJob(job), forgetting);
 }
 
 const isBounded = ({ bounds = {} }: Job, name: string): boolean =>
@@ -76,12 +76,12 @@ function parseHalfLife(given: number | string): number {
 }
 
 /** A model lends its basis and values. Its own rows stay out. */
-export function trainedTerms(model: { readonly job: Job; readonly spec: Spec }, forgetting: Forgetting): Terms {
+export function trainedConfig(model: { readonly job: Job; readonly spec: Spec }, forgetting: Forgetting): StreamConfig {
   const job = { ...model.job, holdout: undefined, holdoutBy: undefined, warmStart: undefined, batchSize: undefined };
   const { holdout: _, ...frame } = model.spec.frame;
   if (job.basis === "inducing") Object.assign(job, { inducing: model.spec.basis.size, maxMessage: undefined });
   refuseUnlessStreams(job);
-  return termsFor({ job, spec: { ...model.spec, frame }, isTrained: true }, model.spec, forgetting);
+  return configFor({ job, spec: { ...model.spec, frame }, isTrained: true }, model.spec, forgetting);
 }
 
 function refuseUnlessStreams(job: Job): void {
@@ -110,12 +110,16 @@ function evenPoints(count: number, { inputs }: Frame): Matrix {
 }
 
 /** `source` is the job or model that the user gave. */
-function termsFor(start: Pick<Terms, "job" | "spec" | "isTrained">, source: unknown, forgetting: Forgetting): Terms {
+function configFor(
+  start: Pick<StreamConfig, "job" | "spec" | "isTrained">,
+  source: unknown,
+  forgetting: Forgetting,
+): StreamConfig {
   const aging = agingOf(start.spec, forgetting);
   return { origin: digestOf(source, aging).toString("hex"), ...start, ...aging };
 }
 
-function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<Terms, "halfLife" | "time"> {
+function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<StreamConfig, "halfLife" | "time"> {
   if (given === undefined) {
     if (name !== undefined) throw inputError("--time says what ages the readings under --half-life. Give that too.");
     return {};

@@ -9,7 +9,7 @@ import { adjointsIn } from "../shared/queries/gradient.ts";
 import type { Query } from "../shared/queries/index.ts";
 import type { Spec } from "../shared/spec.ts";
 import { answerAsStandIn } from "../shared/stand-in.ts";
-import { type Terms, valuesOf } from "../shared/stream/config.ts";
+import { type StreamConfig, valuesOf } from "../shared/stream/config.ts";
 import { servesAnyNoise, standInFor } from "../shared/stream/running-sum.ts";
 import { unpackSummary } from "../shared/summary.ts";
 import { Descent } from "./descent.ts";
@@ -23,21 +23,21 @@ const mostStandInSteps = 20;
 const longestLogStep = Math.log(2);
 
 /** The values that suit a stream's model best, learned from its summary alone. */
-export async function refreshedValues(terms: Terms, model: ModelData): Promise<Float64Array> {
+export async function refreshedValues(config: StreamConfig, model: ModelData): Promise<Float64Array> {
   const { spec, summary: total, training } = model;
   const nodes = standingIn(model);
   if (isOneRound(spec)) {
     const query = { kind: "statistics", frame: spec.frame, mean: spec.mean, basis: spec.basis } as const;
     // Statistics serve all values, so each search starts afresh, and a poor guess from the first few rows is not kept.
-    const near = terms.isTrained ? { ...terms.spec, basis: spec.basis } : undefined;
+    const near = config.isTrained ? { ...config.spec, basis: spec.basis } : undefined;
     const sum = { total, cohort: training.cohort, round: 0 };
-    const { plan, evaluator } = await planOnTotal(terms.job, { query, sum, near }, () => {});
-    return valuesOf(await descend({ ...terms.job, steps: terms.job.steps || undefined }, plan, evaluator, nodes));
+    const { plan, evaluator } = await planOnTotal(config.job, { query, sum, near }, () => {});
+    return valuesOf(await descend({ ...config.job, steps: config.job.steps || undefined }, plan, evaluator, nodes));
   }
-  const fix: Job["fix"] = [...terms.job.fix, "inducing", ...(servesAnyNoise(spec) ? [] : (["noise"] as const))];
-  const job = { ...terms.job, fix, steps: Math.min(terms.job.steps || Infinity, mostStandInSteps) };
+  const fix: Job["fix"] = [...config.job.fix, "inducing", ...(servesAnyNoise(spec) ? [] : (["noise"] as const))];
+  const job = { ...config.job, fix, steps: Math.min(config.job.steps || Infinity, mostStandInSteps) };
   // There are no rows to sample, so the plan names too few for that.
-  const plan = { start: spec, typical: terms.spec.kernel, rows: 1 };
+  const plan = { start: spec, typical: config.spec.kernel, rows: 1 };
   const best = valuesOf(await descend(job, plan, new Evaluator(nodes, 1), nodes));
   const kernelSlots = partsOf(spec).kernel.length;
   return valuesOf(spec).map((log, slot) =>

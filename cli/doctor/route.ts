@@ -4,15 +4,15 @@ import { join } from "node:path";
 import { checkName, type NetworkOptions, networkSettings } from "../../member/options.ts";
 import { type Standing, standingOf } from "../../member/standing.ts";
 import { transportFor } from "../../member/transport.ts";
-import { deskFor, homeOf, Trust } from "../../member/trust.ts";
+import { issuerFor, homeOf, Trust } from "../../member/trust.ts";
 import { protocolVersion } from "../../protocol/chunks.ts";
-import { identityFolder, isDue, petition } from "../../protocol/identity/enrollment.ts";
+import { identityFolder, isDue, request } from "../../protocol/identity/enrollment.ts";
 import { Verifier } from "../../protocol/identity/identity.ts";
 import { refused, SigningKey } from "../../protocol/identity/keys.ts";
 import { mostSkewMs, signedTransport } from "../../protocol/identity/signed-transport.ts";
 import { serialOf } from "../../protocol/identity/token.ts";
 import { nameOf, newPeerId } from "../../protocol/member.ts";
-import { openPost } from "../../protocol/messenger.ts";
+import { openMessenger } from "../../protocol/messenger.ts";
 import type { OpenTransport } from "../../protocol/transport.ts";
 import { isSecure, parseAddress } from "../../protocol/transports/address.ts";
 import { handshakeMs, reach, secure } from "../../protocol/transports/tls/client.ts";
@@ -103,7 +103,7 @@ async function checkStanding(
   transport: OpenTransport,
 ) {
   const home = { authority: homeOf(guest).authority, url };
-  const plea =
+  const fields =
     guest.kind === "member"
       ? { serial: guest.membership.certificate.serial, key: guest.membership.key }
       : {
@@ -111,7 +111,7 @@ async function checkStanding(
           secret: guest.secret,
           key: (await identityFolder(guest.state).readKey()) ?? SigningKey.fromSeed(),
         };
-  const asking = petition(home, deskFor(home, guest.name, ca, transport), { ...plea, rehearsal: true });
+  const asking = request(home, issuerFor(home, guest.name, ca, transport), { ...fields, rehearsal: true });
   const verdict = await asking.catch((error) => findings.fault(checkFor(error, "identity"), error));
   if (!verdict) return;
   const skewSeconds = Math.round(Math.abs(Date.now() - verdict.timeMs) / 1000);
@@ -132,7 +132,7 @@ const checkFor = ({ message }: Error, otherwise: string) =>
 
 /** Any member answers a ping, or else says which version it speaks. */
 async function ping(name: string, url: string, transport: OpenTransport): Promise<string> {
-  const post = await openPost(newPeerId(name, Date.now(), Math.random), transport);
+  const messenger = await openMessenger(newPeerId(name, Date.now(), Math.random), transport);
   let timer: NodeJS.Timeout | undefined;
   try {
     return await new Promise((resolve, reject) => {
@@ -142,17 +142,17 @@ async function ping(name: string, url: string, transport: OpenTransport): Promis
         handshakeMs,
         "no member answers. Start the coordinator, or give --invite if it admits only members",
       );
-      post.listen((event) => {
+      messenger.listen((event) => {
         if (event.kind === "unreachable") fail(`${event.cause}. Check the address, and that the coordinator runs`);
         else if (event.kind === "foreign") fail(event.fault);
         else if (event.kind === "received") {
           resolve(`${nameOf(event.from)} answers at ${url}, in version ${protocolVersion} of the protocol.`);
         }
       });
-      post.send([{ address: url }], { banner: { term: 0 }, message: { kind: "ping", probe: 0, rumors: [] } });
+      messenger.send([{ address: url }], { banner: { term: 0 }, message: { kind: "ping", probe: 0, rumors: [] } });
     });
   } finally {
     clearTimeout(timer);
-    await post.close();
+    await messenger.close();
   }
 }

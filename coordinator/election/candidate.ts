@@ -1,30 +1,30 @@
-import type { ReignEvent } from "../../protocol/leader-view.ts";
+import type { LeaderViewEvent } from "../../protocol/leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../../protocol/machine.ts";
 import { nameOf, randomToken } from "../../protocol/member.ts";
-import type { Charter, MessageOf, Proposal } from "../../protocol/messages.ts";
+import type { Manifest, MessageOf, Proposal } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { listNames } from "../../shared/text.ts";
-import type { Dossier } from "./fit-state.ts";
+import type { FitState } from "./fit-state.ts";
 import { rank, succession } from "./rank.ts";
 
 /** What a member that was given the job's options needs to found a fit. */
-export type Draft = Pick<Charter, "job" | "jobDigest" | "policy">;
+export type Draft = Pick<Manifest, "job" | "jobDigest" | "policy">;
 
 export interface Victory {
   readonly kind: "won";
   readonly term: number;
-  readonly charter: Charter;
+  readonly manifest: Manifest;
   readonly proposal: Proposal | undefined;
 }
 
 export type CandidateEvent = { readonly kind: "stand"; readonly standing: boolean };
-export type CandidateEffect = ReignEvent | Victory;
+export type CandidateEffect = LeaderViewEvent | Victory;
 
 interface Campaign {
   readonly term: number;
-  readonly charter: Charter;
-  /** The charter that was held when it began. With none, the campaign founds its own. */
-  readonly held: Charter | undefined;
+  readonly manifest: Manifest;
+  /** The manifest that was held when it began. With none, the campaign founds its own. */
+  readonly held: Manifest | undefined;
   readonly binding: boolean;
   readonly votes: Map<string, Proposal | undefined>;
   readonly untilMs: number;
@@ -37,31 +37,31 @@ const campaignPeriods = 3;
 
 export const majorityOf = (count: number): number => Math.floor(count / 2) + 1;
 
-type View = Pick<Peer, "table" | "reign" | "tuning" | "random">;
+type View = Pick<Peer, "table" | "leaderView" | "tuning" | "random">;
 
 /** Stands for office when there is no live leader and its turn has come: first in a trial vote, then in a binding one. */
 export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
   private readonly view: View;
-  private readonly dossier: Pick<Dossier, "charter">;
+  private readonly fitState: Pick<FitState, "manifest">;
   private readonly draft: Draft | undefined;
   private standing = false;
   private campaign: Campaign | undefined;
   private turnMs: number | undefined;
   private told = "";
 
-  constructor(view: View, dossier: Candidate["dossier"], draft: Draft | undefined) {
+  constructor(view: View, fitState: Candidate["fitState"], draft: Draft | undefined) {
     this.view = view;
-    this.dossier = dossier;
+    this.fitState = fitState;
     this.draft = draft;
   }
 
   *step(event: PeerEvent | CandidateEvent, nowMs: number): Effects<CandidateEffect> {
     const vote = event.kind === "received" && event.message.kind === "vote" ? event.message : undefined;
     if (event.kind === "stand") this.standing = event.standing;
-    else if (event.kind !== "tick" && event.kind !== "memberChanged" && event.kind !== "reignChanged" && !vote) return;
+    else if (event.kind !== "tick" && event.kind !== "memberChanged" && event.kind !== "leaderChanged" && !vote) return;
 
-    const { table, reign } = this.view;
-    if (!this.standing || !table.ownsName || reign.liveLeader !== undefined) {
+    const { table, leaderView } = this.view;
+    if (!this.standing || !table.ownsName || leaderView.liveLeader !== undefined) {
       this.campaign = undefined;
       this.turnMs = undefined;
     } else if (!this.campaign) yield* this.awaitTurn(event.kind === "tick", nowMs);
@@ -71,8 +71,8 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
   }
 
   private *awaitTurn(maySpeak: boolean, nowMs: number): Effects<CandidateEffect> {
-    const { reign, tuning } = this.view;
-    const held = this.dossier.charter;
+    const { leaderView, tuning } = this.view;
+    const held = this.fitState.manifest;
     const missing = held ? 0 : (this.draft?.policy.nodes ?? Number.POSITIVE_INFINITY) - this.nodeNames().length;
     if (missing > 0) {
       this.turnMs = undefined;
@@ -80,15 +80,15 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
       return;
     }
     if (this.turnMs !== undefined && nowMs < this.turnMs) return;
-    const term = reign.term + 1;
-    const charter = held ?? (this.draft && this.found(this.draft, term));
-    if (!charter) return;
-    this.turnMs ??= nowMs + this.place(charter) * staggerPeriods * tuning.periodMs;
-    if (nowMs >= this.turnMs) yield* this.canvass(this.open({ term, charter, held, binding: false }, nowMs), nowMs);
+    const term = leaderView.term + 1;
+    const manifest = held ?? (this.draft && this.found(this.draft, term));
+    if (!manifest) return;
+    this.turnMs ??= nowMs + this.place(manifest) * staggerPeriods * tuning.periodMs;
+    if (nowMs >= this.turnMs) yield* this.canvass(this.open({ term, manifest, held, binding: false }, nowMs), nowMs);
   }
 
   /** The voters are the electable nodes. A dedicated coordinator joins them where that makes their number odd. */
-  private found(draft: Draft, term: number): Charter {
+  private found(draft: Draft, term: number): Manifest {
     const { table, random } = this.view;
     const ranked = rank([table.self, ...table.live()]);
     const namesOf = (role: string) => [
@@ -105,41 +105,43 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
     return [...new Set(nodes.map(({ id }) => nameOf(id)))].sort();
   }
 
-  private place({ voters }: Charter): number {
+  private place({ voters }: Manifest): number {
     const { table } = this.view;
     return succession([table.self, ...table.live()], voters).indexOf(table.self);
   }
 
-  private open(plan: Pick<Campaign, "term" | "charter" | "held" | "binding">, nowMs: number): Campaign {
+  private open(plan: Pick<Campaign, "term" | "manifest" | "held" | "binding">, nowMs: number): Campaign {
     const untilMs = nowMs + campaignPeriods * this.view.tuning.periodMs;
     this.campaign = { ...plan, votes: new Map(), untilMs, askedMs: Number.NEGATIVE_INFINITY };
     return this.campaign;
   }
 
   private isCurrent({ term, binding, held, untilMs }: Campaign, nowMs: number): boolean {
-    return nowMs < untilMs && held === this.dossier.charter && this.view.reign.term <= (binding ? term : term - 1);
+    return (
+      nowMs < untilMs && held === this.fitState.manifest && this.view.leaderView.term <= (binding ? term : term - 1)
+    );
   }
 
   private *canvass(campaign: Campaign, nowMs: number): Effects<CandidateEffect> {
-    const { term, binding, charter, held, votes } = campaign;
+    const { term, binding, manifest, held, votes } = campaign;
     if (nowMs - campaign.askedMs < this.view.tuning.retryMs) return;
     campaign.askedMs = nowMs;
     const undecided = liveIdsOf(
       this.view,
-      charter.voters.filter((name) => !votes.has(name)),
+      manifest.voters.filter((name) => !votes.has(name)),
     );
-    yield send(undecided, { kind: "canvass", term, binding, charter: held?.term, jobDigest: charter.jobDigest });
+    yield send(undecided, { kind: "canvass", term, binding, charter: held?.term, jobDigest: manifest.jobDigest });
   }
 
   private *count(campaign: Campaign, from: string, vote: MessageOf<"vote">, nowMs: number): Effects<CandidateEffect> {
-    const { term, binding, charter, held, votes } = campaign;
-    if (vote.term !== term || vote.binding !== binding || !charter.voters.includes(nameOf(from))) return;
-    votes.set(nameOf(from), vote.proposal?.charter === charter.id ? vote.proposal : undefined);
+    const { term, binding, manifest, held, votes } = campaign;
+    if (vote.term !== term || vote.binding !== binding || !manifest.voters.includes(nameOf(from))) return;
+    votes.set(nameOf(from), vote.proposal?.charter === manifest.id ? vote.proposal : undefined);
     // Two founders may count different voters, whose majorities need not meet. So founding takes them all.
-    if (votes.size < (held ? majorityOf(charter.voters.length) : charter.voters.length)) return;
+    if (votes.size < (held ? majorityOf(manifest.voters.length) : manifest.voters.length)) return;
     if (!binding) {
       this.open({ ...campaign, binding: true }, nowMs);
-      // The canvass follows on `reignChanged`, by when the banner shows the new term.
+      // The canvass follows on `leaderChanged`, by when the banner shows the new term.
       return yield { kind: "proclaim", term };
     }
     this.standing = false;
@@ -147,14 +149,14 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
     this.turnMs = undefined;
     this.told = "";
     const [proposal] = [...votes.values()].flatMap((each) => each ?? []).sort((a, b) => b.term - a.term);
-    yield { kind: "won", term, charter, proposal };
+    yield { kind: "won", term, manifest, proposal };
   }
 
-  private *concede({ charter, votes, untilMs }: Campaign, nowMs: number): Effects {
+  private *concede({ manifest, votes, untilMs }: Campaign, nowMs: number): Effects {
     const { tuning, random } = this.view;
     this.campaign = undefined;
-    this.turnMs = nowMs + (this.place(charter) + random()) * staggerPeriods * tuning.periodMs;
-    const silent = charter.voters.filter((name) => !votes.has(name));
+    this.turnMs = nowMs + (this.place(manifest) + random()) * staggerPeriods * tuning.periodMs;
+    const silent = manifest.voters.filter((name) => !votes.has(name));
     if (nowMs >= untilMs)
       yield* this.tell(`Waiting for enough voters to elect a coordinator; missing: ${listNames(silent)}.`);
   }

@@ -1,26 +1,26 @@
 import { type Effects, type Machine, type PeerEvent, type Received, send } from "../../protocol/machine.ts";
 import { nameOf } from "../../protocol/member.ts";
-import { type Charter, compareStamps, type SavedCheckpoint, type Stamp } from "../../protocol/messages.ts";
+import { compareStamps, type Manifest, type SavedCheckpoint, type Stamp } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import { succession } from "./rank.ts";
 
-export type DossierEvent =
-  | { readonly kind: "charter"; readonly charter: Charter }
+export type FitStateEvent =
+  | { readonly kind: "manifest"; readonly manifest: Manifest }
   | { readonly kind: "checkpoint"; readonly checkpoint: SavedCheckpoint };
 
 /** A copy has come from another member. */
-export type DossierEffect = DossierEvent;
+export type FitStateEffect = FitStateEvent;
 
 /** The leader nudges this many successors to fetch each checkpoint. The others hear of it by gossip. */
 const heirs = 2;
 
-type View = Pick<Peer, "table" | "reign" | "tuning">;
+type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 
-/** What a successor needs: the charter and the latest checkpoint. Banners show who holds them, and the rest fetch. */
-export class Dossier implements Machine<DossierEvent, DossierEffect> {
-  charter: Charter | undefined;
+/** What a successor needs: the manifest and the latest checkpoint. Banners show who holds them, and the rest fetch. */
+export class FitState implements Machine<FitStateEvent, FitStateEffect> {
+  manifest: Manifest | undefined;
   checkpoint: SavedCheckpoint | undefined;
   private readonly view: View;
   private readonly ownJobDigest: string | undefined;
@@ -28,7 +28,7 @@ export class Dossier implements Machine<DossierEvent, DossierEffect> {
   private source: { readonly from: string; readonly stamp: Stamp } | undefined;
   private fetching: { readonly from: string; heardMs: number } | undefined;
   private nextFetchMs = 0;
-  private nextCharterMs = 0;
+  private nextManifestMs = 0;
   private nextNudgeMs = 0;
   private unannounced = false;
 
@@ -42,71 +42,71 @@ export class Dossier implements Machine<DossierEvent, DossierEffect> {
     return !!source && compareStamps(source.stamp, this.checkpoint?.stamp) > 0 && !this.view.table.isGone(source.from);
   }
 
-  *step(event: PeerEvent | DossierEvent, nowMs: number): Effects<DossierEffect> {
-    if (event.kind === "charter") this.takeCharter(event.charter);
+  *step(event: PeerEvent | FitStateEvent, nowMs: number): Effects<FitStateEffect> {
+    if (event.kind === "manifest") this.takeManifest(event.manifest);
     else if (event.kind === "checkpoint") this.unannounced = this.takeCheckpoint(event.checkpoint);
     else if (event.kind === "received") yield* this.receive(event, nowMs);
     else if (event.kind === "heard" && event.from === this.fetching?.from) this.fetching.heardMs = nowMs;
-    else if (event.kind !== "tick" && event.kind !== "reignChanged") return;
+    else if (event.kind !== "tick" && event.kind !== "leaderChanged") return;
     if (this.isBehind) yield* this.fetch(nowMs);
     if (this.unannounced && nowMs >= this.nextNudgeMs) yield* this.nudge(nowMs);
   }
 
-  private *receive({ from, banner, message }: Received, nowMs: number): Effects<DossierEffect> {
-    const { charter, checkpoint } = this;
-    if (message.kind === "wantCharter" && charter) yield send(from, { kind: "charter", charter });
+  private *receive({ from, banner, message }: Received, nowMs: number): Effects<FitStateEffect> {
+    const { manifest, checkpoint } = this;
+    if (message.kind === "wantCharter" && manifest) yield send(from, { kind: "charter", charter: manifest });
     else if (message.kind === "wantCheckpoint" && checkpoint) yield send(from, { kind: "checkpoint", checkpoint });
-    else if (message.kind === "charter") yield* this.consider(message);
+    else if (message.kind === "charter") yield* this.consider({ kind: "manifest", manifest: message.charter });
     else if (message.kind === "checkpoint") {
       this.fetching = undefined;
       this.nextFetchMs = nowMs + copyPauseMs(this.view.tuning, message.checkpoint.training.length);
       if (this.takeCheckpoint(message.checkpoint)) yield message;
-      else if (message.checkpoint.charter !== charter?.id) this.source = undefined;
+      else if (message.checkpoint.charter !== manifest?.id) this.source = undefined;
     }
 
     if (banner.charter === undefined) return;
-    if (banner.charter > (this.charter?.term ?? -1) && nowMs >= this.nextCharterMs) {
-      this.nextCharterMs = nowMs + this.view.tuning.periodMs;
+    if (banner.charter > (this.manifest?.term ?? -1) && nowMs >= this.nextManifestMs) {
+      this.nextManifestMs = nowMs + this.view.tuning.periodMs;
       yield send(from, { kind: "wantCharter" });
-    } else if (banner.charter === this.charter?.term && banner.checkpoint) {
+    } else if (banner.charter === this.manifest?.term && banner.checkpoint) {
       const best = this.isBehind ? this.source?.stamp : undefined;
       if (compareStamps(banner.checkpoint, best) >= 0) this.source = { from, stamp: banner.checkpoint };
     }
   }
 
-  private *consider(offer: Extract<DossierEvent, { kind: "charter" }>): Effects<DossierEffect> {
-    const leader = this.view.reign.liveLeader;
-    if (offer.charter.term <= (this.charter?.term ?? -1)) return;
-    if (this.ownJobDigest === undefined || this.ownJobDigest === offer.charter.jobDigest) {
-      this.takeCharter(offer.charter);
+  private *consider(offer: Extract<FitStateEvent, { kind: "manifest" }>): Effects<FitStateEffect> {
+    const leader = this.view.leaderView.liveLeader;
+    if (offer.manifest.term <= (this.manifest?.term ?? -1)) return;
+    if (this.ownJobDigest === undefined || this.ownJobDigest === offer.manifest.jobDigest) {
+      this.takeManifest(offer.manifest);
       yield offer;
-    } else if (leader !== undefined && !this.view.reign.leads()) {
+    } else if (leader !== undefined && !this.view.leaderView.leads()) {
       const message = `${nameOf(leader)} leads a fit with other job options. Give the same ones here, or none to a node.`;
       yield { kind: "fail", error: inputError(message) };
     }
   }
 
-  private takeCharter(charter: Charter): void {
-    this.charter = charter;
+  private takeManifest(manifest: Manifest): void {
+    this.manifest = manifest;
     this.checkpoint = undefined;
     this.source = undefined;
-    Object.assign(this.view.reign.holds, { charter: charter.term, checkpoint: undefined });
+    Object.assign(this.view.leaderView.holds, { charter: manifest.term, checkpoint: undefined });
   }
 
   private takeCheckpoint(checkpoint: SavedCheckpoint): boolean {
-    if (checkpoint.charter !== this.charter?.id || compareStamps(checkpoint.stamp, this.checkpoint?.stamp) <= 0)
+    if (checkpoint.charter !== this.manifest?.id || compareStamps(checkpoint.stamp, this.checkpoint?.stamp) <= 0)
       return false;
     this.checkpoint = checkpoint;
-    this.view.reign.holds.checkpoint = checkpoint.stamp;
+    this.view.leaderView.holds.checkpoint = checkpoint.stamp;
     return true;
   }
 
   private *fetch(nowMs: number): Effects {
-    const { table, reign, tuning } = this.view;
+    const { table, leaderView, tuning } = this.view;
     const { fetching, source } = this;
     if (fetching && !table.isGone(fetching.from) && nowMs - fetching.heardMs < silenceMs(tuning) / 4) return;
     // A new leader cannot start without it, and so does not keep to the rate.
-    if (!source || (nowMs < this.nextFetchMs && !reign.leads())) return;
+    if (!source || (nowMs < this.nextFetchMs && !leaderView.leads())) return;
     this.fetching = { from: source.from, heardMs: nowMs };
     yield send(source.from, { kind: "wantCheckpoint" });
   }
@@ -115,7 +115,7 @@ export class Dossier implements Machine<DossierEvent, DossierEffect> {
     const { table, tuning } = this.view;
     this.unannounced = false;
     this.nextNudgeMs = nowMs + tuning.periodMs / 4;
-    const successors = succession(table.live(), this.charter?.voters ?? []).slice(0, heirs);
+    const successors = succession(table.live(), this.manifest?.voters ?? []).slice(0, heirs);
     yield send(
       successors.map(({ id }) => id),
       { kind: "banner" },

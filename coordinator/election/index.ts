@@ -1,9 +1,9 @@
 import { nameOf } from "../../protocol/member.ts";
-import type { Charter, SavedCheckpoint } from "../../protocol/messages.ts";
+import type { Manifest, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import { charterFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
+import { manifestFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
-import type { Shelf } from "../../protocol/state/store.ts";
+import type { BlobStore } from "../../protocol/state/store.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
@@ -16,42 +16,42 @@ import {
   majorityOf,
   type Victory,
 } from "./candidate.ts";
-import { Dossier, type DossierEffect, type DossierEvent } from "./fit-state.ts";
+import { FitState, type FitStateEffect, type FitStateEvent } from "./fit-state.ts";
 import { Proposer, type ProposerEvent } from "./proposer.ts";
 import { type Ballot, ballotFormat, Voter, type VoterEffect } from "./voter.ts";
 
 export interface ElectionStorage {
-  readonly ballots: Shelf;
-  /** For the charter and the checkpoint, where a restart is to resume. */
-  readonly state: Shelf | undefined;
+  readonly ballots: BlobStore;
+  /** For the manifest and the checkpoint, where a restart is to resume. */
+  readonly state: BlobStore | undefined;
 }
 
 export interface Remembered {
   readonly ballot: Ballot;
-  readonly charter: Charter | undefined;
+  readonly manifest: Manifest | undefined;
   readonly checkpoint: SavedCheckpoint | undefined;
 }
 
 export async function remember({ ballots, state }: ElectionStorage, draft: Draft | undefined): Promise<Remembered> {
-  const charter = state && (await getRecord(state, "charter", charterFormat));
+  const manifest = state && (await getRecord(state, "charter", manifestFormat));
   const checkpoint = state && (await getRecord(state, "checkpoint", savedCheckpointFormat));
   const ballot = (await getRecord(ballots, "ballot", ballotFormat)) ?? { term: 0 };
-  if (!charter || !draft || charter.jobDigest === draft.jobDigest) return { ballot, charter, checkpoint };
+  if (!manifest || !draft || manifest.jobDigest === draft.jobDigest) return { ballot, manifest, checkpoint };
   // A job that ended before its first step, as on a misspelled column, has nothing to resume.
-  if (checkpoint?.charter !== charter.id) return { ballot, charter: undefined, checkpoint: undefined };
+  if (checkpoint?.charter !== manifest.id) return { ballot, manifest: undefined, checkpoint: undefined };
   throw inputError(
     `The --state folder belongs to another job. Give that job's options to resume it, or another folder. To give that job up, delete the file "charter" there.`,
   );
 }
 
-/** Leadership by majority vote, with the charter and checkpoints spread by gossip. */
+/** Leadership by majority vote, with the manifest and checkpoints spread by gossip. */
 export class Election implements Leadership, CheckpointStore {
   private readonly peer: Peer;
-  private readonly state: Shelf | undefined;
+  private readonly state: BlobStore | undefined;
   private readonly draft: Draft | undefined;
-  private readonly dossier: Dossier;
+  private readonly fitState: FitState;
   private readonly proposer: Proposer;
-  private readonly file: (event: DossierEvent) => void;
+  private readonly file: (event: FitStateEvent) => void;
   private readonly stand: (event: CandidateEvent) => void;
   private readonly propose: (event: ProposerEvent) => void;
   private victory: Victory | undefined;
@@ -59,25 +59,25 @@ export class Election implements Leadership, CheckpointStore {
   constructor(
     peer: Peer,
     storage: ElectionStorage,
-    { ballot, charter, checkpoint }: Remembered,
+    { ballot, manifest, checkpoint }: Remembered,
     draft: Draft | undefined,
   ) {
     this.peer = peer;
     this.state = storage.state;
     this.draft = draft;
-    this.dossier = new Dossier(peer, draft?.jobDigest);
+    this.fitState = new FitState(peer, draft?.jobDigest);
     this.proposer = new Proposer(peer);
-    this.file = peer.add<DossierEvent, DossierEffect>(this.dossier, {
-      charter: (copy) => this.store("charter", charterFormat, copy.charter),
+    this.file = peer.add<FitStateEvent, FitStateEffect>(this.fitState, {
+      manifest: (copy) => this.store("charter", manifestFormat, copy.manifest),
       checkpoint: (copy) => this.store("checkpoint", savedCheckpointFormat, copy.checkpoint),
     });
-    peer.add<never, VoterEffect>(new Voter(peer, this.dossier, ballot), {
+    peer.add<never, VoterEffect>(new Voter(peer, this.fitState, ballot), {
       store: async ({ ballot, reply }) => {
         if (!this.isAloneForGood) await putRecord(storage.ballots, "ballot", ballotFormat, ballot);
         peer.send(reply.to, reply.message);
       },
     });
-    this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.dossier, draft), {
+    this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.fitState, draft), {
       proclaim: peer.proclaim,
       won: (victory) => {
         this.victory = victory;
@@ -85,15 +85,15 @@ export class Election implements Leadership, CheckpointStore {
     });
     this.propose = peer.add<ProposerEvent, never>(this.proposer, {});
 
-    const terms = [ballot, ballot.proposal, charter, checkpoint?.stamp].map((each) => each?.term ?? 0);
+    const terms = [ballot, ballot.proposal, manifest, checkpoint?.stamp].map((each) => each?.term ?? 0);
     peer.proclaim({ kind: "proclaim", term: Math.max(...terms) });
-    if (charter) this.file({ kind: "charter", charter });
+    if (manifest) this.file({ kind: "manifest", manifest });
     if (checkpoint) this.file({ kind: "checkpoint", checkpoint });
   }
 
   get outlivesMember(): boolean {
     const self = nameOf(this.peer.table.self.id);
-    return this.state !== undefined || (this.dossier.charter?.voters.some((name) => name !== self) ?? false);
+    return this.state !== undefined || (this.fitState.manifest?.voters.some((name) => name !== self) ?? false);
   }
 
   /** A dedicated coordinator with neither state nor successors takes its fit to the grave, and need leave no vote behind. */
@@ -109,7 +109,7 @@ export class Election implements Leadership, CheckpointStore {
   }
 
   get held(): SavedCheckpoint | undefined {
-    return this.dossier.checkpoint;
+    return this.fitState.checkpoint;
   }
 
   async acquire(signal: AbortSignal): Promise<Tenure> {
@@ -127,11 +127,11 @@ export class Election implements Leadership, CheckpointStore {
     }
   }
 
-  async latest({ charter, signal }: Tenure): Promise<SavedCheckpoint | undefined> {
-    const { peer, dossier } = this;
+  async latest({ manifest, signal }: Tenure): Promise<SavedCheckpoint | undefined> {
+    const { peer, fitState } = this;
     const timeoutMs = silenceMs(peer.tuning) + copyPauseMs(peer.tuning, this.held?.training.length ?? 0);
-    await peer.until(() => !dossier.isBehind, { timeoutMs, signal });
-    return this.held?.charter === charter.id ? this.held : undefined;
+    await peer.until(() => !fitState.isBehind, { timeoutMs, signal });
+    return this.held?.charter === manifest.id ? this.held : undefined;
   }
 
   async save(checkpoint: SavedCheckpoint): Promise<void> {
@@ -147,20 +147,20 @@ export class Election implements Leadership, CheckpointStore {
   private async takeOffice(outer: AbortSignal): Promise<Tenure | undefined> {
     const { peer, victory } = this;
     if (!victory) return undefined;
-    const { term, charter, proposal } = victory;
-    if (charter !== this.dossier.charter) {
-      this.file({ kind: "charter", charter });
-      await this.store("charter", charterFormat, charter);
+    const { term, manifest, proposal } = victory;
+    if (manifest !== this.fitState.manifest) {
+      this.file({ kind: "manifest", manifest });
+      await this.store("charter", manifestFormat, manifest);
     }
     peer.proclaim({ kind: "proclaim", term, leader: peer.table.self.id });
-    if (!peer.reign.leads(term)) return undefined;
-    this.announce(charter);
-    this.warnOfLowQuorum(charter);
+    if (!peer.leaderView.leads(term)) return undefined;
+    this.announce(manifest);
+    this.warnOfLowQuorum(manifest);
 
     const over = new AbortController();
     const deposed = new GaussipError("network", `Term ${term} is over.`);
     peer
-      .until(() => !peer.reign.leads(term))
+      .until(() => !peer.leaderView.leads(term))
       .then(
         () => over.abort(deposed),
         (reason) => over.abort(reason),
@@ -168,19 +168,19 @@ export class Election implements Leadership, CheckpointStore {
     const signal = AbortSignal.any([outer, over.signal]);
     return {
       term,
-      charter,
+      manifest,
       signal,
       outcome: proposal?.outcome,
       commit: (outcome) => this.commit(victory, outcome, signal),
     };
   }
 
-  private async commit({ term, charter }: Victory, outcome: Uint8Array, signal: AbortSignal): Promise<void> {
+  private async commit({ term, manifest }: Victory, outcome: Uint8Array, signal: AbortSignal): Promise<void> {
     const { peer } = this;
-    if (charter.voters.every((name) => name === nameOf(peer.table.self.id))) return;
-    const proposal = { charter: charter.id, term, outcome };
-    this.propose({ kind: "propose", charter, message: { kind: "propose", proposal } });
-    const { minNodes } = this.policyUnder(charter);
+    if (manifest.voters.every((name) => name === nameOf(peer.table.self.id))) return;
+    const proposal = { charter: manifest.id, term, outcome };
+    this.propose({ kind: "propose", manifest, message: { kind: "propose", proposal } });
+    const { minNodes } = this.policyUnder(manifest);
     if (!(await peer.until(() => this.proposer.isCarried(minNodes), { timeoutMs: peer.tuning.patienceMs, signal }))) {
       throw new GaussipError("network", "Training is done, but too few voters could be reached to agree on the model.");
     }
@@ -190,24 +190,24 @@ export class Election implements Leadership, CheckpointStore {
     );
   }
 
-  private policyUnder(charter: Charter): Charter["policy"] {
-    return (this.draft ?? charter).policy;
+  private policyUnder(manifest: Manifest): Manifest["policy"] {
+    return (this.draft ?? manifest).policy;
   }
 
   /** Gossip would bring the news too, but more slowly. */
-  private announce(charter: Charter): void {
+  private announce(manifest: Manifest): void {
     const { peer } = this;
     const linked = peer.table.neighbors().filter(({ id, electable }) => electable || peer.table.contacts.has(id));
     const idsOf = (areElectable: boolean) =>
       linked.flatMap(({ id, electable }) => (electable === areElectable ? id : []));
-    peer.send(idsOf(true), { kind: "charter", charter });
+    peer.send(idsOf(true), { kind: "charter", charter: manifest });
     peer.send(idsOf(false), { kind: "banner" });
   }
 
   /** With a single voter there is never a second leader. */
-  private warnOfLowQuorum(charter: Charter): void {
-    const { nodes, minNodes } = this.policyUnder(charter);
-    if (charter.voters.length === 1 || minNodes >= majorityOf(nodes)) return;
+  private warnOfLowQuorum(manifest: Manifest): void {
+    const { nodes, minNodes } = this.policyUnder(manifest);
+    if (manifest.voters.length === 1 || minNodes >= majorityOf(nodes)) return;
     this.peer.warn(
       `--min-nodes ${minNodes} is no majority of ${nodes}, so if the network splits, its two sides can end with different models.`,
     );

@@ -5,7 +5,7 @@ import { count, type MessageOf, proposalSchema } from "../../protocol/messages.t
 import type { Peer } from "../../protocol/peer.ts";
 import type { Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
-import type { Dossier } from "./fit-state.ts";
+import type { FitState } from "./fit-state.ts";
 
 /** What a voter must remember through a crash. */
 const ballotSchema = z.strictObject({
@@ -25,21 +25,21 @@ export type VoterEffect = { readonly kind: "store"; readonly ballot: Ballot; rea
  * vote, so all leaders announce the same one: this is the acceptor of single-decree Paxos.
  */
 export class Voter implements Machine<never, VoterEffect> {
-  private readonly view: Pick<Peer, "table" | "reign">;
-  private readonly dossier: Pick<Dossier, "charter">;
+  private readonly view: Pick<Peer, "table" | "leaderView">;
+  private readonly fitState: Pick<FitState, "manifest">;
   private ballot: Ballot;
 
-  /** The reign must already have reached the ballot's terms. */
-  constructor(view: Voter["view"], dossier: Voter["dossier"], ballot: Ballot) {
+  /** The leader view must already have reached the ballot's terms. */
+  constructor(view: Voter["view"], fitState: Voter["fitState"], ballot: Ballot) {
     this.view = view;
-    this.dossier = dossier;
+    this.fitState = fitState;
     this.ballot = ballot;
   }
 
   *step(event: PeerEvent): Effects<VoterEffect> {
     if (event.kind !== "received") return;
     const { from, message } = event;
-    const { reign } = this.view;
+    const { leaderView } = this.view;
     if (message.kind === "canvass") {
       const { term, binding } = message;
       if (!this.favors(from, message)) return yield send(from, { kind: "banner" });
@@ -47,20 +47,20 @@ export class Voter implements Machine<never, VoterEffect> {
       this.ballot = { ...this.ballot, term, votedFor: from };
       const reply = send(from, { kind: "vote", term, binding, proposal: this.ballot.proposal });
       yield { kind: "store", ballot: this.ballot, reply };
-    } else if (message.kind === "propose" && message.proposal.term === reign.term && from === reign.leader) {
+    } else if (message.kind === "propose" && message.proposal.term === leaderView.term && from === leaderView.leader) {
       this.ballot = { ...this.ballot, proposal: message.proposal };
-      yield { kind: "store", ballot: this.ballot, reply: send(from, { kind: "stored", term: reign.term }) };
+      yield { kind: "store", ballot: this.ballot, reply: send(from, { kind: "stored", term: leaderView.term }) };
     }
   }
 
-  private favors(candidate: string, { term, binding, charter, jobDigest }: MessageOf<"canvass">): boolean {
-    const { table, reign } = this.view;
-    const held = this.dossier.charter;
-    // A job is founded once. The banner on the refusal leads the candidate to the charter that it lacks.
-    const outdated = held && (charter === undefined ? jobDigest === held.jobDigest : charter < held.term);
+  private favors(candidate: string, { term, binding, charter: manifest, jobDigest }: MessageOf<"canvass">): boolean {
+    const { table, leaderView } = this.view;
+    const held = this.fitState.manifest;
+    // A job is founded once. The banner on the refusal leads the candidate to the manifest that it lacks.
+    const outdated = held && (manifest === undefined ? jobDigest === held.jobDigest : manifest < held.term);
     if (outdated || !table.ownsName) return false;
     // A trial vote binds nobody and raises no term, so a member that is merely cut off cannot unseat a live leader.
-    if (!binding) return term > reign.term && (reign.liveLeader ?? candidate) === candidate;
-    return term === reign.term && (this.ballot.term < term || this.ballot.votedFor === candidate);
+    if (!binding) return term > leaderView.term && (leaderView.liveLeader ?? candidate) === candidate;
+    return term === leaderView.term && (this.ballot.term < term || this.ballot.votedFor === candidate);
   }
 }

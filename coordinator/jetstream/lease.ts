@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { nameOf, randomToken } from "../../protocol/member.ts";
-import type { Charter, SavedCheckpoint } from "../../protocol/messages.ts";
+import type { Manifest, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Bucket } from "../../protocol/nats/bucket.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { awaitStart } from "../../protocol/start.ts";
-import { charterFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
+import { manifestFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { assert, GaussipError } from "../../shared/errors.ts";
 import { encodeContainer } from "../../shared/formats/container.ts";
@@ -31,7 +31,7 @@ interface Term {
   stopCopying?: () => Promise<void>;
 }
 
-/** Leadership by a lease in JetStream, which also holds the charter, the checkpoint, the summaries and the outcome. */
+/** Leadership by a lease in JetStream, which also holds the manifest, the checkpoint, the summaries and the outcome. */
 export class Lease implements Leadership, CheckpointStore {
   readonly outlivesMember = true;
   readonly isDurable = true;
@@ -103,7 +103,7 @@ export class Lease implements Leadership, CheckpointStore {
     const everybody = peer.table.live().map(({ id }) => id);
     peer.send(everybody, { kind: "banner" });
     const deposed = new GaussipError("network", `Term ${number} is over.`);
-    peer.until(() => !peer.reign.leads(number), { signal }).then(() => term.end(deposed), term.end);
+    peer.until(() => !peer.leaderView.leads(number), { signal }).then(() => term.end(deposed), term.end);
     this.throughout(term, this.renew(term));
     return term;
   }
@@ -130,11 +130,11 @@ export class Lease implements Leadership, CheckpointStore {
     const { writer, signal } = term;
     const fit = this.vacancy.fitIn(writer.entry);
     await writer.sweep();
-    const charter = fit ? await writer.read(fit.charter, charterFormat) : await this.found(term);
+    const manifest = fit ? await writer.read(fit.charter, manifestFormat) : await this.found(term);
     const outcome = fit?.finished && writer.entry.outcome ? await writer.download(writer.entry.outcome) : undefined;
-    if (!outcome && charter.policy.shards) this.throughout(term, pool.lease(charter, signal));
-    if (!outcome && (draft ?? charter).policy.replicas > 0) this.startCopying(term);
-    return { term: writer.entry.term, charter, signal, outcome, commit: (result) => this.commit(term, result) };
+    if (!outcome && manifest.policy.shards) this.throughout(term, pool.lease(manifest, signal));
+    if (!outcome && (draft ?? manifest).policy.replicas > 0) this.startCopying(term);
+    return { term: writer.entry.term, manifest, signal, outcome, commit: (result) => this.commit(term, result) };
   }
 
   private startCopying(term: Term): void {
@@ -151,7 +151,7 @@ export class Lease implements Leadership, CheckpointStore {
   }
 
   /** A pool's shards are founders in their own right, since no worker is tied to them. */
-  private async found({ writer, signal }: Term): Promise<Charter> {
+  private async found({ writer, signal }: Term): Promise<Manifest> {
     const { peer, bucket, draft } = this.parts;
     assert(draft, "a job to found");
     const { nodes, shards } = draft.policy;
@@ -167,11 +167,11 @@ export class Lease implements Leadership, CheckpointStore {
     }
     const founders = [...namesOf(false).sort(), ...(shards ?? [])];
     const voters = [nameOf(peer.table.self.id)];
-    const charter = { ...draft, id: randomToken(peer.random), term: writer.entry.term, founders, voters };
-    const blob = await writer.upload(encodeContainer(charterFormat, charter));
+    const manifest = { ...draft, id: randomToken(peer.random), term: writer.entry.term, founders, voters };
+    const blob = await writer.upload(encodeContainer(manifestFormat, manifest));
     await writer.write({ fit: { jobDigest: draft.jobDigest, charter: blob, finished: false } });
     await eraseSummaries(bucket.until(signal));
-    return charter;
+    return manifest;
   }
 
   private async commit({ writer, signal, stopCopying }: Term, outcome: Uint8Array): Promise<void> {

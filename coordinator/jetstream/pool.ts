@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { nameOf } from "../../protocol/member.ts";
-import type { Charter } from "../../protocol/messages.ts";
+import type { Manifest } from "../../protocol/messages.ts";
 import { type Bucket, pointerFormat } from "../../protocol/nats/bucket.ts";
 import { shardLeasesFormat, shardLeasesKey } from "../../protocol/nats/shard-leases.ts";
 import type { Peer } from "../../protocol/peer.ts";
@@ -55,12 +55,12 @@ export class Pool {
   }
 
   /** Runs until the signal aborts, or the last worker has given up on its shards. */
-  async lease({ id: charter, policy }: Charter, signal: AbortSignal): Promise<never> {
+  async lease({ id: manifestId, policy }: Manifest, signal: AbortSignal): Promise<never> {
     const { peer } = this;
     const bucket = this.bucket.until(signal);
     const graceEndsMs = peer.now() + gracePeriods * peer.tuning.periodMs;
     const former = await bucket.getLarge(shardLeasesKey, shardLeasesFormat);
-    let held: Holdings = new Map(former?.charter === charter ? former.workers : []);
+    let held: Holdings = new Map(former?.charter === manifestId ? former.workers : []);
     let revision: number | undefined;
     for (;;) {
       this.probeStrangers();
@@ -73,7 +73,10 @@ export class Pool {
       const isCurrent =
         revision !== undefined && revision === (await bucket.get(shardLeasesKey, pointerFormat))?.revision;
       if (!isCurrent || !isDeepStrictEqual(next, held)) {
-        revision = await bucket.putLarge(shardLeasesKey, shardLeasesFormat, { charter, workers: [...next] });
+        revision = await bucket.putLarge(shardLeasesKey, shardLeasesFormat, {
+          charter: manifestId,
+          workers: [...next],
+        });
         held = next;
       }
       await peer.pause(peer.tuning.retryMs, signal);

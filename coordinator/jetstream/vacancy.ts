@@ -48,7 +48,7 @@ export class Vacancy {
       revision = seen.revision;
       const isAble = this.fitIn(seen.value) !== undefined || this.jobDigest !== undefined;
       if (isAble && this.isVacant(seen.value, (peer.now() - sinceMs) / periodMs)) {
-        const term = Math.max(seen.value.term, peer.reign.term) + 1;
+        const term = Math.max(seen.value.term, peer.leaderView.term) + 1;
         const writer = await EntryWriter.take(this.bucket, seen, peer.table.self.id, term);
         if (writer) return writer;
       } else if (isAble && !told) {

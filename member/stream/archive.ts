@@ -1,53 +1,53 @@
 import { createHash } from "node:crypto";
-import type { Bulletin } from "../../protocol/messages.ts";
-import { bulletinFormat } from "../../protocol/state/formats.ts";
+import type { Publication } from "../../protocol/messages.ts";
+import { publicationFormat } from "../../protocol/state/formats.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
-import type { Shelf } from "../../protocol/state/store.ts";
-import { termsIn } from "../../protocol/stream/board.ts";
-import { termsTopic } from "../../protocol/stream/publications.ts";
+import type { BlobStore } from "../../protocol/state/store.ts";
+import { configIn } from "../../protocol/stream/board.ts";
+import { configTopic } from "../../protocol/stream/publications.ts";
 import { inputError } from "../../shared/errors.ts";
 
 const prefix = "bulletin-";
 const keyOf = (topic: string) => prefix + createHash("sha256").update(topic).digest("hex").slice(0, 32);
 
-/** Keeps other members' bulletins on a shelf, so that a restart does not forget the nodes that are down meanwhile. */
+/** Keeps other members' publications in a store, so that a restart does not forget the nodes that are down meanwhile. */
 export class Archive {
-  readonly #shelf: Shelf | undefined;
-  readonly #saved = new Map<string, Bulletin>();
+  readonly #storage: BlobStore | undefined;
+  readonly #saved = new Map<string, Publication>();
 
-  constructor(shelf: Shelf | undefined) {
-    this.#shelf = shelf;
+  constructor(storage: BlobStore | undefined) {
+    this.#storage = storage;
   }
 
   /** The terms first: those that were kept, or else the `given`. */
-  async load(given: Bulletin | undefined): Promise<Bulletin[]> {
-    const shelf = this.#shelf;
-    for (const key of (await shelf?.keys())?.filter((name) => name.startsWith(prefix)) ?? []) {
-      const bulletin = shelf && (await getRecord(shelf, key, bulletinFormat));
-      if (bulletin) this.#saved.set(bulletin.topic, bulletin);
+  async load(given: Publication | undefined): Promise<Publication[]> {
+    const storage = this.#storage;
+    for (const key of (await storage?.keys())?.filter((name) => name.startsWith(prefix)) ?? []) {
+      const publication = storage && (await getRecord(storage, key, publicationFormat));
+      if (publication) this.#saved.set(publication.topic, publication);
     }
-    if (!this.#saved.has(termsTopic)) await this.#clear();
-    const terms = this.#saved.get(termsTopic) ?? given;
-    if (terms && given && termsIn(terms).origin !== termsIn(given).origin) {
+    if (!this.#saved.has(configTopic)) await this.#clear();
+    const config = this.#saved.get(configTopic) ?? given;
+    if (config && given && configIn(config).origin !== configIn(given).origin) {
       throw inputError(
         "The --state folder holds a stream of another job, model or --half-life. Give the same as before, or another folder.",
       );
     }
-    return terms ? [terms, ...[...this.#saved.values()].filter((bulletin) => bulletin !== terms)] : [];
+    return config ? [config, ...[...this.#saved.values()].filter((publication) => publication !== config)] : [];
   }
 
-  /** Without their terms, nothing tells what bulletins mean. */
+  /** Without their configuration, nothing tells what publications mean. */
   async #clear(): Promise<void> {
-    for (const topic of this.#saved.keys()) await this.#shelf?.delete(keyOf(topic));
+    for (const topic of this.#saved.keys()) await this.#storage?.delete(keyOf(topic));
     this.#saved.clear();
   }
 
   /** In order, so that the terms are kept before anything that rests on them. */
-  async save(bulletins: readonly Bulletin[]): Promise<void> {
-    for (const bulletin of bulletins) {
-      if (!this.#shelf || this.#saved.get(bulletin.topic) === bulletin) continue;
-      await putRecord(this.#shelf, keyOf(bulletin.topic), bulletinFormat, bulletin);
-      this.#saved.set(bulletin.topic, bulletin);
+  async save(publications: readonly Publication[]): Promise<void> {
+    for (const publication of publications) {
+      if (!this.#storage || this.#saved.get(publication.topic) === publication) continue;
+      await putRecord(this.#storage, keyOf(publication.topic), publicationFormat, publication);
+      this.#saved.set(publication.topic, publication);
     }
   }
 }

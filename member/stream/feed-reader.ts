@@ -3,14 +3,14 @@ import { type Chunk, cursorSchema, type Feed } from "../../node-agent/feeds/feed
 import type { StreamGuard } from "../../node-agent/policy/stream.ts";
 import { nameOf } from "../../protocol/member.ts";
 import { getRecord, putRecord } from "../../protocol/state/records.ts";
-import { termsTopic } from "../../protocol/stream/publications.ts";
+import { configTopic } from "../../protocol/stream/publications.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { trainingColumns } from "../../shared/frame.ts";
 import { accumulatorSchema, emptyAccumulator } from "../../shared/stream/accumulator.ts";
-import type { Terms } from "../../shared/stream/config.ts";
-import { faultInTally } from "../../shared/stream/running-sum.ts";
+import type { StreamConfig } from "../../shared/stream/config.ts";
+import { faultInRunningSum } from "../../shared/stream/running-sum.ts";
 import { formatCount, plural } from "../../shared/text.ts";
 import { LineParser, type TableOptions } from "../../table/index.ts";
 import { pause, Seldom, type StreamParts } from "./parts.ts";
@@ -20,7 +20,7 @@ const skippedSchema = z.strictObject({ bad: count, incomplete: count, outside: c
 
 /** One record, so that the cursor and the sums of all before it are saved together or not at all. */
 const progressSchema = z.strictObject({
-  /** The name under which other members hold the tally. */
+  /** The name under which other members hold the running sum. */
   node: z.string(),
   /** That of the terms. */
   origin: z.string(),
@@ -49,42 +49,42 @@ export interface Following {
 const trickleBytes = 2 ** 14;
 const gatherMs = 50;
 
-/** Absorbs a feed's readings, and publishes their tally. */
-export class Follower {
+/** Absorbs a feed's readings, and publishes their running sum. */
+export class FeedReader {
   readonly #member: StreamParts;
   readonly #following: Following;
-  readonly #terms: Terms;
+  readonly #config: StreamConfig;
   readonly #complaints = new Seldom();
   readonly #reports = new Seldom();
   #progress: Progress;
   #committed: Progress;
 
-  static async resume(member: StreamParts, following: Following, terms: Terms): Promise<Follower> {
-    const saved = member.shelf && (await getRecord(member.shelf, progressKey, progressFormat));
+  static async resume(member: StreamParts, following: Following, config: StreamConfig): Promise<FeedReader> {
+    const saved = member.storage && (await getRecord(member.storage, progressKey, progressFormat));
     const node = nameOf(member.peer.table.self.id);
     if (saved && saved.node !== node) {
       throw inputError(
         `The --state folder holds the readings of "${saved.node}", which would count twice under another name. Give --name ${saved.node}.`,
       );
     }
-    const { origin } = terms;
-    if (saved && (saved.origin !== origin || faultInTally(terms, saved.accumulator.tally))) {
+    const { origin } = config;
+    if (saved && (saved.origin !== origin || faultInRunningSum(config, saved.accumulator.tally))) {
       throw inputError("The --state folder holds the readings of another stream. Give this one another folder.");
     }
     const fresh = {
       node,
       origin,
-      accumulator: emptyAccumulator(terms),
+      accumulator: emptyAccumulator(config),
       skipped: { bad: 0, incomplete: 0, outside: 0 },
     };
-    return new Follower(member, following, terms, saved ?? fresh);
+    return new FeedReader(member, following, config, saved ?? fresh);
   }
 
-  private constructor(member: StreamParts, following: Following, terms: Terms, progress: Progress) {
-    following.guard?.admit(terms);
+  private constructor(member: StreamParts, following: Following, config: StreamConfig, progress: Progress) {
+    following.guard?.admit(config);
     this.#member = member;
     this.#following = following;
-    this.#terms = terms;
+    this.#config = config;
     this.#progress = progress;
     this.#committed = progress;
   }
@@ -101,7 +101,7 @@ export class Follower {
     try {
       const { table } = this.#following;
       const headless = feed.isHeadless && !table.columnNames ? { header: "{}", line: 2 } : undefined;
-      const columns = trainingColumns(this.#terms.spec.frame);
+      const columns = trainingColumns(this.#config.spec.frame);
       const parser = new LineParser(feed.name, columns, table, (feed.resumes && place) || headless);
       if (this.intake.absorbed > 0) this.#publish();
       await this.#follow(feed, parser, signal);
@@ -131,13 +131,17 @@ export class Follower {
     const { board, workers, notify } = this.#member;
     const { values: cells, bad, fault } = await parser.parse(lines);
     const before = this.#progress;
-    const wanted = board.lesson.values;
+    const wanted = board.learnedValues.values;
     const values =
-      this.#following.guard?.allows(this.#terms, wanted) === false ? before.accumulator.tally.values : wanted;
+      this.#following.guard?.allows(this.#config, wanted) === false ? before.accumulator.tally.values : wanted;
     const { accumulator, incomplete, outside } =
       cells.length === 0
         ? { accumulator: before.accumulator, incomplete: 0, outside: 0 }
-        : await workers.run("absorb", [this.#terms, before.accumulator, { cells, values, seconds: Date.now() / 1000 }]);
+        : await workers.run("absorb", [
+            this.#config,
+            before.accumulator,
+            { cells, values, seconds: Date.now() / 1000 },
+          ]);
     const skipped = {
       bad: before.skipped.bad + bad + torn,
       incomplete: before.skipped.incomplete + incomplete,
@@ -152,9 +156,9 @@ export class Follower {
     const progress = this.#progress;
     const fresh = progress.accumulator.tally.readings - this.intake.absorbed;
     if (progress === this.#committed || (fresh > 0 && fresh < this.#following.minBatch)) return false;
-    const { shelf, archive, board, onEvent } = this.#member;
-    await archive.save([board.bulletins.held.get(termsTopic) ?? []].flat());
-    if (shelf) await putRecord(shelf, progressKey, progressFormat, progress);
+    const { storage, archive, board, onEvent } = this.#member;
+    await archive.save([board.publications.held.get(configTopic) ?? []].flat());
+    if (storage) await putRecord(storage, progressKey, progressFormat, progress);
     this.#committed = progress;
     if (fresh > 0) this.#publish();
     const message = this.#reports.isDue() ? `Absorbed ${plural(this.intake.absorbed, "reading")}.` : undefined;
@@ -164,7 +168,7 @@ export class Follower {
 
   #publish(): void {
     this.#following.guard?.countPublication();
-    this.#member.board.postTally(this.#committed.accumulator.tally);
+    this.#member.board.postRunningSum(this.#committed.accumulator.tally);
   }
 }
 

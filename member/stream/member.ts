@@ -4,8 +4,8 @@ import { nodeOfTopic } from "../../protocol/stream/publications.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
-import { Follower, type Following, type Intake } from "./feed-reader.ts";
-import { Keeper, type Keeping } from "./model-keeper.ts";
+import { FeedReader, type Following, type Intake } from "./feed-reader.ts";
+import { type Keeping, ModelKeeper } from "./model-keeper.ts";
 import { pause, type StreamParts } from "./parts.ts";
 
 /** A sensor follows, a coordinator keeps, and a node of a mesh does both. */
@@ -22,8 +22,8 @@ const archivePeriods = 5;
 export class StreamMember {
   readonly #member: StreamParts;
   readonly #duties: StreamDuties;
-  #follower: Follower | undefined;
-  #keeper: Keeper | undefined;
+  #reader: FeedReader | undefined;
+  #keeper: ModelKeeper | undefined;
 
   constructor(member: StreamParts, duties: StreamDuties) {
     this.#member = member;
@@ -35,7 +35,7 @@ export class StreamMember {
   }
 
   get intake(): Intake | undefined {
-    return this.#follower?.intake;
+    return this.#reader?.intake;
   }
 
   /** A stream has no end of its own, so the signal is an order to finish, and no failure. */
@@ -43,16 +43,16 @@ export class StreamMember {
     const member = this.#member;
     const { peer, board } = member;
     const { following, keeping, stays } = this.#duties;
-    if (!board.terms) peer.notice({ event: "waiting", message: "Waiting for a member that knows the job." });
-    await awaitStart(peer, () => !!board.terms || signal.aborted);
-    if (!board.terms) return;
-    this.#follower = following && (await Follower.resume(member, following, board.terms));
-    this.#keeper = keeping && new Keeper(member, keeping, board.terms);
+    if (!board.config) peer.notice({ event: "waiting", message: "Waiting for a member that knows the job." });
+    await awaitStart(peer, () => !!board.config || signal.aborted);
+    if (!board.config) return;
+    this.#reader = following && (await FeedReader.resume(member, following, board.config));
+    this.#keeper = keeping && new ModelKeeper(member, keeping, board.config);
 
     const over = new AbortController();
     const meanwhile = AbortSignal.any([signal, peer.signal, over.signal]);
     const tasks = [
-      this.#follower?.run(meanwhile).then(() => stays || over.abort()),
+      this.#reader?.run(meanwhile).then(() => stays || over.abort()),
       this.#keeper?.run(meanwhile),
       this.#keepArchive(meanwhile),
     ];
@@ -70,24 +70,24 @@ export class StreamMember {
     }
   }
 
-  /** This node's own tally is saved with its cursor. */
+  /** This node's own running sum is saved with its cursor. */
   #archive(): Promise<void> {
     const { archive, board, peer } = this.#member;
     const name = nameOf(peer.table.self.id);
-    return archive.save([...board.bulletins.held.values()].filter(({ topic }) => nodeOfTopic(topic) !== name));
+    return archive.save([...board.publications.held.values()].filter(({ topic }) => nodeOfTopic(topic) !== name));
   }
 
-  /** Waits until another member has the last tally: patiently if the readings have ended, and briefly if told to stop. */
+  /** Waits until another member has the last running sum: patiently if the readings have ended, and briefly if told to stop. */
   async #handOver(signal: AbortSignal): Promise<void> {
-    const { peer, board, shelf, notify } = this.#member;
+    const { peer, board, storage, notify } = this.#member;
     const { table, tuning } = peer;
     const hasHolder = () => table.live().some(({ wantsModel }) => wantsModel);
     if (!this.intake?.absorbed || (table.self.seeds.length === 0 && !hasHolder())) return;
-    const isCopied = () => board.bulletins.isCopied;
+    const isCopied = () => board.publications.isCopied;
     await peer.until(() => isCopied() || signal.aborted, { timeoutMs: tuning.patienceMs });
     await peer.until(() => isCopied() || !hasHolder(), { timeoutMs: silenceMs(tuning) / 2 });
     if (isCopied()) return;
-    const message = `No other member has this node's last readings.${shelf ? " The same command will send them." : ""}`;
+    const message = `No other member has this node's last readings.${storage ? " The same command will send them." : ""}`;
     if (signal.aborted) notify(message);
     else throw new GaussipError("network", `${message} None came within ${tuning.patienceMs / 1000} s (--patience).`);
   }

@@ -3,7 +3,7 @@ import { Model } from "../../library/model.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
-import type { Terms } from "../../shared/stream/config.ts";
+import type { StreamConfig } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
 import { pause, Seldom, type StreamParts } from "./parts.ts";
 
@@ -23,27 +23,27 @@ const fewestToLearnFrom = ({ spec: { basis } }: ModelData): number =>
   Math.max(fewestForAKernel, basis.kind === "inducing" ? basis.size : 0);
 
 /** Keeps the model of all nodes' readings current, and learns its values anew from time to time. */
-export class Keeper {
+export class ModelKeeper {
   model: ModelData | undefined;
   readonly #member: StreamParts;
   readonly #keeping: Keeping;
-  readonly #terms: Terms;
+  readonly #config: StreamConfig;
   readonly #reports = new Seldom();
   readonly #startedMs = performance.now();
   #edition = 0;
   #updates = 0;
 
-  constructor(member: StreamParts, keeping: Keeping, terms: Terms) {
+  constructor(member: StreamParts, keeping: Keeping, config: StreamConfig) {
     this.#member = member;
     this.#keeping = keeping;
-    this.#terms = terms;
+    this.#config = config;
   }
 
   async run(signal: AbortSignal): Promise<void> {
     await Promise.all([this.#keepCurrent(signal), this.#learns && this.#keepLearning(signal)]);
   }
 
-  /** Takes in the last tallies. `learns`: the readings have ended, so the values should suit them all. */
+  /** Takes in the last running sums. `learns`: the readings have ended, so the values should suit them all. */
   async finish(learns: boolean): Promise<void> {
     await this.#update();
     if (learns && this.#learns && this.#hasNewReadings()) await this.#learn();
@@ -51,7 +51,7 @@ export class Keeper {
   }
 
   get #learns(): boolean {
-    const { job, isTrained } = this.#terms;
+    const { job, isTrained } = this.#config;
     return this.#keeping.refreshMs > 0 && (isTrained || job.steps !== 0);
   }
 
@@ -64,10 +64,11 @@ export class Keeper {
 
   async #update(): Promise<void> {
     const { board, workers } = this.#member;
-    if (this.#edition === board.edition || ![...board.tallies.values()].some(({ readings }) => readings > 0)) return;
+    if (this.#edition === board.edition || ![...board.runningSums.values()].some(({ readings }) => readings > 0))
+      return;
     this.#edition = board.edition;
     const model = await this.#unlessNumerical(
-      workers.run("pooledModel", [this.#terms, board.lesson.values, board.tallies]),
+      workers.run("pooledModel", [this.#config, board.learnedValues.values, board.runningSums]),
     );
     if (!model) return;
     this.model = model;
@@ -80,8 +81,9 @@ export class Keeper {
   #warnOfGuesses(model: ModelData): void {
     const { board, notify } = this.#member;
     const fewest = fewestToLearnFrom(model);
-    if (!this.#learns || this.#terms.isTrained || board.lesson.readings > 0 || model.training.rows >= fewest) return;
-    const fading = this.#terms.halfLife === undefined ? "" : " Faded readings count for less.";
+    if (!this.#learns || this.#config.isTrained || board.learnedValues.readings > 0 || model.training.rows >= fewest)
+      return;
+    const fading = this.#config.halfLife === undefined ? "" : " Faded readings count for less.";
     const sooner = fewest > fewestForAKernel ? " Fewer --inducing, or --basis spline, would learn sooner." : "";
     notify(`The kernel and the noise are guesses until the model holds ${fewest} readings.${fading}${sooner}`);
   }
@@ -111,17 +113,21 @@ export class Keeper {
     const { board, peer, everyMs } = this.#member;
     const rivals = () => peer.table.live().filter(({ wantsModel }) => wantsModel).length;
     while (!signal.aborted) {
-      const { lesson } = board;
+      const { learnedValues } = board;
       const [sinceMs, lot] = [performance.now(), peer.random()];
       let dueMs: number | undefined;
-      while (!signal.aborted && board.lesson === lesson && !(dueMs !== undefined && performance.now() >= dueMs)) {
+      while (
+        !signal.aborted &&
+        board.learnedValues === learnedValues &&
+        !(dueMs !== undefined && performance.now() >= dueMs)
+      ) {
         await pause(Math.min(everyMs, 250), signal);
-        const hasDoubled = this.model && readingsIn(this.model) >= 2 * lesson.readings;
+        const hasDoubled = this.model && readingsIn(this.model) >= 2 * learnedValues.readings;
         if (this.#hasNewReadings() && (hasDoubled || performance.now() - sinceMs >= this.#keeping.refreshMs)) {
           dueMs ??= performance.now() + lot * rivals() * peer.tuning.periodMs;
         }
       }
-      if (signal.aborted || board.lesson !== lesson) continue;
+      if (signal.aborted || board.learnedValues !== learnedValues) continue;
       const learned = await this.#learn(signal).catch((error) => signal.aborted || Promise.reject(error));
       if (!learned) await pause(this.#keeping.refreshMs, signal);
     }
@@ -130,14 +136,15 @@ export class Keeper {
   #hasNewReadings(): boolean {
     const { model } = this;
     if (!model || model.training.rows < fewestToLearnFrom(model)) return false;
-    return readingsIn(model) !== this.#member.board.lesson.readings;
+    return readingsIn(model) !== this.#member.board.learnedValues.readings;
   }
 
   async #learn(signal?: AbortSignal): Promise<boolean> {
     const { model } = this;
     const { board, workers } = this.#member;
-    const values = model && (await this.#unlessNumerical(workers.run("refreshedValues", [this.#terms, model], signal)));
-    if (model && values) board.postLesson({ values, readings: readingsIn(model) });
+    const values =
+      model && (await this.#unlessNumerical(workers.run("refreshedValues", [this.#config, model], signal)));
+    if (model && values) board.postLearnedValues({ values, readings: readingsIn(model) });
     return values !== undefined;
   }
 

@@ -20,8 +20,8 @@ import { inputError } from "../../shared/errors.ts";
 import { boundsSchema } from "../../shared/features/options.ts";
 import { jobKeys } from "../../shared/job/job.ts";
 import { flagOf } from "../../shared/job/option-schemas.ts";
-import type { Terms } from "../../shared/stream/config.ts";
-import { declaredTerms, trainedTerms } from "../../training/stream-config.ts";
+import type { StreamConfig } from "../../shared/stream/config.ts";
+import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
 import type { NetworkOptions } from "../options.ts";
 import type { Following } from "./feed-reader.ts";
 
@@ -51,7 +51,7 @@ export interface StreamOptions extends NetworkOptions, HttpOptions, SiteOptions,
 }
 
 /** Options of a fit, each with the reason why a stream has no use for it. */
-const misfits: readonly (readonly [keys: readonly string[], reason: string])[] = [
+const conflicts: readonly (readonly [keys: readonly string[], reason: string])[] = [
   [["secure"], "hides single nodes' summaries, and a stream publishes just those. Leave it out, or use a fit"],
   [["serve"], "keeps a fit's nodes up for their rows, which a stream discards. Give --http to serve its model"],
   [["data"], "is for a fit. A stream reads its rows with --follow"],
@@ -67,8 +67,8 @@ const misfits: readonly (readonly [keys: readonly string[], reason: string])[] =
 ];
 
 /** @internal */
-export function refuseMisfits(options: object): void {
-  for (const [keys, reason] of misfits) refuseAny(options, keys, reason);
+export function refuseConflicts(options: object): void {
+  for (const [keys, reason] of conflicts) refuseAny(options, keys, reason);
 }
 
 /** A NATS login may be for `follow` alone, while the members meet over sockets. @internal */
@@ -79,10 +79,10 @@ export function ofNetwork(options: StreamOptions): NetworkOptions {
 }
 
 /** Undefined if they are to come from a peer, or from the state. @internal */
-export async function termsFrom(options: StreamOptions): Promise<Terms | undefined> {
+export async function configFrom(options: StreamOptions): Promise<StreamConfig | undefined> {
   if (options.model !== undefined) {
     refuseJobBesideModel(options);
-    return trainedTerms(await modelData(options.model), options);
+    return trainedConfig(await modelData(options.model), options);
   }
   const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
   if (stray === undefined) return undefined;
@@ -92,10 +92,10 @@ export async function termsFrom(options: StreamOptions): Promise<Terms | undefin
       `${flagOf(stray)} is the same for all members, and goes with --target and --bounds, or with --model.`,
     );
   }
-  if (basis !== "inducing") return declaredTerms(await resolveJob({ ...options, target }), options);
+  if (basis !== "inducing") return declaredConfig(await resolveJob({ ...options, target }), options);
   // A fit places inducing points by its rows, and so takes no bounds for them.
   const job = await resolveJob({ ...options, target, bounds: undefined });
-  return declaredTerms({ ...job, bounds: valuesOf({ bounds: boundsSchema }, options).bounds }, options);
+  return declaredConfig({ ...job, bounds: valuesOf({ bounds: boundsSchema }, options).bounds }, options);
 }
 
 /** @internal */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { RunOptions } from "../../io/events.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import type { Shelf } from "../../protocol/state/store.ts";
+import type { BlobStore } from "../../protocol/state/store.ts";
 import type { StreamBoard } from "../../protocol/stream/board.ts";
 import type { Archive } from "./archive.ts";
 import type { Workers } from "./workers.ts";
@@ -12,7 +12,7 @@ export interface StreamParts {
   readonly board: StreamBoard;
   readonly workers: Workers;
   /** The state folder, if there is one. */
-  readonly shelf: Shelf | undefined;
+  readonly storage: BlobStore | undefined;
   readonly archive: Archive;
   /** The least time between two publications, and between two models. */
   readonly everyMs: number;

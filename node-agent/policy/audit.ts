@@ -3,7 +3,7 @@ import { appendFileSync, closeSync, openSync } from "node:fs";
 import { encode } from "../../protocol/codec.ts";
 import { nameOf } from "../../protocol/member.ts";
 import { type AnyAsk, compareStamps, isAsk, type Message } from "../../protocol/messages.ts";
-import type { Post } from "../../protocol/messenger.ts";
+import type { Messenger } from "../../protocol/messenger.ts";
 import type { Route } from "../../protocol/transport.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { formatKernel } from "../../shared/kernels/format.ts";
@@ -71,14 +71,14 @@ export class Audit {
   }
 
   /** The same post, with all that it sends recorded. */
-  watch(post: Post): Post {
+  watch(messenger: Messenger): Messenger {
     return {
-      address: post.address,
-      traffic: post.traffic,
-      disconnect: (peer) => post.disconnect(peer),
-      close: () => post.close(),
+      address: messenger.address,
+      traffic: messenger.traffic,
+      disconnect: (peer) => messenger.disconnect(peer),
+      close: () => messenger.close(),
       listen: (receive) =>
-        post.listen((event) => {
+        messenger.listen((event) => {
           if (event.kind === "received" && isAsk(event.message)) {
             this.#asks = [...this.#asks.slice(1 - mostAsksKept), event.message];
           }
@@ -87,7 +87,7 @@ export class Audit {
       send: (to, envelope) => {
         if (this.#isBroken || to.length === 0) return;
         this.#note(to, envelope.message);
-        post.send(to, envelope);
+        messenger.send(to, envelope);
       },
     };
   }

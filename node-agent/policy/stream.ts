@@ -1,12 +1,12 @@
 import { GaussipError } from "../../shared/errors.ts";
 import { trainingColumns } from "../../shared/frame.ts";
-import { queryFor, specAt, type Terms, valuesOf } from "../../shared/stream/config.ts";
+import { queryFor, type StreamConfig, specAt, valuesOf } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
 import { checkContent, contentOf } from "./content.ts";
 import { limitsOf } from "./host.ts";
 import { refusal, type SitePolicy } from "./rules.ts";
 
-/** Holds a stream to a site's policy. A tally is one site's own summary, and goes to every member that keeps a model. */
+/** Holds a stream to a site's policy. A running sum is one site's own summary, and goes to every member that keeps a model. */
 export class StreamGuard {
   readonly #policy: SitePolicy;
   #publications = 0;
@@ -23,16 +23,16 @@ export class StreamGuard {
   }
 
   /** Throws a refusal unless the policy allows the stream at these values. */
-  admit(terms: Terms, values = valuesOf(terms.spec)): void {
-    const spec = specAt(terms, { values, epoch: 0 });
+  admit(config: StreamConfig, values = valuesOf(config.spec)): void {
+    const spec = specAt(config, { values, epoch: 0 });
     const columns = trainingColumns(spec.frame).map(({ name }) => name);
     checkContent(this.#policy, limitsOf(this.#policy, columns), contentOf(queryFor(spec)));
   }
 
-  /** A tally names its own values, so a site that will not take up the newest can go on under earlier ones. */
-  allows(terms: Terms, values: Float64Array): boolean {
+  /** A running sum names its own values, so a site that will not take up the newest can go on under earlier ones. */
+  allows(config: StreamConfig, values: Float64Array): boolean {
     try {
-      this.admit(terms, values);
+      this.admit(config, values);
       return true;
     } catch (error) {
       if (error instanceof GaussipError) return false;

@@ -58,7 +58,7 @@ export async function openLeased(id: string, root: Root, options: ShardOptions):
 
 /** The leader is told why, or it could only report that nobody holds the shard. */
 function quit(peer: Peer, shard: string, error: unknown): never {
-  const { leader } = peer.reign;
+  const { leader } = peer.leaderView;
   if (error instanceof GaussipError && leader !== undefined) {
     peer.send([leader], { kind: "refuse", shard, code: error.code, message: error.publicMessage });
   }

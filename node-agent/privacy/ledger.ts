@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { z } from "zod";
-import { FolderShelf, MemoryShelf } from "../../protocol/state/store.ts";
+import { FolderStore, MemoryStore } from "../../protocol/state/store.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
 import { digestOf } from "../../shared/formats/digest.ts";
@@ -24,12 +24,12 @@ const entryName = /^release-(\d+)$/;
  */
 export class Ledger {
   readonly #folder: string | undefined;
-  readonly #shelf: FolderShelf | MemoryShelf;
+  readonly #storage: FolderStore | MemoryStore;
   readonly #budget: Budget;
 
   constructor(folder: string | undefined, budget: Budget = {}) {
     this.#folder = folder;
-    this.#shelf = folder === undefined ? new MemoryShelf() : new FolderShelf(folder);
+    this.#storage = folder === undefined ? new MemoryStore() : new FolderStore(folder);
     this.#budget = budget;
   }
 
@@ -44,7 +44,7 @@ export class Ledger {
       this.#checkBudget(spent, query.privacy);
       reply ??= await draw();
       const entry = encodeContainer(format, { key, privacy: query.privacy, reply });
-      if (await this.#shelf.create(`release-${next}`, entry).catch(withhold)) return reply;
+      if (await this.#storage.create(`release-${next}`, entry).catch(withhold)) return reply;
     }
   }
 
@@ -66,10 +66,10 @@ export class Ledger {
     const spent = { epsilon: 0, delta: 0 };
     let earlier: Float64Array | undefined;
     let next = 1;
-    for (const name of await this.#shelf.keys()) {
+    for (const name of await this.#storage.keys()) {
       const [, number] = entryName.exec(name) ?? [];
       if (!number) continue;
-      const bytes = (await this.#shelf.get(name)) ?? new Uint8Array();
+      const bytes = (await this.#storage.get(name)) ?? new Uint8Array();
       const entry = decodeContainer(format, bytes, join(this.#folder ?? "", name));
       spent.epsilon += entry.privacy.epsilon;
       spent.delta += entry.privacy.delta;

@@ -6,7 +6,7 @@ import { nameSchema } from "../member.ts";
 import { type Holder, issueCertificate, type Role, roles, serialBytes } from "./certificate.ts";
 import { Folder, jsonBytes } from "./folder.ts";
 import { fingerprintPattern, keyBytes, PublicKey, refused, SigningKey } from "./keys.ts";
-import { type Desk, readPetition, type Verdict, writeVerdict } from "./request.ts";
+import { type Issuer, readRequest, type Verdict, writeVerdict } from "./request.ts";
 import { Revocations } from "./revocations.ts";
 import { formatToken, serialOf } from "./token.ts";
 
@@ -103,17 +103,17 @@ export class Authority {
     return issueCertificate(this.key, { ...holder, serial: "00".repeat(serialBytes) });
   }
 
-  readonly desk: Desk = async (petition) => {
-    const verdict = await this.judge(petition).catch((error: unknown) => {
+  readonly issuer: Issuer = async (request) => {
+    const verdict = await this.judge(request).catch((error: unknown) => {
       if (error instanceof GaussipError && error.code === "refused") return { refusal: error.message };
       throw error;
     });
-    return writeVerdict(this.key, petition, { timeMs: Date.now(), ...verdict });
+    return writeVerdict(this.key, request, { timeMs: Date.now(), ...verdict });
   };
 
   /** The first key that the invitation's secret backs is the member's for good. That key alone can ask again. */
   private async judge(bytes: Uint8Array): Promise<Omit<Verdict, "timeMs">> {
-    const { serial, key, rehearsal, isBackedBy } = readPetition(bytes);
+    const { serial, key, rehearsal, isBackedBy } = readRequest(bytes);
     await this.revocations.refresh();
     const entry = await this.entry(serial);
     const isMember = entry?.member.fingerprint === key.fingerprint;

@@ -5,7 +5,7 @@ import { addressSchema } from "../member.ts";
 import { type Certificate, certificateLifetimeMs, readCertificate } from "./certificate.ts";
 import { Folder, jsonBytes } from "./folder.ts";
 import { fingerprintPattern, PublicKey, refused, type SigningKey } from "./keys.ts";
-import { type Desk, type Plea, readVerdict, type Verdict, writePetition } from "./request.ts";
+import { type Issuer, type RequestFields, readVerdict, type Verdict, writeRequest } from "./request.ts";
 
 /** Where a member belongs: whom it trusts, and where it enrolls and renews. */
 export interface Home {
@@ -43,9 +43,9 @@ export async function readMembership(state: string): Promise<Membership | undefi
 }
 
 /** One exchange with the authority. Throws its refusal, and `network` errors that may pass. */
-export async function petition({ authority, url }: Home, desk: Desk, plea: Plea): Promise<Verdict> {
-  const bytes = writePetition(plea);
-  const answer = await desk(bytes).catch((error: unknown) => {
+export async function request({ authority, url }: Home, issuer: Issuer, fields: RequestFields): Promise<Verdict> {
+  const bytes = writeRequest(fields);
+  const answer = await issuer(bytes).catch((error: unknown) => {
     if (!(error instanceof GaussipError) || error.code === "input") throw error;
     throw new GaussipError(
       error.code,
@@ -61,15 +61,15 @@ export async function petition({ authority, url }: Home, desk: Desk, plea: Plea)
 }
 
 /** Gets a certificate, the first or a fresh one, and keeps it in the state folder. */
-export async function certify(state: string, home: Home, desk: Desk, plea: Plea): Promise<Membership> {
+export async function certify(state: string, home: Home, issuer: Issuer, fields: RequestFields): Promise<Membership> {
   const { authority, url } = home;
-  const { certificate: text = "" } = await petition(home, desk, plea);
+  const { certificate: text = "" } = await request(home, issuer, fields);
   const certificate = readCertificate(authority, Buffer.from(text, "base64url"));
   await identityFolder(state).put(
     membershipFile,
     jsonBytes({ authority: authority.fingerprint, url, certificate: text }),
   );
-  return { authority, url, key: plea.key, certificate };
+  return { authority, url, key: fields.key, certificate };
 }
 
 /** Half of a certificate's life is left for the authority to be away in. */

@@ -2,14 +2,14 @@ import { join } from "node:path";
 import { z } from "zod";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { newerFormat } from "../../shared/formats/kinds.ts";
-import { FolderShelf } from "../state/store.ts";
+import { FolderStore } from "../state/store.ts";
 import { identityVersion, SigningKey } from "./keys.ts";
 
 const keyFile = "key.pem";
 const versioned = z.looseObject({ version: z.int().positive() });
 
 /** A part of the state folder that only its owner can read, and that several processes may use at once. */
-export class Folder extends FolderShelf {
+export class Folder extends FolderStore {
   constructor(state: string, part: string) {
     super(join(state, part));
   }

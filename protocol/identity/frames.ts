@@ -4,7 +4,7 @@ import type { Identity } from "./identity.ts";
 import { bufferOf, refused } from "./keys.ts";
 
 /** A frame's first byte. None is a version of the protocol, which is how an unsigned frame begins. */
-export const frameKinds = { signed: 0x80, revocations: 0x81, petition: 0x82, verdict: 0x83 } as const;
+export const frameKinds = { signed: 0x80, revocations: 0x81, request: 0x82, verdict: 0x83 } as const;
 
 export const frameOf = (kind: keyof typeof frameKinds, ...parts: Uint8Array[]): Buffer =>
   Buffer.concat([Uint8Array.of(frameKinds[kind]), ...parts]);

@@ -4,19 +4,19 @@ import { protocolVersion } from "../chunks.ts";
 import { serialBytes } from "./certificate.ts";
 import { bufferOf, keyBytes, PublicKey, refused, type SigningKey, signatureBytes } from "./keys.ts";
 
-// Enrollment and renewal are one exchange: a petition to the authority, and its verdict. Both are signed and hold no
+// Enrollment and renewal are one exchange: a request to the authority, and its verdict. Both are signed and hold no
 // secret, so they may cross a proxy, a relay or a broker.
 
 /** version: u8, rehearsal: u8, serial, key, nonce; then the signatures of that key and of the invitation's secret. */
 const keyAt = 2 + serialBytes;
 const bodyBytes = keyAt + keyBytes + 16;
-const petitionBytes = bodyBytes + 2 * signatureBytes;
+const requestBytes = bodyBytes + 2 * signatureBytes;
 
 /** All that a stranger can make a member read. It leaves room for other versions, which are told ours. */
-export const mostPetitionBytes = 512;
+export const mostRequestBytes = 512;
 export const mostVerdictBytes = 4096;
 
-export interface Plea {
+export interface RequestFields {
   readonly serial: string;
   readonly key: SigningKey;
   /** Needed only the first time. */
@@ -25,30 +25,30 @@ export interface Plea {
   readonly rehearsal?: boolean;
 }
 
-export function writePetition({ serial, key, secret, rehearsal }: Plea): Buffer {
+export function writeRequest({ serial, key, secret, rehearsal }: RequestFields): Buffer {
   const head = Uint8Array.of(protocolVersion, rehearsal ? 1 : 0);
   const body = Buffer.concat([head, Buffer.from(serial, "hex"), key.publicKey.bytes, randomBytes(16)]);
   return Buffer.concat([body, key.sign("petition", body), (secret ?? key).sign("petition", body)]);
 }
 
-export interface Petition {
+export interface CertificateRequest {
   readonly serial: string;
   readonly key: PublicKey;
   readonly rehearsal: boolean;
   isBackedBy(secret: PublicKey): boolean;
 }
 
-export function readPetition(bytes: Uint8Array): Petition {
+export function readRequest(bytes: Uint8Array): CertificateRequest {
   if (bytes[0] !== protocolVersion) {
     throw refused(
       `it speaks version ${protocolVersion} of the protocol, and this gaussip version ${bytes[0]}. Install the same release everywhere`,
     );
   }
-  if (bytes.length !== petitionBytes) throw refused("the petition is malformed");
+  if (bytes.length !== requestBytes) throw refused("the request is malformed");
   const body = bufferOf(bytes).subarray(0, bodyBytes);
   const key = new PublicKey(body.subarray(keyAt, keyAt + keyBytes));
   if (!key.verifies(bytes.subarray(bodyBytes, -signatureBytes), "petition", body)) {
-    throw refused("the petition's signature is false");
+    throw refused("the request's signature is false");
   }
   return {
     serial: body.toString("hex", 2, keyAt),
@@ -66,15 +66,15 @@ const verdictSchema = z.object({
 });
 export type Verdict = z.infer<typeof verdictSchema>;
 
-/** The authority's signature of the petition and of the JSON that follows it. */
-export function writeVerdict(authority: SigningKey, petition: Uint8Array, verdict: Verdict): Buffer {
+/** The authority's signature of the request and of the JSON that follows it. */
+export function writeVerdict(authority: SigningKey, request: Uint8Array, verdict: Verdict): Buffer {
   const json = Buffer.from(JSON.stringify(verdict));
-  return Buffer.concat([authority.sign("verdict", petition, json), json]);
+  return Buffer.concat([authority.sign("verdict", request, json), json]);
 }
 
-export function readVerdict(authority: PublicKey, petition: Uint8Array, bytes: Uint8Array): Verdict | undefined {
+export function readVerdict(authority: PublicKey, request: Uint8Array, bytes: Uint8Array): Verdict | undefined {
   const json = bufferOf(bytes).subarray(signatureBytes);
-  if (!authority.verifies(bytes.subarray(0, signatureBytes), "verdict", petition, json)) return undefined;
+  if (!authority.verifies(bytes.subarray(0, signatureBytes), "verdict", request, json)) return undefined;
   try {
     return verdictSchema.parse(JSON.parse(json.toString()));
   } catch {
@@ -82,5 +82,5 @@ export function readVerdict(authority: PublicKey, petition: Uint8Array, bytes: U
   }
 }
 
-/** Answers a petition with a verdict: the authority itself, or a way to it. */
-export type Desk = (petition: Uint8Array) => Promise<Uint8Array>;
+/** Answers a request with a verdict: the authority itself, or a way to it. */
+export type Issuer = (request: Uint8Array) => Promise<Uint8Array>;

@@ -3,7 +3,7 @@ import { digestOf } from "../../shared/formats/digest.ts";
 import type { NetworkEvent, Received } from "../machine.ts";
 import { nameOf } from "../member.ts";
 import type { Envelope, KeptSummary, Message, MessageOf } from "../messages.ts";
-import type { Post } from "../messenger.ts";
+import type { Messenger } from "../messenger.ts";
 import type { Peer } from "../peer.ts";
 import { nodeOfTopic } from "../stream/publications.ts";
 import type { Route } from "../transport.ts";
@@ -62,28 +62,28 @@ const senders: Record<Message["kind"], readonly Role[]> = {
  * A signed frame shows who speaks. This decides what that member may say: a plain node speaks for itself alone, and
  * what it passes on from others must bear their seals.
  */
-export class Screen implements Post {
+export class Screen implements Messenger {
   /** Set as soon as there is a peer, and before any message comes. */
   peer: Pick<Peer, "table" | "dispatch"> | undefined;
-  readonly address: Post["address"];
-  readonly traffic: Post["traffic"];
-  private readonly post: Post;
+  readonly address: Messenger["address"];
+  readonly traffic: Messenger["traffic"];
+  private readonly messenger: Messenger;
   private readonly signing: Signing;
   private readonly rumors: RumorSeals;
   private readonly replicates: boolean;
 
   /** `replicates`: the site lets plain nodes copy its summary. */
-  constructor(post: Post, signing: Signing, replicates: boolean) {
+  constructor(messenger: Messenger, signing: Signing, replicates: boolean) {
     this.replicates = replicates;
-    this.address = post.address;
-    this.traffic = post.traffic;
-    this.post = post;
+    this.address = messenger.address;
+    this.traffic = messenger.traffic;
+    this.messenger = messenger;
     this.signing = signing;
     this.rumors = new RumorSeals(signing.identity);
   }
 
   listen(receive: (event: NetworkEvent) => void): void {
-    this.post.listen((event) => {
+    this.messenger.listen((event) => {
       if (event.kind !== "received") return receive(event);
       const speaker = this.signing.speakers.get(nameOf(event.from));
       const message = speaker && this.unlessRefused(event, () => this.admit(event.message, event.from, speaker));
@@ -98,15 +98,15 @@ export class Screen implements Post {
   }
 
   send(to: readonly Route[], { banner, message }: Envelope): void {
-    this.post.send(to, { banner, message: this.seal(message) });
+    this.messenger.send(to, { banner, message: this.seal(message) });
   }
 
   disconnect(peer: string): void {
-    this.post.disconnect(peer);
+    this.messenger.disconnect(peer);
   }
 
   close(): Promise<void> {
-    return this.post.close();
+    return this.messenger.close();
   }
 
   private seal(message: Message): Message {
@@ -114,7 +114,7 @@ export class Screen implements Post {
     if ("rumors" in message)
       return { ...message, rumors: message.rumors.flatMap((rumor) => this.rumors.seal(rumor) ?? []) };
     if (message.kind === "bulletin" && !message.bulletin.seal) {
-      return { ...message, bulletin: { ...message.bulletin, seal: identity.seal(...bulletinClaim(message)) } };
+      return { ...message, bulletin: { ...message.bulletin, seal: identity.seal(...publicationClaim(message)) } };
     }
     if (message.kind !== "summary" || !message.summary || message.summary.tag.seal) return message;
     const { summary } = message;
@@ -140,7 +140,7 @@ export class Screen implements Post {
       if (author.role !== "electable") checkSpeaksFor(author, tag.shards);
     } else if (message.kind === "bulletin") {
       const { topic, seal = new Uint8Array() } = message.bulletin;
-      const { name, role } = this.signing.identity.open(seal, ...bulletinClaim(message));
+      const { name, role } = this.signing.identity.open(seal, ...publicationClaim(message));
       const node = nodeOfTopic(topic);
       if (node === undefined ? role !== "electable" : node !== name) throw refused(`${name} may not write ${topic}`);
     } else if (message.kind === "wantBulletins" && speaker.role !== "electable") {
@@ -173,7 +173,7 @@ const claimOf = ({ tag: { lineage, round, shards }, query, reply }: KeptSummary)
   bufferOf(reply),
 ];
 
-const bulletinClaim = ({ stream, bulletin: { topic, version, body } }: MessageOf<"bulletin">): Signed => [
+const publicationClaim = ({ stream, bulletin: { topic, version, body } }: MessageOf<"bulletin">): Signed => [
   "bulletin",
   digestOf(stream, topic, version),
   body,

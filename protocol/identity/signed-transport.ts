@@ -6,8 +6,8 @@ import { frameKinds, frameOf, mostOverheadBytes, mostRecipients, openFrame, sign
 import type { Identity } from "./identity.ts";
 import { refused } from "./keys.ts";
 import { ReplayGuard } from "./replays.ts";
-import { type Desk, mostPetitionBytes } from "./request.ts";
-import { Allowance } from "./token-bucket.ts";
+import { type Issuer, mostRequestBytes } from "./request.ts";
+import { TokenBucket } from "./token-bucket.ts";
 
 /** A greeting names no recipient, so only its age keeps it from being replayed to a member that has restarted. */
 export const mostSkewMs = 10 * 60_000;
@@ -18,7 +18,7 @@ export interface Signing {
   /** By name: the certificate under which each member last spoke. */
   readonly speakers: Map<string, Certificate>;
   /** Present at the authority. */
-  readonly desk?: Desk | undefined;
+  readonly issuer?: Issuer | undefined;
   readonly warn: (message: string) => void;
 }
 
@@ -42,7 +42,7 @@ class SignedTransport implements Transport {
   private readonly listener: TransportListener;
   private readonly signing: Signing;
   private readonly replays = new ReplayGuard();
-  private readonly strangers = new Allowance();
+  private readonly strangers = new TokenBucket();
   /** By name: the run that last spoke, and when it was last sent revocations. */
   private readonly runs = new Map<string, string>();
   private readonly briefedMs = new Map<string, number>();
@@ -105,14 +105,14 @@ class SignedTransport implements Transport {
   }
 
   private receive(from: string, frame: Uint8Array): void {
-    const { identity, desk, warn } = this.signing;
+    const { identity, issuer, warn } = this.signing;
     const body = frame.subarray(1);
     const failed = (error: Error) => warn(error.message);
     if (!this.inner || frame[0] === frameKinds.verdict) return;
     if (frame[0] === frameKinds.revocations) identity.revocations.learn(body).catch(failed);
-    else if (frame[0] === frameKinds.petition) {
-      if (!desk || body.length > mostPetitionBytes || !this.strangers.take("")) return;
-      desk(body).then((verdict) => this.inner.send({ id: from }, frameOf("verdict", verdict)), failed);
+    else if (frame[0] === frameKinds.request) {
+      if (!issuer || body.length > mostRequestBytes || !this.strangers.take("")) return;
+      issuer(body).then((verdict) => this.inner.send({ id: from }, frameOf("verdict", verdict)), failed);
     } else {
       const payload = this.unwrap(from, frame);
       if (payload) this.listener.frame(from, payload);
@@ -169,12 +169,12 @@ class SignedTransport implements Transport {
 }
 
 /**
- * The authority's desk, across a medium that a stranger can send frames on, such as a broker. The petitioner goes by
+ * The authority's desk, across a medium that a stranger can send frames on, such as a broker. The requester goes by
  * its own name, to which the broker may hold its login.
  */
 export const deskAcross =
-  (open: OpenTransport, name: string, address: string, timeoutMs: number): Desk =>
-  async (petition) => {
+  (open: OpenTransport, name: string, address: string, timeoutMs: number): Issuer =>
+  async (request) => {
     let settle: (outcome: Uint8Array | string) => void = () => {};
     const settled = new Promise<Uint8Array | string>((resolve) => {
       settle = resolve;
@@ -185,7 +185,7 @@ export const deskAcross =
       unreachable: (_address, cause) => settle(cause),
     });
     const timer = setTimeout(() => settle("no coordinator answers there"), timeoutMs);
-    void transport.send({ address }, frameOf("petition", petition));
+    void transport.send({ address }, frameOf("request", request));
     const outcome = await settled;
     clearTimeout(timer);
     await transport.close();

@@ -3,7 +3,7 @@ const perSecond = 20;
 const mostSources = 10_000;
 
 /** How much attention each source of strangers gets: a token bucket. */
-export class Allowance {
+export class TokenBucket {
   private readonly buckets = new Map<string, { tokens: number; atMs: number }>();
 
   /** False if the source has used up its share. */

@@ -1,4 +1,4 @@
-import type { Reign } from "../leader-view.ts";
+import type { LeaderView } from "../leader-view.ts";
 import { type Effects, type Machine, type PeerEvent, type Received, send } from "../machine.ts";
 import {
   type AnyAsk,
@@ -25,11 +25,11 @@ interface Task {
 
 /** A child's side of a round. It works on the latest ask alone, and holds its parts for as long as they may be pulled. */
 export class Responder implements Machine<ResponderEvent, ResponderEffect> {
-  private readonly reign: Reign;
+  private readonly leaderView: LeaderView;
   private task: Task | undefined;
 
-  constructor(reign: Reign) {
-    this.reign = reign;
+  constructor(leaderView: LeaderView) {
+    this.leaderView = leaderView;
   }
 
   *step(event: PeerEvent | ResponderEvent): Effects<ResponderEffect> {
@@ -47,7 +47,7 @@ export class Responder implements Machine<ResponderEvent, ResponderEffect> {
   }
 
   private *receive({ from, message }: Received): Effects<ResponderEffect> {
-    if (!("round" in message) || message.round.term < this.reign.term) return;
+    if (!("round" in message) || message.round.term < this.leaderView.term) return;
     if (isAsk(message) && compareStamps(message.round, this.task?.ask.round) > 0) {
       this.task = { ask: message, asker: from, parts: new Map() };
       yield { kind: "work", ask: message };
@@ -79,19 +79,22 @@ export type Work = (ask: AnyAsk, deliver: Deliver, signal: AbortSignal) => Promi
 export function respond(peer: Peer, work: Work): void {
   let working: AbortController | undefined;
   peer.signal.addEventListener("abort", () => working?.abort(peer.signal.reason));
-  const feed: (event: ResponderEvent) => void = peer.add<ResponderEvent, ResponderEffect>(new Responder(peer.reign), {
-    async work({ ask }) {
-      working?.abort();
-      const own = new AbortController();
-      working = own;
-      const { round } = ask;
-      try {
-        const failures = await work(ask, feed, own.signal);
-        feed({ kind: "finished", round, failures });
-      } catch (error) {
-        if (!own.signal.aborted) throw error;
-      }
-      if (working === own) working = undefined;
+  const feed: (event: ResponderEvent) => void = peer.add<ResponderEvent, ResponderEffect>(
+    new Responder(peer.leaderView),
+    {
+      async work({ ask }) {
+        working?.abort();
+        const own = new AbortController();
+        working = own;
+        const { round } = ask;
+        try {
+          const failures = await work(ask, feed, own.signal);
+          feed({ kind: "finished", round, failures });
+        } catch (error) {
+          if (!own.signal.aborted) throw error;
+        }
+        if (working === own) working = undefined;
+      },
     },
-  });
+  );
 }

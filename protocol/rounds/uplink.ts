@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
-import type { Reign } from "../leader-view.ts";
+import type { LeaderView } from "../leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
 import type { MemberTable } from "../membership/table.ts";
@@ -13,7 +13,7 @@ export type Contents = NonNullable<MessageOf<"offer">["contents"]>;
 /** Chooses the member that sums this one, and keeps it informed. The offer, repeated each period, is also a heartbeat. */
 export class Uplink implements Machine {
   private readonly table: MemberTable;
-  private readonly reign: Reign;
+  private readonly leaderView: LeaderView;
   private readonly tuning: Tuning;
   private readonly current: () => Contents;
   private contents: Contents = { shards: [], relays: [] };
@@ -27,9 +27,9 @@ export class Uplink implements Machine {
   private heardMs = 0;
 
   /** The contents may change at any time. */
-  constructor(table: MemberTable, reign: Reign, tuning: Tuning, current: () => Contents) {
+  constructor(table: MemberTable, leaderView: LeaderView, tuning: Tuning, current: () => Contents) {
     this.table = table;
-    this.reign = reign;
+    this.leaderView = leaderView;
     this.tuning = tuning;
     this.current = current;
   }
@@ -38,7 +38,7 @@ export class Uplink implements Machine {
     if (event.kind === "received") {
       if (event.from === this.parent) yield* this.receive(event.message, nowMs);
       if (event.message.kind !== "sync") return;
-    } else if (event.kind !== "tick" && event.kind !== "reignChanged" && event.kind !== "memberChanged") return;
+    } else if (event.kind !== "tick" && event.kind !== "leaderChanged" && event.kind !== "memberChanged") return;
     yield* this.choose(nowMs);
     if (event.kind === "tick") this.review();
     yield* this.offer(nowMs);
@@ -73,11 +73,11 @@ export class Uplink implements Machine {
   /** The first seed that is a live relay or the leader, or else the leader. */
   private *choose(nowMs: number): Effects {
     const { table } = this;
-    const leader = this.reign.liveLeader;
+    const leader = this.leaderView.liveLeader;
     const sums = (id: string | undefined) =>
       id !== undefined &&
       (id === leader || (table.member(id)?.role === "relay" && isLive(table.status(id)) && !this.looped.has(id)));
-    const seed = this.reign.leads() ? undefined : table.self.seeds.map((url) => table.seedIds.get(url)).find(sums);
+    const seed = this.leaderView.leads() ? undefined : table.self.seeds.map((url) => table.seedIds.get(url)).find(sums);
     const parent = table.ownsName ? (seed ?? leader) : undefined;
     if (parent === this.parent) return;
     if (this.parent !== undefined && !table.isGone(this.parent)) {

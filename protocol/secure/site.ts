@@ -119,7 +119,7 @@ async function conceal(answer: () => Promise<Float64Array>, { query, rows, sites
   const fixedPoint = new FixedPoint(replyLayout(query), rows, sites.length);
   const lanes = new Float64Array(fixedPoint.words);
   const [values] = await Promise.all([answer(), addMasks(lanes, masks)]);
-  const misfit = fixedPoint.add(values, lanes);
-  if (misfit) throw numericalError(`The ${query.kind} ("${misfit}") is too large for a secure sum`);
+  const conflict = fixedPoint.add(values, lanes);
+  if (conflict) throw numericalError(`The ${query.kind} ("${conflict}") is too large for a secure sum`);
   return new Uint8Array(fixedPoint.carry(lanes).buffer);
 }

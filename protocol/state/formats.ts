@@ -1,22 +1,22 @@
 import type { Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import {
-  type Bulletin,
-  bulletinSchema,
-  type Charter,
-  charterSchema,
   type KeptSummary,
   keptSummarySchema,
+  type Manifest,
+  manifestSchema,
+  type Publication,
+  publicationSchema,
   type SavedCheckpoint,
   savedCheckpointSchema,
 } from "../messages.ts";
 
 // These are stored as well as sent, so a change to their schemas needs an upgrade as well as a new protocol version.
 
-export const charterFormat: Format<Charter> = { ...kinds.charter, schema: charterSchema };
+export const manifestFormat: Format<Manifest> = { ...kinds.manifest, schema: manifestSchema };
 export const savedCheckpointFormat: Format<SavedCheckpoint> = {
   ...kinds.savedCheckpoint,
   schema: savedCheckpointSchema,
 };
 export const summaryCopyFormat: Format<KeptSummary> = { ...kinds.summaryCopy, schema: keptSummarySchema };
-export const bulletinFormat: Format<Bulletin> = { ...kinds.bulletin, schema: bulletinSchema };
+export const publicationFormat: Format<Publication> = { ...kinds.publication, schema: publicationSchema };

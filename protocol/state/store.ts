@@ -4,7 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { GaussipError } from "../../shared/errors.ts";
 
 /** Bytes by key, where a key is letters, digits and hyphens. Operations on one key take effect in the order of the calls. */
-export interface Shelf {
+export interface BlobStore {
   /** All or nothing. The caller leaves the bytes unchanged from here on. */
   put(key: string, bytes: Uint8Array): Promise<void>;
   get(key: string): Promise<Uint8Array | undefined>;
@@ -12,7 +12,7 @@ export interface Shelf {
   keys(): Promise<string[]>;
 }
 
-export class MemoryShelf implements Shelf {
+export class MemoryStore implements BlobStore {
   private readonly items = new Map<string, Uint8Array>();
 
   async put(key: string, bytes: Uint8Array): Promise<void> {
@@ -65,7 +65,7 @@ function unlessMissing(error: NodeJS.ErrnoException): undefined {
 const partialSuffix = ".gaussip-partial";
 
 /** One file a key, in a folder that is made on the first put. What is put survives a power cut. */
-export class FolderShelf implements Shelf {
+export class FolderStore implements BlobStore {
   readonly folder: string;
   private readonly turns = new Turns();
 

@@ -3,110 +3,113 @@ import { assert, GaussipError } from "../../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
-import { type Terms, termsSchema, valuesFit, valuesOf } from "../../shared/stream/config.ts";
-import { faultInTally, type Tally, tallySchema } from "../../shared/stream/running-sum.ts";
+import { configSchema, type StreamConfig, valuesFit, valuesOf } from "../../shared/stream/config.ts";
+import { faultInRunningSum, type RunningSum, runningSumSchema } from "../../shared/stream/running-sum.ts";
 import { nameOf } from "../member.ts";
-import type { Bulletin, Stamp } from "../messages.ts";
+import type { Publication, Stamp } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import {
-  type BulletinEffect,
-  type BulletinEvent,
-  Bulletins,
+  configTopic,
   nodeOfTopic,
-  termsTopic,
+  type PublicationEffect,
+  type PublicationEvent,
+  Publications,
   topicOfNode,
   valuesTopic,
 } from "./publications.ts";
 
 /** Values, and the number of readings that they were learned from. */
-const lessonSchema = z.strictObject({ values: vectorSchema, readings: z.int().nonnegative() });
-export type Lesson = z.infer<typeof lessonSchema>;
+const learnedValuesSchema = z.strictObject({ values: vectorSchema, readings: z.int().nonnegative() });
+export type LearnedValues = z.infer<typeof learnedValuesSchema>;
 
-const termsFormat: Format<Terms> = { ...kinds.terms, schema: termsSchema };
-const lessonFormat: Format<Lesson> = { ...kinds.lesson, schema: lessonSchema };
-const tallyFormat: Format<Tally> = { ...kinds.tally, schema: tallySchema };
+const configFormat: Format<StreamConfig> = { ...kinds.streamConfig, schema: configSchema };
+const learnedValuesFormat: Format<LearnedValues> = { ...kinds.learnedValues, schema: learnedValuesSchema };
+const runningSumFormat: Format<RunningSum> = { ...kinds.runningSum, schema: runningSumSchema };
 
 /** Parsing puts the keys in one order, so that equal terms are equal bytes. */
-export const termsBulletin = (terms: Terms): Bulletin => ({
-  topic: termsTopic,
+export const configPublication = (config: StreamConfig): Publication => ({
+  topic: configTopic,
   version: { term: 0, number: 0 },
-  body: encodeContainer(termsFormat, termsSchema.parse(terms)),
+  body: encodeContainer(configFormat, configSchema.parse(config)),
 });
 
-export const termsIn = ({ body }: Bulletin): Terms => decodeContainer(termsFormat, body, "The stream's job");
+export const configIn = ({ body }: Publication): StreamConfig =>
+  decodeContainer(configFormat, body, "The stream's job");
 
-/** What a member knows of its stream: the bulletins that it holds, checked and decoded. */
+/** What a member knows of its stream: the publications that it holds, checked and decoded. */
 export class StreamBoard {
-  terms: Terms | undefined;
-  readonly tallies = new Map<string, Tally>();
-  readonly bulletins: Bulletins;
+  config: StreamConfig | undefined;
+  readonly runningSums = new Map<string, RunningSum>();
+  readonly publications: Publications;
   /** Rises whenever anything here changes. */
   edition = 0;
-  private learned: Lesson | undefined;
+  private learned: LearnedValues | undefined;
   private readonly peer: Peer;
   private readonly startedMs: number;
-  private readonly feed: (event: BulletinEvent) => void;
+  private readonly feed: (event: PublicationEvent) => void;
 
-  /** `startedMs` tells this run's tallies from those of an earlier run under the same name. */
+  /** `startedMs` tells this run's running sums from those of an earlier run under the same name. */
   constructor(peer: Peer, startedMs: number) {
     this.peer = peer;
     this.startedMs = Math.floor(startedMs);
-    this.bulletins = new Bulletins(peer, (bulletin) => this.faultIn(bulletin));
-    this.feed = peer.add<BulletinEvent, BulletinEffect>(this.bulletins, {
-      posted: ({ bulletin }) => this.read(bulletin),
+    this.publications = new Publications(peer, (publication) => this.faultIn(publication));
+    this.feed = peer.add<PublicationEvent, PublicationEffect>(this.publications, {
+      posted: ({ publication }) => this.read(publication),
     });
   }
 
   /** The newest values, which at first are those of the terms. */
-  get lesson(): Lesson {
-    assert(this.terms, "terms");
-    this.learned ??= { values: valuesOf(this.terms.spec), readings: 0 };
+  get learnedValues(): LearnedValues {
+    assert(this.config, "terms");
+    this.learned ??= { values: valuesOf(this.config.spec), readings: 0 };
     return this.learned;
   }
 
-  /** For this member's own bulletins, and those that it kept from an earlier run. */
-  post(bulletin: Bulletin): void {
-    this.feed({ kind: "publish", bulletin });
+  /** For this member's own publications, and those that it kept from an earlier run. */
+  post(publication: Publication): void {
+    this.feed({ kind: "publish", publication });
   }
 
-  postTally(tally: Tally): void {
+  postRunningSum(runningSum: RunningSum): void {
     const topic = topicOfNode(nameOf(this.peer.table.self.id));
     const { term, number } = this.versionOf(topic) ?? { term: this.startedMs, number: 0 };
-    this.post({ topic, version: { term, number: number + 1 }, body: encodeContainer(tallyFormat, tally) });
+    this.post({ topic, version: { term, number: number + 1 }, body: encodeContainer(runningSumFormat, runningSum) });
   }
 
   /** Members that learn at the same time draw lots. */
-  postLesson(lesson: Lesson): void {
+  postLearnedValues(learnedValues: LearnedValues): void {
     const term = (this.versionOf(valuesTopic)?.term ?? 0) + 1;
     const version = { term, number: Math.floor(this.peer.random() * 2 ** 48) };
-    this.post({ topic: valuesTopic, version, body: encodeContainer(lessonFormat, lesson) });
+    this.post({ topic: valuesTopic, version, body: encodeContainer(learnedValuesFormat, learnedValues) });
   }
 
   private versionOf(topic: string): Stamp | undefined {
-    return this.bulletins.held.get(topic)?.version;
+    return this.publications.held.get(topic)?.version;
   }
 
-  private faultIn({ topic, body }: Bulletin): string | undefined {
-    const { terms } = this;
+  private faultIn({ topic, body }: Publication): string | undefined {
+    const { config } = this;
     try {
-      if (!terms) return void decodeContainer(termsFormat, body, "it");
+      if (!config) return void decodeContainer(configFormat, body, "it");
       if (topic === valuesTopic) {
-        return valuesFit(terms, decodeContainer(lessonFormat, body, "it").values)
+        return valuesFit(config, decodeContainer(learnedValuesFormat, body, "it").values)
           ? undefined
           : "it does not fit the job";
       }
-      return nodeOfTopic(topic) ? faultInTally(terms, decodeContainer(tallyFormat, body, "it")) : "it has no use";
+      return nodeOfTopic(topic)
+        ? faultInRunningSum(config, decodeContainer(runningSumFormat, body, "it"))
+        : "it has no use";
     } catch (error) {
       if (error instanceof GaussipError) return error.message;
       throw error;
     }
   }
 
-  private read({ topic, body }: Bulletin): void {
+  private read({ topic, body }: Publication): void {
     const node = nodeOfTopic(topic);
-    if (node !== undefined) this.tallies.set(node, decodeContainer(tallyFormat, body, topic));
-    else if (topic === valuesTopic) this.learned = decodeContainer(lessonFormat, body, topic);
-    else this.terms = decodeContainer(termsFormat, body, topic);
+    if (node !== undefined) this.runningSums.set(node, decodeContainer(runningSumFormat, body, topic));
+    else if (topic === valuesTopic) this.learned = decodeContainer(learnedValuesFormat, body, topic);
+    else this.config = decodeContainer(configFormat, body, topic);
     this.edition++;
   }
 }

@@ -2,38 +2,38 @@ import { createHash } from "node:crypto";
 import { inputError } from "../../shared/errors.ts";
 import { type Effects, type Machine, notify, type PeerEvent, type Received, sample, send } from "../machine.ts";
 import { mostMembers, nameOf } from "../member.ts";
-import { type Bulletin, compareStamps, type MessageOf, type Stamp } from "../messages.ts";
+import { compareStamps, type MessageOf, type Publication, type Stamp } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import { copyPauseMs } from "../tuning.ts";
 
 /** Written once. Its hash names the stream. */
-export const termsTopic = "terms";
+export const configTopic = "terms";
 /** Written by whoever has learned last. */
 export const valuesTopic = "values";
 /** Written by that node alone. */
 export const topicOfNode = (name: string): string => `node:${name}`;
 export const nodeOfTopic = (topic: string): string | undefined => /^node:(.+)$/su.exec(topic)?.[1];
 
-export type BulletinEvent = { readonly kind: "publish"; readonly bulletin: Bulletin };
-/** This bulletin is now the newest on its topic. */
-export type BulletinEffect = { readonly kind: "posted"; readonly bulletin: Bulletin };
+export type PublicationEvent = { readonly kind: "publish"; readonly publication: Publication };
+/** This publication is now the newest on its topic. */
+export type PublicationEffect = { readonly kind: "posted"; readonly publication: Publication };
 
-/** Why a peer's bulletin cannot be used, if it cannot. */
-export type Censor = (bulletin: Bulletin) => string | undefined;
+/** Why a peer's publication cannot be used, if it cannot. */
+export type Validator = (publication: Publication) => string | undefined;
 
 const fanOut = 2;
 
-const streamOf = (terms: Uint8Array): string => createHash("sha256").update(terms).digest("hex");
+const streamOf = (config: Uint8Array): string => createHash("sha256").update(config).digest("hex");
 
 /**
- * Anti-entropy: members swap digests of the versions that they hold, and ask for what is newer. The newest bulletin
+ * Anti-entropy: members swap digests of the versions that they hold, and ask for what is newer. The newest publication
  * on a topic replaces the rest, so loss, repetition and reordering only cost time. A member that `wantsModel` holds
- * every node's bulletin and passes it on, and any other holds only its own.
+ * every node's publication and passes it on, and any other holds only its own.
  */
-export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
-  readonly held = new Map<string, Bulletin>();
+export class Publications implements Machine<PublicationEvent, PublicationEffect> {
+  readonly held = new Map<string, Publication>();
   private readonly view: Pick<Peer, "table" | "tuning" | "random">;
-  private readonly censor: Censor;
+  private readonly validate: Validator;
   private readonly ownTopic: string;
   private readonly askedMs = new Map<string, number>();
   /** The version last refused on each topic, which is not asked for again. */
@@ -44,20 +44,20 @@ export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
   private copied: Stamp | undefined;
   private nextRoundMs = 0;
 
-  constructor(view: Pick<Peer, "table" | "tuning" | "random">, censor: Censor) {
+  constructor(view: Pick<Peer, "table" | "tuning" | "random">, validate: Validator) {
     this.view = view;
-    this.censor = censor;
+    this.validate = validate;
     this.ownTopic = topicOfNode(nameOf(view.table.self.id));
   }
 
-  /** Whether another member is known to hold this one's newest bulletin. */
+  /** Whether another member is known to hold this one's newest publication. */
   get isCopied(): boolean {
     return compareStamps(this.copied, this.held.get(this.ownTopic)?.version) === 0;
   }
 
-  *step(event: PeerEvent | BulletinEvent, nowMs: number): Effects<BulletinEffect> {
+  *step(event: PeerEvent | PublicationEvent, nowMs: number): Effects<PublicationEffect> {
     if (event.kind === "publish") {
-      yield* this.hold(event.bulletin);
+      yield* this.hold(event.publication);
       this.nextRoundMs = nowMs;
     } else if (event.kind === "tick" && nowMs >= this.nextRoundMs) yield* this.startRound(nowMs);
     else if (event.kind === "received") yield* this.receive(event, nowMs);
@@ -85,7 +85,7 @@ export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
     return topic !== this.ownTopic || this.view.table.ownsName;
   }
 
-  private *receive({ from, message, banner }: Received, nowMs: number): Effects<BulletinEffect> {
+  private *receive({ from, message, banner }: Received, nowMs: number): Effects<PublicationEffect> {
     if (banner.leader !== undefined || message.kind === "refuse")
       return yield* this.shun(from, "takes part in a fit, and not in a stream");
     if (message.kind !== "digest" && message.kind !== "wantBulletins" && message.kind !== "bulletin") return;
@@ -124,7 +124,7 @@ export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
     yield send(from, { kind: "wantBulletins", stream: this.stream, topics: sample(news, news.length, random) });
   }
 
-  /** An earlier run under this name may have had a later clock. This run's bulletin must still be the one that holds. */
+  /** An earlier run under this name may have had a later clock. This run's publication must still be the one that holds. */
   private hearOfSelf(version: Stamp): void {
     const own = this.held.get(this.ownTopic);
     if (!own || !this.view.table.ownsName) return;
@@ -133,9 +133,9 @@ export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
     if (order > 0) this.held.set(own.topic, { ...own, version: { term: version.term + 1, number: 0 } });
   }
 
-  private isNews({ topic, version }: Pick<Bulletin, "topic" | "version">): boolean {
+  private isNews({ topic, version }: Pick<Publication, "topic" | "version">): boolean {
     if (compareStamps(version, this.refused.get(topic)) === 0) return false;
-    if (topic === termsTopic || !this.stream) return topic === termsTopic && !this.stream;
+    if (topic === configTopic || !this.stream) return topic === configTopic && !this.stream;
     const isWanted = topic === valuesTopic || (this.view.table.self.wantsModel && topic !== this.ownTopic);
     const known = this.held.get(topic);
     return isWanted && (known ? compareStamps(version, known.version) > 0 : this.held.size < mostMembers);
@@ -145,33 +145,33 @@ export class Bulletins implements Machine<BulletinEvent, BulletinEffect> {
     const { stream, view } = this;
     let bytes = 0;
     for (const topic of new Set(topics)) {
-      const bulletin = this.held.get(topic);
-      if (!bulletin || !this.mayTell(topic)) continue;
-      yield send(to, { kind: "bulletin", stream, bulletin });
-      bytes += bulletin.body.length;
+      const publication = this.held.get(topic);
+      if (!publication || !this.mayTell(topic)) continue;
+      yield send(to, { kind: "bulletin", stream, bulletin: publication });
+      bytes += publication.body.length;
       if (copyPauseMs(view.tuning, bytes) > view.tuning.periodMs) return;
     }
   }
 
-  private *consider(from: string, bulletin: Bulletin): Effects<BulletinEffect> {
-    if (!this.isNews(bulletin)) return;
-    const fault = this.censor(bulletin);
+  private *consider(from: string, publication: Publication): Effects<PublicationEffect> {
+    if (!this.isNews(publication)) return;
+    const fault = this.validate(publication);
     if (fault === undefined) {
-      this.askedMs.delete(bulletin.topic);
+      this.askedMs.delete(publication.topic);
       this.hasCompany = true;
-      return yield* this.hold(bulletin);
+      return yield* this.hold(publication);
     }
     if (this.refused.size > mostMembers) this.refused.clear();
-    if (!this.refused.has(bulletin.topic)) {
-      yield notify({ event: "notice", message: `Ignored ${bulletin.topic} from ${nameOf(from)}: ${fault}` });
+    if (!this.refused.has(publication.topic)) {
+      yield notify({ event: "notice", message: `Ignored ${publication.topic} from ${nameOf(from)}: ${fault}` });
     }
-    this.refused.set(bulletin.topic, bulletin.version);
+    this.refused.set(publication.topic, publication.version);
   }
 
-  private *hold(bulletin: Bulletin): Effects<BulletinEffect> {
-    if (compareStamps(bulletin.version, this.held.get(bulletin.topic)?.version) <= 0) return;
-    if (bulletin.topic === termsTopic) this.stream = streamOf(bulletin.body);
-    this.held.set(bulletin.topic, bulletin);
-    yield { kind: "posted", bulletin };
+  private *hold(publication: Publication): Effects<PublicationEffect> {
+    if (compareStamps(publication.version, this.held.get(publication.topic)?.version) <= 0) return;
+    if (publication.topic === configTopic) this.stream = streamOf(publication.body);
+    this.held.set(publication.topic, publication);
+    yield { kind: "posted", publication };
   }
 }

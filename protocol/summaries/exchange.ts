@@ -26,7 +26,7 @@ const mostWishes = 100_000;
 const advertisePeriods = 3;
 const recallPeriods = 2;
 
-type View = Pick<Peer, "table" | "reign" | "tuning">;
+type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 
 /** Moves summaries between members. Holders advertise tags, and each member fetches one summary at a time, at its own pace. */
 export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
@@ -146,10 +146,10 @@ const precedes = (a: Wish, b: Wish): boolean =>
   a.recalled && (!b.recalled || compareStamps(a.tag.round, b.tag.round) > 0);
 
 /** The members that follow this one on a ring of ids. The leader is passed over, since a copy must outlive it too. */
-export function replicaHolders({ table, reign }: Pick<Peer, "table" | "reign">, replicas: number): string[] {
+export function replicaHolders({ table, leaderView }: Pick<Peer, "table" | "leaderView">, replicas: number): string[] {
   const ids = table
     .reachable()
-    .flatMap(({ id, role }) => (role === "coordinator" || id === reign.leader ? [] : id))
+    .flatMap(({ id, role }) => (role === "coordinator" || id === leaderView.leader ? [] : id))
     .sort();
   return [...ids.filter((id) => id > table.self.id), ...ids.filter((id) => id < table.self.id)].slice(0, replicas);
 }

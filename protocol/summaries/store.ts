@@ -5,9 +5,9 @@ import { faultInReply, type Query, querySchema } from "../../shared/queries/inde
 import { vectorSchema } from "../../shared/schemas.ts";
 import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
 import { getRecord, putRecord } from "../state/records.ts";
-import type { Shelf } from "../state/store.ts";
+import type { BlobStore } from "../state/store.ts";
 
-/** The numbers name blobs on the shelf. The replies of one round share their query's. */
+/** The numbers name blobs in the store. The replies of one round share their query's. */
 const entrySchema = z.strictObject({ tag: summaryTagSchema, query: count, reply: count });
 type Entry = z.infer<typeof entrySchema>;
 
@@ -27,25 +27,25 @@ interface Stage {
 
 /** The newest accepted summary of each shard, or group of shards. Only the tags stay in memory. */
 export class SummaryStore {
-  private readonly shelf: Shelf;
+  private readonly storage: BlobStore;
   private kept = new Map<string, Entry>();
   /** The replies of the latest summary round, which may yet prove to be a line search's probe. */
   private staged: Stage | undefined;
   private blobs = 0;
 
-  constructor(shelf: Shelf) {
-    this.shelf = shelf;
+  constructor(storage: BlobStore) {
+    this.storage = storage;
   }
 
-  /** Takes up what is on the shelf, and clears away what a crash left there. */
+  /** Takes up what is in the store, and clears away what a crash left there. */
   async load(): Promise<void> {
-    const entries = (await getRecord(this.shelf, indexKey, indexFormat)) ?? [];
+    const entries = (await getRecord(this.storage, indexKey, indexFormat)) ?? [];
     this.kept = new Map(entries.map((entry) => [shardsKey(entry.tag.shards), entry]));
     const used = blobsOf(entries);
     this.blobs = used.reduce((next, blob) => Math.max(next, blob + 1), 0);
     const keys = new Set(used.map(blobKey));
-    for (const key of await this.shelf.keys())
-      if (/^summary-\d+$/.test(key) && !keys.has(key)) await this.shelf.delete(key);
+    for (const key of await this.storage.keys())
+      if (/^summary-\d+$/.test(key) && !keys.has(key)) await this.storage.delete(key);
   }
 
   get tags(): SummaryTag[] {
@@ -69,13 +69,13 @@ export class SummaryStore {
       if (staged) writes.push(this.discard([...staged.entries.values()]));
       staged = { round: tag.round, query: this.blobs++, entries: new Map() };
       this.staged = staged;
-      writes.push(putRecord(this.shelf, blobKey(staged.query), queryFormat, query));
+      writes.push(putRecord(this.storage, blobKey(staged.query), queryFormat, query));
     }
     const key = shardsKey(tag.shards);
     if (compareStamps(tag.round, staged.round) === 0 && !staged.entries.has(key)) {
       const entry = { tag, query: staged.query, reply: this.blobs++ };
       staged.entries.set(key, entry);
-      writes.push(putRecord(this.shelf, blobKey(entry.reply), replyFormat, reply));
+      writes.push(putRecord(this.storage, blobKey(entry.reply), replyFormat, reply));
     }
     await Promise.all(writes);
   }
@@ -93,8 +93,8 @@ export class SummaryStore {
   /** Keeps a copy from another member, unless a newer one is here. */
   async put({ tag, query, reply }: KeptSummary): Promise<void> {
     const entry = { tag, query: this.blobs++, reply: this.blobs++ };
-    await putRecord(this.shelf, blobKey(entry.query), queryFormat, query);
-    await putRecord(this.shelf, blobKey(entry.reply), replyFormat, reply);
+    await putRecord(this.storage, blobKey(entry.query), queryFormat, query);
+    await putRecord(this.storage, blobKey(entry.reply), replyFormat, reply);
     const known = this.kept.get(shardsKey(tag.shards));
     await (this.isNews(tag) ? this.replace(known ? [known] : [], [entry]) : this.discard([entry]));
   }
@@ -114,7 +114,7 @@ export class SummaryStore {
   }
 
   private read<T>(blob: number, format: Format<T>): Promise<T | undefined> {
-    return getRecord(this.shelf, blobKey(blob), format).catch((error) =>
+    return getRecord(this.storage, blobKey(blob), format).catch((error) =>
       error.code === "input" ? undefined : Promise.reject(error),
     );
   }
@@ -122,14 +122,14 @@ export class SummaryStore {
   private async replace(outdated: readonly Entry[], fresh: readonly Entry[]): Promise<void> {
     for (const { tag } of outdated) this.kept.delete(shardsKey(tag.shards));
     for (const entry of fresh) this.kept.set(shardsKey(entry.tag.shards), entry);
-    await putRecord(this.shelf, indexKey, indexFormat, [...this.kept.values()]);
+    await putRecord(this.storage, indexKey, indexFormat, [...this.kept.values()]);
     await this.discard(outdated);
   }
 
   private async discard(entries: readonly Entry[]): Promise<void> {
     const used = new Set(blobsOf([...this.kept.values()]));
     const unused = new Set(blobsOf(entries).filter((blob) => !used.has(blob)));
-    await Promise.all([...unused].map((blob) => this.shelf.delete(blobKey(blob))));
+    await Promise.all([...unused].map((blob) => this.storage.delete(blobKey(blob))));
   }
 }
 

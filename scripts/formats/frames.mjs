@@ -4,11 +4,11 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { openHost } from "#built/io/host.js";
 import { joinFit } from "#built/member/join-fit.js";
-import { draftCharter, networkSettings } from "#built/member/options.js";
+import { draftManifest, networkSettings } from "#built/member/options.js";
 import { Archive } from "#built/member/stream/archive.js";
 import { protocolVersion, toFrames } from "#built/protocol/chunks.js";
 import { encode } from "#built/protocol/codec.js";
-import { FolderShelf } from "#built/protocol/state/store.js";
+import { FolderStore } from "#built/protocol/state/store.js";
 import { StreamBoard } from "#built/protocol/stream/board.js";
 import { MemoryNetwork } from "#built/protocol/transports/memory.js";
 import { otherMessages } from "./other-messages.mjs";
@@ -50,7 +50,7 @@ class Tap {
 async function fitScene(tap, job, electable) {
   const scratch = mkdtempSync(join(tmpdir(), "gaussip-formats-"));
   const settings = (...seeds) => ({ ...networkSettings({}), seeds });
-  const draft = await draftCharter({ target: "y", steps: 3, nodes: 2, ...job });
+  const draft = await draftManifest({ target: "y", steps: 3, nodes: 2, ...job });
   const hub = { name: "coordinator", role: "coordinator", options: {}, settings: settings(), draft };
   const members = [await joinFit({ ...hub, transport: tap.transport("memory:hub") })];
   for (const [i, name] of ["north", "south"].entries()) {
@@ -68,8 +68,8 @@ async function streamScene(tap) {
   const hub = await startPeer({ id: "coordinator/1", role: "coordinator" }, tap.transport("memory:hub"));
   const north = await startPeer({ id: "north/1", seeds: ["memory:hub"] }, tap.transport());
   const [source, copy] = [hub, north].map((peer) => new StreamBoard(peer, 1));
-  for (const bulletin of await new Archive(new FolderShelf("stream/hub")).load()) source.post(bulletin);
-  await until(() => copy.tallies.size > 0);
+  for (const publication of await new Archive(new FolderStore("stream/hub")).load()) source.post(publication);
+  await until(() => copy.runningSums.size > 0);
   await Promise.all([hub.leave(), north.leave()]);
 }
 

@@ -19,8 +19,8 @@ export async function recordIdentity() {
 
   const invitation = parseToken(await invite("north"));
   const key = await identityFolder("identity/north").key();
-  const plea = { key, serial: serialOf(invitation.secret), secret: invitation.secret };
-  const { certificate } = await certify("identity/north", invitation, authority.desk, plea);
+  const fields = { key, serial: serialOf(invitation.secret), secret: invitation.secret };
+  const { certificate } = await certify("identity/north", invitation, authority.issuer, fields);
   for (const path of ["identity/hub/authority/key.pem", "identity/north/identity/key.pem"]) {
     writeFileSync(path, `This key was made for a test, and guards nothing.\n${readFileSync(path)}`);
   }

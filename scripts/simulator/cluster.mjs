@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Election, remember } from "#built/coordinator/election/index.js";
 import { Participant } from "#built/member/participant.js";
-import { MemoryShelf } from "#built/protocol/state/store.js";
+import { MemoryStore } from "#built/protocol/state/store.js";
 import { SummaryStore } from "#built/protocol/summaries/store.js";
 import { networkPresets } from "#built/protocol/tuning.js";
 import { Ledger } from "./ledger.mjs";
@@ -71,13 +71,13 @@ export class Cluster {
 
   async #live(machine, process) {
     const { name, role, electable = false, lifetimeHours = 1 } = machine;
-    const ballots = process.shelf(machine.disk);
+    const ballots = process.storage(machine.disk);
     const storage = { ballots, state: machine.hasState ? ballots : undefined };
     const draft = machine.hasJob
       ? { job: toBytes(""), jobDigest: machine.job ?? "job", policy: this.policy }
       : undefined;
     const remembered = electable && (await remember(storage, draft));
-    const summaries = new SummaryStore(storage.state ?? new MemoryShelf());
+    const summaries = new SummaryStore(storage.state ?? new MemoryStore());
     await summaries.load();
 
     const seeds = machine.seeds.map((seed) => `sim:${seed}:0`);
@@ -120,7 +120,7 @@ export class Cluster {
       },
       acquire: async (signal) => {
         tenure = await election.acquire(signal);
-        const key = `${tenure.charter.id} ${tenure.term}`;
+        const key = `${tenure.manifest.id} ${tenure.term}`;
         assert(
           !this.#leaders.has(key),
           `term ${tenure.term} has two leaders: ${this.#leaders.get(key)} and ${process.id}`,
@@ -140,7 +140,7 @@ export class Cluster {
   }
 
   /** Like a line search, it asks for summaries that it rejects, and for sums that are no summaries of all rows. */
-  async #train(leader, { charter, term }, federation, { signal, resume, onCheckpoint }) {
+  async #train(leader, { manifest, term }, federation, { signal, resume, onCheckpoint }) {
     const sum = async (query) => {
       signal.throwIfAborted();
       const result = await federation
@@ -163,6 +163,6 @@ export class Cluster {
       this.step = step;
     }
     const { cohort } = await sum(this.ledger.query());
-    return toBytes({ charter: charter.id, voters: charter.voters, leader, term, resumedAt, cohort });
+    return toBytes({ manifest: manifest.id, voters: manifest.voters, leader, term, resumedAt, cohort });
   }
 }

@@ -32,7 +32,7 @@ export class Process {
   /** Starts the real membership machines. */
   startPeer(member, tuning, onNotice) {
     const { id, address, clock } = this;
-    this.post = this.#world.connect(this);
+    this.messenger = this.#world.connect(this);
     const self = {
       id,
       address,
@@ -43,7 +43,7 @@ export class Process {
       seeds: [],
       ...member,
     };
-    this.peer = new Peer(self, { post: this.post, tuning, clock, random: this.#world.random, onNotice });
+    this.peer = new Peer(self, { messenger: this.messenger, tuning, clock, random: this.#world.random, onNotice });
     const tick = () => {
       this.peer.dispatch({ kind: "tick" });
       this.after(tickMs(tuning) / this.clockRate, tick);
@@ -66,11 +66,11 @@ export class Process {
   kill({ noticed = true } = {}) {
     this.alive = false;
     this.#backlog = undefined;
-    this.post?.unplug(noticed);
+    this.messenger?.unplug(noticed);
   }
 
-  /** A `Shelf` on a disk, which is a Map. Writes take time, and a kill loses those that are under way. */
-  shelf(disk) {
+  /** A `BlobStore` on a disk, which is a Map. Writes take time, and a kill loses those that are under way. */
+  storage(disk) {
     let last = Promise.resolve();
     const inTurn = (task) => {
       last = last.then(() => this.sleep(this.#world.between(0, 30))).then(task);

@@ -1,6 +1,6 @@
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
-import { parseJob } from "#built/shared/job/job.js";
+import { parseJob } from "#built/shared/job/parse.js";
 import { replyLayout } from "#built/shared/queries/index.js";
 import { layoutLength } from "#built/shared/queries/layout.js";
 import { train } from "#built/training/index.js";

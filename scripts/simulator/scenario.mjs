@@ -68,7 +68,7 @@ function chooseMachines(world) {
 
 function strike(cluster, report) {
   const { world, machines } = cluster;
-  const leaders = machines.filter(({ process }) => process.alive && process.peer?.reign.leads());
+  const leaders = machines.filter(({ process }) => process.alive && process.peer?.leaderView.leads());
   const machine = world.pick(leaders.length > 0 && world.chance(0.4) ? leaders : machines);
   const { name, process } = machine;
   const forMs = Math.min(world.pick([500, 5000, 20_000, stormMs]), stormMs - world.nowMs);
@@ -112,7 +112,7 @@ function calm(cluster, report) {
 function canSpare({ machines, policy }, lost) {
   const rest = machines.filter(({ name }) => !lost.has(name));
   const nodes = rest.filter(({ role }) => role === "node").length;
-  const charters = rest.flatMap(({ process, election }) => (process.alive && election?.dossier.charter) || []);
+  const manifests = rest.flatMap(({ process, election }) => (process.alive && election?.fitState.manifest) || []);
   const hasMajority = ({ voters }) => voters.filter((name) => !lost.has(name)).length > voters.length / 2;
   const joined = new Set([rest[0]?.name]);
   for (const name of joined) {
@@ -122,7 +122,7 @@ function canSpare({ machines, policy }, lost) {
     }
   }
   const needed = policy.onLoss === "wait" ? policy.nodes : policy.minNodes;
-  return nodes >= needed && charters.length > 0 && charters.every(hasMajority) && joined.size === rest.length;
+  return nodes >= needed && manifests.length > 0 && manifests.every(hasMajority) && joined.size === rest.length;
 }
 
 function check({ violations, outcomes, machines }) {
@@ -132,7 +132,7 @@ function check({ violations, outcomes, machines }) {
   const { atMs, ...first } = outcomes[0];
   // A coordinator that is its own only voter has nobody to agree with, and after a crash finishes anew.
   for (const { atMs: _, ...outcome } of first.voters.length > 1 ? outcomes : []) {
-    if (outcome.charter === first.charter) assert.deepEqual(outcome, first, "all members get the same model");
+    if (outcome.manifest === first.manifest) assert.deepEqual(outcome, first, "all members get the same model");
   }
   const stranded = machines.filter(({ process }) => process.alive).map(({ name }) => name);
   if (atMs > stormMs + 10_000) assert.deepEqual(stranded, [], "in fair weather every live member learns of the end");

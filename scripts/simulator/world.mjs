@@ -47,7 +47,7 @@ export class World {
     return condition();
   }
 
-  /** A `Post` for a process. As with sockets, one without an address is reached only over a link that it made. */
+  /** A `Messenger` for a process. As with sockets, one without an address is reached only over a link that it made. */
   connect(process) {
     const { id, address } = process;
     const endpoint = { process, links: new Set(), receive: () => {}, traffic: { sent: 0, received: 0 } };

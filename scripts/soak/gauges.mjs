@@ -8,10 +8,10 @@ const fewestInAThird = 5;
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Medians pass over a heap's sawtooth, and over a socket that is being dialed. `flat` is undefined for too few. */
-export function judge(readings, allowance) {
+export function judge(readings, bucket) {
   const third = Math.floor(readings.length / 3);
   const [middle, last] = [median(readings.slice(-2 * third, -third)), median(readings.slice(-third))];
-  return { middle, last, flat: third < fewestInAThird ? undefined : last <= middle + allowance };
+  return { middle, last, flat: third < fewestInAThird ? undefined : last <= middle + bucket };
 }
 
 export class Gauges {

@@ -27,7 +27,7 @@ export const kinds = {
   outcome: { letter: "o", noun: "fit's outcome", remedy: restart, upgrades: [] },
 
   // A member's state
-  charter: { letter: "h", noun: "charter", remedy: forgo, upgrades: [] },
+  manifest: { letter: "h", noun: "manifest", remedy: forgo, upgrades: [] },
   savedCheckpoint: { letter: "k", noun: "saved checkpoint", remedy: forgo, upgrades: [] },
   ballot: { letter: "b", noun: "ballot", remedy: forgo, upgrades: [] },
   summaryIndex: { letter: "i", noun: "index of summaries", remedy: forgo, upgrades: [] },
@@ -35,10 +35,10 @@ export const kinds = {
   reply: { letter: "a", noun: "kept reply", remedy: forgo, upgrades: [] },
 
   // Streams
-  terms: { letter: "t", noun: "stream's terms", remedy: remake, upgrades: [] },
-  lesson: { letter: "v", noun: "set of values", remedy: remake, upgrades: [] },
-  tally: { letter: "y", noun: "tally", remedy: remake, upgrades: [] },
-  bulletin: { letter: "u", noun: "bulletin", remedy: forgo, upgrades: [] },
+  streamConfig: { letter: "t", noun: "stream's configuration", remedy: remake, upgrades: [] },
+  learnedValues: { letter: "v", noun: "set of values", remedy: remake, upgrades: [] },
+  runningSum: { letter: "y", noun: "running sum", remedy: remake, upgrades: [] },
+  publication: { letter: "u", noun: "publication", remedy: forgo, upgrades: [] },
   progress: { letter: "p", noun: "stream's progress", remedy: forgo, upgrades: [] },
 
   // JetStream

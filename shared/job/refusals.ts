@@ -83,7 +83,7 @@ const rules: Rule[] = [
     job.colluders !== undefined && !job.secure && "--colluders is about noise that sites share, which needs --secure.",
 ];
 
-export function refuseMisfits(job: Job): void {
+export function refuseConflicts(job: Job): void {
   for (const rule of rules) {
     const reason = rule(job);
     if (reason) throw inputError(reason);

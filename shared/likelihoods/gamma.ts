@@ -14,12 +14,12 @@ export const gamma: LikelihoodFamily = {
       "positive",
       (y) => {
         const logY = Math.log(y);
-        const misfit = (f: number) => logY - f - Math.exp(logY - f);
+        const conflict = (f: number) => logY - f - Math.exp(logY - f);
         return {
-          log: (f) => logFront + shape * misfit(f) - logY,
+          log: (f) => logFront + shape * conflict(f) - logY,
           slope: (f) => shape * Math.expm1(logY - f),
           addGradient(f, weight, gradient) {
-            gradient[0] += weight * shape * (frontSlope + misfit(f));
+            gradient[0] += weight * shape * (frontSlope + conflict(f));
           },
           guess: { target: logY, weight: shape },
         };

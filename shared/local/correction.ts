@@ -6,7 +6,7 @@ import { type Spec, summaryWidth } from "../spec.ts";
  * What rows say of the residual at each of n points. A set of rows with residual covariance Λ, and covariance r with
  * the point, has the regression weights g = Λ⁻¹r and leaves the variance s = ρ − gᵀr. It adds, with its weight b:
  */
-export interface Evidence {
+export interface Correction {
   /** b (ρ/s) gᵀΦ, [n, W]. */
   readonly pulls: Matrix;
   /** b (ρ/s − 1), [n]. */
@@ -15,11 +15,11 @@ export interface Evidence {
   readonly weights: Float64Array;
 }
 
-export const evidenceLength = (spec: Spec, points: number): number => points * (summaryWidth(spec) + 2);
+export const correctionLength = (spec: Spec, points: number): number => points * (summaryWidth(spec) + 2);
 
 /** Views of a reply, or of a total of replies. */
-export function evidenceIn(spec: Spec, reply: Float64Array): Evidence {
-  const points = reply.length / evidenceLength(spec, 1);
+export function correctionIn(spec: Spec, reply: Float64Array): Correction {
+  const points = reply.length / correctionLength(spec, 1);
   return {
     gains: reply.subarray(0, points),
     weights: reply.subarray(points, 2 * points),
@@ -28,14 +28,14 @@ export function evidenceIn(spec: Spec, reply: Float64Array): Evidence {
 }
 
 /** Adds one set's terms for one point. `regression` is gᵀΦ times some factor, of which `scale` makes (ρ/s) gᵀΦ. */
-export function addEvidence(into: Evidence, point: number, regression: Float64Array, terms: EvidenceTerms): void {
+export function addCorrection(into: Correction, point: number, regression: Float64Array, terms: CorrectionTerms): void {
   const { weight = 1 } = terms;
   addScaled(into.pulls.row(point), regression, weight * terms.scale);
   into.gains[point] += weight * terms.gain;
   into.weights[point] += weight;
 }
 
-export interface EvidenceTerms {
+export interface CorrectionTerms {
   readonly scale: number;
   /** ρ/s − 1 */
   readonly gain: number;

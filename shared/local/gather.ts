@@ -3,7 +3,7 @@ import { methods } from "../methods.ts";
 import { createProcess, processesFor } from "../process.ts";
 import type { Rows } from "../rows.ts";
 import type { Spec } from "../spec.ts";
-import { evidenceIn, evidenceLength } from "./correction.ts";
+import { correctionIn, correctionLength } from "./correction.ts";
 import { specOfShard } from "./experts.ts";
 import { addNearest } from "./nearest.ts";
 import { pointsAt } from "./points.ts";
@@ -11,12 +11,12 @@ import { addEveryTile, addOwnBlocks, asFeature, byEntropy, conditioned, underPri
 
 /** Bounds a reply, to 4 MB where the basis allows, and the matrices that a node builds for it. */
 export const mostPointsAtOnce = (spec: Spec): number =>
-  Math.max(64, Math.min(2048, Math.floor(2 ** 19 / evidenceLength(spec, 1))));
+  Math.max(64, Math.min(2048, Math.floor(2 ** 19 / correctionLength(spec, 1))));
 
 /** What some rows say of the points x, by the method's own rule, as a reply. */
-export function gatherEvidence(spec: Spec, rows: Rows, x: Matrix, neighbors: number): Float64Array {
-  const reply = new Float64Array(evidenceLength(spec, x.rows));
-  const into = evidenceIn(spec, reply);
+export function gatherCorrection(spec: Spec, rows: Rows, x: Matrix, neighbors: number): Float64Array {
+  const reply = new Float64Array(correctionLength(spec, x.rows));
+  const into = correctionIn(spec, reply);
   const [process] = processesFor(specOfShard(spec, rows));
   const points = withTemporaries(() => pointsAt(process, x));
   const { local } = methods[spec.method];

@@ -7,7 +7,7 @@ import type { Design } from "../residuals/residual.ts";
 import type { Rows, Segment } from "../rows.ts";
 import { summaryWidth } from "../spec.ts";
 import { cached } from "../thread-cache.ts";
-import { addEvidence, type Evidence } from "./correction.ts";
+import { addCorrection, type Correction } from "./correction.ts";
 import { distanceWeights } from "./neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "./patches.ts";
 import type { Points } from "./points.ts";
@@ -27,7 +27,7 @@ export function pointsOfPart({ spec }: Process, { x }: Points, { part }: Rows): 
 }
 
 /** Conditions each point on its nearest rows. A point takes a row's number, after the segment's own. */
-export function addNearest(process: Process, rows: Rows, points: Points, into: Evidence, neighbors: number): void {
+export function addNearest(process: Process, rows: Rows, points: Points, into: Correction, neighbors: number): void {
   const chosen = pointsOfPart(process, points, rows);
   for (const segment of rows.whole().segments()) {
     const index = indexOf(segment, process);
@@ -42,7 +42,7 @@ export function addNearest(process: Process, rows: Rows, points: Points, into: E
   }
 }
 
-function addPatch(process: Process, shard: string, segment: Segment, patch: Patch, points: Points, into: Evidence) {
+function addPatch(process: Process, shard: string, segment: Segment, patch: Patch, points: Points, into: Correction) {
   const { rows, sets } = patch;
   const own = rows.subarray(0, sets.count).map((row) => row - segment.count);
   const { design } = designTile(process, segment.tile(rows.subarray(sets.count)), true, process.basis.cross, shard);
@@ -59,7 +59,7 @@ function addPatch(process: Process, shard: string, segment: Segment, patch: Patc
       roots.forEach((root, i) => {
         const residual = points.residual[own[first + i]];
         const terms = { scale: -residual * root, gain: Math.max(0, residual * root * root - 1) };
-        addEvidence(into, own[first + i], regressions.row(i), terms);
+        addCorrection(into, own[first + i], regressions.row(i), terms);
       });
     });
   }

@@ -4,7 +4,7 @@ import { methods } from "../methods.ts";
 import type { Posterior } from "../posterior.ts";
 import type { Predictor } from "../predictor.ts";
 import { project } from "../projection.ts";
-import type { Evidence } from "./correction.ts";
+import type { Correction } from "./correction.ts";
 import { type Points, pointsAt } from "./points.ts";
 
 /** The total evidence on one target: its pulls on [a h], and on y. */
@@ -15,16 +15,16 @@ interface Total {
 }
 
 /** The latent function at x, given the global posterior and the sum of the nodes' evidence. */
-export function sharpen({ process, posterior }: Predictor, x: Matrix, evidence: Evidence, target: number): Latent {
+export function sharpen({ process, posterior }: Predictor, x: Matrix, correction: Correction, target: number): Latent {
   return withTemporaries(() => {
     const points = pointsAt(process, x);
     const { local } = methods[process.spec.method];
-    const shares = evidence.weights.map((weight) => (local === "product" && weight > 1e-300 ? 1 / weight : 1));
-    const pulls = evidence.pulls.clone().scaleRows(shares);
+    const shares = correction.weights.map((weight) => (local === "product" && weight > 1e-300 ? 1 / weight : 1));
+    const pulls = correction.pulls.clone().scaleRows(shares);
     const total = {
       onColumns: pulls.block(0, 0, x.rows, points.columns.cols),
       onTarget: pulls.block(0, points.columns.cols + target, x.rows, 1).toArray(),
-      gains: evidence.gains.map((gain, i) => gain * shares[i]),
+      gains: correction.gains.map((gain, i) => gain * shares[i]),
     };
     return (local === "augmented" ? augment : condition)(posterior, points, total);
   });

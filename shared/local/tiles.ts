@@ -6,23 +6,23 @@ import { pickRows } from "../numerics/pick-rows.ts";
 import { indices } from "../numerics/vectors.ts";
 import { designTile, type Process } from "../process.ts";
 import type { Rows } from "../rows.ts";
-import { addEvidence, type Evidence, type EvidenceTerms } from "./correction.ts";
+import { addCorrection, type Correction, type CorrectionTerms } from "./correction.ts";
 import { indexOf, pointsOfPart } from "./nearest.ts";
 import type { Points } from "./points.ts";
 
 /** Makes a point's terms from gᵀr, the variance that a tile explains of it, and its ρ. */
-type Weigh = (explained: number, residual: number, point: number) => EvidenceTerms;
+type Weigh = (explained: number, residual: number, point: number) => CorrectionTerms;
 
 /** Rounding may explain a hair more than all. */
 const left = (explained: number, residual: number) => Math.max(residual - explained, Number.EPSILON * residual);
 
-export function conditioned(explained: number, residual: number): EvidenceTerms {
+export function conditioned(explained: number, residual: number): CorrectionTerms {
   const variance = left(explained, residual);
   return { scale: residual / variance, gain: explained / variance };
 }
 
 /** Weighs an expert by what it has learned of the point, in nats: ½ log(ρ/s). */
-export function byEntropy(explained: number, residual: number): EvidenceTerms {
+export function byEntropy(explained: number, residual: number): CorrectionTerms {
   const terms = conditioned(explained, residual);
   return { ...terms, weight: 0.5 * Math.log1p(terms.gain) };
 }
@@ -39,13 +39,13 @@ export const asFeature: Weigh = (explained, residual) => ({
 });
 
 /** Every tile of the residual speaks of every point. */
-export function addEveryTile(process: Process, rows: Rows, points: Points, into: Evidence, weigh: Weigh): void {
+export function addEveryTile(process: Process, rows: Rows, points: Points, into: Correction, weigh: Weigh): void {
   const all = indices(0, points.x.rows);
   for (const tile of process.residual.tiles(rows)) addTile(process, rows.shard, tile, points, all, into, weigh);
 }
 
 /** Each point hears from one block of each segment: the one that holds its nearest row. */
-export function addOwnBlocks(process: Process, rows: Rows, points: Points, into: Evidence): void {
+export function addOwnBlocks(process: Process, rows: Rows, points: Points, into: Correction): void {
   const { frame, blockSize } = process.spec;
   const chosen = pointsOfPart(process, points, rows);
   const nearest = new Int32Array(1);
@@ -71,7 +71,7 @@ function addTile(
   tile: Tile,
   points: Points,
   chosen: ArrayLike<number>,
-  into: Evidence,
+  into: Correction,
   weigh: Weigh,
 ): void {
   withTemporaries(() => {
@@ -88,7 +88,7 @@ function addTile(
 
     const regressions = multiply(cross.t, columns, { into: Matrix.temporary(chosen.length, width) });
     rowDots(cross.t, cross.t, new Float64Array(chosen.length)).forEach((explained, i) => {
-      addEvidence(into, chosen[i], regressions.row(i), weigh(explained, points.residual[chosen[i]], chosen[i]));
+      addCorrection(into, chosen[i], regressions.row(i), weigh(explained, points.residual[chosen[i]], chosen[i]));
     });
   });
 }

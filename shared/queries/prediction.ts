@@ -2,7 +2,7 @@ import { z } from "zod";
 import { Matrix } from "../../compute/index.ts";
 import { dimension } from "../frame.ts";
 import { limits } from "../limits.ts";
-import { gatherEvidence, mostPointsAtOnce } from "../local/gather.ts";
+import { gatherCorrection, mostPointsAtOnce } from "../local/gather.ts";
 import { vectorSchema } from "../schemas.ts";
 import { specSchema, summaryWidth } from "../spec.ts";
 import { faultInSquares, type QueryKind } from "./kind.ts";
@@ -24,7 +24,7 @@ export const predictionSchema = z
   );
 export type PredictionQuery = z.infer<typeof predictionSchema>;
 
-/** `Evidence` on each point. Whoever asks at a row's own place learns that row's target, nearly. */
+/** `Correction` on each point. Whoever asks at a row's own place learns that row's target, nearly. */
 export const prediction: QueryKind<PredictionQuery> = {
   revealsRows: true,
   scope: ({ spec }) => ({ frame: spec.frame, fraction: 1 }),
@@ -35,5 +35,5 @@ export const prediction: QueryKind<PredictionQuery> = {
   ],
   fault: ({ count }, reply) => faultInSquares(reply.subarray(0, 2 * count)),
   answer: ({ spec, count, points, neighbors }, rows) =>
-    gatherEvidence(spec, rows, Matrix.of(points, count, dimension(spec.frame)), neighbors),
+    gatherCorrection(spec, rows, Matrix.of(points, count, dimension(spec.frame)), neighbors),
 };

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { Forecast } from "../forecast.ts";
 import { summaryLength } from "../formats/model.ts";
-import { evidenceIn } from "../local/correction.ts";
-import { gatherEvidence, mostPointsAtOnce } from "../local/gather.ts";
+import { correctionIn } from "../local/correction.ts";
+import { gatherCorrection, mostPointsAtOnce } from "../local/gather.ts";
 import { neighborsToPredict } from "../local/neighborhood.ts";
 import { methods } from "../methods.ts";
 import { indices, sum } from "../numerics/vectors.ts";
@@ -40,13 +40,13 @@ export const scores: QueryKind<ScoresQuery> = {
       for (let start = 0; start < own.length; start += mostPointsAtOnce(spec)) {
         const end = Math.min(own.length, start + mostPointsAtOnce(spec));
         const x = tile.x.block(start, 0, end - start, tile.x.cols);
-        const evidence = methods[spec.method].needsRows
-          ? evidenceIn(spec, gatherEvidence(spec, rows.whole(), x, neighborsToPredict(spec)))
+        const correction = methods[spec.method].needsRows
+          ? correctionIn(spec, gatherCorrection(spec, rows.whole(), x, neighborsToPredict(spec)))
           : undefined;
         forecasts.forEach((forecast, q) => {
           const aside = forecast.asideAt(x, tile.aside?.subarray(start, end));
           const losses = forecast.likelihood.losses(
-            forecast.latents(x, evidence),
+            forecast.latents(x, correction),
             targets[q].subarray(start, end),
             aside,
           );

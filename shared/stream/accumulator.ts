@@ -6,19 +6,19 @@ import { addScaled, concatenate, indices } from "../numerics/vectors.ts";
 import { answerQuery } from "../queries/index.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
-import { epochAt, epochsPerHalfLife, queryFor, specAt, type Terms, valuesOf, weightAfter } from "./config.ts";
-import { emptyTally, merged, type Tally, tallySchema } from "./running-sum.ts";
+import { epochAt, epochsPerHalfLife, queryFor, type StreamConfig, specAt, valuesOf, weightAfter } from "./config.ts";
+import { emptyRunningSum, merged, type RunningSum, runningSumSchema } from "./running-sum.ts";
 
 /** All that a node keeps of its readings. Its size does not depend on their number. */
 export const accumulatorSchema = z.strictObject({
-  tally: tallySchema,
-  /** Under PITC: the rows of the block that is not yet full, and the tally without them. */
-  open: z.strictObject({ cells: vectorSchema, before: tallySchema }).optional(),
+  tally: runningSumSchema,
+  /** Under PITC: the rows of the block that is not yet full, and the running sum without them. */
+  open: z.strictObject({ cells: vectorSchema, before: runningSumSchema }).optional(),
 });
 export type Accumulator = z.infer<typeof accumulatorSchema>;
 
-export const emptyAccumulator = (terms: Terms): Accumulator => ({
-  tally: emptyTally(terms, { values: valuesOf(terms.spec), epoch: 0 }),
+export const emptyAccumulator = (config: StreamConfig): Accumulator => ({
+  tally: emptyRunningSum(config, { values: valuesOf(config.spec), epoch: 0 }),
 });
 
 export interface Arrival {
@@ -45,24 +45,24 @@ const largestValue = 1e70;
 const mostEpochsBehind = 40 * epochsPerHalfLife;
 
 /** Adds readings at O(M²) each, by the very sums of a batch fit. */
-export function absorb(terms: Terms, { tally, open }: Accumulator, arrival: Arrival): Absorbed {
-  const { method, blockSize } = terms.spec;
-  const { width } = layoutOf(terms);
-  const { cells, incomplete } = soundRows(terms, arrival);
+export function absorb(config: StreamConfig, { tally: runningSum, open }: Accumulator, arrival: Arrival): Absorbed {
+  const { method, blockSize } = config.spec;
+  const { width } = layoutOf(config);
+  const { cells, incomplete } = soundRows(config, arrival);
   let accumulator: Accumulator;
   if (method === "pitc") {
     const all = concatenate([open?.cells ?? new Float64Array(), cells]);
     const end = all.length - (all.length % (blockSize * width));
-    const before = added(terms, open?.before ?? tally, { ...arrival, cells: all.subarray(0, end) });
+    const before = added(config, open?.before ?? runningSum, { ...arrival, cells: all.subarray(0, end) });
     const rest = all.slice(end);
-    accumulator = { tally: added(terms, before, { ...arrival, cells: rest }), open: { cells: rest, before } };
-  } else accumulator = { tally: added(terms, tally, { ...arrival, cells }) };
-  const outside = arrival.cells.length / width - incomplete - (accumulator.tally.readings - tally.readings);
+    accumulator = { tally: added(config, before, { ...arrival, cells: rest }), open: { cells: rest, before } };
+  } else accumulator = { tally: added(config, runningSum, { ...arrival, cells }) };
+  const outside = arrival.cells.length / width - incomplete - (accumulator.tally.readings - runningSum.readings);
   return { accumulator, incomplete, outside };
 }
 
 /** How wide a row is, and which of its cells dates it. */
-function layoutOf({ spec: { frame }, time }: Terms) {
+function layoutOf({ spec: { frame }, time }: StreamConfig) {
   const inputs = [...placeInputs(frame).values()];
   const place = inputs.findIndex(({ offset }) => offset === time);
   const clock =
@@ -70,10 +70,10 @@ function layoutOf({ spec: { frame }, time }: Terms) {
   return { width: trainingColumns(frame).length, clock };
 }
 
-function soundRows(terms: Terms, { cells, seconds }: Arrival): { cells: Float64Array; incomplete: number } {
-  const { width, clock } = layoutOf(terms);
+function soundRows(config: StreamConfig, { cells, seconds }: Arrival): { cells: Float64Array; incomplete: number } {
+  const { width, clock } = layoutOf(config);
   const isPlausible = (time: number) =>
-    Number.isSafeInteger(epochAt(terms, time)) && (clock?.kind !== "time" || time <= seconds + mostSecondsAhead);
+    Number.isSafeInteger(epochAt(config, time)) && (clock?.kind !== "time" || time <= seconds + mostSecondsAhead);
   let incomplete = 0;
   const sound = indices(0, cells.length / width).filter((row) => {
     let largest = 0;
@@ -84,16 +84,16 @@ function soundRows(terms: Terms, { cells, seconds }: Arrival): { cells: Float64A
   return { cells: picked(cells, width, sound), incomplete };
 }
 
-function added(terms: Terms, tally: Tally, { cells, values, seconds }: Arrival): Tally {
-  if (cells.length === 0) return tally;
-  const { width, clock } = layoutOf(terms);
+function added(config: StreamConfig, runningSum: RunningSum, { cells, values, seconds }: Arrival): RunningSum {
+  if (cells.length === 0) return runningSum;
+  const { width, clock } = layoutOf(config);
   const rows = indices(0, cells.length / width);
   const epochs = clock
-    ? columnOf({ values: cells, width }, clock.column, rows).map((time) => epochAt(terms, time - clock.center[0]))
-    : new Float64Array(rows.length).fill(epochAt(terms, seconds));
-  const epoch = epochs.reduce((a, b) => Math.max(a, b), tally.readings > 0 ? tally.epoch : -Infinity);
-  const total = merged(terms, [tally], { values, epoch });
-  const spec = specAt(terms, total);
+    ? columnOf({ values: cells, width }, clock.column, rows).map((time) => epochAt(config, time - clock.center[0]))
+    : new Float64Array(rows.length).fill(epochAt(config, seconds));
+  const epoch = epochs.reduce((a, b) => Math.max(a, b), runningSum.readings > 0 ? runningSum.epoch : -Infinity);
+  const total = merged(config, [runningSum], { values, epoch });
+  const spec = specAt(config, total);
 
   const byAge = new Map<number, number[]>();
   const inside = withinDomain(spec, cells, width, rows);
@@ -103,7 +103,7 @@ function added(terms: Terms, tally: Tally, { cells, values, seconds }: Arrival):
   }
   for (const [age, alike] of byAge)
     addScaled(total.summary, summarized(spec, picked(cells, width, alike)), weightAfter(age));
-  return { ...total, readings: tally.readings + inside.length };
+  return { ...total, readings: runningSum.readings + inside.length };
 }
 
 function withinDomain({ basis, frame }: Spec, values: Float64Array, width: number, rows: Int32Array): Int32Array {

@@ -10,7 +10,7 @@ import { faultInStream } from "./refusals.ts";
 import { slidTo } from "./window.ts";
 
 /** What all members of a stream agree on, and never change. */
-export const termsSchema = z
+export const configSchema = z
   .strictObject({
     /** A digest of the options that they were made from. Another release may make other terms of the same. */
     origin: z.string().max(64),
@@ -26,12 +26,12 @@ export const termsSchema = z
   })
   .refine(({ spec, time }) => time === undefined || time < dimension(spec.frame), "the time is no input")
   .refine(({ job }) => !faultInStream(job), "the job cannot be streamed");
-export type Terms = z.infer<typeof termsSchema>;
+export type StreamConfig = z.infer<typeof configSchema>;
 
 /** Readings age in steps, so that one pass serves all of an epoch, and weights do not depend on their order. */
 export const epochsPerHalfLife = 16;
 
-export const epochAt = ({ halfLife }: Terms, time: number): number =>
+export const epochAt = ({ halfLife }: StreamConfig, time: number): number =>
   halfLife === undefined ? 0 : Math.ceil((time * epochsPerHalfLife) / halfLife);
 
 export const weightAfter = (epochs: number): number => 2 ** (-epochs / epochsPerHalfLife);
@@ -42,17 +42,17 @@ export function valuesOf(spec: Spec): Float64Array {
   return Float64Array.of(...kernel, ...likelihood);
 }
 
-export const valuesFit = ({ spec }: Terms, values: Float64Array): boolean =>
+export const valuesFit = ({ spec }: StreamConfig, values: Float64Array): boolean =>
   values.length === valuesOf(spec).length && values.every((log) => Math.abs(log) < 400);
 
 /** What a summary is relative to. */
-export interface Footing {
+export interface Baseline {
   readonly values: Float64Array;
   /** Of the newest reading. It has weight 1, and places the basis. */
   readonly epoch: number;
 }
 
-export function specAt({ spec, time, halfLife }: Terms, { values, epoch }: Footing): Spec {
+export function specAt({ spec, time, halfLife }: StreamConfig, { values, epoch }: Baseline): Spec {
   const parameters = parametersOf(spec);
   parameters.set(values);
   const valued = withParameters(spec, parameters);

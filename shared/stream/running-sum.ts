@@ -12,21 +12,21 @@ import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
 import { answerAsStandIn, type KeptSummary } from "../stand-in.ts";
 import { unpackSummary } from "../summary.ts";
-import { type Footing, queryFor, specAt, type Terms, valuesFit, weightAfter } from "./config.ts";
+import { type Baseline, queryFor, type StreamConfig, specAt, valuesFit, weightAfter } from "./config.ts";
 import { slideStatistics } from "./window.ts";
 
 /** All of one node's readings so far. It is cumulative, so the newest replaces the rest and nothing counts twice. */
-export const tallySchema = z.strictObject({
+export const runningSumSchema = z.strictObject({
   values: vectorSchema,
   epoch: z.int(),
-  /** The reply to `queryFor` at this footing, each reading weighted by its age. */
+  /** The reply to `queryFor` at this baseline, each reading weighted by its age. */
   summary: vectorSchema,
   /** How many were absorbed, however faded they are by now. */
   readings: z.int().nonnegative(),
 });
-export type Tally = z.infer<typeof tallySchema>;
+export type RunningSum = z.infer<typeof runningSumSchema>;
 
-export const emptyTally = ({ spec }: Terms, { values, epoch }: Footing): Tally => ({
+export const emptyRunningSum = ({ spec }: StreamConfig, { values, epoch }: Baseline): RunningSum => ({
   values,
   epoch,
   summary: new Float64Array(summaryLength(spec)),
@@ -37,9 +37,9 @@ export const emptyTally = ({ spec }: Terms, { values, epoch }: Footing): Tally =
 export const weightIn = (spec: Spec, summary: Float64Array): Float64Array =>
   isOneRound(spec) ? partsOfStatistics(spec, summary).rows : summary.subarray(-1);
 
-export function faultInTally(terms: Terms, { values, summary }: Tally): string | undefined {
-  const { spec } = terms;
-  if (!valuesFit(terms, values) || summary.length !== summaryLength(spec)) return "it does not match the basis";
+export function faultInRunningSum(config: StreamConfig, { values, summary }: RunningSum): string | undefined {
+  const { spec } = config;
+  if (!valuesFit(config, values) || summary.length !== summaryLength(spec)) return "it does not match the basis";
   const counted = summary.slice();
   const weight = weightIn(spec, counted);
   weight[0] = Math.round(weight[0]);
@@ -70,27 +70,31 @@ export function carry(from: Spec, summary: Float64Array, to: Spec): Float64Array
   return carried;
 }
 
-/** The tallies as one, on a footing that is no older than any. Those under one spec are added first, and carried once. */
-export function merged(terms: Terms, tallies: readonly Tally[], footing: Footing): Tally {
+/** The running sums as one, on a baseline that is no older than any. Those under one spec are added first, and carried once. */
+export function merged(config: StreamConfig, runningSums: readonly RunningSum[], baseline: Baseline): RunningSum {
   const groups: { spec: Spec; summary: Float64Array }[] = [];
-  for (const tally of tallies.filter(({ readings }) => readings > 0)) {
-    const spec = specAt(terms, tally);
+  for (const runningSum of runningSums.filter(({ readings }) => readings > 0)) {
+    const spec = specAt(config, runningSum);
     const known = groups.find((group) => isDeepStrictEqual(group.spec, spec));
-    const summary = known?.summary ?? new Float64Array(tally.summary.length);
+    const summary = known?.summary ?? new Float64Array(runningSum.summary.length);
     if (!known) groups.push({ spec, summary });
-    addScaled(summary, tally.summary, weightAfter(footing.epoch - tally.epoch));
+    addScaled(summary, runningSum.summary, weightAfter(baseline.epoch - runningSum.epoch));
   }
-  const [total, to] = [emptyTally(terms, footing), specAt(terms, footing)];
+  const [total, to] = [emptyRunningSum(config, baseline), specAt(config, baseline)];
   for (const { spec, summary } of groups) addScaled(total.summary, carry(spec, summary, to));
-  return { ...total, readings: sum(tallies.map(({ readings }) => readings)) };
+  return { ...total, readings: sum(runningSums.map(({ readings }) => readings)) };
 }
 
 /** The model of all nodes' readings. It depends on nothing but its arguments, so members that hold the same agree. */
-export function pooledModel(terms: Terms, values: Float64Array, byNode: ReadonlyMap<string, Tally>): ModelData {
+export function pooledModel(
+  config: StreamConfig,
+  values: Float64Array,
+  byNode: ReadonlyMap<string, RunningSum>,
+): ModelData {
   const named = [...byNode].filter(([, { readings }]) => readings > 0).sort(([a], [b]) => (a < b ? -1 : 1));
-  const tallies = named.map(([, tally]) => tally);
-  const footing = { values, epoch: Math.max(...tallies.map(({ epoch }) => epoch)) };
-  const [spec, { summary }] = [specAt(terms, footing), merged(terms, tallies, footing)];
+  const runningSums = named.map(([, runningSum]) => runningSum);
+  const baseline = { values, epoch: Math.max(...runningSums.map(({ epoch }) => epoch)) };
+  const [spec, { summary }] = [specAt(config, baseline), merged(config, runningSums, baseline)];
   const { objective } = numerically(() =>
     isOneRound(spec)
       ? solveFeatures(spec, unpackStatistics(spec, summary))
@@ -104,5 +108,5 @@ export function pooledModel(terms: Terms, values: Float64Array, byNode: Readonly
     shardRows: named.map(([name, { readings }]) => [name, readings]),
     curve: [],
   };
-  return { job: terms.job, spec, summary, training };
+  return { job: config.job, spec, summary, training };
 }

@@ -18,9 +18,9 @@ export const beliefsFrom = (spec: Spec, sites: Float64Array): Belief[] =>
 /** E_q of the Gaussian log likelihood that a summary stands for. */
 export function expectedLogLikelihood(summary: Summary, { coefficients, covariance }: Belief): number {
   const { gram, logDeterminant, trace, rows } = summary;
-  const misfit = dot(coefficients, multiply(gram, Matrix.column(coefficients)).toArray());
+  const conflict = dot(coefficients, multiply(gram, Matrix.column(coefficients)).toArray());
   const spread = innerProduct(gram.block(0, 0, covariance.rows, covariance.rows), covariance);
-  return -0.5 * (rows * Math.log(2 * Math.PI) + logDeterminant + misfit + spread + trace);
+  return -0.5 * (rows * Math.log(2 * Math.PI) + logDeterminant + conflict + spread + trace);
 }
 
 /** KL(N(w, B⁻¹) ‖ N(0, I)) */

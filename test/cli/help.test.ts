@@ -6,7 +6,8 @@ import { commands, firstSteps } from "../../cli/program.ts";
 import { calls } from "../../options/calls.ts";
 import { valuesOf } from "../../options/given.ts";
 import { referenceFile, withGenerated } from "../../scripts/reference.mjs";
-import { jobKeys, parseJob } from "../../shared/job/job.ts";
+import { jobKeys } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { parse, wordsOf } from "../support/command-lines.ts";
 
 const definitions = Object.values(commands).flat();

@@ -42,10 +42,10 @@ await onEachBackend(({ Matrix, radial, addRadialGradient, nearestRows, make, pic
 
   test("exp and log keep their relative accuracy over the whole range", () => {
     const b = make(20_000, 1, () => 21 * uniform() ** 3);
-    const worst = (profile, shape, allowance) => {
+    const worst = (profile, shape, bucket) => {
       const { out } = evaluate(profile, points(0), b, { shape });
       const exact = (j) => PROFILES[profile](b.get(j, 0) * b.get(j, 0), shape);
-      return Math.max(...out.toArray().map((value, j) => Math.abs(value / exact(j) - 1) / allowance(exact(j))));
+      return Math.max(...out.toArray().map((value, j) => Math.abs(value / exact(j) - 1) / bucket(exact(j))));
     };
     expect(worst("rbf", 1, () => 1)).toBeLessThanOrEqual(2 * Number.EPSILON);
     // exp turns an error of one ulp in its argument x into |x| ulps.

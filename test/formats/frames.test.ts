@@ -9,7 +9,7 @@ import { Participant } from "../../member/participant.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import { protocolVersion } from "../../protocol/chunks.ts";
 import { envelopeSchema } from "../../protocol/messages.ts";
-import { MemoryShelf } from "../../protocol/state/store.ts";
+import { MemoryStore } from "../../protocol/state/store.ts";
 import { StreamBoard } from "../../protocol/stream/board.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
@@ -70,8 +70,8 @@ describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) =>
   async function liveNode(scene, audit = undefined) {
     const host = await openHost("north", { data: sites[0], threads: 1 });
     onTestFinished(() => host.close());
-    const staged = await stage(scene, audit && ((post) => audit.watch(post)));
-    new Participant(staged.peer, { summaries: new SummaryStore(new MemoryShelf()), host });
+    const staged = await stage(scene, audit && ((messenger) => audit.watch(messenger)));
+    new Participant(staged.peer, { summaries: new SummaryStore(new MemoryStore()), host });
     return staged;
   }
 

@@ -31,16 +31,16 @@ describe.each(editions)("edition $number", ({ at, recorded: { identity: recorded
     const verifier = new Verifier(authority.publicKey, authority.revocations);
     const [north, south] = [copy("identity/north", fresh()), fresh()];
     const kept = await readMembership(north);
-    const renewed = await certify(north, kept, authority.desk, { key: kept.key, serial: kept.certificate.serial });
+    const renewed = await certify(north, kept, authority.issuer, { key: kept.key, serial: kept.certificate.serial });
     expect(verifier.vouch(renewed.certificate).name).toBe("north");
 
     const invitation = await readInvitation(at("identity/south.token"));
-    const plea = {
+    const fields = {
       key: await identityFolder(south).key(),
       serial: serialOf(invitation.secret),
       secret: invitation.secret,
     };
-    expect(verifier.vouch((await certify(south, invitation, authority.desk, plea)).certificate).name).toBe("south");
+    expect(verifier.vouch((await certify(south, invitation, authority.issuer, fields)).certificate).name).toBe("south");
   });
 
   test("a token's file may be named like a token", async () => {

@@ -36,7 +36,7 @@ test("a group that is held out keeps its number, which is FNV-1a's", () => {
   expect(["a", "foobar", "+7.0"].map(groupNumber)).toEqual([0xe40c292c, 0xbf9cf968, groupNumber("7")]);
 });
 
-test("the seals that are stored with bulletins and summaries cover the same bytes", async () => {
+test("the seals that are stored with publications and summaries cover the same bytes", async () => {
   const { key, certificate, authority } = await readMembership(editions[0].at("identity/north"));
   const identity = new Identity(key, certificate, authority);
   const sent = [];

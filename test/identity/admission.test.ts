@@ -50,10 +50,10 @@ test("a stranger gets a few bytes, a few seconds and a few connections", async (
     socket.write(request);
     return String((await once(socket, "data"))[0]).slice(9, 12);
   }
-  const post = "POST /gaussip/enroll HTTP/1.1\r\nHost: a\r\n";
-  expect(await status(`${post}Content-Length: 513\r\n\r\n`)).toBe("413");
-  expect(await status(`${post}Transfer-Encoding: chunked\r\n\r\n`)).toBe("413");
-  expect(await status(`${post}A: ${"a".repeat(9000)}\r\n\r\n`)).toBe("431");
+  const start = "POST /gaussip/enroll HTTP/1.1\r\nHost: a\r\n";
+  expect(await status(`${start}Content-Length: 513\r\n\r\n`)).toBe("413");
+  expect(await status(`${start}Transfer-Encoding: chunked\r\n\r\n`)).toBe("413");
+  expect(await status(`${start}A: ${"a".repeat(9000)}\r\n\r\n`)).toBe("431");
 
   const startedMs = performance.now();
   const idlers = range(400).map(() =>

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { afterEach, expect, test, vi } from "vitest";
 import { invite, listMembers, revokeMember } from "../../library/members.ts";
-import { certify, isDue, petition } from "../../protocol/identity/enrollment.ts";
+import { certify, isDue, request } from "../../protocol/identity/enrollment.ts";
 import { SigningKey } from "../../protocol/identity/keys.ts";
-import { readVerdict, writePetition } from "../../protocol/identity/request.ts";
+import { readVerdict, writeRequest } from "../../protocol/identity/request.ts";
 import { parseToken, serialOf } from "../../protocol/identity/token.ts";
 import { scratch } from "../support/data.ts";
 import { day, federation } from "./support.ts";
@@ -36,18 +36,18 @@ test("a token that is expired, revoked, replaced or another federation's is refu
   await expect(invite("twice")).rejects.toThrow(/already enrolled/);
 });
 
-test("one who overhears a petition can neither change its key nor make one of their own", async () => {
+test("one who overhears a request can neither change its key nor make one of their own", async () => {
   const { authority, invite, redeem } = await federation(file);
   const token = await invite("north");
   const { secret, ...home } = parseToken(token);
   const [serial, key] = [serialOf(secret), SigningKey.fromSeed()];
-  await expect(petition(home, authority.desk, { serial, key })).rejects.toThrow(/no such invitation/);
-  const honest = writePetition({ serial, secret, key });
+  await expect(request(home, authority.issuer, { serial, key })).rejects.toThrow(/no such invitation/);
+  const honest = writeRequest({ serial, secret, key });
   for (let at = 0; at < honest.length; at += 3) {
     const changed = honest.with(at, honest[at] ^ 1);
-    expect(readVerdict(home.authority, changed, await authority.desk(changed))).toHaveProperty("refusal");
+    expect(readVerdict(home.authority, changed, await authority.issuer(changed))).toHaveProperty("refusal");
   }
-  expect(await petition(home, authority.desk, { serial, secret, key, rehearsal: true })).not.toHaveProperty(
+  expect(await request(home, authority.issuer, { serial, secret, key, rehearsal: true })).not.toHaveProperty(
     "certificate",
   );
   await redeem(token);
@@ -57,7 +57,7 @@ test("a certificate renews, also after it has expired, until its holder is revok
   const { authority, invite, redeem } = await federation(file);
   const first = await redeem(await invite("north"));
   const renew = () =>
-    certify(first.folder, first, authority.desk, { serial: first.certificate.serial, key: first.key });
+    certify(first.folder, first, authority.issuer, { serial: first.certificate.serial, key: first.key });
   expect(isDue(first.certificate)).toBe(false);
   later(40 * day);
   expect(isDue(first.certificate)).toBe(true);

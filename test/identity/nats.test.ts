@@ -9,7 +9,7 @@ import { networkSettings } from "../../member/options.ts";
 import { transportFor } from "../../member/transport.ts";
 import { Trust } from "../../member/trust.ts";
 import { signedTransport } from "../../protocol/identity/signed-transport.ts";
-import { openPost } from "../../protocol/messenger.ts";
+import { openMessenger } from "../../protocol/messenger.ts";
 import { shardFiles } from "../network/processes.ts";
 import { eventually } from "../protocol/transport-conformance.ts";
 import { scratch } from "../support/data.ts";
@@ -48,10 +48,10 @@ test("sites enroll across a broker, and a forged sender and a replay are refused
     ["rogue/2", signedTransport(bare, trust), /from rogue: a member invited as "node" may not send "end"/],
   ];
   for (const [id, transport, refusal] of attempts) {
-    const post = await openPost(id, transport);
+    const messenger = await openMessenger(id, transport);
     const message = id === "rogue/1" ? { kind: "banner" } : { kind: "end", ending: {} };
-    post.send([{ address: url }], { banner: { term: 9 }, message });
-    await hears(refusal).finally(() => post.close());
+    messenger.send([{ address: url }], { banner: { term: 9 }, message });
+    await hears(refusal).finally(() => messenger.close());
   }
 
   const south = await node(1);

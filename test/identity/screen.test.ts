@@ -14,7 +14,7 @@ async function screened(name, role = "node", replicates = false) {
   const signing = { ...(await member(name, role)), speakers };
   speakers.set(name, signing.identity.certificate);
   let [receive, sent] = [(_event) => {}, undefined];
-  const post = {
+  const messenger = {
     listen(listener) {
       receive = listener;
     },
@@ -22,7 +22,7 @@ async function screened(name, role = "node", replicates = false) {
       sent = envelope.message;
     },
   };
-  const screen = new Screen(post, signing, replicates);
+  const screen = new Screen(messenger, signing, replicates);
   const events = [];
   screen.peer = { table: { status: () => "alive", contacts: new Set() }, dispatch: (event) => events.push(event) };
   screen.listen((event) => events.push(event));

@@ -26,7 +26,7 @@ export async function federation(file) {
   async function redeem(token, folder = fresh()) {
     const { secret, ...home } = parseToken(token);
     const key = await identityFolder(folder).key();
-    return { folder, ...(await certify(folder, home, authority.desk, { serial: serialOf(secret), secret, key })) };
+    return { folder, ...(await certify(folder, home, authority.issuer, { serial: serialOf(secret), secret, key })) };
   }
 
   /** What `signedTransport` and `Screen` take, with the warnings kept. */

@@ -6,8 +6,8 @@ import { pathToFileURL } from "node:url";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { startNode } from "../../library/node.ts";
-import { ScratchShelf } from "../../member/scratch-store.ts";
-import { MemoryShelf } from "../../protocol/state/store.ts";
+import { ScratchStore } from "../../member/scratch-store.ts";
+import { MemoryStore } from "../../protocol/state/store.ts";
 import { judge } from "../../scripts/soak/gauges.mjs";
 import { checkWritable } from "../../table/index.ts";
 import { range, scratch } from "../support/data.ts";
@@ -41,17 +41,17 @@ test("a member clears its state folder of what it had half written", async () =>
   expect(readdirSync(file("state"))).toEqual(["notes.partial"]);
 });
 
-test("a scratch shelf acts as a map, however its calls overlap, and its file has no name", async () => {
+test("a scratch store acts as a map, however its calls overlap, and its file has no name", async () => {
   mkdirSync(file("tmp"));
   vi.stubEnv("TMPDIR", file("tmp"));
   onTestFinished(() => void vi.unstubAllEnvs());
   const call = fc.tuple(fc.constantFrom("put", "get", "delete"), fc.constantFrom(..."abc"), fc.uint8Array());
   const property = fc.asyncProperty(fc.array(call, { size: "medium" }), async (calls) => {
-    const shelf = new ScratchShelf(8);
+    const storage = new ScratchStore(8);
     const answers = (each) => Promise.all(calls.map(([method, ...args]) => each[method](...args)));
-    expect(await answers(shelf)).toEqual(await answers(new MemoryShelf()));
+    expect(await answers(storage)).toEqual(await answers(new MemoryStore()));
     expect(readdirSync(file("tmp"))).toEqual([]);
-    await shelf.close();
+    await storage.close();
   });
   await fc.assert(property, { seed: 1, numRuns: 30 });
 });

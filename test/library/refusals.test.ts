@@ -86,6 +86,6 @@ test("a node with --data that joins a stream, and one that streams to a fit, are
   await expect(holder.finished).rejects.toThrow(/leads to a stream.*--follow/);
 
   const { url } = await coordinator({ nodes: 1, inducing: 2, steps: 0 });
-  const follower = await begin(startStream, { name: "b", follow: file("b.csv", "x,y\n"), join: url });
-  await expect(follower.finished).rejects.toThrow(/takes part in a fit/);
+  const reader = await begin(startStream, { name: "b", follow: file("b.csv", "x,y\n"), join: url });
+  await expect(reader.finished).rejects.toThrow(/takes part in a fit/);
 });

@@ -50,7 +50,7 @@ test("two jobs share a server, and the commands read each one's model from it", 
   expect((await gaussip(context, "inspect", `${url}/whole`, "--json").exit).result.rows).toBe(1800);
   await expect(loadModel(`${url}/other`)).rejects.toThrow('no finished fit of the job "other"');
 
-  // A job can be fitted anew, and what is left of it is the lease, the charter and the model.
+  // A job can be fitted anew, and what is left of it is the lease, the manifest and the model.
   const again = await modelOver(url, shards.slice(1), file("again.gp"), { job: "whole", steps: 2 });
   await (await loadModel(url, { job: "whole" })).save(file("reread.gp"));
   expect(readFileSync(file("reread.gp"))).toEqual(again);

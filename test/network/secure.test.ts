@@ -23,8 +23,8 @@ function begin(machines, { policy = {}, ...options } = {}) {
   /** Every message that a machine sends from now on. It dies, unnoticed, rather than send one that is `fatal`. */
   function watch(name, fatal = (_message) => false) {
     const { process } = cluster.machine(name);
-    const [send, sent] = [process.post.send, []];
-    process.post.send = (routes, envelope) => {
+    const [send, sent] = [process.messenger.send, []];
+    process.messenger.send = (routes, envelope) => {
       if (fatal(envelope.message)) return process.kill({ noticed: false });
       sent.push(envelope.message);
       send(routes, envelope);
@@ -94,7 +94,7 @@ test("without consent, --on-loss drop is refused, and both ends name the rule", 
 test("the job waits for a lost node, turns a newcomer away, and keeps no summary anywhere", async () => {
   const sites = nodes("abcz", (name) => ({ listens: true, hasState: true, late: name === "z" }));
   const cluster = begin([{ ...coordinator, hasState: true }, ...sites], { policy: { nodes: 3 } });
-  await cluster.until(() => cluster.machine("a").process.post !== undefined);
+  await cluster.until(() => cluster.machine("a").process.messenger !== undefined);
   const sent = cluster.watch("a");
   await cluster.atStep(1);
   cluster.dieAt("mask", "b");
@@ -120,7 +120,7 @@ test("a node's numerical error ends that sum before anything is unmasked, even w
       policy: { onLoss: "drop" },
     },
   );
-  await cluster.until(() => cluster.machine("a").process.post !== undefined);
+  await cluster.until(() => cluster.machine("a").process.messenger !== undefined);
   const sent = cluster.watch("a");
   await cluster.toEnd();
   expect(sent.flatMap(({ reply }) => reply?.phase ?? []).slice(0, 4)).toEqual(["keys", "share", "mask", "keys"]);

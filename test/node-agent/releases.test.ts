@@ -5,7 +5,7 @@ import { merge, summarize, update } from "../../index.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { Releases } from "../../node-agent/privacy/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
-import { parseJob } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { setUpRound } from "../../training/index.ts";
 import { range, scratch } from "../support/data.ts";
 

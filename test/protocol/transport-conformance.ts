@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { openPost } from "../../protocol/messenger.ts";
+import { openMessenger } from "../../protocol/messenger.ts";
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 25 });
 
@@ -32,12 +32,12 @@ export function describeTransport(name, medium, { links = true } = {}) {
       return { transport, ...seen };
     }
 
-    async function post(network, id, listens) {
-      const own = await openPost(id, network({ listens }));
+    async function messenger(network, id, listens) {
+      const own = await openMessenger(id, network({ listens }));
       const received = [];
       own.listen((event) => event.kind === "received" && received.push(event.message));
       opened.push(own);
-      return { post: own, received };
+      return { messenger: own, received };
     }
 
     test("a peer that only dials out is heard, by name, and can be answered", async () => {
@@ -68,18 +68,18 @@ export function describeTransport(name, medium, { links = true } = {}) {
 
     test("a summary of many frames reaches several peers, and a probe overtakes it", async () => {
       const network = await medium();
-      const sender = await post(network, "hub/1", true);
-      const receivers = [await post(network, "a/1", true), await post(network, "b/1", true)];
-      const routes = receivers.map(({ post: { address } }, i) => ({ id: `${"ab"[i]}/1`, address }));
+      const sender = await messenger(network, "hub/1", true);
+      const receivers = [await messenger(network, "a/1", true), await messenger(network, "b/1", true)];
+      const routes = receivers.map(({ messenger: { address } }, i) => ({ id: `${"ab"[i]}/1`, address }));
       const summary = part(600_000);
-      sender.post.send(routes, { banner, message: summary });
-      sender.post.send(routes, { banner, message: summary });
-      sender.post.send(routes, { banner, message: { kind: "nack", probe: 7 } });
+      sender.messenger.send(routes, { banner, message: summary });
+      sender.messenger.send(routes, { banner, message: summary });
+      sender.messenger.send(routes, { banner, message: { kind: "nack", probe: 7 } });
       for (const { received } of receivers) {
         await eventually(() => expect(received.map(({ kind }) => kind)).toEqual(["nack", "part"]));
         expect(Buffer.from(received[1].values.buffer).equals(Buffer.from(summary.values.buffer))).toBe(true);
       }
-      expect(sender.post.traffic.sent).toBeLessThan(2.01 * summary.values.byteLength);
+      expect(sender.messenger.traffic.sent).toBeLessThan(2.01 * summary.values.byteLength);
     });
 
     if (!links) return; // A broker has none.

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { protocolVersion } from "../../protocol/chunks.ts";
-import { openPost } from "../../protocol/messenger.ts";
+import { openMessenger } from "../../protocol/messenger.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { webSocketTransport } from "../../protocol/transports/websocket.ts";
 import { describeTransport, eventually } from "./transport-conformance.ts";
@@ -67,8 +67,8 @@ test("a handshake that is never answered is given up, on a gate's own socket too
 test("a peer of another version is named, and is told ours", async () => {
   const network = new MemoryNetwork();
   const [events, answers] = [[], []];
-  const post = await openPost("hub/1", network.transport("hub"));
-  post.listen((event) => events.push(event));
+  const messenger = await openMessenger("hub/1", network.transport("hub"));
+  messenger.listen((event) => events.push(event));
   const stranger = await network.transport()("new/1", { ...deaf, frame: (_, frame) => answers.push([...frame]) });
   await stranger.send({ address: "hub" }, Uint8Array.of(protocolVersion + 1, 0, 0, 0));
   await eventually(() => expect(answers).toEqual([[protocolVersion]]));

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { Matrix, unpackSymmetric } from "../../compute/index.ts";
 import { Forecast } from "../../shared/forecast.ts";
-import { parseJob } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { columnsOf, expectClose, names, normals, range, sample } from "../support/data.ts";
 import { denseGp, dot, kernelFunction } from "../support/dense.ts";

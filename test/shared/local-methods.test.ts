@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
 import { coordinateScales } from "../../shared/frame.ts";
-import { parseJob } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { distanceWeights } from "../../shared/local/neighborhood.ts";
 import { SpatialIndex } from "../../shared/local/spatial-index.ts";
 import { compactBlocks } from "../../shared/numerics/blocks.ts";
@@ -87,7 +87,7 @@ describe("neighbors", () => {
     const lambda = vecchia(residual, model.spec.neighbors);
     const covariance = lambda.map((row, i) => row.map((value, j) => value + q(data.x[i], data.x[j])));
     const oracle = generalizedLeastSquares({ ...data, covariance, mean: "constant" });
-    expectClose(model.training.objective, oracle.evidence, 1e-9);
+    expectClose(model.training.objective, oracle.correction, 1e-9);
 
     // The point's residual is c·(the rows' residuals) plus an independent part, of variance 1/τ.
     const expected = points.map((point) => {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { parseJob } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { bestAdditions, prunings } from "../../shared/selection.ts";
 import { columnsOf, expectClose, names, normals, range, sample } from "../support/data.ts";
 import { denseGp, kernelFunction } from "../support/dense.ts";

@@ -3,7 +3,7 @@ import { sample } from "../../protocol/machine.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import { specAt, valuesOf } from "../../shared/stream/config.ts";
-import { faultInTally } from "../../shared/stream/running-sum.ts";
+import { faultInRunningSum } from "../../shared/stream/running-sum.ts";
 import { Evaluator } from "../../training/evaluator.ts";
 import { refreshedValues, standingIn } from "../../training/stream-refresh.ts";
 import { expectClose, range } from "../support/data.ts";
@@ -33,16 +33,16 @@ describe("without forgetting", () => {
   ])("streams in any order, over any nodes, give the batch fit: %o", async (options) => {
     const rows = wave(300, 1);
     const { model: batch } = await trainInline(inlineFederation([columnsOf(rows)]), { ...fixed, ...options });
-    const terms = termsOf({ ...fixed, ...options });
+    const config = termsOf({ ...fixed, ...options });
     for (const nodes of [1, 2, 5]) {
       const batches = inRandomBatches(rows, nodes);
       const shares = range(nodes).map((node) =>
         accumulate(
-          terms,
+          config,
           batches.filter((_, i) => i % nodes === node),
         ),
       );
-      const model = modelOf(terms, shares);
+      const model = modelOf(config, shares);
       expect(model.training.rows).toBe(300);
       expectClose(model.training.objective, batch.training.objective, 1e-9);
       const [got, wanted] = [model, batch].map((each) => latentAt(each, { x: [0.3, 4, 9.9] }));
@@ -58,36 +58,38 @@ describe("without forgetting", () => {
     ["pitc", 4, -0.031018155, 0.378606743],
   ])("online %s with blocks of %i, a reading at a time", (method, blockSize, mean, variance) => {
     const given = { kernel: "rbf(variance=1, lengthscale=1)", noise: 0.1, mean: "zero", jitter: 0 };
-    const terms = termsOf({ ...given, method, blockSize, inducing: { x: [-1, 1] }, bounds: "x=-2:2,y=-1:1" });
+    const config = termsOf({ ...given, method, blockSize, inducing: { x: [-1, 1] }, bounds: "x=-2:2,y=-1:1" });
     const readings = [-1.5, -0.5, 0, 1.5].map((x, i) => [[x, [-1, 0.5, 1, -0.5][i]]]);
-    const latent = latentAt(modelOf(terms, [accumulate(terms, readings)]), { x: [0.25] });
+    const latent = latentAt(modelOf(config, [accumulate(config, readings)]), { x: [0.25] });
     expectClose([latent.mean[0], latent.variance[0]], [mean, variance], 1e-8);
   });
 
   test("readings that cannot be used are counted, and change nothing", () => {
-    const terms = termsOf({ basis: "spline", features: 10 });
+    const config = termsOf({ basis: "spline", features: 10 });
     const cells = Float64Array.of(1, 0.5, Number.NaN, 1, 11, 0, 2, 1e200);
-    const got = absorb(terms, emptyAccumulator(terms), { cells, values: valuesOf(terms.spec), seconds: 0 });
-    expect(got).toEqual({ accumulator: accumulate(terms, [[[1, 0.5]]]), incomplete: 1, outside: 2 });
+    const got = absorb(config, emptyAccumulator(config), { cells, values: valuesOf(config.spec), seconds: 0 });
+    expect(got).toEqual({ accumulator: accumulate(config, [[[1, 0.5]]]), incomplete: 1, outside: 2 });
   });
 
-  test("a tally of the wrong size, or with a number that is not finite, is found out", () => {
-    const terms = termsOf({ inducing: 8 });
-    const { tally } = accumulate(terms, [wave(20, 1)]);
-    expect(faultInTally(terms, tally)).toBeUndefined();
-    expect(faultInTally(termsOf({ inducing: 9 }), tally)).toMatch(/does not match/);
-    expect(faultInTally(terms, { ...tally, summary: tally.summary.with(3, Number.NaN) })).toMatch(/not finite/);
+  test("a running sum of the wrong size, or with a number that is not finite, is found out", () => {
+    const config = termsOf({ inducing: 8 });
+    const { tally: runningSum } = accumulate(config, [wave(20, 1)]);
+    expect(faultInRunningSum(config, runningSum)).toBeUndefined();
+    expect(faultInRunningSum(termsOf({ inducing: 9 }), runningSum)).toMatch(/does not match/);
+    expect(faultInRunningSum(config, { ...runningSum, summary: runningSum.summary.with(3, Number.NaN) })).toMatch(
+      /not finite/,
+    );
   });
 });
 
 describe("forgetting", () => {
   test("two copies of a reading, one half-life old, count as one new one", () => {
-    const [terms, old, recent] = [termsOf({ inducing: 12, halfLife: "1h" }), wave(30, 1), wave(30, 2)];
-    const twice = accumulate(terms, [old, old], { seconds: 3600 });
-    const wanted = modelOf(terms, [accumulate(terms, [old, recent], { seconds: 7200 })]);
-    const onOneNode = [accumulate(terms, [recent], { from: twice, seconds: 7200 })];
-    const onTwo = [twice, accumulate(terms, [recent], { seconds: 7200 })];
-    for (const nodes of [onOneNode, onTwo]) expectClose(modelOf(terms, nodes).summary, wanted.summary, 1e-12);
+    const [config, old, recent] = [termsOf({ inducing: 12, halfLife: "1h" }), wave(30, 1), wave(30, 2)];
+    const twice = accumulate(config, [old, old], { seconds: 3600 });
+    const wanted = modelOf(config, [accumulate(config, [old, recent], { seconds: 7200 })]);
+    const onOneNode = [accumulate(config, [recent], { from: twice, seconds: 7200 })];
+    const onTwo = [twice, accumulate(config, [recent], { seconds: 7200 })];
+    for (const nodes of [onOneNode, onTwo]) expectClose(modelOf(config, nodes).summary, wanted.summary, 1e-12);
   });
 
   const sliding = { kernel: "matern32(lengthscale=2)", noise: 0.01, bounds: "x=0:20,y=-2:2", halfLife: 1, time: "x" };
@@ -95,18 +97,18 @@ describe("forgetting", () => {
   test.each([{ inducing: 48 }, { inducing: 48, method: "fitc" }, { basis: "spline", features: 50 }])(
     "the basis slides with time, and knows what one that began there would: %o",
     (options) => {
-      const terms = termsOf({ ...sliding, ...options });
+      const config = termsOf({ ...sliding, ...options });
       const batches = range(50).map((i) => wave(60, i, 2 * i, 2 * i + 2));
       const slid = modelOf(
-        terms,
+        config,
         [0, 1].map((node) =>
           accumulate(
-            terms,
+            config,
             batches.filter((_, i) => i % 2 === node),
           ),
         ),
       );
-      const atOnce = modelOf(terms, [accumulate(terms, [batches.flat()])]);
+      const atOnce = modelOf(config, [accumulate(config, [batches.flat()])]);
       const recent = [96, 98, 99.5];
       expectClose(meanAt(slid, recent), recent.map(Math.sin), 0.08);
       expectClose(meanAt(slid, recent), meanAt(atOnce, recent), 5e-3);
@@ -117,9 +119,9 @@ describe("forgetting", () => {
 
   test.each(["matern32(s, x)", "matern32(s) + matern32(x)"])("splines slide along one input of %s", (kernel) => {
     const bounds = "s=0:1,x=0:20,y=-2:2";
-    const terms = termsOf({ ...sliding, kernel, bounds, halfLife: 0.5, basis: "spline", features: 140 });
+    const config = termsOf({ ...sliding, kernel, bounds, halfLife: 0.5, basis: "spline", features: 140 });
     const batches = range(20).map((i) => wave(40, i, 2 * i, 2 * i + 2).map((row, j) => [j / 40, ...row]));
-    const [slid, atOnce] = [batches, [batches.flat()]].map((each) => accumulate(terms, each).tally);
+    const [slid, atOnce] = [batches, [batches.flat()]].map((each) => accumulate(config, each).tally);
     expectClose(slid.summary, atOnce.summary, 1e-8);
   });
 
@@ -129,18 +131,18 @@ describe("forgetting", () => {
   ])("a half-life of %s sets the window of a time that has no bounds", (halfLife, window, start) => {
     const rows = wave(300, 1).map(([x, y]) => [start + 8640 * x, y]);
     const [derived, declared] = ["y=-2:2", `${window},y=-2:2`].map((bounds) => {
-      const terms = termsOf({ basis: "spline", features: 35, bounds, halfLife, time: "t" });
-      return modelOf(terms, [accumulate(terms, [rows], { seconds: start + 86_400 })]);
+      const config = termsOf({ basis: "spline", features: 35, bounds, halfLife, time: "t" });
+      return modelOf(config, [accumulate(config, [rows], { seconds: start + 86_400 })]);
     });
     expect(derived.spec.frame.inputs[0].kind).toBe(declared.spec.frame.inputs[0].kind);
     expectClose(derived.training.objective, declared.training.objective, 1e-8);
   });
 
   test("a reading dated in the future does not carry the window off", () => {
-    const terms = termsOf({ inducing: 16, bounds: "t=2024-01-01..2024-01-09,y=-2:2", halfLife: "6h" });
+    const config = termsOf({ inducing: 16, bounds: "t=2024-01-01..2024-01-09,y=-2:2", halfLife: "6h" });
     const now = Date.UTC(2025, 0, 1) / 1000;
-    const { tally } = accumulate(terms, [[[now - 60, 1]], [[now + 1e9, 1]]], { seconds: now });
-    expect(tally).toEqual(accumulate(terms, [[[now - 60, 1]]], { seconds: now }).tally);
+    const { tally: runningSum } = accumulate(config, [[[now - 60, 1]], [[now + 1e9, 1]]], { seconds: now });
+    expect(runningSum).toEqual(accumulate(config, [[[now - 60, 1]]], { seconds: now }).tally);
   });
 
   test.each([
@@ -160,26 +162,27 @@ describe("learning without the rows", () => {
   test.each(["vfe", "dtc"])(
     "the stand-in's gradient under %s, noise included, is that of its objective",
     async (method) => {
-      const terms = termsOf({ inducing: 8, method });
-      const model = modelOf(terms, [accumulate(terms, [wave(100, 1)])]);
-      const elsewhere = specAt(terms, { values: valuesOf(terms.spec).map((log) => log + 0.3), epoch: 0 });
+      const config = termsOf({ inducing: 8, method });
+      const model = modelOf(config, [accumulate(config, [wave(100, 1)])]);
+      const elsewhere = specAt(config, { values: valuesOf(config.spec).map((log) => log + 0.3), epoch: 0 });
       const { analytic, numeric } = await gradientBothWays(new Evaluator(standingIn(model), 1), elsewhere);
       expectClose(analytic.slice(0, 3), numeric.slice(0, 3), 1e-5);
     },
   );
 
   test.each([{ inducing: 24 }, { basis: "spline", features: 30 }])("values near a batch fit's: %o", async (options) => {
-    const terms = termsOf(options);
-    let [accumulator, values] = [emptyAccumulator(terms), valuesOf(terms.spec)];
+    const config = termsOf(options);
+    let [accumulator, values] = [emptyAccumulator(config), valuesOf(config.spec)];
     const batches = range(6).map((i) => wave(200, i));
     for (const batch of batches) {
-      accumulator = accumulate(terms, [batch], { from: accumulator, values });
-      values = await refreshedValues(terms, modelOf(terms, [accumulator], values));
+      accumulator = accumulate(config, [batch], { from: accumulator, values });
+      values = await refreshedValues(config, modelOf(config, [accumulator], values));
     }
     const { model: fitted } = await trainInline(inlineFederation([columnsOf(batches.flat())]), options);
     // All the rows judge both sets of values.
-    const judged = (given) => modelOf(terms, [accumulate(terms, batches, { values: given })], given).training.objective;
-    expect(fitted.training.objective - judged(valuesOf(terms.spec))).toBeGreaterThan(500);
+    const judged = (given) =>
+      modelOf(config, [accumulate(config, batches, { values: given })], given).training.objective;
+    expect(fitted.training.objective - judged(valuesOf(config.spec))).toBeGreaterThan(500);
     expect(fitted.training.objective - judged(values)).toBeLessThan(5);
   });
 });

@@ -27,8 +27,8 @@ async function member(options) {
   return { ...running, events, stop, readings: () => events.findLast(({ event }) => event === "model")?.readings };
 }
 
-const terms = termsOf({ inducing: 12 });
-const batchOf = (rows) => modelOf(terms, [accumulate(terms, [rows])]);
+const config = termsOf({ inducing: 12 });
+const batchOf = (rows) => modelOf(config, [accumulate(config, [rows])]);
 const expectModelOf = (model, rows) => expectClose(dataOf(model).summary, batchOf(rows).summary, 1e-11);
 
 test("a node that is killed again and again, while its file grows and rotates, counts each reading once", async (context) => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { StreamBoard, termsBulletin } from "../../protocol/stream/board.ts";
+import { StreamBoard, configPublication } from "../../protocol/stream/board.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { Process } from "../../scripts/simulator/process.mjs";
 import { World } from "../../scripts/simulator/world.mjs";
@@ -7,7 +7,7 @@ import { pooledModel } from "../../shared/stream/running-sum.ts";
 import { expectClose, range } from "../support/data.ts";
 import { accumulate, modelOf, termsOf, wave } from "./support.ts";
 
-const terms = termsOf({ inducing: 6 });
+const config = termsOf({ inducing: 6 });
 
 function join(world, name, { seeds = [], given = undefined, holds = true, startedMs = world.nowMs } = {}) {
   const process = new Process(world, { name, address: holds ? name : undefined, skew: true });
@@ -16,18 +16,18 @@ function join(world, name, { seeds = [], given = undefined, holds = true, starte
     notices.push(message),
   );
   const board = new StreamBoard(peer, startedMs);
-  if (given) board.post(termsBulletin(given));
+  if (given) board.post(configPublication(given));
   const rows = [];
-  const read = (more) => rows.push(...more) && board.postTally(accumulate(terms, [rows]).tally);
+  const read = (more) => rows.push(...more) && board.postRunningSum(accumulate(config, [rows]).tally);
   return { process, peer, board, notices, rows, read };
 }
 
-const readingsAt = ({ board }) => [...board.tallies.values()].reduce((total, { readings }) => total + readings, 0);
+const readingsAt = ({ board }) => [...board.runningSums.values()].reduce((total, { readings }) => total + readings, 0);
 const agree = (nodes, readings) => () => nodes.every((node) => readingsAt(node) === readings);
 
 function expectPooledPosterior(nodes, rows) {
-  const wanted = modelOf(terms, [accumulate(terms, [rows])]);
-  const models = nodes.map(({ board }) => pooledModel(board.terms, board.lesson.values, board.tallies));
+  const wanted = modelOf(config, [accumulate(config, [rows])]);
+  const models = nodes.map(({ board }) => pooledModel(board.config, board.learnedValues.values, board.runningSums));
   expectClose(models[0].summary, wanted.summary, 1e-12);
   expectClose(models[0].training.objective, wanted.training.objective, 1e-10);
   for (const model of models) expect(model.summary).toEqual(models[0].summary);
@@ -36,9 +36,9 @@ function expectPooledPosterior(nodes, rows) {
 test("fifty nodes at 20% loss reach the pooled posterior, and again after a partition heals", async () => {
   const world = new World(1);
   Object.assign(world.weather, { loss: 0.2, duplication: 0.05, jitterMs: 300 });
-  const nodes = [join(world, "n0", { given: terms })];
+  const nodes = [join(world, "n0", { given: config })];
   for (let i = 1; i < 50; i++) nodes.push(join(world, `n${i}`, { seeds: [`n${i >> 1}`] }));
-  expect(await world.run(60_000, () => nodes.every(({ board }) => board.terms))).toBe(true);
+  expect(await world.run(60_000, () => nodes.every(({ board }) => board.config))).toBe(true);
   for (const [i, node] of nodes.entries()) node.read(wave(4, i));
   expect(await world.run(30_000, agree(nodes, 200))).toBe(true);
   const early = nodes.map(({ rows }) => [...rows]);
@@ -61,42 +61,42 @@ test("fifty nodes at 20% loss reach the pooled posterior, and again after a part
   );
 });
 
-test("a sensor holds only its own tally, and a restart replaces it even if the clock went back", async () => {
+test("a sensor holds only its own running sum, and a restart replaces it even if the clock went back", async () => {
   const world = new World(2);
-  const hub = join(world, "hub", { given: terms });
+  const hub = join(world, "hub", { given: config });
   const [a, b] = ["a", "b"].map((name) => join(world, name, { seeds: ["hub"], holds: false, startedMs: 1e6 }));
-  await world.run(5000, () => a.board.terms && b.board.terms);
+  await world.run(5000, () => a.board.config && b.board.config);
   a.read(wave(5, 1));
   b.read(wave(7, 2));
-  expect(await world.run(5000, () => a.board.bulletins.isCopied && b.board.bulletins.isCopied)).toBe(true);
+  expect(await world.run(5000, () => a.board.publications.isCopied && b.board.publications.isCopied)).toBe(true);
   await world.run(3000);
   expect([hub, a, b].map(readingsAt)).toEqual([12, 5, 7]);
 
   a.process.kill();
-  const again = join(world, "a", { seeds: ["hub"], holds: false, given: terms, startedMs: 5 });
+  const again = join(world, "a", { seeds: ["hub"], holds: false, given: config, startedMs: 5 });
   again.read(wave(2, 3));
   expect(await world.run(30_000, agree([hub], 9))).toBe(true);
 });
 
 test("values learned on both sides of a split give way to one set", async () => {
   const world = new World(3);
-  const nodes = range(4).map((i) => join(world, `n${i}`, { seeds: i > 0 ? ["n0"] : [], given: terms }));
+  const nodes = range(4).map((i) => join(world, `n${i}`, { seeds: i > 0 ? ["n0"] : [], given: config }));
   for (const [i, { board }] of nodes.entries())
-    board.postLesson({ values: board.lesson.values.map((log) => log + i), readings: i });
-  expect(await world.run(10_000, () => new Set(nodes.map(({ board }) => board.lesson.values[0])).size === 1)).toBe(
-    true,
-  );
+    board.postLearnedValues({ values: board.learnedValues.values.map((log) => log + i), readings: i });
+  expect(
+    await world.run(10_000, () => new Set(nodes.map(({ board }) => board.learnedValues.values[0])).size === 1),
+  ).toBe(true);
 });
 
-test("a newcomer with another job stops, a bad tally is named, and the stream goes on", async () => {
+test("a newcomer with another job stops, a bad running sum is named, and the stream goes on", async () => {
   const world = new World(4);
-  const hub = join(world, "hub", { given: terms });
+  const hub = join(world, "hub", { given: config });
   const stranger = join(world, "stranger", { seeds: ["hub"], given: termsOf({ inducing: 6, method: "fitc" }) });
-  const [good, faulty] = ["good", "faulty"].map((name) => join(world, name, { seeds: ["hub"], given: terms }));
+  const [good, faulty] = ["good", "faulty"].map((name) => join(world, name, { seeds: ["hub"], given: config }));
   stranger.read(wave(3, 1));
   good.read(wave(5, 2));
-  const { tally } = accumulate(terms, [wave(4, 3)]);
-  faulty.board.postTally({ ...tally, summary: tally.summary.with(0, -1) });
+  const { tally: runningSum } = accumulate(config, [wave(4, 3)]);
+  faulty.board.postRunningSum({ ...runningSum, summary: runningSum.summary.with(0, -1) });
   await world.run(10_000);
   expect(stranger.peer.signal.reason.message).toMatch(/streams another job/);
   expect(readingsAt(hub)).toBe(5);

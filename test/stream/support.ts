@@ -1,16 +1,16 @@
 import { expect } from "vitest";
 import { boundsSchema } from "../../shared/features/options.ts";
-import { parseJob } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import { valuesOf } from "../../shared/stream/config.ts";
 import { pooledModel } from "../../shared/stream/running-sum.ts";
-import { declaredTerms } from "../../training/stream-config.ts";
+import { declaredConfig } from "../../training/stream-config.ts";
 import { normals, range } from "../support/data.ts";
 
 export function termsOf({ bounds = "x=0:10,y=-2:2", halfLife = undefined, time = undefined, ...options }) {
   const job = parseJob({ target: "y", ...options, ...(options.basis && { bounds }) });
-  return declaredTerms({ ...job, bounds: boundsSchema.parse(bounds) }, { halfLife, time });
+  return declaredConfig({ ...job, bounds: boundsSchema.parse(bounds) }, { halfLife, time });
 }
 
 /** Rows of [x, y] about a sine, with noise of variance 0.01. */
@@ -26,18 +26,18 @@ export const linesOf = (rows) => rows.map((row) => `${row.join(",")}\n`).join(""
 
 /** Absorbs the batches in turn. */
 export function accumulate(
-  terms,
+  config,
   batches,
-  { from = emptyAccumulator(terms), values = valuesOf(terms.spec), seconds = 0 } = {},
+  { from = emptyAccumulator(config), values = valuesOf(config.spec), seconds = 0 } = {},
 ) {
   return batches.reduce(
     (accumulator, rows) =>
-      absorb(terms, accumulator, { cells: Float64Array.from(rows.flat()), values, seconds }).accumulator,
+      absorb(config, accumulator, { cells: Float64Array.from(rows.flat()), values, seconds }).accumulator,
     from,
   );
 }
 
-export const modelOf = (terms, accumulators, values = valuesOf(terms.spec)) =>
-  pooledModel(terms, values, new Map(accumulators.map(({ tally }, i) => [`node${i}`, tally])));
+export const modelOf = (config, accumulators, values = valuesOf(config.spec)) =>
+  pooledModel(config, values, new Map(accumulators.map(({ tally: runningSum }, i) => [`node${i}`, runningSum])));
 
 export const eventually = (read) => expect.poll(read, { timeout: 50_000, interval: 25 });

@@ -3,7 +3,7 @@
 import { encodeInputs } from "../../shared/encoding.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { inputColumns } from "../../shared/frame.ts";
-import { parseJob } from "../../shared/job/job.ts";
+import { parseJob } from "../../shared/job/parse.ts";
 import { addScaled, indices } from "../../shared/numerics/vectors.ts";
 import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";

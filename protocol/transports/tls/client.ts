@@ -6,7 +6,7 @@ import { GaussipError } from "../../../shared/errors.ts";
 import type { Certificate } from "../../identity/certificate.ts";
 import type { Verifier } from "../../identity/identity.ts";
 import { refused } from "../../identity/keys.ts";
-import { type Desk, mostVerdictBytes } from "../../identity/request.ts";
+import { type Issuer, mostVerdictBytes } from "../../identity/request.ts";
 import { dialing, hostAndPort, type SocketAddress } from "../address.ts";
 import { sealIn } from "./own-certificate.ts";
 import { proxyFor, tunnel } from "./proxy.ts";
@@ -106,14 +106,14 @@ export const connect = async (address: SocketAddress, dialer: Dialer): Promise<S
 
 /** The authority's desk, over HTTPS. */
 export const deskAt =
-  (address: SocketAddress, dialer: Dialer): Desk =>
-  async (petition) => {
+  (address: SocketAddress, dialer: Dialer): Issuer =>
+  async (body) => {
     const { socket } = await connect(address, dialer);
-    const headers = { host: hostAndPort(address), "content-length": petition.length };
+    const headers = { host: hostAndPort(address), "content-length": body.length };
     const signal = AbortSignal.timeout(2 * handshakeMs);
     try {
       const asking = request({ method: "POST", path: enrollPath, headers, signal, createConnection: () => socket });
-      const [response] = await once(asking.on("error", () => {}).end(petition), "response");
+      const [response] = await once(asking.on("error", () => {}).end(body), "response");
       const status = response.statusCode;
       if (status === 404) throw refused("what listens there does not enroll members. Use the coordinator's address");
       if (status !== 200) throw networkError(`enrollment is not open just now (status ${status})`);

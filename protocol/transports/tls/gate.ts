@@ -5,7 +5,7 @@ import { GaussipError } from "../../../shared/errors.ts";
 import type { Certificate } from "../../identity/certificate.ts";
 import { type Identity, sealCovers } from "../../identity/identity.ts";
 import { refused } from "../../identity/keys.ts";
-import type { Desk } from "../../identity/request.ts";
+import type { Issuer } from "../../identity/request.ts";
 import { nameOf } from "../../member.ts";
 import type { SocketAddress } from "../address.ts";
 import type { Admission, Approach, Gate } from "../gate.ts";
@@ -18,7 +18,7 @@ export interface TlsOptions {
   readonly ca?: string | undefined;
   /** Reads the user's certificate and key, where they are to be shown instead of the member's own. */
   readonly credentials?: (() => Promise<Credentials>) | undefined;
-  readonly desk?: Desk | undefined;
+  readonly issuer?: Issuer | undefined;
   readonly warn: (message: string) => void;
 }
 
@@ -44,7 +44,7 @@ export class TlsGate implements Gate {
   }
 
   async createServer() {
-    this.doorway = new Doorway(await this.credentials(), this.options.desk);
+    this.doorway = new Doorway(await this.credentials(), this.options.issuer);
     const timer = setInterval(() => this.options.credentials && this.refresh(), refreshMs).unref();
     return this.doorway.server.once("close", () => clearInterval(timer));
   }

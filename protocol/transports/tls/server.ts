@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { createServer, type Server } from "node:https";
 import type { Socket } from "node:net";
-import { type Desk, mostPetitionBytes } from "../../identity/request.ts";
-import { Allowance } from "../../identity/token-bucket.ts";
+import { type Issuer, mostRequestBytes } from "../../identity/request.ts";
+import { TokenBucket } from "../../identity/token-bucket.ts";
 import { enrollPath, handshakeMs, readAtMost } from "./client.ts";
 import type { Credentials } from "./own-certificate.ts";
 
@@ -13,12 +13,12 @@ const keyOf = ({ remoteAddress, remotePort }: Socket) => `${remoteAddress} ${rem
 /** Everybody starts as a stranger, who gets one short request, a few seconds, and a share of the new connections. */
 export class Doorway {
   readonly server: Server;
-  private readonly allowance = new Allowance();
+  private readonly bucket = new TokenBucket();
   private readonly deadlines = new Map<string, NodeJS.Timeout>();
 
-  constructor(credentials: Credentials, desk: Desk | undefined) {
+  constructor(credentials: Credentials, issuer: Issuer | undefined) {
     const options = { ...credentials, maxHeaderSize: mostHeaderBytes, minVersion: "TLSv1.2" } as const;
-    this.server = createServer(options, (request, response) => void answer(request, response, desk));
+    this.server = createServer(options, (request, response) => void answer(request, response, issuer));
     // This goes before the server's own listener, which would begin the handshake.
     this.server.prependListener("connection", (socket: Socket) => this.greet(socket));
   }
@@ -26,11 +26,11 @@ export class Doorway {
   /** Lifts the limits from a connection that has proved to be a member's. */
   admit(socket: Socket): void {
     clearTimeout(this.deadlines.get(keyOf(socket)));
-    this.allowance.refund(socket.remoteAddress ?? "");
+    this.bucket.refund(socket.remoteAddress ?? "");
   }
 
   private greet(socket: Socket): void {
-    if (!this.allowance.take(socket.remoteAddress ?? "")) return void socket.destroy();
+    if (!this.bucket.take(socket.remoteAddress ?? "")) return void socket.destroy();
     const key = keyOf(socket);
     const deadline = setTimeout(() => socket.destroy(), handshakeMs).unref();
     this.deadlines.set(key, deadline);
@@ -42,16 +42,16 @@ export class Doorway {
   }
 }
 
-async function answer(request: IncomingMessage, response: ServerResponse, desk: Desk | undefined): Promise<void> {
+async function answer(request: IncomingMessage, response: ServerResponse, issuer: Issuer | undefined): Promise<void> {
   const reply = (status: number, body: Uint8Array | string = "") =>
     void response.writeHead(status, { connection: "close" }).end(body);
   if (request.method !== "POST" || request.url !== enrollPath) {
     return reply(426, "This is a gaussip peer. Join it with `gaussip node --invite`.\n");
   }
-  if (!desk) return reply(404);
-  if (!(Number(request.headers["content-length"]) <= mostPetitionBytes)) return reply(413);
+  if (!issuer) return reply(404);
+  if (!(Number(request.headers["content-length"]) <= mostRequestBytes)) return reply(413);
   try {
-    reply(200, await desk(await readAtMost(request, mostPetitionBytes)));
+    reply(200, await issuer(await readAtMost(request, mostRequestBytes)));
   } catch {
     reply(503);
   }

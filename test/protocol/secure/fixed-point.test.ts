@@ -72,13 +72,13 @@ test.each([[undefined], ["whole"], ["any"], [{ perRow: 100 }], [{ perRow: 1e12 }
   (span) => {
     for (const sites of [2, 12, 16, 255]) {
       const point = pointFor(2, span, sites, 1e6);
-      const misfit = (x) => point.add(Float64Array.of(0, x), new Float64Array(point.words));
-      const limit = 2 ** range(1024).find((power) => misfit(2 ** power));
+      const conflict = (x) => point.add(Float64Array.of(0, x), new Float64Array(point.words));
+      const limit = 2 ** range(1024).find((power) => conflict(2 ** power));
       const largest = limit * (1 - Number.EPSILON / 2);
       const [up, down] = through(point, range(sites).fill([largest, -largest]));
       expect(up / (sites * largest)).toBeCloseTo(1, 14);
       expect(down / (sites * largest)).toBeCloseTo(-1, 14);
-      for (const x of [limit, -limit, Infinity, Number.NaN]) expect(misfit(x)).toBe("x");
+      for (const x of [limit, -limit, Infinity, Number.NaN]) expect(conflict(x)).toBe("x");
     }
   },
 );

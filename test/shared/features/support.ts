@@ -1,7 +1,7 @@
 import { encodeInputs } from "../../../shared/encoding.ts";
 import { Forecast } from "../../../shared/forecast.ts";
 import { inputColumns } from "../../../shared/frame.ts";
-import { parseJob } from "../../../shared/job/job.ts";
+import { parseJob } from "../../../shared/job/parse.ts";
 import { indices } from "../../../shared/numerics/vectors.ts";
 import { gatherTotal, planOnTotal } from "../../../training/one-round.ts";
 import { range } from "../../support/data.ts";

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { Matrix, multiply, unpackSymmetric } from "../../../compute/index.ts";
 import { Releases } from "../../../node-agent/privacy/releases.ts";
 import { encodeTile } from "../../../shared/encoding.ts";
-import { parseJob } from "../../../shared/job/job.ts";
+import { parseJob } from "../../../shared/job/parse.ts";
 import { normalCdf } from "../../../shared/likelihoods/normal.ts";
 import { indices } from "../../../shared/numerics/vectors.ts";
 import { gaussianScale } from "../../../shared/privacy/calibration.ts";
