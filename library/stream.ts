@@ -20,7 +20,7 @@ import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
-import { StreamBoard, configPublication } from "../protocol/stream/board.ts";
+import { configPublication, StreamBoard } from "../protocol/stream/board.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { type Watch, watch, whileWatched } from "./http.ts";
 import { Model } from "./model.ts";

@@ -1,3 +1,4 @@
+import type { KernelSpec } from "./kernels/spec.ts";
 import { slotsOf, withSlotValues } from "./kernels/spec.ts";
 import { latentCount } from "./likelihoods/spec.ts";
 import { addScaled } from "./numerics/vectors.ts";
@@ -13,6 +14,11 @@ export function latentSpecs(spec: Spec): Spec[] {
   if (secondKernel) return [spec, { ...spec, kernel: withSlotValues(spec.kernel, secondKernel) }];
   return new Array(latentCount(spec)).fill(spec);
 }
+
+/** Every kernel that rows meet under a spec. A site's policy judges them all. */
+export const kernelsOf = (spec: Spec): KernelSpec[] => [
+  ...new Set([...latentSpecs(spec), ...(spec.experts ?? [])].map(({ kernel }) => kernel)),
+];
 
 /** Adds up gradients, each taken under its own latent function's spec. */
 export function joinGradients(spec: Spec, gradients: readonly Float64Array[]): Float64Array {

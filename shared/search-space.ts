@@ -35,6 +35,12 @@ export function boundsOf({ start, typical, limits = [] }: Outset, fix: Job["fix"
     likelihoodSlots(start.likelihood).forEach(({ bounds, value }, slot) => {
       [lower.likelihood[slot], upper.likelihood[slot]] = bounds(value, targetScale(start.frame) ** 2).map(Math.log);
     });
+    const ranges = slotRanges(limits, start.kernel, start.frame);
+    likelihoodSlots(start.likelihood).forEach(({ name, index, value }, slot) => {
+      if (name !== "secondKernel") return;
+      lower.likelihood[slot] = Math.max(lower.likelihood[slot], Math.log(Math.min(value, ranges[index][0])));
+      upper.likelihood[slot] = Math.min(upper.likelihood[slot], Math.log(Math.max(value, ranges[index][1])));
+    });
   }
   if (!fix.includes("inducing")) {
     lower.basis.fill(-Infinity);

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { checkName, type NetworkOptions, networkSettings } from "../../member/options.ts";
 import { type Standing, standingOf } from "../../member/standing.ts";
 import { transportFor } from "../../member/transport.ts";
-import { issuerFor, homeOf, Trust } from "../../member/trust.ts";
+import { homeOf, issuerFor, Trust } from "../../member/trust.ts";
 import { protocolVersion } from "../../protocol/chunks.ts";
 import { identityFolder, isDue, request } from "../../protocol/identity/enrollment.ts";
 import { Verifier } from "../../protocol/identity/identity.ts";

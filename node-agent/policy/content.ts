@@ -1,6 +1,8 @@
 import { type Frame, trainingColumns } from "../../shared/frame.ts";
 import { families } from "../../shared/kernels/families.ts";
+import type { KernelSpec } from "../../shared/kernels/spec.ts";
 import { leaves, slotsOf } from "../../shared/kernels/spec.ts";
+import { kernelsOf } from "../../shared/latents.ts";
 import type { Query } from "../../shared/queries/index.ts";
 import { type Limit, lengthscaleRange, rangeOf } from "../../shared/site-limits.ts";
 import type { Spec } from "../../shared/spec.ts";
@@ -58,8 +60,14 @@ export function checkContent(policy: SitePolicy, limits: Limits, { kind, columns
   }
   // Moments are what the scales are found from, and make no use of them.
   if (frame && kind !== "moments") checkScales(limits.scales, frame);
-  if (spec) checkModel(policy, spec);
-  if (spec) checkLengthscales(limits.lengthscales, spec);
+  if (!spec) return;
+  if (policy.methods?.includes(spec.method) === false) {
+    throw refusal("methods", `${spec.method} is not among ${policy.methods.join(", ")}`);
+  }
+  for (const kernel of kernelsOf(spec)) {
+    checkFamilies(policy, kernel);
+    checkLengthscales(limits.lengthscales, kernel, spec.frame);
+  }
 }
 
 export const allowsColumn = ({ columns }: SitePolicy, name: string): boolean =>
@@ -76,13 +84,12 @@ function checkScales(limits: readonly Limit[], frame: Frame): void {
   }
 }
 
-function checkModel({ kernels, methods }: SitePolicy, { kernel, method }: Spec): void {
+function checkFamilies({ kernels }: SitePolicy, kernel: KernelSpec): void {
   const closed = kernels && leaves(kernel).find(({ family }) => !kernels.includes(family));
   if (closed) throw refusal("kernels", `${closed.family} is not among ${kernels.join(", ")}`);
-  if (methods && !methods.includes(method)) throw refusal("methods", `${method} is not among ${methods.join(", ")}`);
 }
 
-function checkLengthscales(limits: readonly Limit[], { kernel, frame }: Spec): void {
+function checkLengthscales(limits: readonly Limit[], kernel: KernelSpec, frame: Frame): void {
   if (limits.length === 0) return;
   const spans = slotsOf(kernel).flatMap(({ term, parameter, index, value }) =>
     parameter.unit === "span" ? { input: term.inputs[index], value } : [],

@@ -125,7 +125,7 @@ describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) =>
     const board = new StreamBoard(peer, 1);
     for (const line of lines) await play(line);
     await eventually(() => heard.map(({ kind }) => kind)).toContain("wantBulletins");
-    expect(board.terms.job.target).toBe("y");
+    expect(board.config.job.target).toBe("y");
   });
 
   test("a live coordinator admits the recorded node over a socket", async () => {

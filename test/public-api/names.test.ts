@@ -74,7 +74,9 @@ it("gives the type of a job's options every choice that it takes", () => {
 });
 
 it("reads the variables that it promised", () => {
-  const sources = globSync("{cli,compute,library,protocol,coordinator,node-agent,table}/**/*.ts", { cwd: root });
+  const sources = globSync(JSON.parse(read("tsconfig.json")).include, { cwd: root }).filter((path) =>
+    path.endsWith(".ts"),
+  );
   const found = sources.flatMap((path) => read(path).match(/(?<=env\.|variable: ")GAUSSIP_\w+/g) ?? []);
   expectListed("the environment variables", promised.variables, found);
 });
@@ -100,15 +102,18 @@ describe("the declarations that users' compilers read", () => {
     expect([...packages], fix).toEqual(["node:stream"]);
   });
 
-  it("reach only these files beyond library/", () => {
-    expect([...files].filter((file) => !/^dist\/(library\/|index)/.test(file)).sort(), fix).toEqual([
-      "dist/training/events.d.ts",
+  it("reach only these files beyond the upper layers", () => {
+    expect(
+      [...files].filter((file) => !/^dist\/(library\/|options\/|io\/|member\/|predict\/|index)/.test(file)).sort(),
+      fix,
+    ).toEqual([
       "dist/protocol/nats/address.d.ts",
       "dist/protocol/notices.d.ts",
       "dist/protocol/tuning.d.ts",
       "dist/shared/errors.d.ts",
-      "dist/shared/forecast/scores.d.ts",
+      "dist/shared/scores.d.ts",
       "dist/table/types.d.ts",
+      "dist/training/events.d.ts",
     ]);
   });
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { StreamBoard, configPublication } from "../../protocol/stream/board.ts";
+import { configPublication, StreamBoard } from "../../protocol/stream/board.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { Process } from "../../scripts/simulator/process.mjs";
 import { World } from "../../scripts/simulator/world.mjs";
