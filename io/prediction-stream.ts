@@ -11,10 +11,10 @@ import { type Batch, columnKey, type Table } from "../table/index.ts";
 import { notifier, type RunOptions } from "./events.ts";
 import { asOneBatch } from "./joint.ts";
 import { checkBackend, threadCount } from "./machine.ts";
-import type { Sharpening } from "./sharpening.ts";
+import type { NodeRows } from "./node-rows.ts";
 
 export interface PredictionRun extends RunOptions {
-  readonly sharpening?: Sharpening | undefined;
+  readonly nodeRows?: NodeRows | undefined;
 }
 
 export interface PredictionTask {
@@ -112,8 +112,8 @@ export async function* stream(
   options: PredictionRun,
 ): AsyncGenerator<Worked> {
   checkBackend(options);
-  const { sharpening } = options;
-  if (joint && sharpening) {
+  const { nodeRows } = options;
+  if (joint && nodeRows) {
     throw inputError("The nodes' rows answer for one point at a time, so joint draws come from the global part alone.");
   }
   const notify = notifier(options);
@@ -125,7 +125,7 @@ export async function* stream(
   async function start(batch?: Worked["batch"]): Promise<void> {
     const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
     const rows = batch?.rows ?? 0;
-    const correction = await sharpening?.ask(
+    const correction = await nodeRows?.ask(
       cells,
       completeRows(cells, rows, hasAside ? inputColumns(spec.frame).length : -1),
     );
@@ -139,7 +139,7 @@ export async function* stream(
   try {
     await start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
     const batches = table.read(requests, { keepCells });
-    const pieces = sharpening ? inPieces(batches, mostPointsAtOnce(spec)) : batches;
+    const pieces = nodeRows ? inPieces(batches, mostPointsAtOnce(spec)) : batches;
     for await (const batch of joint ? asOneBatch(batches, joint) : pieces) {
       await start(batch);
       for (const oddity of oddities) oddity.count += countWhere(batch, requests.length, oddity);

@@ -80,7 +80,7 @@ export async function score(model: ModelData, table: Table, options: PredictionR
   if (rows === 0) throw inputError("No row has both the inputs and the target, so there is nothing to score.");
   if (rows < read) notifier(options)(`Rows with a missing value are left out: ${read - rows}.`);
   const each = scorers.map((scorer) => scorer.scores());
-  return { ...joinTargets(targets, each), ...(options.sharpening && { absent: options.sharpening.absent }) };
+  return { ...joinTargets(targets, each), ...(options.nodeRows && { absent: options.nodeRows.absent }) };
 }
 
 /** `latent` counts through each target's latent functions, as `inspect` lists them. */

@@ -16,7 +16,9 @@ import { checkOptions } from "../options/calls.ts";
 import type { JobOptions } from "../options/job-options.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
 import { faultInSharpening } from "../shared/local/misfits.ts";
-import { type HttpOptions, type Watch, watch, whileWatched } from "./http.ts";
+import type { Watch } from "../web/watch.ts";
+import { watch, whileWatched } from "../web/watch.ts";
+import type { HttpOptions } from "./http.ts";
 import type { FitResult } from "./result.ts";
 
 /** They settle how a file of inducing points is read. */

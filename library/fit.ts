@@ -11,7 +11,9 @@ import type { Checkpoint } from "../training/checkpoint.ts";
 import { train } from "../training/index.ts";
 import { LocalFederation } from "../training/local-federation.ts";
 import { LocalSecureFederation } from "../training/secure-federation.ts";
-import { type HttpOptions, type Watch, watch } from "./http.ts";
+import type { Watch } from "../web/watch.ts";
+import { watch } from "../web/watch.ts";
+import type { HttpOptions } from "./http.ts";
 import { type FitResult, fitResult } from "./result.ts";
 
 export interface FitOptions extends JobOptions, HttpOptions, DataOptions {

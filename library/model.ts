@@ -1,10 +1,10 @@
 import { notifier, type RunOptions } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
 import type { JointPosterior, SampleOptions } from "../io/joint.ts";
+import { type JoinNodes, NodeRows, type SharpeningOptions } from "../io/node-rows.ts";
 import { jointPosterior, predictColumns, predictCsv, score } from "../io/prediction.ts";
 import type { PredictionRun } from "../io/prediction-stream.ts";
 import { type Columns, openRows, type ReadingOptions, type Rows } from "../io/rows.ts";
-import { Sharpening, type SharpeningOptions } from "../io/sharpening.ts";
 import type { NatsOptions } from "../member/nats-options.ts";
 import { checkOptions } from "../options/calls.ts";
 import { checkValue } from "../options/given.ts";
@@ -86,11 +86,11 @@ export class Model {
   /** CSV text in pieces, with each row's own columns before its predictions. Memory does not grow with the rows. */
   async *predictCsv(rows: Rows, options: PredictOptions = {}): AsyncGenerator<string> {
     const checked = checkOptions("predictCsv", options);
-    const sharpening = await Sharpening.open(this.#data, checked);
+    const nodeRows = await NodeRows.open(this.#data, checked, joinNodes);
     try {
-      yield* predictCsv(this.#data, await open(rows, checked), { ...checked, sharpening });
+      yield* predictCsv(this.#data, await open(rows, checked), { ...checked, nodeRows });
     } finally {
-      await sharpening?.close();
+      await nodeRows?.close();
     }
   }
 
@@ -121,7 +121,7 @@ export class Model {
   async report(options: ReportOptions = {}): Promise<string> {
     const checked = checkOptions("report", options);
     const { writeReport } = await import("../web/report/index.ts");
-    return writeReport(this.#data, checked).catch(rethrowRevived);
+    return writeReport(this.#data, checked, joinNodes).catch(rethrowRevived);
   }
 
   /** What `gaussip inspect --json` prints. It is the caller's own copy. */
@@ -141,14 +141,17 @@ export class Model {
     options: SharpeningOptions,
     work: (model: ModelData, table: Table, run: PredictionRun) => Promise<Result>,
   ): Promise<Result> {
-    const sharpening = await Sharpening.open(this.#data, options);
+    const nodeRows = await NodeRows.open(this.#data, options, joinNodes);
     try {
-      return await work(this.#data, await open(rows, options), { ...options, sharpening });
+      return await work(this.#data, await open(rows, options), { ...options, nodeRows });
     } finally {
-      await sharpening?.close();
+      await nodeRows?.close();
     }
   }
 }
+
+/** The network's code loads only when it is asked for. @internal */
+export const joinNodes: JoinNodes = async (options) => (await import("../member/live-nodes.ts")).joinLiveNodes(options);
 
 function open(rows: Rows, options: ReadingOptions): Promise<Table> {
   checkValue("The rows", schemas.rows, rows);

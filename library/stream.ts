@@ -22,7 +22,8 @@ import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
 import { configPublication, StreamBoard } from "../protocol/stream/board.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { type Watch, watch, whileWatched } from "./http.ts";
+import type { Watch } from "../web/watch.ts";
+import { watch, whileWatched } from "../web/watch.ts";
 import { Model } from "./model.ts";
 
 export interface StreamResult {

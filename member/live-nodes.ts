@@ -1,5 +1,5 @@
 import type { GaussipEvent } from "../io/events.ts";
-import type { Answerers } from "../io/sharpening.ts";
+import type { Nodes } from "../io/node-rows.ts";
 import { inquireThrough } from "../protocol/inquiry.ts";
 import { randomToken } from "../protocol/member.ts";
 import { assert } from "../shared/errors.ts";
@@ -12,7 +12,7 @@ import { Trust } from "./trust.ts";
 const patiencePeriods = 30;
 
 /** Joins as a client, which holds no rows, never listens and cannot lead. */
-export async function joinLiveNodes(given: NetworkOptions): Promise<Answerers> {
+export async function joinLiveNodes(given: NetworkOptions): Promise<Nodes> {
   const { join, network, patience, insecure, invite, state, ca, job, natsCreds, natsCa, natsCert, natsKey } = given;
   const leaving = new AbortController();
   const own = {
@@ -27,7 +27,7 @@ export async function joinLiveNodes(given: NetworkOptions): Promise<Answerers> {
     ...rest,
     tuning: patience ? tuning : { ...tuning, patienceMs: patiencePeriods * tuning.periodMs },
   };
-  let sum: Answerers["sum"] | undefined;
+  let sum: Nodes["sum"] | undefined;
   const { finished } = await joinFit({
     ...{ role: "client", options, settings, trust, transport: transportFor(options, settings, trust) },
     name: options.name ?? `client-${randomToken(Math.random)}`,

@@ -1,7 +1,7 @@
 import { type GaussipEvent, notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
+import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
 import type { PredictionRun } from "../io/prediction-stream.ts";
-import { Sharpening } from "../io/sharpening.ts";
 import type { HttpOptions, ServeOptions } from "../library/http.ts";
 import { valuesOf } from "../options/given.ts";
 import { http } from "../options/schemas.ts";
@@ -19,17 +19,17 @@ type Options = HttpOptions & PredictionRun;
 type Current = () => ModelData | undefined;
 
 /** Predictions from one model, with a front page that says how to ask for them. */
-export async function serveModel(model: ModelData, options: ServeOptions): Promise<Server> {
+export async function serveModel(model: ModelData, options: ServeOptions, joinNodes: JoinNodes): Promise<Server> {
   const { signal } = options;
-  const sharpening = await Sharpening.open(model, options);
-  const server = await openFor(model, { ...options, sharpening }).catch(async (error) => {
-    await sharpening?.close();
+  const nodeRows = await NodeRows.open(model, options, joinNodes);
+  const server = await openFor(model, { ...options, nodeRows }).catch(async (error) => {
+    await nodeRows?.close();
     throw error;
   });
   let closing: Promise<void> | undefined;
   function close(): Promise<void> {
     signal?.removeEventListener("abort", close);
-    closing ??= server.close().finally(() => sharpening?.close());
+    closing ??= server.close().finally(() => nodeRows?.close());
     return closing;
   }
   signal?.addEventListener("abort", close);

@@ -1,6 +1,6 @@
+import { noteUnusedRows } from "../io/node-rows.ts";
 import { predictColumns } from "../io/prediction.ts";
 import type { PredictionRun } from "../io/prediction-stream.ts";
-import { Sharpening } from "../io/sharpening.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "../predict/axes.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { formatBytes, formatCount, listNames } from "../shared/text.ts";
@@ -13,16 +13,16 @@ import { headingOf } from "./report/facts.ts";
 import { learned } from "./report/training.ts";
 
 /** The model as the routes see it. */
-export function served(model: ModelData, { threads, sharpening: opened }: PredictionRun): Served {
+export function served(model: ModelData, { threads, nodeRows }: PredictionRun): Served {
   const predict: Served["predict"] = async (columns, signal, notify) => {
     const run: PredictionRun = {
       threads,
+      nodeRows,
       signal,
       onEvent: (event) => event.event === "notice" && notify(event.message),
     };
-    // Without rows this opens nothing, and tells the client if the model would do better with them.
-    const sharpening = opened ?? (await Sharpening.open(model, run));
-    return predictColumns(model, tableFromColumns("the request", columns), { ...run, sharpening });
+    if (!nodeRows) noteUnusedRows(model, notify);
+    return predictColumns(model, tableFromColumns("the request", columns), run);
   };
   async function signature(): Promise<Signature> {
     const { aside, targets } = model.spec.frame;

@@ -1,10 +1,10 @@
-import type { Watch } from "../../library/http.ts";
 import { Model } from "../../library/model.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
+import type { Watch } from "../../web/watch.ts";
 import { pause, Seldom, type StreamParts } from "./parts.ts";
 
 export interface Keeping {

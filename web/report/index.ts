@@ -1,8 +1,8 @@
 import { checkBackend } from "../../io/machine.ts";
+import { type JoinNodes, NodeRows } from "../../io/node-rows.ts";
 import { predictColumns, score } from "../../io/prediction.ts";
 import { holdsAside, type PredictionRun, stream } from "../../io/prediction-stream.ts";
 import { openRows, type Rows } from "../../io/rows.ts";
-import { Sharpening } from "../../io/sharpening.ts";
 import type { ReportOptions } from "../../library/model.ts";
 import { axesOf, cellOf, roundedTypical } from "../../predict/axes.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
@@ -33,7 +33,7 @@ const mostRows = { test: 10_000, training: 100_000 };
 const mostTargets = 8;
 
 /** Whatever the user is told along the way is on the page too. */
-export async function writeReport(model: ModelData, given: ReportOptions): Promise<string> {
+export async function writeReport(model: ModelData, given: ReportOptions, joinNodes: JoinNodes): Promise<string> {
   // Advice about this machine says nothing of the model, so it is given before notices are kept.
   checkBackend({ onEvent: (event) => given.onEvent?.(event) });
   const notices = new Set<string>();
@@ -44,8 +44,8 @@ export async function writeReport(model: ModelData, given: ReportOptions): Promi
   const openAll = (sources: readonly (Rows | undefined)[]) =>
     Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : openRows(rows, options))));
   const tables = { test: await openAll([options.test]), training: await openAll([options.data].flat()) };
-  const sharpening = await Sharpening.open(model, options);
-  const sheet = await sheetOf(model, tables, { ...options, sharpening }).finally(() => sharpening?.close());
+  const nodeRows = await NodeRows.open(model, options, joinNodes);
+  const sheet = await sheetOf(model, tables, { ...options, nodeRows }).finally(() => nodeRows?.close());
   return renderPage("sheet", sheet.title, { ...sheet, warnings: [...sheet.warnings, ...notices] });
 }
 

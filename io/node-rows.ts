@@ -24,37 +24,40 @@ export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions, Na
 }
 
 /** Whatever answers `prediction` queries. @internal */
-export interface Answerers extends Pick<Federation, "sum"> {
+export interface Nodes extends Pick<Federation, "sum"> {
   close(): Promise<void>;
 }
 
+/** Reaches the live nodes that `join` names. @internal */
+export type JoinNodes = (options: SharpeningOptions) => Promise<Nodes>;
+
 /** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. @internal */
-export class Sharpening {
+export class NodeRows {
   readonly #model: ModelData;
-  readonly #nodes: Answerers;
+  readonly #nodes: Nodes;
   readonly #neighbors: number;
   readonly #options: RunOptions;
   readonly #absent = new Set<string>();
 
   /** Undefined if the options name no rows. */
-  static async open(model: ModelData, options: SharpeningOptions): Promise<Sharpening | undefined> {
+  static async open(model: ModelData, options: SharpeningOptions, joinNodes: JoinNodes): Promise<NodeRows | undefined> {
     const { spec } = model;
     const { data, join } = options;
     if (data !== undefined && join !== undefined) throw inputError("Give the rows by --data or by --join, not both.");
     if (data === undefined && join === undefined) {
       const stray = options.splitBy !== undefined ? "--split-by" : options.neighbors !== undefined && "--neighbors";
       if (stray) throw inputError(`${stray} concerns the nodes' rows. Give --data or --join too.`);
-      if (methods[spec.method].needsRows) notifier(options)(globalPartOnly(model));
+      noteUnusedRows(model, notifier(options));
       return undefined;
     }
     const fault = faultInSharpening(spec.likelihood.kind, spec.basis.kind, join === undefined ? "--data" : "--join");
     if (fault) throw inputError(fault);
     const neighbors = neighborCount(model, options);
-    const open = join === undefined ? openFiles : (await import("../member/live-nodes.ts")).joinLiveNodes;
-    return new Sharpening(model, await open(options), neighbors, options);
+    const open = join === undefined ? openFiles : joinNodes;
+    return new NodeRows(model, await open(options), neighbors, options);
   }
 
-  private constructor(model: ModelData, nodes: Answerers, neighbors: number, options: RunOptions) {
+  private constructor(model: ModelData, nodes: Nodes, neighbors: number, options: RunOptions) {
     this.#model = model;
     this.#nodes = nodes;
     this.#neighbors = neighbors;
@@ -110,9 +113,14 @@ function absentAmong(trained: readonly string[], answered: readonly string[]): s
   return trained.filter((id) => !answered.includes(id) && !renamed.has(stem(id)));
 }
 
-const globalPartOnly = ({ spec }: ModelData) =>
-  `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
-  `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`;
+/** Tells the user if the model would predict better with the nodes' rows. @internal */
+export function noteUnusedRows({ spec }: ModelData, notify: (message: string) => void): void {
+  if (!methods[spec.method].needsRows) return;
+  notify(
+    `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
+      `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`,
+  );
+}
 
 function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): number {
   if (neighbors === undefined) return neighborsToPredict(spec);
@@ -122,7 +130,7 @@ function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): n
   return neighbors;
 }
 
-async function openFiles(options: SharpeningOptions): Promise<Answerers> {
+async function openFiles(options: SharpeningOptions): Promise<Nodes> {
   const threads = threadCount(options);
   const host = new LocalHost(await openShards(options).catch(rethrowRevived), { threads, allowPrediction: true });
   const federation = new LocalFederation(host, 2 * threads);
