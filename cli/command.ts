@@ -1,5 +1,5 @@
-import type { RunOptions } from "../io/events.ts";
 import { type Call, calls, type OptionsOf } from "../options/calls.ts";
+import type { RunOptions } from "../options/types.ts";
 import type { FlagKey } from "./flags.ts";
 import type { Group, Uses } from "./groups.ts";
 

@@ -1,4 +1,4 @@
-import type { GaussipEvent } from "../io/events.ts";
+import type { GaussipEvent } from "../options/events.ts";
 import type { ErrorCode } from "../shared/errors.ts";
 import { formatCount, plural, printable } from "./text.ts";
 

@@ -1,10 +1,11 @@
 import { LocalHost } from "../node-agent/host.ts";
 import { GuardedHost, type SitePolicy } from "../node-agent/policy/index.ts";
 import { openShard, type Shard, shardFromColumns } from "../node-agent/store/index.ts";
+import type { SiteRows } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { notifier } from "./events.ts";
 import { checkBackend, threadCount } from "./machine.ts";
-import { isPaths, type SiteRows, shardOptions } from "./rows.ts";
+import { isPaths, shardOptions } from "./rows.ts";
 
 /** One site's rows as one shard, behind the site's policy and its privacy budget. */
 export async function openHost(name: string, options: SiteRows & { readonly state?: string }, policy?: SitePolicy) {

@@ -1,5 +1,6 @@
 import { firstGiven } from "../options/given.ts";
 import type { JobOptions } from "../options/job-options.ts";
+import type { RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { idleOptions } from "../shared/job/idle.ts";
 import { type Job, jobKeys } from "../shared/job/job.ts";
@@ -7,7 +8,7 @@ import { flagOf } from "../shared/job/option-schemas.ts";
 import { parseJob } from "../shared/job/parse.ts";
 import type { TableOptions } from "../table/index.ts";
 import { checkBeforeAsking } from "../training/early-checks.ts";
-import { notifier, type RunOptions } from "./events.ts";
+import { notifier } from "./events.ts";
 import { resolveInducing } from "./inducing-table.ts";
 
 /** Picks the job out of a call's options, checks it, and reads any file that it names. */

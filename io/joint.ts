@@ -1,15 +1,9 @@
+import type { SampleOptions } from "../options/types.ts";
 import type { JointRequest } from "../predict/joint.ts";
 import { inputError } from "../shared/errors.ts";
 import { concatenate, sum } from "../shared/numerics/vectors.ts";
 import { formatCount } from "../shared/text.ts";
 import type { Batch } from "../table/index.ts";
-
-export interface SampleOptions {
-  /** Adds this many joint draws from the posterior, without noise, as the columns `sample_1` and so on. */
-  readonly samples?: number;
-  /** The same seed and rows give the same draws. Default: 0. */
-  readonly seed?: number;
-}
 
 /** The posterior of a latent function over some rows: a multivariate normal, without noise. */
 export interface JointPosterior {

@@ -3,9 +3,9 @@ import { backend } from "../compute/index.ts";
 import { threadsWithin } from "../node-agent/store/index.ts";
 import { valuesOf } from "../options/given.ts";
 import { holding } from "../options/schemas.ts";
+import type { HoldingOptions, RunOptions } from "../options/types.ts";
 import { rethrowRevived } from "../shared/errors.ts";
-import { notifier, type RunOptions } from "./events.ts";
-import type { HoldingOptions } from "./rows.ts";
+import { notifier } from "./events.ts";
 
 export const threadCount = (options: HoldingOptions, cores = availableParallelism()): number =>
   options.threads ?? Math.min(cores, threadsWithin(valuesOf(holding, options).memory));

@@ -1,7 +1,6 @@
 import { basename } from "node:path";
-import type { NatsOptions } from "../member/nats-options.ts";
-import type { NetworkOptions } from "../member/options.ts";
 import { LocalHost } from "../node-agent/host.ts";
+import type { RunOptions, SharpeningOptions } from "../options/types.ts";
 import { type Cells, encodeInputs } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
@@ -10,18 +9,9 @@ import { faultInSharpening } from "../shared/local/misfits.ts";
 import { neighborsToPredict } from "../shared/local/neighborhood.ts";
 import { methods } from "../shared/methods.ts";
 import { LocalFederation } from "../training/local-federation.ts";
-import { notifier, type RunOptions } from "./events.ts";
+import { notifier } from "./events.ts";
 import { threadCount } from "./machine.ts";
-import { type DataOptions, openShards } from "./shards.ts";
-
-/** `join` asks live nodes, by way of a coordinator that serves. */
-type LiveOptions = Pick<NetworkOptions, "join" | "network" | "patience" | "insecure" | "invite" | "state" | "ca">;
-
-/** Where the training rows are, for a prediction that uses them. `data` may be all the shards, or one site's own. */
-export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions, NatsOptions {
-  /** How many rows of each node a point is conditioned on. Default: four times as many as in training, or 60. */
-  readonly neighbors?: number;
-}
+import { openShards } from "./shards.ts";
 
 /** Whatever answers `prediction` queries. @internal */
 export interface Nodes extends Pick<Federation, "sum"> {

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { ThreadPool } from "../compute/index.ts";
+import type { RunOptions } from "../options/types.ts";
 import type { JointRequest } from "../predict/joint.ts";
 import { type Cells, completeRows } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
@@ -8,7 +9,7 @@ import { type ColumnRequest, type Frame, inputColumns, trainingColumns } from ".
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { mostPointsAtOnce } from "../shared/local/gather.ts";
 import { type Batch, columnKey, type Table } from "../table/index.ts";
-import { notifier, type RunOptions } from "./events.ts";
+import { notifier } from "./events.ts";
 import { asOneBatch } from "./joint.ts";
 import { checkBackend, threadCount } from "./machine.ts";
 import type { NodeRows } from "./node-rows.ts";

@@ -1,11 +1,12 @@
+import type { RunOptions, SampleOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { concatenate } from "../shared/numerics/vectors.ts";
 import { joinTargets, Scorer, type Scores } from "../shared/scores.ts";
 import { csvLines, type Table } from "../table/index.ts";
-import { notifier, type RunOptions } from "./events.ts";
-import { type JointPosterior, type SampleOptions, samplesWanted } from "./joint.ts";
+import { notifier } from "./events.ts";
+import { type JointPosterior, samplesWanted } from "./joint.ts";
 
 import { type PredictionRun, stream } from "./prediction-stream.ts";
 

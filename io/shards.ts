@@ -1,15 +1,8 @@
 import { openShard, type Shard, shardFromColumns, splitShards } from "../node-agent/store/index.ts";
+import type { DataOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { expandPaths } from "../table/index.ts";
-import { type Columns, type HoldingOptions, shardOptions } from "./rows.ts";
-
-/** Rows in this process that act as nodes. */
-export interface DataOptions extends HoldingOptions {
-  /** Files, folders, globs, or columns by name. Each file, and each set of columns, acts as one node. */
-  readonly data: string | Columns | readonly (string | Columns)[];
-  /** Makes one node of each value of this column instead. The column is then no input unless named. */
-  readonly splitBy?: string;
-}
+import { shardOptions } from "./rows.ts";
 
 /** @internal */
 export async function openShards(options: Partial<DataOptions>): Promise<Shard[]> {

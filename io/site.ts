@@ -1,15 +1,7 @@
 import { parseSitePolicy, ruleNames, type SitePolicy, spelling } from "../node-agent/policy/index.ts";
-import type { SitePolicyOptions } from "../options/site-policy.ts";
+import type { SiteOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { readSettings } from "./settings-file.ts";
-
-/** What a site decides for itself, whatever the coordinator asks. */
-export interface SiteOptions {
-  /** The site's rules, or a YAML or JSON file of them. */
-  readonly policy?: string | SitePolicyOptions;
-  /** A file that gets a JSON line for all that leaves the site. */
-  readonly audit?: string;
-}
 
 /** @internal */
 export async function sitePolicyFrom({ policy }: SiteOptions): Promise<SitePolicy | undefined> {

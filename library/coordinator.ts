@@ -1,42 +1,16 @@
-import type { ReadingOptions } from "../io/rows.ts";
 import { joinFit } from "../member/join-fit.ts";
-import {
-  coordinatorName,
-  defaultListen,
-  draftManifest,
-  type NetworkOptions,
-  networkSettings,
-  type QuorumOptions,
-} from "../member/options.ts";
+import { coordinatorName, defaultListen, draftManifest, networkSettings } from "../member/options.ts";
 import { draftPool } from "../member/pool.ts";
 import type { Running } from "../member/running.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { checkOptions } from "../options/calls.ts";
-import type { JobOptions } from "../options/job-options.ts";
+import type { CoordinatorOptions } from "../options/types.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
 import { faultInSharpening } from "../shared/local/misfits.ts";
 import type { Watch } from "../web/watch.ts";
 import { watch, whileWatched } from "../web/watch.ts";
-import type { HttpOptions } from "./http.ts";
 import type { FitResult } from "./result.ts";
-
-/** They settle how a file of inducing points is read. */
-type PointsOptions = Pick<ReadingOptions, "dateOrder" | "decimal" | "encoding">;
-
-export interface CoordinatorOptions
-  extends JobOptions,
-    Partial<QuorumOptions>,
-    Omit<NetworkOptions, "invite">,
-    HttpOptions,
-    PointsOptions {
-  /** Files, folders or globs on shared storage, each leased to a worker. `nodes` may then be left out. */
-  readonly shards?: string | readonly string[];
-  /** Where to write the model. If the signal aborts, the model of the last step is written there. */
-  readonly out?: string;
-  /** After training, keeps the nodes up for predictions from their rows. It then finishes when the signal aborts. */
-  readonly serve?: boolean;
-}
 
 export interface RunningCoordinator extends Running<FitResult> {
   readonly url: string;

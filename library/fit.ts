@@ -2,10 +2,10 @@ import { notifier } from "../io/events.ts";
 import { savingTo } from "../io/files.ts";
 import { resolveJob } from "../io/job.ts";
 import { checkBackend, threadCount } from "../io/machine.ts";
-import { type DataOptions, openShards } from "../io/shards.ts";
+import { openShards } from "../io/shards.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { checkOptions } from "../options/calls.ts";
-import type { JobOptions } from "../options/job-options.ts";
+import type { FitOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Checkpoint } from "../training/checkpoint.ts";
 import { train } from "../training/index.ts";
@@ -13,15 +13,7 @@ import { LocalFederation } from "../training/local-federation.ts";
 import { LocalSecureFederation } from "../training/secure-federation.ts";
 import type { Watch } from "../web/watch.ts";
 import { watch } from "../web/watch.ts";
-import type { HttpOptions } from "./http.ts";
 import { type FitResult, fitResult } from "./result.ts";
-
-export interface FitOptions extends JobOptions, HttpOptions, DataOptions {
-  /** With `epsilon`: a folder that keeps each node's budget, and each release so that the same call repeats it. */
-  readonly state?: string;
-  /** Where to write the model. */
-  readonly out?: string;
-}
 
 /** Fits in this process, with the same coordinator and nodes as over a network. */
 export async function fit(options: FitOptions): Promise<FitResult> {

@@ -2,28 +2,13 @@ import { checkName, networkSettings } from "../member/options.ts";
 import { checkOptions } from "../options/calls.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
 import { inviting, path } from "../options/schemas.ts";
+import type { InviteOptions, MembersOptions } from "../options/types.ts";
 import { Authority, type MemberRecord } from "../protocol/identity/authority.ts";
 import { readMembership } from "../protocol/identity/enrollment.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
 
 type Role = "node" | "electable" | "relay";
-
-export interface MembersOptions {
-  /** The coordinator's state folder or, for `listMembers`, a site's own. */
-  readonly state: string;
-}
-
-export interface InviteOptions {
-  /** The coordinator's state folder. The federation's key is made there on first use. */
-  readonly state: string;
-  /** Where the site will find the coordinator, such as `wss://gp.example.org:7400`. */
-  readonly url: string;
-  /** Default: `node`, which can neither lead nor relay, and so never sees another site's answers. */
-  readonly role?: Role;
-  /** How long the token may wait to be used: seconds, or a duration such as "7d", the default. */
-  readonly expires?: number | string;
-}
 
 /** Returns a token that enrolls one site, once, under this name. Pass it on as you would a password. */
 export async function invite(name: string, options: InviteOptions): Promise<string> {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import type { RunOptions } from "../io/events.ts";
 import { readBytes, savingTo } from "../io/files.ts";
 import { checkOptions } from "../options/calls.ts";
+import type { MergeOptions, RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { decodeSummary, type SummaryFile } from "../shared/formats/summary-file.ts";
 import type { Job } from "../shared/job/job.ts";
@@ -10,11 +10,6 @@ import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
 import type { FitResult } from "./result.ts";
 import { fileOf, type Summary } from "./summary.ts";
 import { fitToTotal, rowsOf, type ShardRows } from "./total.ts";
-
-export interface MergeOptions extends RunOptions {
-  /** Where to write the model. */
-  readonly out?: string;
-}
 
 /** Makes the model of all the summaries' rows. Each summary is a file's path, or what `summarize` returned. */
 export async function merge(summaries: readonly (string | Summary)[], options: MergeOptions = {}): Promise<FitResult> {

@@ -1,14 +1,25 @@
-import { notifier, type RunOptions } from "../io/events.ts";
+import { notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
-import type { JointPosterior, SampleOptions } from "../io/joint.ts";
-import { type JoinNodes, NodeRows, type SharpeningOptions } from "../io/node-rows.ts";
+import type { JointPosterior } from "../io/joint.ts";
+import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
 import { jointPosterior, predictColumns, predictCsv, score } from "../io/prediction.ts";
 import type { PredictionRun } from "../io/prediction-stream.ts";
-import { type Columns, openRows, type ReadingOptions, type Rows } from "../io/rows.ts";
-import type { NatsOptions } from "../member/nats-options.ts";
+import { openRows } from "../io/rows.ts";
 import { checkOptions } from "../options/calls.ts";
 import { checkValue } from "../options/given.ts";
 import * as schemas from "../options/schemas.ts";
+import type {
+  Columns,
+  EvaluateOptions,
+  JointOptions,
+  LoadOptions,
+  PredictOptions,
+  ReadingOptions,
+  ReportOptions,
+  Rows,
+  RunOptions,
+  SharpeningOptions,
+} from "../options/types.ts";
 import { axesOf } from "../predict/axes.ts";
 import type { Description } from "../predict/description.ts";
 import { gridOf } from "../predict/grid.ts";
@@ -20,22 +31,6 @@ import { whole } from "../shared/job/option-schemas.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
 import type { Scores } from "../shared/scores.ts";
 import { type Table, writeFileAtomically } from "../table/index.ts";
-
-export interface LoadOptions extends RunOptions, NatsOptions {}
-
-export interface EvaluateOptions extends SharpeningOptions {}
-
-export interface PredictOptions extends SharpeningOptions, SampleOptions {}
-
-export interface JointOptions extends ReadingOptions {
-  /** Which latent function, where there are several: from 0, in the order of `inspect`. */
-  readonly latent?: number;
-}
-
-export interface ReportOptions extends SharpeningOptions {
-  /** Rows with the inputs and the target. The page scores them all, and shows up to 2,000 of them as dots. */
-  readonly test?: Rows;
-}
 
 /**
  * The columns that `gaussip predict` adds, with one entry a row: NaN, or an empty label, where a row lacks an input.

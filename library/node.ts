@@ -1,14 +1,7 @@
 import { openHost } from "../io/host.ts";
-import type { HoldingOptions, Rows } from "../io/rows.ts";
-import { type SiteOptions, sitePolicyFrom } from "../io/site.ts";
+import { sitePolicyFrom } from "../io/site.ts";
 import { joinFit } from "../member/join-fit.ts";
-import {
-  checkName,
-  draftManifest,
-  type NetworkOptions,
-  networkSettings,
-  type QuorumOptions,
-} from "../member/options.ts";
+import { checkName, draftManifest, networkSettings } from "../member/options.ts";
 import { openWorker, workerName } from "../member/pool.ts";
 import type { Running } from "../member/running.ts";
 import { transportFor } from "../member/transport.ts";
@@ -16,29 +9,11 @@ import { Trust } from "../member/trust.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
 import { firstGiven } from "../options/given.ts";
-import type { JobOptions } from "../options/job-options.ts";
+import type { NodeOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import type { FitResult } from "./result.ts";
-
-/** Nodes that listen, have `out`, and are given the job's options and `nodes`, need no coordinator. */
-export interface NodeOptions
-  extends NetworkOptions,
-    SiteOptions,
-    Partial<JobOptions>,
-    Partial<QuorumOptions>,
-    HoldingOptions {
-  /** Unique in the cluster. A node that restarts takes up its place by this name. Default: the invitation's. */
-  readonly name?: string;
-  /** Together they form this node's one shard. */
-  readonly data?: Rows;
-  /** In place of `data`: hold whichever of the coordinator's `shards` are leased to this node, if they lie in `root`. */
-  readonly pool?: boolean;
-  readonly root?: string;
-  /** Where to write the final model. A node with this and `listen` may be elected coordinator. */
-  readonly out?: string;
-}
 
 /** Resolves once the data is open and any invitation is redeemed. The result is undefined without `out`, for the model is then not sent here. */
 export async function startNode(options: NodeOptions): Promise<Running<FitResult | undefined>> {

@@ -1,20 +1,12 @@
 import { joinFit } from "../member/join-fit.ts";
-import type { NatsOptions } from "../member/nats-options.ts";
-import { checkName, type NetworkOptions, networkSettings } from "../member/options.ts";
+import { checkName, networkSettings } from "../member/options.ts";
 import type { Running } from "../member/running.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { checkOptions } from "../options/calls.ts";
+import type { RelayOptions } from "../options/types.ts";
 import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
-
-export interface RelayOptions extends Omit<NetworkOptions, keyof NatsOptions> {
-  /** Default: the invitation's, or else made up. */
-  readonly name?: string;
-  readonly listen: string;
-  /** The coordinator, or the next relay towards it. Default: the invitation's. */
-  readonly join?: string | readonly string[];
-}
 
 /** Starts a gateway, which sums the nodes that join through it and passes one reply up. */
 export async function startRelay(options: RelayOptions): Promise<Running<void>> {

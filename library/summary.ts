@@ -3,12 +3,13 @@ import { notifier } from "../io/events.ts";
 import { savingTo } from "../io/files.ts";
 import { openHost } from "../io/host.ts";
 import { refuseJobBesideModel, resolveJob } from "../io/job.ts";
-import { nameOf, type SiteRows } from "../io/rows.ts";
-import { type SiteOptions, sitePolicyFrom } from "../io/site.ts";
+import { nameOf } from "../io/rows.ts";
+import { sitePolicyFrom } from "../io/site.ts";
 import { checkOptions } from "../options/calls.ts";
 import { checkValue } from "../options/given.ts";
 import type { JobOptions } from "../options/job-options.ts";
 import * as schemas from "../options/schemas.ts";
+import type { SiteRows, SummarizeOptionsWith } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { takesOneRound } from "../shared/features/options.ts";
 import { isOneRound } from "../shared/features/posterior.ts";
@@ -20,14 +21,7 @@ import { writeFileAtomically } from "../table/index.ts";
 import { reportRows, setUpRound } from "../training/index.ts";
 import { type Model, modelData } from "./model.ts";
 
-export interface SummarizeOptions extends Partial<JobOptions>, SiteRows, Pick<SiteOptions, "policy"> {
-  /** A trained model or its file, whose basis and values are used in place of a job. */
-  readonly model?: Model | string;
-  /** A folder that keeps the privacy budget, and each release so that the same call gives the same one again. */
-  readonly state?: string;
-  /** Where to write the summary. */
-  readonly out?: string;
-}
+export type SummarizeOptions = SummarizeOptionsWith<Model>;
 
 /** @internal */
 export let fileOf: (summary: Summary) => SummaryFile;

@@ -1,5 +1,5 @@
-import type { RunOptions } from "../io/events.ts";
 import { checkBackend } from "../io/machine.ts";
+import type { RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import type { Cohort } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";

@@ -1,7 +1,8 @@
 import { stat } from "node:fs/promises";
 import { savingTo } from "../io/files.ts";
-import { isPaths, nameOf, type SiteRows } from "../io/rows.ts";
+import { isPaths, nameOf } from "../io/rows.ts";
 import { checkOptions } from "../options/calls.ts";
+import type { SiteRows, UpdateOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
 import { expandPaths, openTable } from "../table/index.ts";
@@ -9,13 +10,6 @@ import { type Model, modelData } from "./model.ts";
 import type { FitResult } from "./result.ts";
 import { summarizeFor } from "./summary.ts";
 import { fitToTotal, type Gathered, rowsOf } from "./total.ts";
-
-export interface UpdateOptions extends SiteRows {
-  /** For a one-round basis: the most steps in which its values are learned anew. Default: as in the model's job. */
-  readonly steps?: number;
-  /** Where to write the new model. */
-  readonly out?: string;
-}
 
 /** The model of the old rows and the new, from the new ones alone. Inducing-point models keep their values. */
 export async function update(model: Model | string, options: UpdateOptions): Promise<FitResult> {

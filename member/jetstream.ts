@@ -2,9 +2,10 @@ import type { Draft } from "../coordinator/election/candidate.ts";
 import { fitBucketOf, readOutcome } from "../coordinator/jetstream/entry.ts";
 import { Lease } from "../coordinator/jetstream/lease.ts";
 import { Pool } from "../coordinator/jetstream/pool.ts";
-import { notifier, type RunOptions } from "../io/events.ts";
+import { notifier } from "../io/events.ts";
 import type { Model } from "../library/model.ts";
 import { followLeases, type Worker } from "../node-agent/pool/worker.ts";
+import type { NatsOptions, RunOptions } from "../options/types.ts";
 import { jobOn, parseBroker } from "../protocol/nats/address.ts";
 import { JetStream } from "../protocol/nats/jetstream.ts";
 import { poolBucketOf } from "../protocol/nats/shard-leases.ts";
@@ -13,7 +14,7 @@ import type { Peer } from "../protocol/peer.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 import { networkPresets } from "../protocol/tuning.ts";
 import { inputError } from "../shared/errors.ts";
-import type { NatsOptions, NatsSettings } from "./nats-options.ts";
+import type { NatsSettings } from "./nats-options.ts";
 import { resultOf } from "./training.ts";
 
 /** What a member wants of JetStream. */

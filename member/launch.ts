@@ -1,6 +1,7 @@
 import { checkOut } from "../io/files.ts";
 import type { Audit, SitePolicy } from "../node-agent/policy/index.ts";
 import type { Worker } from "../node-agent/pool/worker.ts";
+import type { NetworkOptions } from "../options/types.ts";
 import { Screen } from "../protocol/identity/screen.ts";
 import { signedTransport } from "../protocol/identity/signed-transport.ts";
 import { type Member, newPeerId } from "../protocol/member.ts";
@@ -10,7 +11,7 @@ import { Peer } from "../protocol/peer.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
 import { tickMs } from "../protocol/tuning.ts";
 import type { ShardHost } from "../shared/federation.ts";
-import type { NetworkOptions, NetworkSettings } from "./options.ts";
+import type { NetworkSettings } from "./options.ts";
 import type { Running } from "./running.ts";
 import { Stores } from "./stores.ts";
 import type { Trust } from "./trust.ts";

@@ -1,10 +1,11 @@
-import type { GaussipEvent } from "../io/events.ts";
 import type { Nodes } from "../io/node-rows.ts";
+import type { GaussipEvent } from "../options/events.ts";
+import type { NetworkOptions } from "../options/types.ts";
 import { inquireThrough } from "../protocol/inquiry.ts";
 import { randomToken } from "../protocol/member.ts";
 import { assert } from "../shared/errors.ts";
 import { joinFit } from "./join-fit.ts";
-import { type NetworkOptions, networkSettings } from "./options.ts";
+import { networkSettings } from "./options.ts";
 import { transportFor } from "./transport.ts";
 import { Trust } from "./trust.ts";
 

@@ -1,17 +1,11 @@
 import { notifier } from "../io/events.ts";
 import { refuseAny } from "../options/given.ts";
 import { nats } from "../options/schemas.ts";
-import { isNatsUrl, jobOn, type NatsLogin, parseBroker } from "../protocol/nats/address.ts";
+import type { NetworkOptions } from "../options/types.ts";
+import { isNatsUrl, jobOn, parseBroker } from "../protocol/nats/address.ts";
 import type { NatsTransportOptions } from "../protocol/nats/transport.ts";
 import type { Tuning } from "../protocol/tuning.ts";
 import { inputError } from "../shared/errors.ts";
-import type { NetworkOptions } from "./options.ts";
-
-/** For addresses that begin with `nats://` or `tls://`. docs/nats.md has the logins. */
-export interface NatsOptions extends NatsLogin {
-  /** Keeps this fit apart from the others on the same servers. Default: what follows the address's slash, or `default`. */
-  readonly job?: string;
-}
 
 /** @internal */
 export interface NatsSettings extends NatsTransportOptions {

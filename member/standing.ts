@@ -1,10 +1,10 @@
 import { readText } from "../io/settings-file.ts";
+import type { IdentityOptions } from "../options/types.ts";
 import { Authority } from "../protocol/identity/authority.ts";
 import { type Membership, readMembership } from "../protocol/identity/enrollment.ts";
 import { type Invitation, parseToken, serialOf, tokenPattern } from "../protocol/identity/token.ts";
 import { inputError } from "../shared/errors.ts";
 import { reasonFor } from "../table/index.ts";
-import type { IdentityOptions } from "./options.ts";
 
 /** What a state folder and a token make of a member, before anybody is asked. */
 export type Standing = { readonly state: string } & (

@@ -1,9 +1,9 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readText } from "../io/settings-file.ts";
+import type { IdentityOptions } from "../options/types.ts";
 import type { Credentials } from "../protocol/transports/tls/own-certificate.ts";
 import { inputError } from "../shared/errors.ts";
 import { reasonFor } from "../table/index.ts";
-import type { IdentityOptions } from "./options.ts";
 
 async function readPem<T>(
   flag: string,

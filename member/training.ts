@@ -1,10 +1,11 @@
 import { z } from "zod";
 import type { Trainer } from "../coordinator/lead.ts";
 import type { AnswerAsStandIn } from "../coordinator/stand-ins.ts";
-import { notifier, type RunOptions } from "../io/events.ts";
+import { notifier } from "../io/events.ts";
 import { checkBackend } from "../io/machine.ts";
 import { Model } from "../library/model.ts";
 import { type FitResult, fitResult } from "../library/result.ts";
+import type { RunOptions } from "../options/types.ts";
 import { bytes, count } from "../protocol/messages.ts";
 import type { Messenger } from "../protocol/messenger.ts";
 import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";

@@ -1,10 +1,11 @@
 import { notifier } from "../io/events.ts";
+import type { NetworkOptions } from "../options/types.ts";
 import { natsTransport } from "../protocol/nats/transport.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
 import { isLoopback, isSecure, parseAddress } from "../protocol/transports/address.ts";
 import { webSocketTransport } from "../protocol/transports/websocket.ts";
 import { inputError } from "../shared/errors.ts";
-import type { NetworkOptions, NetworkSettings } from "./options.ts";
+import type { NetworkSettings } from "./options.ts";
 import type { Trust } from "./trust.ts";
 
 const idlePeriods = 60;

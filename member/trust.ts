@@ -1,4 +1,5 @@
 import { notifier } from "../io/events.ts";
+import type { NetworkOptions } from "../options/types.ts";
 import { Authority } from "../protocol/identity/authority.ts";
 import { type Certificate, readCertificate } from "../protocol/identity/certificate.ts";
 import { certify, type Home, identityFolder, isDue, patiently } from "../protocol/identity/enrollment.ts";
@@ -15,7 +16,6 @@ import { isSecure, parseAddress } from "../protocol/transports/address.ts";
 import { deskAt, handshakeMs } from "../protocol/transports/tls/client.ts";
 import { TlsGate, type TlsOptions } from "../protocol/transports/tls/gate.ts";
 import { assert, inputError } from "../shared/errors.ts";
-import type { NetworkOptions } from "./options.ts";
 import { type Standing, standingOf } from "./standing.ts";
 import { credentialsReader, readCa } from "./tls-files.ts";
 

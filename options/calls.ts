@@ -1,29 +1,36 @@
 import type { z } from "zod";
-import type { DoctorOptions } from "../cli/doctor/index.ts";
-import type { RunOptions } from "../io/events.ts";
-import type { CoordinatorOptions } from "../library/coordinator.ts";
-import type { FitOptions } from "../library/fit.ts";
-import type { ServeOptions } from "../library/http.ts";
-import type { InviteOptions, MembersOptions } from "../library/members.ts";
-import type { MergeOptions } from "../library/merge.ts";
-import type { EvaluateOptions, JointOptions, LoadOptions, PredictOptions, ReportOptions } from "../library/model.ts";
-import type { NodeOptions } from "../library/node.ts";
-import type { RelayOptions } from "../library/relay.ts";
-import type { SummarizeOptions } from "../library/summary.ts";
-import type { UpdateOptions } from "../library/update.ts";
-import type { StreamOptions } from "../member/stream/options.ts";
 import { inputError } from "../shared/errors.ts";
 import { nearest } from "../shared/job/suggest.ts";
 import { valuesOf } from "./given.ts";
 import * as schemas from "./schemas.ts";
+import type {
+  CoordinatorOptions,
+  DoctorOptions,
+  EvaluateOptions,
+  FitOptions,
+  InviteOptions,
+  JointOptions,
+  LoadOptions,
+  MembersOptions,
+  MergeOptions,
+  NodeOptions,
+  PredictOptions,
+  RelayOptions,
+  ReportOptions,
+  RunOptions,
+  ServeOptions,
+  StreamOptionsWith,
+  SummarizeOptionsWith,
+  UpdateOptions,
+} from "./types.ts";
 
-export interface OptionsOf {
+export interface OptionsOf<Model = never> {
   fit: FitOptions;
   startCoordinator: CoordinatorOptions;
   startNode: NodeOptions;
   startRelay: RelayOptions;
-  startStream: StreamOptions;
-  summarize: SummarizeOptions;
+  startStream: StreamOptionsWith<Model>;
+  summarize: SummarizeOptionsWith<Model>;
   merge: MergeOptions;
   update: UpdateOptions;
   loadModel: LoadOptions;
@@ -92,12 +99,15 @@ export const calls: { readonly [Name in Call]: Readonly<Record<keyof OptionsOf[N
 };
 
 /** The options as the call can use them. One that is undefined counts as not given, whatever its name. */
-export function checkOptions<Name extends Call>(call: Name, given: OptionsOf[Name]): OptionsOf[Name] {
+export function checkOptions<Name extends Call, Given extends OptionsOf<unknown>[Name]>(
+  call: Name,
+  given: Given,
+): Given {
   const options: unknown = given === undefined ? {} : given;
   if (!schemas.isRecord(options)) throw inputError(`${call} takes its options as an object, by name.`);
   const stray = Object.keys(options).find((key) => options[key] !== undefined && !Object.hasOwn(calls[call], key));
   if (stray !== undefined) throw inputError(`${call} has no option ${JSON.stringify(stray)}. ${hint(call, stray)}`);
-  return valuesOf(calls[call], options) as OptionsOf[Name];
+  return valuesOf(calls[call], options) as Given;
 }
 
 function hint(call: Call, key: string): string {

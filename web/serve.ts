@@ -1,10 +1,11 @@
-import { type GaussipEvent, notifier } from "../io/events.ts";
+import { notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
 import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
 import type { PredictionRun } from "../io/prediction-stream.ts";
-import type { HttpOptions, ServeOptions } from "../library/http.ts";
+import type { GaussipEvent } from "../options/events.ts";
 import { valuesOf } from "../options/given.ts";
 import { http } from "../options/schemas.ts";
+import type { HttpOptions, ServeOptions } from "../options/types.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { Board } from "./board.ts";
 import type { Limits } from "./body.ts";

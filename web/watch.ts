@@ -1,6 +1,5 @@
-import type { RunOptions } from "../io/events.ts";
-import type { HttpOptions } from "../library/http.ts";
 import { refuseAny } from "../options/given.ts";
+import type { HttpOptions, RunOptions } from "../options/types.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 

@@ -1,8 +1,9 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { notifier, type RunOptions } from "../../io/events.ts";
+import { notifier } from "../../io/events.ts";
 import { fit } from "../../library/fit.ts";
+import type { RunOptions } from "../../options/types.ts";
 import { formatBytes, formatCount, formatPercent, formatTable } from "../text.ts";
 import { asColumns, demoFile, type Region, readRegions } from "./data.ts";
 import { writeMap } from "./map.ts";

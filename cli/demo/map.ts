@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { RunOptions } from "../../io/events.ts";
 import { fit } from "../../library/fit.ts";
+import type { RunOptions } from "../../options/types.ts";
 import type { Scores } from "../../shared/scores.ts";
 import { csvLines, writeFileAtomically } from "../../table/index.ts";
 import { demoFile, type Region, stationColumns } from "./data.ts";

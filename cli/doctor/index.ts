@@ -1,19 +1,10 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { NatsOptions } from "../../member/nats-options.ts";
-import type { NetworkOptions } from "../../member/options.ts";
 import { checkOptions } from "../../options/calls.ts";
+import type { DoctorOptions } from "../../options/types.ts";
 import { type Finding, Findings } from "./findings.ts";
 import { checkRoute } from "./route.ts";
-import { checkCompute, checkSite, type SiteChecks } from "./site.ts";
-
-export interface DoctorOptions
-  extends Omit<SiteChecks, "onNotice">,
-    NatsOptions,
-    Pick<NetworkOptions, "join" | "state" | "invite" | "ca"> {
-  /** The node's, for a NATS login that is held to one name. Default: the invitation's. */
-  readonly name?: string;
-}
+import { checkCompute, checkSite } from "./site.ts";
 
 /** Checks the compute core, and as much else of a node's set-up as is given. It changes nothing. */
 export async function diagnose(given: DoctorOptions): Promise<Finding[]> {

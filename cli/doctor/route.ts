@@ -1,10 +1,11 @@
 import { stat } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { join } from "node:path";
-import { checkName, type NetworkOptions, networkSettings } from "../../member/options.ts";
+import { checkName, networkSettings } from "../../member/options.ts";
 import { type Standing, standingOf } from "../../member/standing.ts";
 import { transportFor } from "../../member/transport.ts";
 import { homeOf, issuerFor, Trust } from "../../member/trust.ts";
+import type { NetworkOptions } from "../../options/types.ts";
 import { protocolVersion } from "../../protocol/chunks.ts";
 import { identityFolder, isDue, request } from "../../protocol/identity/enrollment.ts";
 import { Verifier } from "../../protocol/identity/identity.ts";

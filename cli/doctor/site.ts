@@ -1,8 +1,9 @@
 import { backend, cholesky, Matrix } from "../../compute/index.ts";
-import { type SiteOptions, sitePolicyFrom } from "../../io/site.ts";
+import { sitePolicyFrom } from "../../io/site.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { GuardedHost, type SitePolicy } from "../../node-agent/policy/index.ts";
 import { openShard, type Shard, type ShardOptions } from "../../node-agent/store/index.ts";
+import type { SiteOptions } from "../../options/types.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { formatCount, listNames, plural } from "../../shared/text.ts";
 import type { Findings, Outcome } from "./findings.ts";

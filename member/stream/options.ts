@@ -3,52 +3,25 @@ import { dirname } from "node:path";
 import { Readable } from "node:stream";
 import { notifier } from "../../io/events.ts";
 import { refuseJobBesideModel, resolveJob } from "../../io/job.ts";
-import { type ReadingOptions, tableOptions } from "../../io/rows.ts";
-import type { SiteOptions } from "../../io/site.ts";
-import type { HttpOptions } from "../../library/http.ts";
+import { tableOptions } from "../../io/rows.ts";
 import { type Model, modelData } from "../../library/model.ts";
 import { FileFeed } from "../../node-agent/feeds/file.ts";
 import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
 import type { SitePolicy } from "../../node-agent/policy/index.ts";
 import { StreamGuard } from "../../node-agent/policy/stream.ts";
 import { firstGiven, refuseAny, valuesOf } from "../../options/given.ts";
-import type { JobOptions } from "../../options/job-options.ts";
 import { streaming } from "../../options/schemas.ts";
+import type { NetworkOptions, StreamOptionsWith } from "../../options/types.ts";
 import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
 import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
-import { boundsSchema } from "../../shared/features/options.ts";
 import { jobKeys } from "../../shared/job/job.ts";
-import { flagOf } from "../../shared/job/option-schemas.ts";
+import { boundsSchema, flagOf } from "../../shared/job/option-schemas.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
-import type { NetworkOptions } from "../options.ts";
 import type { Following } from "./feed-reader.ts";
 
-/** One member is given the job with its `bounds`, or a `model`. Any other is given the same, or takes it from its peers. */
-export interface StreamOptions extends NetworkOptions, HttpOptions, SiteOptions, Partial<JobOptions>, ReadingOptions {
-  /** Unique in the cluster. Without a name and without `follow`, this member is the coordinator. */
-  readonly name?: string;
-  /** A file that grows, "-" for standard input, a stream of bytes, or `nats://HOST:PORT/SUBJECT`. */
-  readonly follow?: string | Readable;
-  /** A trained model or its file, whose basis and values are used in place of a job. Its rows are not. */
-  readonly model?: Model | string;
-  /** Where to keep the current model. */
-  readonly out?: string;
-  /** The age at which a reading counts half: a duration such as "6h", or a number in seconds or in the units of `time`. */
-  readonly halfLife?: number | string;
-  /**
-   * The input that dates each reading, which then needs no bounds. Default: the one that holds dates, and without one
-   * the time of arrival.
-   */
-  readonly time?: string;
-  /** The least time between two publications: seconds, or a duration such as "5min". Default: the network's period. */
-  readonly publishEvery?: number | string;
-  /** The fewest new readings in a publication. Two in a row reveal a small batch between them. Default: 1. */
-  readonly minBatch?: number;
-  /** How often the values are learned anew: seconds or a duration. 0 leaves that to other members. Default: 60. */
-  readonly refresh?: number | string;
-}
+export type StreamOptions = StreamOptionsWith<Model>;
 
 /** Options of a fit, each with the reason why a stream has no use for it. */
 const conflicts: readonly (readonly [keys: readonly string[], reason: string])[] = [

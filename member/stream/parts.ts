@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { RunOptions } from "../../io/events.ts";
+import type { RunOptions } from "../../options/types.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import type { BlobStore } from "../../protocol/state/store.ts";
 import type { StreamBoard } from "../../protocol/stream/board.ts";

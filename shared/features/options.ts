@@ -1,51 +1,12 @@
-import { z } from "zod";
 import type { Job } from "../job/job.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { families } from "../kernels/families.ts";
 import { leaves } from "../kernels/spec.ts";
 import { limits } from "../limits.ts";
-import { nameSchema } from "../schemas.ts";
 import { hasClosedSpectrum, maternOrders, sumOfProducts } from "./summands.ts";
 
 export const basisNames = ["inducing", "spline", "fourier", "lattice", "quadrature"] as const;
 export type BasisName = (typeof basisNames)[number];
-
-/** `0:10` or `0..10`. Times hold colons of their own, so the middle one divides. */
-function splitRange(text: string): string[] {
-  if (text.includes("..")) return text.split("..");
-  const parts = text.split(":");
-  const half = parts.length / 2;
-  return parts.length % 2 === 0 ? [parts.slice(0, half).join(":"), parts.slice(half).join(":")] : parts;
-}
-
-function splitBounds(text: string): unknown {
-  const pairs = text.split(",").map((part) => /^\s*([^=]+?)\s*=(.*)$/s.exec(part)?.slice(1) ?? []);
-  const isWhole =
-    pairs.every(({ length }) => length === 2) && new Set(pairs.map(([name]) => name)).size === pairs.length;
-  return isWhole ? Object.fromEntries(pairs) : text;
-}
-
-const asNumber = (end: unknown) =>
-  typeof end === "string" && /\d/.test(end) && !Number.isNaN(Number(end)) ? Number(end) : end;
-const wanted = "must give each column one range from low to high, such as x=0:10,y=-1:1";
-
-/** A date stays text until its column is known to hold times. */
-const endSchema = z.preprocess(
-  asNumber,
-  z.union([z.number().min(-1e70, wanted).max(1e70, wanted), z.string().trim().max(64)], wanted),
-);
-
-export const boundsSchema = z.preprocess(
-  (value) => (typeof value === "string" ? splitBounds(value) : value),
-  z.record(
-    nameSchema,
-    z.preprocess(
-      (range) => (typeof range === "string" ? splitRange(range) : range),
-      z.tuple([endSchema, endSchema], wanted),
-    ),
-    wanted,
-  ),
-);
 
 /** Whether one summary serves every value of the parameters: one target, under one Gaussian noise level. */
 export const takesOneRound = (job: Job): boolean =>

@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { basisNames, boundsSchema } from "../features/options.ts";
+import { basisNames } from "../features/options.ts";
 import { likelihoodNames } from "../likelihoods/families.ts";
 import { limits } from "../limits.ts";
 import { meanKinds } from "../mean.ts";
 import { methodNames } from "../methods.ts";
 import { deltaSchema, epsilonSchema } from "../privacy/calibration.ts";
 import { nameSchema } from "../schemas.ts";
-import { byteSize, choice, list, number, whole } from "./option-schemas.ts";
+import { boundsSchema, byteSize, choice, list, number, whole } from "./option-schemas.ts";
 
 const fixable = ["kernel", "noise", "inducing"] as const;
 

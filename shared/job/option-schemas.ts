@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { nameSchema } from "../schemas.ts";
 import { formatBytes } from "../text.ts";
 import { offerChoices } from "./suggest.ts";
 
@@ -58,3 +59,40 @@ export const list = <Item extends z.ZodType>(item: Item, most: number) =>
     (value) => (typeof value === "string" ? value.split(",").flatMap((part) => part.trim() || []) : value),
     z.array(item, "must be a list such as a,b").max(most, `may list ${most} at most`),
   );
+
+/** `0:10` or `0..10`. Times hold colons of their own, so the middle one divides. */
+function splitRange(text: string): string[] {
+  if (text.includes("..")) return text.split("..");
+  const parts = text.split(":");
+  const half = parts.length / 2;
+  return parts.length % 2 === 0 ? [parts.slice(0, half).join(":"), parts.slice(half).join(":")] : parts;
+}
+
+function splitBounds(text: string): unknown {
+  const pairs = text.split(",").map((part) => /^\s*([^=]+?)\s*=(.*)$/s.exec(part)?.slice(1) ?? []);
+  const isWhole =
+    pairs.every(({ length }) => length === 2) && new Set(pairs.map(([name]) => name)).size === pairs.length;
+  return isWhole ? Object.fromEntries(pairs) : text;
+}
+
+const asNumber = (end: unknown) =>
+  typeof end === "string" && /\d/.test(end) && !Number.isNaN(Number(end)) ? Number(end) : end;
+const wanted = "must give each column one range from low to high, such as x=0:10,y=-1:1";
+
+/** A date stays text until its column is known to hold times. */
+const endSchema = z.preprocess(
+  asNumber,
+  z.union([z.number().min(-1e70, wanted).max(1e70, wanted), z.string().trim().max(64)], wanted),
+);
+
+export const boundsSchema = z.preprocess(
+  (value) => (typeof value === "string" ? splitBounds(value) : value),
+  z.record(
+    nameSchema,
+    z.preprocess(
+      (range) => (typeof range === "string" ? splitRange(range) : range),
+      z.tuple([endSchema, endSchema], wanted),
+    ),
+    wanted,
+  ),
+);

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { boundsSchema } from "../../shared/features/options.ts";
+import { boundsSchema } from "../../shared/job/option-schemas.ts";
 import { parseJob } from "../../shared/job/parse.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";

@@ -1,0 +1,32 @@
+import type { Notice } from "../protocol/notices.ts";
+
+export type TrainingEvent =
+  | { readonly event: "notice"; readonly message: string }
+  | {
+      readonly event: "start";
+      readonly target: string;
+      readonly inputs: readonly string[];
+      readonly rows: number;
+      readonly nodes: number;
+      readonly inducing: number;
+      readonly maxSteps: number;
+    }
+  | {
+      readonly event: "step";
+      readonly step: number;
+      readonly objective: number;
+      /** What this step used: on large data the first steps see a sample. */
+      readonly rows: number;
+      readonly evaluations: number;
+      readonly seconds: number;
+    };
+
+/** Progress and warnings. `--log json` prints these, one to a line. */
+export type GaussipEvent = { readonly message?: string } & (
+  | TrainingEvent
+  | Notice
+  /** The HTTP server is up. */
+  | { readonly event: "serving"; readonly url: string }
+  /** A coordinator that serves has trained, and now answers predictions that join it. */
+  | { readonly event: "answering"; readonly url: string }
+);
