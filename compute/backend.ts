@@ -1,8 +1,5 @@
-import { existsSync } from "node:fs";
-import { addonFile } from "./locations.ts";
-import { loadNative } from "./native.ts";
-import { BackendError, type Core, OPERATIONS, type View } from "./operations.ts";
-import { loadWasm } from "./wasm.ts";
+import { OPERATIONS, type View } from "./operations.ts";
+import { loadCore } from "./platform.ts";
 
 export interface Backend {
   readonly name: "native" | "wasm";
@@ -12,40 +9,11 @@ export interface Backend {
   readonly advice?: string;
 }
 
-interface Choice {
-  readonly core: Core;
-  readonly advice?: string;
-}
-
-const FIX = "Run `npx gaussip build-addon`, which needs a C compiler.";
-
-/** The addon, or the reason why there is none. */
-function tryNative(): Core | string {
-  const file = addonFile();
-  if (!existsSync(file)) return "is not built";
-  try {
-    return loadNative(file);
-  } catch (error) {
-    return `does not load (${error instanceof Error ? error.message : error})`;
-  }
-}
-
-function choose(forced: string | undefined): Choice {
-  if (forced === "wasm") return { core: loadWasm() };
-  if (forced && forced !== "native") {
-    throw new BackendError(`GAUSSIP_BACKEND is ${JSON.stringify(forced)}. Set it to native or wasm, or unset it.`);
-  }
-  const native = tryNative();
-  if (typeof native !== "string") return { core: native };
-  if (forced) throw new BackendError(`GAUSSIP_BACKEND is native, but the addon ${native}. ${FIX}`);
-  return { core: loadWasm(), advice: `Computing with WebAssembly, because the faster native addon ${native}. ${FIX}` };
-}
-
-let chosen: Choice | undefined;
+let chosen: ReturnType<typeof loadCore> | undefined;
 
 /** Made at first use, once in each thread. */
-function choice(): Choice {
-  chosen ??= choose(process.env.GAUSSIP_BACKEND);
+function choice() {
+  chosen ??= loadCore();
   return chosen;
 }
 

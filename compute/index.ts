@@ -1,11 +1,10 @@
+// The algebra, which runs in a browser too. Threads and the building of the addon are imported from their own files.
 export { temporaryVectors, withTemporaries } from "./arena.ts";
 export { type Backend, backend } from "./backend.ts";
-export { buildAddon } from "./build-addon.ts";
 export { Matrix } from "./matrix.ts";
 export { BackendError } from "./operations.ts";
 export { dot, innerProduct, type MultiplyOptions, multiply, rowDots } from "./products.ts";
 export { addRadialGradient, nearestRows, type Profile, type RadialOutputs, type RadialSpec, radial } from "./radial.ts";
-export { serveTasks } from "./serve-tasks.ts";
 export {
   addSetDistanceGradient,
   combineSets,
@@ -16,7 +15,6 @@ export {
   solveSets,
   spreadOverSets,
 } from "./sets.ts";
-export { ThreadPool } from "./thread-pool.ts";
 export {
   cholesky,
   invertLower,

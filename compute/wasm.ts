@@ -1,5 +1,3 @@
-import { readFileSync } from "node:fs";
-import { wasmFile } from "./locations.ts";
 import { BackendError, type Core, type View } from "./operations.ts";
 
 /** The exports of core/wasm.c. Addresses are in bytes. */
@@ -74,14 +72,21 @@ function transfer({ view, start, byColumns }: Copy, heap: Float64Array, directio
 }
 
 /** WebAssembly sees only its own memory, so operands are copied in and results out. */
-class WasmCore implements Core {
+export class WasmCore implements Core {
   readonly name = "wasm";
   readonly instructions = "simd128";
-  readonly #exports = new WebAssembly.Instance(new WebAssembly.Module(readFileSync(wasmFile))).exports;
-  #heap = new Float64Array(this.#exports.memory.buffer);
-  #words = new Uint32Array(this.#exports.memory.buffer);
+  readonly #exports: Exports;
+  #heap: Float64Array;
+  #words: Uint32Array;
   /** The module's own data fills its initial memory. */
-  readonly #firstFree = this.#heap.length;
+  readonly #firstFree: number;
+
+  constructor(module: Uint8Array) {
+    this.#exports = new WebAssembly.Instance(new WebAssembly.Module(module)).exports;
+    this.#heap = new Float64Array(this.#exports.memory.buffer);
+    this.#words = new Uint32Array(this.#exports.memory.buffer);
+    this.#firstFree = this.#heap.length;
+  }
 
   padding(): number {
     return 0;
@@ -121,8 +126,4 @@ class WasmCore implements Core {
     this.#heap = new Float64Array(memory.buffer);
     this.#words = new Uint32Array(memory.buffer);
   }
-}
-
-export function loadWasm(): Core {
-  return new WasmCore();
 }

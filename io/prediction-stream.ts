@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { ThreadPool } from "../compute/index.ts";
+import { ThreadPool } from "../compute/thread-pool.ts";
 import type { RunOptions } from "../options/types.ts";
 import type { JointRequest } from "../predict/joint.ts";
 import { type Cells, completeRows } from "../shared/encoding.ts";

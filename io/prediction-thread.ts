@@ -1,4 +1,4 @@
-import { serveTasks } from "../compute/index.ts";
+import { serveTasks } from "../compute/serve-tasks.ts";
 import { drawSamples, jointOutputs } from "../predict/joint.ts";
 import { columnOf, completeRows, encodeInputs } from "../shared/encoding.ts";
 import { inputError } from "../shared/errors.ts";

@@ -1,4 +1,4 @@
-import { serveTasks } from "../compute/index.ts";
+import { serveTasks } from "../compute/serve-tasks.ts";
 import { answerQuery } from "../shared/queries/index.ts";
 import type { AnswerTask } from "./host.ts";
 import { readRows } from "./store/loaded-rows.ts";

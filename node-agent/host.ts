@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
-import { ThreadPool } from "../compute/index.ts";
+import { ThreadPool } from "../compute/thread-pool.ts";
 import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts";
 import { limits } from "../shared/limits.ts";

@@ -1,6 +1,8 @@
 import { inputError } from "../shared/errors.ts";
 import { formatCount, listNames } from "../shared/text.ts";
-import { type ColumnArrays, findColumn, parseDuration, parseTime } from "../table/index.ts";
+import { parseDuration, parseTime } from "../table/cells/time.ts";
+import type { ColumnArrays } from "../table/formats/arrays.ts";
+import { findColumn } from "../table/names.ts";
 import { type Axis, cellOf, type Range, roundedTypical, spaced } from "./axes.ts";
 
 const mostCells = 50_000_000;

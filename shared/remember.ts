@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from "node:util";
+import { isDeepStrictEqual } from "./platform.ts";
 
 /** Keeps the latest result, since the sums of one evaluation, and the shards on one thread, share their O(M³) work. */
 export function rememberLast<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {

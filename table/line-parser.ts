@@ -6,8 +6,8 @@ import { PlainLines } from "./formats/plain-lines.ts";
 import { type Sheet, sampleRowsFor } from "./formats/sheet.ts";
 import { Lines } from "./formats/text-window.ts";
 import { matchColumns } from "./names.ts";
+import { checkOptions } from "./open.ts";
 import { Part } from "./part.ts";
-import { checkOptions } from "./table.ts";
 import type { ColumnRequest, TableOptions } from "./types.ts";
 
 /** All that is needed to go on in the middle of a text. */

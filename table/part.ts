@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import { BatchBuilder, type Origin } from "./batch-builder.ts";
 import { type Cell, isMissingValue } from "./cells/cell.ts";
 import { missingCodesFor } from "./cells/missing.ts";
@@ -8,6 +7,7 @@ import { orderShownBy } from "./cells/time.ts";
 import { quote, TableError } from "./errors.ts";
 import type { SampledSheet, Sheet } from "./formats/sheet.ts";
 import { findColumn, matchColumns } from "./names.ts";
+import { setImmediate } from "./platform.ts";
 import type { Batch, Column, ColumnRequest, DateOrder, TableOptions, TextRequest } from "./types.ts";
 
 export type Request = ColumnRequest | TextRequest;

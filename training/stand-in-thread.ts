@@ -1,4 +1,4 @@
-import { serveTasks } from "../compute/index.ts";
+import { serveTasks } from "../compute/serve-tasks.ts";
 import { answerAsStandIn } from "../shared/stand-in.ts";
 import type { StandInTask } from "./stand-ins.ts";
 

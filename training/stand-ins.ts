@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { ThreadPool } from "../compute/index.ts";
+import { ThreadPool } from "../compute/thread-pool.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import type { Query } from "../shared/queries/index.ts";
 import type { KeptSummary } from "../shared/stand-in.ts";

@@ -1,4 +1,4 @@
-import { buildAddon } from "../../compute/index.ts";
+import { buildAddon } from "../../compute/build-addon.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import type { CommandDefinition } from "../command.ts";
 

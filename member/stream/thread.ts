@@ -1,4 +1,4 @@
-import { serveTasks } from "../../compute/index.ts";
+import { serveTasks } from "../../compute/serve-tasks.ts";
 import { absorb } from "../../shared/stream/accumulator.ts";
 import { pooledModel } from "../../shared/stream/running-sum.ts";
 import { refreshedValues } from "../../training/stream-refresh.ts";

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import type { z } from "zod";
 import { inputError } from "../errors.ts";
+import { Buffer, createHash } from "../platform.ts";
 import { type Kind, kinds, newerFormat, versionOf } from "./kinds.ts";
 
 // The one layout of all that is stored: a prefix, JSON, the arrays that it mentions, and a checksum. See docs/formats.md.

@@ -1,4 +1,4 @@
-import { createHash, type Hash } from "node:crypto";
+import { type Buffer, createHash, type Hash } from "../platform.ts";
 
 /**
  * SHA-256 of plain data. It is the same after a trip over the network or through a file, which may reorder keys, drop

@@ -1,5 +1,5 @@
-import { isDeepStrictEqual } from "node:util";
 import { type Job, jobSchema } from "../job/job.ts";
+import { isDeepStrictEqual } from "../platform.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
 import { digestOf } from "./digest.ts";
 import { kinds } from "./kinds.ts";

@@ -1,5 +1,3 @@
-import { randomFillSync } from "node:crypto";
-
 // The exact sampler of Canonne, Kamath and Steinke (2020). It uses whole numbers alone, so that no rounding can leave
 // gaps in the noise through which the value beneath would show.
 
@@ -8,7 +6,7 @@ let used = pool.length;
 
 function randomWord(): bigint {
   if (used === pool.length) {
-    randomFillSync(pool);
+    crypto.getRandomValues(pool);
     used = 0;
   }
   return pool[used++];

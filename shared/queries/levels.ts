@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { z } from "zod";
 import { limits } from "../limits.ts";
+import { Buffer, createHash } from "../platform.ts";
 import { nameSchema } from "../schemas.ts";
 import { faultInCounts, type ReplyKind } from "./kind.ts";
 

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { isOneRound, solveFeatures } from "../features/posterior.ts";
 import { partsOfStatistics, unpackStatistics } from "../features/statistics.ts";
@@ -6,6 +5,7 @@ import { type ModelData, summaryLength } from "../formats/model.ts";
 import { typicalNoise } from "../likelihoods/spec.ts";
 import { numerically } from "../numerical.ts";
 import { addScaled, sum } from "../numerics/vectors.ts";
+import { isDeepStrictEqual } from "../platform.ts";
 import { solvePosterior } from "../posterior.ts";
 import { faultInReply } from "../queries/index.ts";
 import { vectorSchema } from "../schemas.ts";

@@ -1,4 +1,4 @@
-import { stripVTControlCharacters } from "node:util";
+import { stripVTControlCharacters } from "../platform.ts";
 import { formatTime } from "./time.ts";
 
 /** A time that a typed format marks as one, in seconds since 1970 UTC. A Date would drop microseconds. */

@@ -3,7 +3,7 @@ import { getEventListeners } from "node:events";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { ThreadPool } from "../../compute/index.ts";
+import { ThreadPool } from "../../compute/thread-pool.ts";
 
 const WORKER = fileURLToPath(new URL("worker.mjs", import.meta.url));
 
@@ -128,7 +128,7 @@ test("a closed pool's idle thread serves the next pool, on the same back end and
 
 test("a process waits for its tasks but not for idle workers", () => {
   const script = `
-    import { ThreadPool } from "#built/compute/index.js";
+    import { ThreadPool } from "#built/compute/thread-pool.js";
     const pool = new ThreadPool(${JSON.stringify(WORKER)}, 2);
     pool.warmUp();
     pool.run({ kind: "later", value: "done" }).then(console.log);`;

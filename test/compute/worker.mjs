@@ -1,5 +1,6 @@
 import { threadId } from "node:worker_threads";
-import { Matrix, multiply, serveTasks } from "#built/compute/index.js";
+import { Matrix, multiply } from "#built/compute/index.js";
+import { serveTasks } from "#built/compute/serve-tasks.js";
 
 let lastArray;
 

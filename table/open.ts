@@ -1,0 +1,44 @@
+import { TableError } from "./errors.ts";
+import { fingerprintOf } from "./fingerprint.ts";
+import { openSheet } from "./formats/detect.ts";
+import { Part } from "./part.ts";
+import { expandPaths } from "./paths.ts";
+import { openSource, type Source } from "./source.ts";
+import { joinParts } from "./table.ts";
+import { dateOrders, type FileTable, type TableOptions } from "./types.ts";
+
+export function checkOptions({ delimiter, decimal, dateOrder, headerLine }: TableOptions): void {
+  const demand = (holds: boolean, message: string) => {
+    if (!holds) throw new TableError(message);
+  };
+  demand(
+    /^[\t !#-*,/:-@[-`{-~]$/.test(delimiter ?? ","),
+    "The delimiter must be a tab, a space or one punctuation mark.",
+  );
+  demand([undefined, "point", "comma"].includes(decimal), 'The decimal mark must be "point" or "comma".');
+  demand(dateOrders.includes(dateOrder ?? "dmy"), `The date order must be one of ${dateOrders.join(", ")}.`);
+  demand(
+    Number.isInteger(headerLine ?? 1) && (headerLine ?? 1) > 0,
+    "The header line must be a whole number from 1 up.",
+  );
+}
+
+/** Opens files, folders, globs or "-" as one table, with columns matched by name. */
+export async function openTable(paths: string | readonly string[], options: TableOptions = {}): Promise<FileTable> {
+  checkOptions(options);
+  // A file may be read several times, and is worth each notice once.
+  const told = new Set<string>();
+  const onNotice = (message: string) => {
+    if (!told.has(message)) options.onNotice?.(message);
+    told.add(message);
+  };
+  const sources: Source[] = [];
+  const parts: Part[] = [];
+  for (const path of await expandPaths(paths)) {
+    const source = await openSource(path);
+    sources.push(source);
+    const sampled = await openSheet(source, { ...options, onNotice });
+    parts.push(await Part.open(sampled, options));
+  }
+  return { ...joinParts(parts, onNotice), fingerprint: () => fingerprintOf(sources, options) };
+}
