@@ -2,6 +2,7 @@ import { joinFit } from "../member/join-fit.ts";
 import { coordinatorName, defaultListen, draftManifest, networkSettings } from "../member/options.ts";
 import { draftPool } from "../member/pool.ts";
 import type { Running } from "../member/running.ts";
+import type { Outcome } from "../member/training.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { checkOptions } from "../options/calls.ts";
@@ -10,7 +11,7 @@ import { GaussipError, inputError } from "../shared/errors.ts";
 import { faultInSharpening } from "../shared/local/misfits.ts";
 import type { Watch } from "../web/watch.ts";
 import { watch, whileWatched } from "../web/watch.ts";
-import type { FitResult } from "./result.ts";
+import { type FitResult, fitResult } from "./result.ts";
 
 export interface RunningCoordinator extends Running<FitResult> {
   readonly url: string;
@@ -40,7 +41,7 @@ async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   return joinFit({ name: coordinatorName, role: "coordinator", options, settings, transport, draft, onModel, trust });
 }
 
-function requireModel(result: FitResult | undefined): FitResult {
-  if (!result) throw new GaussipError("protocol", "The fit ended, but its leader sent no model.");
-  return result;
+function requireModel(outcome: Outcome | undefined): FitResult {
+  if (!outcome) throw new GaussipError("protocol", "The fit ended, but its leader sent no model.");
+  return fitResult(outcome.training, outcome.run);
 }

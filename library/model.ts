@@ -157,7 +157,7 @@ function open(rows: Rows, options: ReadingOptions): Promise<Table> {
 export async function loadModel(path: string, options: LoadOptions = {}): Promise<Model> {
   const checked = checkOptions("loadModel", options);
   checkValue("The model to load", schemas.path, path);
-  if (isNatsUrl(path)) return (await import("../member/jetstream.ts")).modelOnNats(path, checked);
+  if (isNatsUrl(path)) return new Model(await (await import("../member/jetstream.ts")).modelOnNats(path, checked));
   return new Model(decodeModel(await readBytes("the model", path), path));
 }
 

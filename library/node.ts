@@ -3,7 +3,7 @@ import { sitePolicyFrom } from "../io/site.ts";
 import { joinFit } from "../member/join-fit.ts";
 import { checkName, draftManifest, networkSettings } from "../member/options.ts";
 import { openWorker, workerName } from "../member/pool.ts";
-import type { Running } from "../member/running.ts";
+import { mapResult, type Running } from "../member/running.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { Audit } from "../node-agent/policy/index.ts";
@@ -13,14 +13,15 @@ import type { NodeOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
-import type { FitResult } from "./result.ts";
+import { type FitResult, fitResult } from "./result.ts";
 
 /** Resolves once the data is open and any invitation is redeemed. The result is undefined without `out`, for the model is then not sent here. */
 export async function startNode(options: NodeOptions): Promise<Running<FitResult | undefined>> {
-  return start(checkOptions("startNode", options));
+  const running = await start(checkOptions("startNode", options));
+  return mapResult(running, (outcome) => outcome && fitResult(outcome.training, outcome.run));
 }
 
-async function start(given: NodeOptions): Promise<Running<FitResult | undefined>> {
+async function start(given: NodeOptions) {
   const trust = await Trust.of(given, "node");
   const options = trust?.complete(given) ?? given;
   const name = checkName(options.name ?? (options.pool ? workerName() : ""));

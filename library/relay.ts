@@ -1,6 +1,6 @@
 import { joinFit } from "../member/join-fit.ts";
 import { checkName, networkSettings } from "../member/options.ts";
-import type { Running } from "../member/running.ts";
+import { mapResult, type Running } from "../member/running.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { checkOptions } from "../options/calls.ts";
@@ -10,11 +10,7 @@ import { inputError } from "../shared/errors.ts";
 
 /** Starts a gateway, which sums the nodes that join through it and passes one reply up. */
 export async function startRelay(options: RelayOptions): Promise<Running<void>> {
-  const running = await start(checkOptions("startRelay", options));
-  const finished = running.finished.then(() => {});
-  // The caller may take its time to look.
-  finished.catch(() => {});
-  return { ...running, finished };
+  return mapResult(await start(checkOptions("startRelay", options)), () => {});
 }
 
 async function start(given: RelayOptions): Promise<Running<unknown>> {

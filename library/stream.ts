@@ -13,18 +13,21 @@ import {
   ofNetwork,
   paceOf,
   refuseConflicts,
-  type StreamOptions,
+  type StreamSettings,
 } from "../member/stream/options.ts";
 import { Workers } from "../member/stream/workers.ts";
 import { transportFor } from "../member/transport.ts";
 import { Trust } from "../member/trust.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
+import type { StreamOptionsWith } from "../options/types.ts";
 import { configPublication, StreamBoard } from "../protocol/stream/board.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Watch } from "../web/watch.ts";
 import { watch, whileWatched } from "../web/watch.ts";
-import { Model } from "./model.ts";
+import { Model, modelData } from "./model.ts";
+
+export type StreamOptions = StreamOptionsWith<Model>;
 
 export interface StreamResult {
   /** If this member followed readings: how many it took, and how many were unreadable, incomplete or out of range. */
@@ -52,10 +55,12 @@ export async function startStream(options: StreamOptions): Promise<RunningStream
     ...checked,
     onEvent: (event) => event.event === "start" || event.event === "step" || checked.onEvent?.(event),
   });
-  return whileWatched(start({ ...checked, onEvent: dashboard.onEvent }, checked, dashboard), dashboard);
+  const { model: given } = checked;
+  const model = given === undefined ? undefined : () => modelData(given);
+  return whileWatched(start({ ...checked, model, onEvent: dashboard.onEvent }, checked, dashboard), dashboard);
 }
 
-async function start(given: StreamOptions, { onEvent }: StreamOptions, dashboard: Watch): Promise<RunningStream> {
+async function start(given: StreamSettings, { onEvent }: StreamOptions, dashboard: Watch): Promise<RunningStream> {
   const role = given.follow === undefined && given.name === undefined ? "coordinator" : "node";
   const listen = given.listen ?? (role === "coordinator" ? defaultListen : undefined);
   const trust = await Trust.of({ ...given, listen }, role);

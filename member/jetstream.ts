@@ -3,7 +3,6 @@ import { fitBucketOf, readOutcome } from "../coordinator/jetstream/entry.ts";
 import { Lease } from "../coordinator/jetstream/lease.ts";
 import { Pool } from "../coordinator/jetstream/pool.ts";
 import { notifier } from "../io/events.ts";
-import type { Model } from "../library/model.ts";
 import { followLeases, type Worker } from "../node-agent/pool/worker.ts";
 import type { NatsOptions, RunOptions } from "../options/types.ts";
 import { jobOn, parseBroker } from "../protocol/nats/address.ts";
@@ -14,8 +13,9 @@ import type { Peer } from "../protocol/peer.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 import { networkPresets } from "../protocol/tuning.ts";
 import { inputError } from "../shared/errors.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import type { NatsSettings } from "./nats-options.ts";
-import { resultOf } from "./training.ts";
+import { decodeOutcome } from "./training.ts";
 
 /** What a member wants of JetStream. */
 export interface Wants {
@@ -73,7 +73,7 @@ async function durableOn(jetStream: JetStream, { job }: NatsSettings, wants: Wan
 }
 
 /** The model of a job's latest finished fit. */
-export async function modelOnNats(url: string, options: NatsOptions & RunOptions): Promise<Model> {
+export async function modelOnNats(url: string, options: NatsOptions & RunOptions): Promise<ModelData> {
   const broker = parseBroker([url], "The model's address", options);
   const job = jobOn(broker, options.job);
   const place = `NATS at ${broker.servers.join(", ")}`;
@@ -86,7 +86,7 @@ export async function modelOnNats(url: string, options: NatsOptions & RunOptions
     throw inputError(`Cannot read a model from ${place} without JetStream: ${jetStream}.`);
   try {
     const outcome = await readOutcome(await jetStream.bucket(fitBucketOf(job)));
-    if (outcome) return resultOf(outcome).model;
+    if (outcome) return decodeOutcome(outcome).training.model;
     throw inputError(`${place} has no finished fit of the job "${job}". Name the job as in ${broker.servers[0]}/JOB.`);
   } finally {
     await jetStream.close();

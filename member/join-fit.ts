@@ -2,18 +2,17 @@ import type { Draft } from "../coordinator/election/candidate.ts";
 import { Election, remember } from "../coordinator/election/index.ts";
 import { Service } from "../coordinator/service.ts";
 import { notifier } from "../io/events.ts";
-import { dataOf } from "../library/model.ts";
-import type { FitResult } from "../library/result.ts";
 import { secureRules } from "../node-agent/policy/index.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { SummaryStore } from "../protocol/summaries/store.ts";
 import { inputError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
+import { decodeCheckpoint } from "../training/index.ts";
 import { type Launch, launch, type Premises, replicasOf } from "./launch.ts";
 import { type Office, Participant } from "./participant.ts";
 import type { Running } from "./running.ts";
 import type { Stores } from "./stores.ts";
-import { answerAsStandIn, modelAt, resultOf, trainer } from "./training.ts";
+import { answerAsStandIn, decodeOutcome, type Outcome, saveModel, trainer } from "./training.ts";
 
 export interface FitLaunch extends Launch {
   readonly options: Launch["options"] & { readonly serve?: boolean };
@@ -25,7 +24,7 @@ export interface FitLaunch extends Launch {
 }
 
 /** Takes part in a fit. The result is undefined if this member did not ask for the model. */
-export const joinFit = (plan: FitLaunch): Promise<Running<FitResult | undefined>> =>
+export const joinFit = (plan: FitLaunch): Promise<Running<Outcome | undefined>> =>
   launch(plan, async (premises) => {
     const member = await assemble(plan, premises);
     return { peer: member.peer, run: () => live(member, plan, premises.stores) };
@@ -93,18 +92,18 @@ async function live(
   member: Assembled,
   { role, options, trust }: FitLaunch,
   stores: Stores,
-): Promise<FitResult | undefined> {
+): Promise<Outcome | undefined> {
   const { peer, participant, office, service } = member;
   const { out, signal = new AbortController().signal } = options;
-  let result: FitResult | undefined;
+  let result: Outcome | undefined;
   try {
     await participant.run(signal, async (outcome) => {
       if (role === "relay" || role === "client") return;
-      result = resultOf(outcome);
-      if (out !== undefined) await result.model.save(out);
+      result = decodeOutcome(outcome);
+      if (out !== undefined) await saveModel(out, result.training.model);
       const url = peer.table.self.address ?? String(options.join);
       const message = `The model is trained. Answering predict --join ${url} until interrupted.`;
-      await service?.serve(dataOf(result.model).spec, () => options.onEvent?.({ event: "answering", url, message }));
+      await service?.serve(result.training.model.spec, () => options.onEvent?.({ event: "answering", url, message }));
     });
     await stores.forgetVotes();
     if (trust) await stores.forgetFit();
@@ -112,8 +111,8 @@ async function live(
   } catch (error) {
     const checkpoint = role === "coordinator" || peer.leaderView.leads() ? office?.checkpoints.held : undefined;
     if (signal.aborted && !result && checkpoint && out !== undefined) {
-      const { model, step } = modelAt(checkpoint.training);
-      await model.save(out);
+      const { model, step } = decodeCheckpoint(checkpoint.training);
+      await saveModel(out, model);
       const advice = office?.checkpoints.isDurable ? " The same command resumes from there." : "";
       notifier(options)(`Wrote the model as of step ${step} to ${out}.${advice}`);
     }

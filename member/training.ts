@@ -3,17 +3,24 @@ import type { Trainer } from "../coordinator/lead.ts";
 import type { AnswerAsStandIn } from "../coordinator/stand-ins.ts";
 import { notifier } from "../io/events.ts";
 import { checkBackend } from "../io/machine.ts";
-import { Model } from "../library/model.ts";
-import { type FitResult, fitResult } from "../library/result.ts";
 import type { RunOptions } from "../options/types.ts";
 import { bytes, count } from "../protocol/messages.ts";
 import type { Messenger } from "../protocol/messenger.ts";
+import { rethrowRevived } from "../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
 import { decodeJob } from "../shared/formats/job.ts";
 import { kinds } from "../shared/formats/kinds.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
 import { canStandIn } from "../shared/stand-in.ts";
-import { askStandIn, countsSchema, decodeCheckpoint, encodeCheckpoint, train } from "../training/index.ts";
+import { writeFileAtomically } from "../table/index.ts";
+import {
+  askStandIn,
+  countsSchema,
+  decodeCheckpoint,
+  encodeCheckpoint,
+  type Training,
+  train,
+} from "../training/index.ts";
 
 /** A finished fit as it travels. Time and traffic are those of the leader that finished it. */
 const outcomeSchema = z.strictObject({
@@ -54,12 +61,15 @@ export function trainer(
 export const answerAsStandIn: AnswerAsStandIn = async ({ query, reply }, asked) =>
   canStandIn(asked) ? askStandIn({ query, reply }, asked) : undefined;
 
-export function resultOf(outcome: Uint8Array): FitResult {
-  const { model, counts, run } = decodeContainer(outcomeFormat, outcome, "The fit's outcome");
-  return fitResult({ model: decodeModel(model), ...counts }, run);
+export interface Outcome {
+  readonly training: Training;
+  readonly run: z.infer<typeof outcomeSchema>["run"];
 }
 
-export function modelAt(checkpointBytes: Uint8Array): { model: Model; step: number } {
-  const { model, step } = decodeCheckpoint(checkpointBytes);
-  return { model: new Model(model), step };
+export function decodeOutcome(bytes: Uint8Array): Outcome {
+  const { model, counts, run } = decodeContainer(outcomeFormat, bytes, "The fit's outcome");
+  return { training: { model: decodeModel(model), ...counts }, run };
 }
+
+export const saveModel = (path: string, model: ModelData): Promise<void> =>
+  writeFileAtomically(path, encodeModel(model)).catch(rethrowRevived);

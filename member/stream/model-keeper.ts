@@ -1,17 +1,17 @@
-import { Model } from "../../library/model.ts";
+import type { RunOptions } from "../../options/types.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
-import type { Watch } from "../../web/watch.ts";
+import { saveModel } from "../training.ts";
 import { pause, Seldom, type StreamParts } from "./parts.ts";
 
 export interface Keeping {
   readonly out: string | undefined;
   /** Zero keeps this member from learning. */
   readonly refreshMs: number;
-  readonly dashboard: Pick<Watch, "onEvent" | "onModel">;
+  readonly dashboard: Pick<RunOptions, "onEvent"> & { readonly onModel?: (model: ModelData) => void };
 }
 
 export const readingsIn = ({ training }: ModelData): number => sum(training.shardRows?.map(([, rows]) => rows) ?? []);
@@ -73,7 +73,7 @@ export class ModelKeeper {
     if (!model) return;
     this.model = model;
     this.#keeping.dashboard.onModel?.(model);
-    if (this.#keeping.out !== undefined) await new Model(model).save(this.#keeping.out);
+    if (this.#keeping.out !== undefined) await saveModel(this.#keeping.out, model);
     this.#announce(model);
     if (this.#updates === 1) this.#warnOfGuesses(model);
   }

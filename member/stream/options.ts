@@ -4,7 +4,6 @@ import { Readable } from "node:stream";
 import { notifier } from "../../io/events.ts";
 import { refuseJobBesideModel, resolveJob } from "../../io/job.ts";
 import { tableOptions } from "../../io/rows.ts";
-import { type Model, modelData } from "../../library/model.ts";
 import { FileFeed } from "../../node-agent/feeds/file.ts";
 import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
 import type { SitePolicy } from "../../node-agent/policy/index.ts";
@@ -15,13 +14,15 @@ import type { NetworkOptions, StreamOptionsWith } from "../../options/types.ts";
 import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
 import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import { jobKeys } from "../../shared/job/job.ts";
 import { boundsSchema, flagOf } from "../../shared/job/option-schemas.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
 import type { Following } from "./feed-reader.ts";
 
-export type StreamOptions = StreamOptionsWith<Model>;
+/** The model, if one is given, is read only once the other options have passed. */
+export type StreamSettings = Omit<StreamOptionsWith<never>, "model"> & { readonly model?: () => Promise<ModelData> };
 
 /** Options of a fit, each with the reason why a stream has no use for it. */
 const conflicts: readonly (readonly [keys: readonly string[], reason: string])[] = [
@@ -45,17 +46,17 @@ export function refuseConflicts(options: object): void {
 }
 
 /** A NATS login may be for `follow` alone, while the members meet over sockets. @internal */
-export function ofNetwork(options: StreamOptions): NetworkOptions {
+export function ofNetwork(options: StreamSettings): NetworkOptions {
   const { follow, listen = [], join = [] } = options;
   if (typeof follow !== "string" || !isNatsUrl(follow) || [listen, join].flat().some(isNatsUrl)) return options;
   return { ...options, natsCreds: undefined, natsCa: undefined, natsCert: undefined, natsKey: undefined };
 }
 
 /** Undefined if they are to come from a peer, or from the state. @internal */
-export async function configFrom(options: StreamOptions): Promise<StreamConfig | undefined> {
+export async function configFrom(options: StreamSettings): Promise<StreamConfig | undefined> {
   if (options.model !== undefined) {
     refuseJobBesideModel(options);
-    return trainedConfig(await modelData(options.model), options);
+    return trainedConfig(await options.model(), options);
   }
   const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
   if (stray === undefined) return undefined;
@@ -72,7 +73,7 @@ export async function configFrom(options: StreamOptions): Promise<StreamConfig |
 }
 
 /** @internal */
-export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
+export function paceOf(options: StreamSettings, { periodMs }: Tuning) {
   const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(streaming, options);
   return { everyMs: 1000 * publishEvery, refreshMs: 1000 * refresh };
 }
@@ -83,7 +84,7 @@ const revealsReadings =
 
 /** @internal */
 export async function followingFrom(
-  options: StreamOptions,
+  options: StreamSettings,
   tuning: Tuning,
   policy: SitePolicy | undefined,
   isAlone: boolean,
@@ -98,7 +99,7 @@ export async function followingFrom(
 
 async function feedOpener(
   follow: string | Readable,
-  options: StreamOptions,
+  options: StreamSettings,
   tuning: Tuning,
 ): Promise<Following["open"]> {
   if (follow instanceof Readable) return async () => new PipeFeed("the stream", follow);
