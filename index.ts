@@ -1,10 +1,9 @@
-export type { JointPosterior } from "./io/joint.ts";
 export { type RunningCoordinator, startCoordinator } from "./library/coordinator.ts";
 export { fit } from "./library/fit.ts";
 export { type Server, serve } from "./library/http.ts";
 export { invite, listMembers, type Member, type Members, revokeMember } from "./library/members.ts";
 export { merge } from "./library/merge.ts";
-export { loadModel, type Model, type Predictions } from "./library/model.ts";
+export { loadModel, type Model } from "./library/model.ts";
 export { startNode } from "./library/node.ts";
 export { startRelay } from "./library/relay.ts";
 export type { FitResult } from "./library/result.ts";
@@ -36,5 +35,6 @@ export type {
   UpdateOptions,
 } from "./options/types.ts";
 export type { Description } from "./predict/description.ts";
+export type { JointPosterior, Predictions } from "./predict/types.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
 export type { Scores } from "./shared/scores.ts";

@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { LocalHost } from "../node-agent/host.ts";
 import type { RunOptions, SharpeningOptions } from "../options/types.ts";
+import { noteUnusedRows } from "../predict/results.ts";
 import { type Cells, encodeInputs } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
@@ -13,15 +14,15 @@ import { notifier } from "./events.ts";
 import { threadCount } from "./machine.ts";
 import { openShards } from "./shards.ts";
 
-/** Whatever answers `prediction` queries. @internal */
+/** Whatever answers `prediction` queries. */
 export interface Nodes extends Pick<Federation, "sum"> {
   close(): Promise<void>;
 }
 
-/** Reaches the live nodes that `join` names. @internal */
+/** Reaches the live nodes that `join` names. */
 export type JoinNodes = (options: SharpeningOptions) => Promise<Nodes>;
 
-/** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. @internal */
+/** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. */
 export class NodeRows {
   readonly #model: ModelData;
   readonly #nodes: Nodes;
@@ -101,15 +102,6 @@ function absentAmong(trained: readonly string[], answered: readonly string[]): s
   const stem = (id: string) => basename(id).replace(/(\.[a-z]+)+$/i, "");
   const renamed = new Set(answered.filter((id) => !trained.includes(id)).map(stem));
   return trained.filter((id) => !answered.includes(id) && !renamed.has(stem(id)));
-}
-
-/** Tells the user if the model would predict better with the nodes' rows. @internal */
-export function noteUnusedRows({ spec }: ModelData, notify: (message: string) => void): void {
-  if (!methods[spec.method].needsRows) return;
-  notify(
-    `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
-      `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`,
-  );
 }
 
 function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): number {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { readBytes, savingTo } from "../io/files.ts";
+import { fitToTotal, rowsOf, type ShardRows } from "../io/total.ts";
 import { checkOptions } from "../options/calls.ts";
 import type { MergeOptions, RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
@@ -7,9 +8,8 @@ import { decodeSummary, type SummaryFile } from "../shared/formats/summary-file.
 import type { Job } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
-import type { FitResult } from "./result.ts";
+import { type FitResult, fitResult } from "./result.ts";
 import { fileOf, type Summary } from "./summary.ts";
-import { fitToTotal, rowsOf, type ShardRows } from "./total.ts";
 
 /** Makes the model of all the summaries' rows. Each summary is a file's path, or what `summarize` returned. */
 export async function merge(summaries: readonly (string | Summary)[], options: MergeOptions = {}): Promise<FitResult> {
@@ -41,7 +41,8 @@ async function addUp(summaries: readonly (string | Summary)[], options: RunOptio
   }
   const cohort = { live: names.toSorted(), standIns: [], dropped: [] };
   const gathered = { ...first, total: total.total(), cohort, shardRows, fingerprints: [...owners.keys()] };
-  return fitToTotal(gathered, names.length * first.reply.byteLength, startedAt, options);
+  const { trained, run } = await fitToTotal(gathered, names.length * first.reply.byteLength, startedAt, options);
+  return fitResult(trained, run);
 }
 
 async function open(summary: string | Summary): Promise<SummaryFile> {

@@ -1,9 +1,7 @@
 import { notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
-import type { JointPosterior } from "../io/joint.ts";
 import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
-import { jointPosterior, predictColumns, predictCsv, score } from "../io/prediction.ts";
-import type { PredictionRun } from "../io/prediction-stream.ts";
+import { onThreads } from "../io/prediction.ts";
 import { openRows } from "../io/rows.ts";
 import { checkOptions } from "../options/calls.ts";
 import { checkValue } from "../options/given.ts";
@@ -23,36 +21,15 @@ import type {
 import { axesOf } from "../predict/axes.ts";
 import type { Description } from "../predict/description.ts";
 import { gridOf } from "../predict/grid.ts";
+import { jointPosterior, predictColumns, predictCsv, score } from "../predict/results.ts";
+import type { PredictionRun } from "../predict/stream.ts";
+import type { JointPosterior, Predictions } from "../predict/types.ts";
 import { isNatsUrl } from "../protocol/nats/address.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { describe } from "../shared/formats/description.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
-import { whole } from "../shared/job/option-schemas.ts";
-import { latentCount } from "../shared/likelihoods/spec.ts";
 import type { Scores } from "../shared/scores.ts";
 import { type Table, writeFileAtomically } from "../table/index.ts";
-
-/**
- * The columns that `gaussip predict` adds, with one entry a row: NaN, or an empty label, where a row lacks an input.
- * As in any table, only some are there, and the model says which: test with `"label" in predictions`.
- */
-export interface Predictions {
-  /** For numbers and counts, in the target's units. */
-  readonly mean: Float64Array;
-  /** Of a new observation, noise included. */
-  readonly sd: Float64Array;
-  /** Of the noise-free function. */
-  readonly sd_latent: Float64Array;
-  readonly lower95: Float64Array;
-  readonly upper95: Float64Array;
-  /** For counts: the mean per unit of exposure. */
-  readonly rate: Float64Array;
-  /** For labels: of the later one if there are two, and otherwise of the likeliest. */
-  readonly probability: Float64Array;
-  readonly label: string[];
-  /** Such as `rate_lower95`, `probability_<label>`, `sample_1` and, with several targets, `<target>_mean`. */
-  readonly [column: `${string}_${string}`]: Float64Array;
-}
 
 /** @internal */
 export let dataOf: (model: Model) => ModelData;
@@ -74,7 +51,8 @@ export class Model {
   }
 
   async predict(rows: Rows, options: PredictOptions = {}): Promise<Predictions> {
-    const columns: object = await this.#onRows(rows, checkOptions("predict", options), predictColumns);
+    const checked = checkOptions("predict", options);
+    const columns: object = await this.#onRows(rows, checked, (run, table) => predictColumns(run, table, checked));
     return columns as Predictions;
   }
 
@@ -83,7 +61,7 @@ export class Model {
     const checked = checkOptions("predictCsv", options);
     const nodeRows = await NodeRows.open(this.#data, checked, joinNodes);
     try {
-      yield* predictCsv(this.#data, await open(rows, checked), { ...checked, nodeRows });
+      yield* predictCsv(onThreads(this.#data, checked, nodeRows), await open(rows, checked), checked);
     } finally {
       await nodeRows?.close();
     }
@@ -96,10 +74,8 @@ export class Model {
 
   /** Of the latent function, before any noise or link. */
   async joint(rows: Rows, options: JointOptions = {}): Promise<JointPosterior> {
-    const { latent = 0, ...checked } = checkOptions("joint", options);
-    const { spec } = this.#data;
-    checkValue("latent", whole(0, spec.frame.targets.length * latentCount(spec) - 1), latent);
-    return this.#onRows(rows, checked, (model, table, run) => jointPosterior(model, table, latent, run));
+    const { latent, ...checked } = checkOptions("joint", options);
+    return this.#onRows(rows, checked, (run, table) => jointPosterior(run, table, latent));
   }
 
   /** Rows on a regular grid, written as for `--grid`: "lon,lat" or "x=0:10:50,depth=3". */
@@ -134,11 +110,11 @@ export class Model {
   async #onRows<Result>(
     rows: Rows,
     options: SharpeningOptions,
-    work: (model: ModelData, table: Table, run: PredictionRun) => Promise<Result>,
+    work: (run: PredictionRun, table: Table) => Promise<Result>,
   ): Promise<Result> {
     const nodeRows = await NodeRows.open(this.#data, options, joinNodes);
     try {
-      return await work(this.#data, await open(rows, options), { ...options, nodeRows });
+      return await work(onThreads(this.#data, options, nodeRows), await open(rows, options));
     } finally {
       await nodeRows?.close();
     }

@@ -1,15 +1,15 @@
 import { stat } from "node:fs/promises";
 import { savingTo } from "../io/files.ts";
 import { isPaths, nameOf } from "../io/rows.ts";
+import { fitToTotal, type Gathered, rowsOf } from "../io/total.ts";
 import { checkOptions } from "../options/calls.ts";
 import type { SiteRows, UpdateOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
 import { expandPaths, openTable } from "../table/index.ts";
 import { type Model, modelData } from "./model.ts";
-import type { FitResult } from "./result.ts";
+import { type FitResult, fitResult } from "./result.ts";
 import { summarizeFor } from "./summary.ts";
-import { fitToTotal, type Gathered, rowsOf } from "./total.ts";
 
 /** The model of the old rows and the new, from the new ones alone. Inducing-point models keep their values. */
 export async function update(model: Model | string, options: UpdateOptions): Promise<FitResult> {
@@ -41,7 +41,8 @@ async function addRows(model: Model | string, options: UpdateOptions): Promise<F
     fingerprints: [...fingerprints, ...added.keys()],
     before,
   };
-  return fitToTotal(gathered, reply.byteLength, startedAt, options);
+  const { trained, run } = await fitToTotal(gathered, reply.byteLength, startedAt, options);
+  return fitResult(trained, run);
 }
 
 /** Of several files, as in `update model.gp *.csv`, the model may hold some. A pipe cannot be read again to tell. */

@@ -1,29 +1,29 @@
 import type { ServerResponse } from "node:http";
-import type { Board } from "./board.ts";
 import { renderPage } from "./document.ts";
 import { HttpError, type Routes, send, sendJson } from "./http.ts";
+import type { StatusTracker } from "./status-tracker.ts";
 
 const mostWatchers = 64;
 const periodMs = 250;
 /** Silence for this long would look to a proxy like a dead connection. */
 const heartbeatMs = 15_000;
 
-/** The routes that show a board. Watchers get its whole status, so one that falls behind needs no queue. */
+/** The routes that show a job's progress. Watchers get its whole status, so one that falls behind needs no queue. */
 export class Dashboard {
-  readonly #board: Board;
+  readonly #tracker: StatusTracker;
   readonly #watchers = new Map<ServerResponse, { message: string; atMs: number }>();
   readonly #ticker = setInterval(() => this.#broadcast(), periodMs).unref();
 
-  constructor(board: Board) {
-    this.#board = board;
+  constructor(tracker: StatusTracker) {
+    this.#tracker = tracker;
   }
 
   readonly routes: Routes = {
     "/": {
       method: "GET",
-      handle: ({ response }) => send(response, "text/html", renderPage("dashboard", "Live fit", this.#board.status)),
+      handle: ({ response }) => send(response, "text/html", renderPage("dashboard", "Live fit", this.#tracker.status)),
     },
-    "/status": { method: "GET", handle: ({ response }) => sendJson(response, this.#board.status) },
+    "/status": { method: "GET", handle: ({ response }) => sendJson(response, this.#tracker.status) },
     "/events": { method: "GET", handle: ({ response }) => this.#watch(response) },
   };
 
@@ -53,6 +53,6 @@ export class Dashboard {
   }
 
   #message(): string {
-    return `data: ${JSON.stringify(this.#board.status)}\n\n`;
+    return `data: ${JSON.stringify(this.#tracker.status)}\n\n`;
   }
 }

@@ -1,13 +1,11 @@
 import { notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
 import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
-import type { PredictionRun } from "../io/prediction-stream.ts";
 import type { GaussipEvent } from "../options/events.ts";
 import { valuesOf } from "../options/given.ts";
 import { http } from "../options/schemas.ts";
-import type { HttpOptions, ServeOptions } from "../options/types.ts";
+import type { HttpOptions, RunOptions, ServeOptions } from "../options/types.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import { Board } from "./board.ts";
 import type { Limits } from "./body.ts";
 import { Dashboard } from "./dashboard.ts";
 import { type Route, type Routes, send, sendJson } from "./http.ts";
@@ -15,8 +13,9 @@ import { Metrics } from "./metrics.ts";
 import { predictionRoutes } from "./predictions.ts";
 import { frontPage, served } from "./served-model.ts";
 import { listen, type Server } from "./server.ts";
+import { StatusTracker } from "./status-tracker.ts";
 
-type Options = HttpOptions & PredictionRun;
+type Options = HttpOptions & RunOptions & { readonly nodeRows?: NodeRows };
 type Current = () => ModelData | undefined;
 
 /** Predictions from one model, with a front page that says how to ask for them. */
@@ -59,17 +58,17 @@ export interface LiveServer {
 }
 
 export async function serveLive(current: Current, options: Options): Promise<LiveServer> {
-  const board = new Board(Date.now);
-  const dashboard = new Dashboard(board);
-  const server = await open(dashboard.routes, new Metrics(() => board.status), current, options).catch((error) => {
+  const tracker = new StatusTracker(Date.now);
+  const dashboard = new Dashboard(tracker);
+  const server = await open(dashboard.routes, new Metrics(() => tracker.status), current, options).catch((error) => {
     dashboard.close();
     throw error;
   });
   return {
     url: server.url,
-    note: (event) => event.event === "serving" || event.event === "answering" || board.note(event),
+    note: (event) => event.event === "serving" || event.event === "answering" || tracker.note(event),
     close(phase, message) {
-      board.end(phase, message);
+      tracker.end(phase, message);
       dashboard.close();
       return server.close();
     },

@@ -1,7 +1,8 @@
-import { noteUnusedRows } from "../io/node-rows.ts";
-import { predictColumns } from "../io/prediction.ts";
-import type { PredictionRun } from "../io/prediction-stream.ts";
+import type { NodeRows } from "../io/node-rows.ts";
+import { onThreads } from "../io/prediction.ts";
+import type { RunOptions } from "../options/types.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "../predict/axes.ts";
+import { noteUnusedRows, predictColumns } from "../predict/results.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { formatBytes, formatCount, listNames } from "../shared/text.ts";
 import { tableFromColumns } from "../table/index.ts";
@@ -13,16 +14,15 @@ import { headingOf } from "./report/facts.ts";
 import { learned } from "./report/training.ts";
 
 /** The model as the routes see it. */
-export function served(model: ModelData, { threads, nodeRows }: PredictionRun): Served {
+export function served(model: ModelData, { threads, nodeRows }: RunOptions & { nodeRows?: NodeRows }): Served {
   const predict: Served["predict"] = async (columns, signal, notify) => {
-    const run: PredictionRun = {
+    const options: RunOptions = {
       threads,
-      nodeRows,
       signal,
       onEvent: (event) => event.event === "notice" && notify(event.message),
     };
     if (!nodeRows) noteUnusedRows(model, notify);
-    return predictColumns(model, tableFromColumns("the request", columns), run);
+    return predictColumns(onThreads(model, options, nodeRows), tableFromColumns("the request", columns));
   };
   async function signature(): Promise<Signature> {
     const { aside, targets } = model.spec.frame;

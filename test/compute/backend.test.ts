@@ -35,7 +35,8 @@ function install() {
       env: { ...process.env, GAUSSIP_BACKEND: "", ...env },
     });
   const call = (name, env) => {
-    const script = `import("./dist/compute/index.js").then((compute) => compute.${name}())
+    const file = name === "buildAddon" ? "build-addon" : "index";
+    const script = `import("./dist/compute/${file}.js").then((compute) => compute.${name}())
       .catch(({ name, message }) => ({ name, message })).then((result) => console.log(JSON.stringify(result)))`;
     return JSON.parse(node(["-e", script], env).stdout);
   };

@@ -4,7 +4,7 @@ import { embedded, html } from "./dom.ts";
 import type { Fact, PlotFigure } from "./figures.ts";
 import { card, factTiles, masthead } from "./parts.ts";
 import { Plot } from "./plot.ts";
-import { type Happening, isTroubled, type NodeStatus, type Status } from "./status.ts";
+import { isTroubled, type LogEntry, type NodeStatus, type Status } from "./status.ts";
 import { drawTopology } from "./topology.ts";
 
 const mostRows = 100;
@@ -73,7 +73,7 @@ function nodeTable({ nodes }: Status): HTMLElement[] {
   return [html("table", {}, html("thead", {}, html("tr", {}, ...heads)), body), html("p", { class: "note" }, more)];
 }
 
-const happeningLine = ({ at, tone, message }: Happening) =>
+const happeningLine = ({ at, tone, message }: LogEntry) =>
   html("li", { class: tone }, html("time", {}, new Date(at).toLocaleTimeString("en-GB")), html("span", {}, message));
 
 const first = embedded<Status>();

@@ -39,7 +39,7 @@ export interface MapFigure extends Captioned {
   readonly x: Required<Pick<Scale, "range">> & Scale;
   readonly y: Required<Pick<Scale, "range">> & Scale;
   readonly z: Required<Pick<Scale, "range">> & Scale;
-  readonly palette: "diverging" | "sequential" | "doubt";
+  readonly palette: "diverging" | "sequential" | "uncertainty";
   /** Height over width. */
   readonly aspect: number;
   readonly columns: number;

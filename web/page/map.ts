@@ -7,7 +7,7 @@ import type { MapFigure } from "./figures.ts";
 const palettes: Record<MapFigure["palette"], readonly string[]> = {
   diverging: "543005 8c510a bf812d dfc27d f6e8c3 f5f5f5 c7eae5 80cdc1 35978f 01665e 003c30".split(" "),
   sequential: "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725".split(" "),
-  doubt: "f7fcfd e0ecf4 bfd3e6 9ebcda 8c96c6 8c6bb1 88419d 810f7c 4d004b".split(" "),
+  uncertainty: "f7fcfd e0ecf4 bfd3e6 9ebcda 8c96c6 8c6bb1 88419d 810f7c 4d004b".split(" "),
 };
 
 const fadedAlpha = 20;

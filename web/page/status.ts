@@ -29,7 +29,7 @@ export interface Step {
   readonly seconds: number;
 }
 
-export interface Happening {
+export interface LogEntry {
   /** Milliseconds since 1970. */
   readonly at: number;
   readonly tone: "plain" | "good" | "bad";
@@ -47,7 +47,7 @@ export interface Status {
   /** By name. */
   readonly nodes: readonly NodeStatus[];
   /** The latest ones, oldest first. */
-  readonly happenings: readonly Happening[];
+  readonly happenings: readonly LogEntry[];
 }
 
 export const isTroubled = ({ status, counted }: NodeStatus): boolean =>

@@ -5,17 +5,17 @@ import { formatCount, formatPercent, plural } from "../../shared/text.ts";
 import type { Figure, PlotFigure, Scale } from "../page/figures.ts";
 import { mostLines, mostPoints } from "./curves.ts";
 import type { Sample } from "./sample.ts";
-import { forDrawing, type Reading, type Subject } from "./subject.ts";
+import { type Estimates, forDrawing, type TargetView } from "./target.ts";
 
 const share = (label: string): Scale => ({ label, format: "share", range: [0, 1] });
 const ideal = (at: readonly number[]) => ({ label: "ideal", values: at, style: "guide" }) as const;
 
 /** How one target's predictions compare with the test rows. `losses` are those rows' own. */
-export async function checks({ target, predict }: Subject, test: Sample, losses: Outputs): Promise<Figure[]> {
+export async function checks({ target, predict }: TargetView, test: Sample, losses: Outputs): Promise<Figure[]> {
   const shown = target.levels ? test : test.first(mostPoints);
-  const [reading, observed] = [await predict(shown.columns), shown.values(target.name)];
-  if (!target.levels) return [againstObserved(target.name, reading.point, observed), calibration(losses.pit)];
-  return [reliability(reading, observed), roc(reading, observed), hitsByLabel(reading, observed, target.levels)];
+  const [estimates, observed] = [await predict(shown.columns), shown.values(target.name)];
+  if (!target.levels) return [againstObserved(target.name, estimates.point, observed), calibration(losses.pit)];
+  return [reliability(estimates, observed), roc(estimates, observed), hitsByLabel(estimates, observed, target.levels)];
 }
 
 function againstObserved(target: string, values: Float64Array, observed: readonly number[]): PlotFigure {
@@ -50,7 +50,7 @@ function calibration(pit: Float64Array): PlotFigure {
 }
 
 /** For each row, the likeliest label's place among the levels, and its probability. */
-function verdicts({ lines }: Reading): { label: number; chance: number }[] {
+function verdicts({ lines }: Estimates): { label: number; chance: number }[] {
   return Array.from(lines[0].values, (first, row) => {
     const chances = lines.length > 1 ? lines.map(({ values }) => values[row]) : [1 - first, first];
     const chance = Math.max(...chances);
@@ -58,11 +58,11 @@ function verdicts({ lines }: Reading): { label: number; chance: number }[] {
   });
 }
 
-function reliability(reading: Reading, observed: readonly number[]): PlotFigure {
-  const isBinary = reading.lines.length === 1;
+function reliability(estimates: Estimates, observed: readonly number[]): PlotFigure {
+  const isBinary = estimates.lines.length === 1;
   const claims = isBinary
-    ? observed.map((label, row) => ({ chance: reading.lines[0].values[row], held: label === 1 }))
-    : verdicts(reading).map(({ label, chance }, row) => ({ chance, held: label === observed[row] }));
+    ? observed.map((label, row) => ({ chance: estimates.lines[0].values[row], held: label === 1 }))
+    : verdicts(estimates).map(({ label, chance }, row) => ({ chance, held: label === observed[row] }));
   claims.sort((a, b) => a.chance - b.chance);
   const count = Math.max(1, Math.min(10, Math.floor(claims.length / 25)));
   const edge = (group: number) => Math.round((group * claims.length) / count);
@@ -74,7 +74,7 @@ function reliability(reading: Reading, observed: readonly number[]): PlotFigure 
     kind: "plot",
     title: "Reliability",
     note: `Test rows in groups of about ${formatCount(groups[0].length)}, by predicted probability.`,
-    x: share(isBinary ? `predicted ${reading.scale.label}` : "probability of the likeliest label"),
+    x: share(isBinary ? `predicted ${estimates.scale.label}` : "probability of the likeliest label"),
     y: share("how often it was so"),
     at,
     lines: [
@@ -84,7 +84,7 @@ function reliability(reading: Reading, observed: readonly number[]): PlotFigure 
   };
 }
 
-function roc({ lines }: Reading, observed: readonly number[]): PlotFigure {
+function roc({ lines }: Estimates, observed: readonly number[]): PlotFigure {
   const at = spaced([0, 1], 101);
   const curves = lines.slice(0, mostLines).flatMap(({ label, values: chances }, j) => {
     const level = lines.length > 1 ? j : 1;
@@ -107,8 +107,8 @@ function roc({ lines }: Reading, observed: readonly number[]): PlotFigure {
   };
 }
 
-function hitsByLabel(reading: Reading, observed: readonly number[], levels: readonly string[]): Figure {
-  const predicted = verdicts(reading);
+function hitsByLabel(estimates: Estimates, observed: readonly number[], levels: readonly string[]): Figure {
+  const predicted = verdicts(estimates);
   const bars = levels.flatMap((label, level) => {
     const rows = predicted.filter((_, row) => observed[row] === level);
     const value = rows.filter((verdict) => verdict.label === level).length / rows.length;

@@ -4,7 +4,7 @@ import { seededRandom } from "../../shared/numerics/random.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import { formatNumber, formatPercent } from "../../shared/text.ts";
 import type { BarsFigure, Figure, PlotFigure } from "../page/figures.ts";
-import { forDrawing, type Reading, type Subject, scaleOf } from "./subject.ts";
+import { type Estimates, forDrawing, scaleOf, type TargetView } from "./target.ts";
 
 const [mostEffects, mostBars] = [9, 20];
 export const mostLines = 6;
@@ -14,16 +14,16 @@ export const mostPoints = 2000;
 interface Slice {
   readonly axis: Axis;
   readonly at: number[];
-  readonly reading: Reading;
+  readonly estimates: Estimates;
 }
 
-async function sliceAlong(axis: Axis, { axes, predict }: Subject, points: number): Promise<Slice> {
+async function sliceAlong(axis: Axis, { axes, predict }: TargetView, points: number): Promise<Slice> {
   const at = axis.levels?.map((_, level) => level) ?? spaced(axis.range, points);
   const values = axes.map((each) => (each === axis ? at : [roundedTypical(each)]));
-  return { axis, at, reading: await predict(crossing(axes, values)) };
+  return { axis, at, estimates: await predict(crossing(axes, values)) };
 }
 
-function plotOf({ axis, at, reading: { scale, lines, band } }: Slice, range = scale.range): PlotFigure {
+function plotOf({ axis, at, estimates: { scale, lines, band } }: Slice, range = scale.range): PlotFigure {
   const likeliest = lines.toSorted((a, b) => sum(b.values) - sum(a.values)).slice(0, mostLines);
   return {
     kind: "plot",
@@ -38,7 +38,7 @@ function plotOf({ axis, at, reading: { scale, lines, band } }: Slice, range = sc
   };
 }
 
-function barsOf({ axis, at, reading: { scale, lines, band } }: Slice, range: Range): BarsFigure {
+function barsOf({ axis, at, estimates: { scale, lines, band } }: Slice, range: Range): BarsFigure {
   const format = scale.format === "share" ? formatPercent : formatNumber;
   const bars = at.map((level) => {
     const { label, values } = lines.reduce((best, line) => (line.values[level] > best.values[level] ? line : best));
@@ -54,21 +54,21 @@ function barsOf({ axis, at, reading: { scale, lines, band } }: Slice, range: Ran
 }
 
 function rangeOfAll(slices: readonly Slice[]): Range {
-  const columns = slices.flatMap(({ reading: { lines, band } }) =>
+  const columns = slices.flatMap(({ estimates: { lines, band } }) =>
     band ? [band.lower, band.upper] : lines.map((line) => line.values),
   );
   const [low, high] = rangeOf(columns.flatMap((column) => [...column]));
   const margin = 0.04 * (high - low) || 1;
-  return slices[0].reading.scale.range ?? [low - margin, high + margin];
+  return slices[0].estimates.scale.range ?? [low - margin, high + margin];
 }
 
 /** For a model of one input. */
-export async function curve(subject: Subject): Promise<Figure> {
-  const { axes, target, exposure } = subject;
-  const slice = await sliceAlong(axes[0], subject, 1000);
+export async function curve(view: TargetView): Promise<Figure> {
+  const { axes, target, exposure } = view;
+  const slice = await sliceAlong(axes[0], view, 1000);
   const caption = { title: `${target.name} by ${axes[0].name}`, size: "wide" } as const;
   if (axes[0].levels) return { ...barsOf(slice, rangeOfAll([slice])), ...caption };
-  const test = (target.levels?.length ?? 0) > 2 ? undefined : subject.test?.first(mostPoints);
+  const test = (target.levels?.length ?? 0) > 2 ? undefined : view.test?.first(mostPoints);
   const exposures = exposure === undefined ? undefined : test?.values(exposure);
   const points = test && {
     label: "test rows",
@@ -80,12 +80,12 @@ export async function curve(subject: Subject): Promise<Figure> {
 }
 
 /** For a model of many inputs: how much each matters, then the most relevant ones' effects on one scale. */
-export async function effects(subject: Subject): Promise<Figure[]> {
-  const ranked = (await relevance(subject)).sort((a, b) => b.share - a.share);
+export async function effects(view: TargetView): Promise<Figure[]> {
+  const ranked = (await relevance(view)).sort((a, b) => b.share - a.share);
   const slices: Slice[] = [];
-  for (const { axis } of ranked.slice(0, mostEffects)) slices.push(await sliceAlong(axis, subject, 200));
+  for (const { axis } of ranked.slice(0, mostEffects)) slices.push(await sliceAlong(axis, view, 200));
   const range = rangeOfAll(slices);
-  const where = shuffledRows(subject) ? "among the test rows" : "among random points in the inputs' ranges";
+  const where = shuffledRows(view) ? "among the test rows" : "among random points in the inputs' ranges";
   const cut = ranked.length > mostBars ? ` These are the first ${mostBars} of ${ranked.length}.` : "";
   const ranking: BarsFigure = {
     kind: "bars",
@@ -102,16 +102,16 @@ export async function effects(subject: Subject): Promise<Figure[]> {
   return [ranking, ...figures.map((figure): Figure => ({ ...figure, size }))];
 }
 
-const shuffledRows = ({ test }: Subject) => (test && test.size >= 32 ? test : undefined);
+const shuffledRows = ({ test }: TargetView) => (test && test.size >= 32 ? test : undefined);
 
 /** Jansen's estimate of each input's total effect, as a share of all of them. */
-async function relevance(subject: Subject): Promise<{ axis: Axis; share: number }[]> {
-  const { axes, predict } = subject;
+async function relevance(view: TargetView): Promise<{ axis: Axis; share: number }[]> {
+  const { axes, predict } = view;
   const count = Math.max(32, Math.min(500, Math.floor(20_000 / axes.length)));
   const random = seededRandom(0);
   const anywhere = ({ levels, range: [low, high] }: Axis) =>
     levels ? Math.floor(random() * levels.length) : low + random() * (high - low);
-  const rows = shuffledRows(subject)?.first(count);
+  const rows = shuffledRows(view)?.first(count);
   const cellsOf = (axis: Axis) =>
     (rows?.along(axis) ?? Array.from({ length: count }, () => anywhere(axis))).map((value) => cellOf(axis, value));
   const columns = Object.fromEntries(axes.map((axis) => [axis.name, cellsOf(axis)]));

@@ -1,10 +1,11 @@
 import { checkBackend } from "../../io/machine.ts";
 import { type JoinNodes, NodeRows } from "../../io/node-rows.ts";
-import { predictColumns, score } from "../../io/prediction.ts";
-import { holdsAside, type PredictionRun, stream } from "../../io/prediction-stream.ts";
+import { onThreads } from "../../io/prediction.ts";
 import { openRows } from "../../io/rows.ts";
 import type { ReportOptions, Rows } from "../../options/types.ts";
 import { axesOf, cellOf, roundedTypical } from "../../predict/axes.ts";
+import { predictColumns, score } from "../../predict/results.ts";
+import { holdsAside, type PredictionRun, stream } from "../../predict/stream.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { inputColumns, trainingColumns } from "../../shared/frame.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
@@ -17,8 +18,8 @@ import { checks } from "./checks.ts";
 import { curve, effects } from "./curves.ts";
 import { factsOf, headingOf } from "./facts.ts";
 import { geographyOf, maps } from "./maps.ts";
-import { reranged, Sample } from "./sample.ts";
-import { readingOf, type Subject } from "./subject.ts";
+import { Sample, withShownRange } from "./sample.ts";
+import { estimatesOf, type TargetView } from "./target.ts";
 import { trainingSection, warningsOn } from "./training.ts";
 
 interface Tables {
@@ -45,32 +46,33 @@ export async function writeReport(model: ModelData, given: ReportOptions, joinNo
     Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : openRows(rows, options))));
   const tables = { test: await openAll([options.test]), training: await openAll([options.data].flat()) };
   const nodeRows = await NodeRows.open(model, options, joinNodes);
-  const sheet = await sheetOf(model, tables, { ...options, nodeRows }).finally(() => nodeRows?.close());
+  const sheet = await sheetOf(onThreads(model, options, nodeRows), tables).finally(() => nodeRows?.close());
   return renderPage("sheet", sheet.title, { ...sheet, warnings: [...sheet.warnings, ...notices] });
 }
 
-async function sheetOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Sheet> {
+async function sheetOf(run: PredictionRun, tables: Tables): Promise<Sheet> {
+  const { model } = run;
   const [test] = tables.test;
-  const scores = test ? await score(model, test, options) : model.training.holdout;
-  const subjects = await subjectsOf(model, tables, options);
-  const losses = await lossesOf(model, subjects[0].test, options);
+  const scores = test ? await score(run, test) : model.training.holdout;
+  const views = await viewsOf(run, tables);
+  const losses = await lossesOf(run, views[0].test);
 
   const sections: Section[] = [];
-  for (const [q, subject] of subjects.slice(0, mostTargets).entries()) {
-    const named = (title: string) => (subjects.length > 1 ? `${subject.target.name}: ${title.toLowerCase()}` : title);
-    if (subject.axes.length > 0) sections.push({ title: named("What the model learned"), ...(await shapeOf(subject)) });
-    if (!subject.test) continue;
-    const own = scores?.targets?.[subject.target.name];
+  for (const [q, view] of views.slice(0, mostTargets).entries()) {
+    const named = (title: string) => (views.length > 1 ? `${view.target.name}: ${title.toLowerCase()}` : title);
+    if (view.axes.length > 0) sections.push({ title: named("What the model learned"), ...(await shapeOf(view)) });
+    if (!view.test) continue;
+    const own = scores?.targets?.[view.target.name];
     const note =
       own &&
       factsOf(own)
         .map(({ label, value }) => `${label} ${value}`)
         .join(", ");
-    sections.push({ title: named("On the test rows"), note, figures: await checks(subject, subject.test, losses[q]) });
+    sections.push({ title: named("On the test rows"), note, figures: await checks(view, view.test, losses[q]) });
   }
 
   const heading = headingOf(model);
-  const cut = subjects.length > mostTargets ? [`Only the first ${mostTargets} targets are drawn.`] : [];
+  const cut = views.length > mostTargets ? [`Only the first ${mostTargets} targets are drawn.`] : [];
   return {
     ...heading,
     kicker: "model report",
@@ -80,47 +82,47 @@ async function sheetOf(model: ModelData, tables: Tables, options: PredictionRun)
   };
 }
 
-async function subjectsOf(model: ModelData, tables: Tables, options: PredictionRun): Promise<Subject[]> {
-  const { frame } = model.spec;
+async function viewsOf(run: PredictionRun, tables: Tables): Promise<TargetView[]> {
+  const { frame } = run.model.spec;
   const sample = (kind: keyof Tables, requests: ReturnType<typeof inputColumns>) =>
     Sample.of(tables[kind], requests, Math.min(mostRows[kind], Math.ceil(mostCells / requests.length)));
   const aside = tables.test.some((table) => holdsAside(table, frame)) ? frame.aside : undefined;
   const test = await sample("test", trainingColumns({ ...frame, aside, holdout: undefined }));
   const training = await sample("training", inputColumns(frame));
-  const axes = axesOf(model).map((axis, _, all) => reranged(axis, { test, training }, all.length > 2));
+  const axes = axesOf(run.model).map((axis, _, all) => withShownRange(axis, { test, training }, all.length > 2));
   const exposure = aside?.role === "exposure" ? aside.name : undefined;
   function predict(columns: ColumnArrays) {
     const rows = Object.values(columns)[0].length;
     const usual = frame.aside && {
       [frame.aside.name]: new Array(rows).fill(frame.aside.role === "noise" ? frame.aside.mean : 1),
     };
-    return predictColumns(model, tableFromColumns("the report's rows", { ...usual, ...columns }), options);
+    return predictColumns(run, tableFromColumns("the report's rows", { ...usual, ...columns }));
   }
   return frame.targets.map((target) => ({
     ...{ target, axes, exposure, test, training },
-    predict: async (columns) => readingOf(await predict(columns), frame, target),
+    predict: async (columns) => estimatesOf(await predict(columns), frame, target),
   }));
 }
 
 /** Each target's losses, row by row. */
-async function lossesOf(model: ModelData, test: Sample | undefined, options: PredictionRun) {
+async function lossesOf(run: PredictionRun, test: Sample | undefined) {
   if (!test) return [];
   const parts: Outputs[][] = [];
   const table = tableFromColumns("the test rows", test.columns);
-  for await (const { outputs } of stream(model, table, { scored: true }, options)) parts.push(outputs);
+  for await (const { outputs } of stream(run, table, { scored: true })) parts.push(outputs);
   return parts[0].map((first, q) =>
     Object.fromEntries(Object.keys(first).map((name) => [name, concatenate(parts.map((part) => part[q][name]))])),
   );
 }
 
-async function shapeOf(subject: Subject): Promise<Omit<Section, "title">> {
-  const { axes } = subject;
-  if (axes.length === 1) return { figures: [await curve(subject)] };
+async function shapeOf(view: TargetView): Promise<Omit<Section, "title">> {
+  const { axes } = view;
+  if (axes.length === 1) return { figures: [await curve(view)] };
   const geography = geographyOf(axes);
   if (axes.length === 2 && !axes.some(({ levels }) => levels)) {
-    return { figures: await maps(subject, geography ?? [axes[0], axes[1]]) };
+    return { figures: await maps(view, geography ?? [axes[0], axes[1]]) };
   }
-  const figures: Figure[] = [...(geography ? await maps(subject, geography) : []), ...(await effects(subject))];
+  const figures: Figure[] = [...(geography ? await maps(view, geography) : []), ...(await effects(view))];
   const held = axes.map((axis) => `${axis.name} = ${cellOf(axis, roundedTypical(axis))}`);
   return { note: `Inputs that a figure does not show are held at typical values: ${listNames(held)}.`, figures };
 }

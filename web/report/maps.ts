@@ -2,7 +2,7 @@ import { type Axis, type Range, roundedTypical, spaced } from "../../predict/axe
 import { crossing } from "../../predict/grid.ts";
 import type { MapFigure } from "../page/figures.ts";
 import type { Sample } from "./sample.ts";
-import { forDrawing, type Subject, scaleOf } from "./subject.ts";
+import { forDrawing, scaleOf, type TargetView } from "./target.ts";
 
 type Plane = readonly [across: Axis, up: Axis];
 
@@ -32,16 +32,16 @@ function padded({ kind, range: [low, high] }: Axis, share: number): Range {
 }
 
 /** The prediction and the uncertainty over two inputs, with any others at their typical values. */
-export async function maps(subject: Subject, plane: Plane): Promise<MapFigure[]> {
+export async function maps(view: TargetView, plane: Plane): Promise<MapFigure[]> {
   const aspect = aspectOf(plane);
   const counts = [Math.sqrt(cellCount / aspect), Math.sqrt(cellCount * aspect)].map(Math.round);
   const ranges = plane.map((axis) => padded(axis, 0.025));
   const centers = ranges.map((range, d) => spaced(range, 2 * counts[d] + 1).filter((_, i) => i % 2 === 1));
-  const others = subject.axes.filter((axis) => !plane.includes(axis));
+  const others = view.axes.filter((axis) => !plane.includes(axis));
   const grid = crossing([...plane, ...others], [...centers, ...others.map((axis) => [roundedTypical(axis)])]);
-  const { scale, lines, doubt } = await subject.predict(grid);
+  const { scale, lines, uncertainty } = await view.predict(grid);
 
-  const covered = subject.training && coverage(subject.training, plane, ranges, counts);
+  const covered = view.training && coverage(view.training, plane, ranges, counts);
   const [x, y] = plane.map((axis, d) => ({ ...scaleOf(axis), range: ranges[d] }));
   const common = { kind: "map", x, y, aspect, columns: counts[0], covered: covered?.join("") } as const;
   const shownRange = (values: Float64Array) => bulkOf(values.filter((_, cell) => covered?.[cell] !== 0));
@@ -60,11 +60,11 @@ export async function maps(subject: Subject, plane: Plane): Promise<MapFigure[]>
       values: forDrawing(values),
     };
   });
-  const z = { label: doubt.label, format: scale.format, range: shownRange(doubt.values) };
-  const note = `The ${doubt.label}.${faded && " Faded likewise."}`;
+  const z = { label: uncertainty.label, format: scale.format, range: shownRange(uncertainty.values) };
+  const note = `The ${uncertainty.label}.${faded && " Faded likewise."}`;
   return [
     ...predictions,
-    { ...common, title: "Uncertainty", note, z, palette: "doubt", values: forDrawing(doubt.values) },
+    { ...common, title: "Uncertainty", note, z, palette: "uncertainty", values: forDrawing(uncertainty.values) },
   ];
 }
 

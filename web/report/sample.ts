@@ -69,7 +69,7 @@ export class Sample {
  * The range that a figure shows. It reaches the test rows, and training rows know it better than the model does. So do
  * well-spread test rows, where the model's idea of it `isRough`.
  */
-export function reranged(
+export function withShownRange(
   axis: Axis,
   { test, training }: Record<"test" | "training", Sample | undefined>,
   isRough: boolean,

@@ -1,4 +1,3 @@
-import { checkBackend } from "../io/machine.ts";
 import type { RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import type { Cohort } from "../shared/federation.ts";
@@ -12,7 +11,7 @@ import { rowsIn } from "../shared/queries/layout.ts";
 import type { Spec } from "../shared/spec.ts";
 import { unpackSummary } from "../shared/summary.ts";
 import { type Training, trainOnTotal } from "../training/index.ts";
-import { type FitResult, fitResult } from "./result.ts";
+import { checkBackend } from "./machine.ts";
 
 export type ShardRows = NonNullable<ModelData["training"]["shardRows"]>;
 
@@ -31,12 +30,8 @@ export interface Gathered extends Pick<SummaryFile, "job" | "query"> {
   readonly before?: ModelData;
 }
 
-export async function fitToTotal(
-  gathered: Gathered,
-  bytesUp: number,
-  startedAt: number,
-  options: RunOptions,
-): Promise<FitResult> {
+/** The model of the total, and what it took to make. */
+export async function fitToTotal(gathered: Gathered, bytesUp: number, startedAt: number, options: RunOptions) {
   const { job, query, total, cohort, shardRows, fingerprints, before } = gathered;
   const backend = checkBackend(options);
   const shards = cohort.live.map((id) => ({ id, fingerprint: "", columns: [] }));
@@ -54,7 +49,7 @@ export async function fitToTotal(
     ...(query.kind !== "release" && { fingerprints: fingerprints.toSorted() }),
   };
   const run = { seconds: (Date.now() - startedAt) / 1000, bytesUp, bytesDown: 0, backend };
-  return fitResult({ model: { ...model, job: before?.job ?? model.job, training }, ...counts, rounds: 1 }, run);
+  return { trained: { model: { ...model, job: before?.job ?? model.job, training }, ...counts, rounds: 1 }, run };
 }
 
 function atFixedValues({ job, total, cohort }: Gathered, spec: Spec): Training {

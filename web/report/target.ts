@@ -1,19 +1,19 @@
-import type { PredictedColumns } from "../../io/prediction.ts";
 import { type Axis, rangeOf } from "../../predict/axes.ts";
+import type { PredictedColumns } from "../../predict/results.ts";
 import type { Frame, Target } from "../../shared/frame.ts";
 import type { ColumnArrays } from "../../table/index.ts";
 import type { Scale } from "../page/figures.ts";
 import type { Sample } from "./sample.ts";
 
 /** One target of a model, and the rows that the report may draw on. */
-export interface Subject {
+export interface TargetView {
   readonly target: Target;
   readonly axes: readonly Axis[];
   /** The column by which counts are divided to give rates, if the test rows have one. */
   readonly exposure: string | undefined;
   readonly test: Sample | undefined;
   readonly training: Sample | undefined;
-  predict(columns: ColumnArrays): Promise<Reading>;
+  predict(columns: ColumnArrays): Promise<Estimates>;
 }
 
 interface Series {
@@ -22,7 +22,7 @@ interface Series {
 }
 
 /** A target's predictions in the terms that figures need, whatever the likelihood calls them. */
-export interface Reading {
+export interface Estimates {
   readonly scale: Scale;
   /** The mean, the rate or the probability; or each label's probability where there are more than two. */
   readonly lines: readonly Series[];
@@ -30,22 +30,22 @@ export interface Reading {
   /** The point prediction, to set against an observation. */
   readonly point: Float64Array;
   /** How unsure the model is. */
-  readonly doubt: Series;
+  readonly uncertainty: Series;
 }
 
 type Columns = Readonly<Record<string, Float64Array>>;
 
-export function readingOf(predicted: PredictedColumns, frame: Frame, target: Target): Reading {
+export function estimatesOf(predicted: PredictedColumns, frame: Frame, target: Target): Estimates {
   const prefix = frame.targets.length > 1 ? `${target.name}_` : "";
   const own = Object.entries(predicted).filter(([name, values]) => name.startsWith(prefix) && !Array.isArray(values));
   const columns = Object.fromEntries(own.map(([name, values]) => [name.slice(prefix.length), values])) as Columns;
   return target.levels ? ofLabels(columns, target.name, target.levels) : ofNumbers(columns, target.name, frame);
 }
 
-function ofNumbers(columns: Columns, target: string, { aside }: Frame): Reading {
+function ofNumbers(columns: Columns, target: string, { aside }: Frame): Estimates {
   const common = {
     point: columns.mean,
-    doubt: { label: "standard deviation, without noise", values: columns.sd_latent },
+    uncertainty: { label: "standard deviation, without noise", values: columns.sd_latent },
   };
   if (!columns.rate) {
     const band = { label: "95% of new observations", lower: columns.lower95, upper: columns.upper95 };
@@ -59,7 +59,7 @@ function ofNumbers(columns: Columns, target: string, { aside }: Frame): Reading 
   };
 }
 
-function ofLabels(columns: Columns, target: string, levels: readonly string[]): Reading {
+function ofLabels(columns: Columns, target: string, levels: readonly string[]): Estimates {
   const { probability: point } = columns;
   const isBinary = levels.length === 2;
   const mistake = point.map((chance) => (isBinary ? Math.min(chance, 1 - chance) : 1 - chance));
@@ -69,7 +69,7 @@ function ofLabels(columns: Columns, target: string, levels: readonly string[]): 
       ? [{ label: "probability", values: point }]
       : levels.map((label) => ({ label, values: columns[`probability_${label}`] })),
     point,
-    doubt: { label: "chance that the likeliest label is wrong", values: mistake },
+    uncertainty: { label: "chance that the likeliest label is wrong", values: mistake },
   };
 }
 

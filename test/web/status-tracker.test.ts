@@ -1,11 +1,11 @@
 import { expect, it } from "vitest";
-import { Board } from "../../web/board.ts";
+import { StatusTracker } from "../../web/status-tracker.ts";
 import { range } from "../support/data.ts";
 
 function boardAfter(...events) {
-  const board = new Board(() => 0);
-  for (const event of events) board.note(event);
-  return board.status;
+  const tracker = new StatusTracker(() => 0);
+  for (const event of events) tracker.note(event);
+  return tracker.status;
 }
 
 const member = (name, status = "alive", role = "node") => ({ event: "member", name, role, status });

@@ -3,20 +3,20 @@ import { describeNotice, type Notice } from "../protocol/notices.ts";
 import type { Cohort } from "../shared/federation.ts";
 import { listNames, plural } from "../shared/text.ts";
 import type { TrainingEvent } from "../training/index.ts";
-import type { Happening, NodeStatus, Phase, Status, Step } from "./page/status.ts";
+import type { LogEntry, NodeStatus, Phase, Status, Step } from "./page/status.ts";
 
-type BoardEvent = TrainingEvent | Notice;
-type EventOf<Name> = Extract<BoardEvent, { event: Name }>;
+type TrackedEvent = TrainingEvent | Notice;
+type EventOf<Name> = Extract<TrackedEvent, { event: Name }>;
 
 const mostSteps = 1000;
-const mostHappenings = 200;
+const mostLogEntries = 200;
 /** The weight of the latest round in a node's reply time. */
 const smoothing = 0.2;
 
 const byName = new Intl.Collator("en", { numeric: true });
 
 /** Folds a feed of events into what is so now, in bounded memory however long the feed runs. */
-export class Board {
+export class StatusTracker {
   readonly #clock: () => number;
   readonly #nodes = new Map<string, NodeStatus>();
   /** The shards that a node has answered for. Any other is taken to be named after its node. */
@@ -37,7 +37,7 @@ export class Board {
     return { ...this.#status, nodes: nodes.sort((a, b) => byName.compare(a.name, b.name)) };
   }
 
-  note(event: BoardEvent): void {
+  note(event: TrackedEvent): void {
     if (event.event === "start") this.#start(event);
     else if (event.event === "step") this.#step(event);
     else if (event.event === "member") this.#member(event);
@@ -123,10 +123,10 @@ export class Board {
     this.#nodes.set(name, { name, role: "node", status: "alive", bytes: 0, ...before, ...change });
   }
 
-  #tell(message: string | undefined, tone: Happening["tone"] = "plain"): void {
+  #tell(message: string | undefined, tone: LogEntry["tone"] = "plain"): void {
     const { happenings } = this.#status;
     if (message === undefined || message === happenings.at(-1)?.message) return;
-    this.#change({ happenings: [...happenings.slice(1 - mostHappenings), { at: this.#clock(), tone, message }] });
+    this.#change({ happenings: [...happenings.slice(1 - mostLogEntries), { at: this.#clock(), tone, message }] });
   }
 
   #change(change: Partial<Omit<Status, "nodes">>): void {
