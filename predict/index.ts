@@ -1,5 +1,3 @@
-import { valuesOf } from "../options/given.ts";
-import { job, single } from "../options/schemas.ts";
 import type { Columns, SampleOptions } from "../options/types.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import { decodeModel } from "../shared/formats/model.ts";
@@ -8,16 +6,13 @@ import { predictBatch } from "./batch.ts";
 import { jointPosterior, noteUnusedRows, predictColumns, score } from "./results.ts";
 import type { PredictionRun } from "./stream.ts";
 
-const sampling = { samples: single.samples, seed: job.seed };
-
 /** A model file's predictions, scores and joint posterior, computed on the calling thread. It runs in a browser too. */
 export function openModel(bytes: Uint8Array, notify: (message: string) => void = () => {}) {
   const model = decodeModel(bytes);
   const run: PredictionRun = { model, notify, batchesAhead: 0, compute: async (task) => predictBatch(task) };
   noteUnusedRows(model, notify);
   return {
-    predict: async (columns: Columns, options: SampleOptions = {}) =>
-      predictColumns(run, tableOf(columns), valuesOf(sampling, options)),
+    predict: async (columns: Columns, options: SampleOptions = {}) => predictColumns(run, tableOf(columns), options),
     evaluate: async (columns: Columns) => score(run, tableOf(columns)),
     joint: async (columns: Columns, { latent }: { latent?: number } = {}) =>
       jointPosterior(run, tableOf(columns), latent),

@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
@@ -7,14 +6,9 @@ import { serve } from "../../library/http.ts";
 import { dataOf, loadModel } from "../../library/model.ts";
 import { serveLive } from "../../web/serve.ts";
 import { anyPort, gaussip, node, shardFiles } from "../network/processes.ts";
+import { executablePath } from "../support/chromium.ts";
 import { columnsOf, range, sample, scratch } from "../support/data.ts";
 import { awkward, mixedModel, modelOf, one, post, send, sheetOf } from "./support.ts";
-
-const places = [process.env.CHROMIUM, "/usr/bin/chromium", "/usr/bin/chromium-browser", chromium.executablePath()];
-const executablePath = places.find((path) => path && existsSync(path));
-const install = "apt-get install chromium, or npx playwright-core install chromium, or set CHROMIUM to its path";
-if (!executablePath && process.env.CI === "true") throw new Error(`CI needs Chromium: ${install}.`);
-if (!executablePath) process.stderr.write(`Skipping the browser tests. To run them: ${install}.\n`);
 
 const file = scratch();
 const phone = { width: 360, height: 740 };
