@@ -13,14 +13,13 @@ export { type SummarizeOptions, type Summary, summarize } from "./library/summar
 export { update } from "./library/update.ts";
 export type { Running } from "./member/running.ts";
 export type { GaussipEvent } from "./options/events.ts";
-export type { JobOptions } from "./options/job-options.ts";
-export type { SitePolicyOptions } from "./options/site-policy.ts";
 export type {
   Columns,
   CoordinatorOptions,
   EvaluateOptions,
   FitOptions,
   InviteOptions,
+  JobOptions,
   JointOptions,
   LoadOptions,
   MembersOptions,
@@ -32,6 +31,7 @@ export type {
   Rows,
   RunOptions,
   ServeOptions,
+  SitePolicyOptions,
   UpdateOptions,
 } from "./options/types.ts";
 export type { Description } from "./predict/description.ts";

@@ -1,7 +1,6 @@
-import { type Call, calls, type OptionsOf } from "../options/calls.ts";
+import { type Call, calls, type Given } from "../options/calls.ts";
 import type { RunOptions } from "../options/types.ts";
-import type { FlagKey } from "./flags.ts";
-import type { Group, Uses } from "./groups.ts";
+import type { Flags } from "./flags.ts";
 
 /** All that the parser, the help and docs/reference.md know of a command. */
 export interface CommandDefinition {
@@ -10,8 +9,7 @@ export interface CommandDefinition {
   readonly summary: string;
   /** Each with its meaning, such as `"<files...>"` or `"[file]"`. */
   readonly arguments?: Readonly<Record<string, string>>;
-  readonly uses: Uses;
-  readonly groups?: readonly Group[];
+  readonly flags: Flags;
   /** Whole command lines, by what each does. */
   readonly examples: Readonly<Record<string, string>>;
   /** It has nothing to wind down and heeds no signal, so Ctrl-C ends the process as usual. */
@@ -23,16 +21,20 @@ export interface Invocation {
   /** The arguments, in order. */
   readonly args: readonly string[];
   /** The flags, over any config file. Their values are not checked yet. */
-  readonly given: { readonly [Key in FlagKey]?: unknown };
+  readonly given: Readonly<Record<string, unknown>>;
   /** They lead to the log, and to the first Ctrl-C. */
   readonly run: Required<Pick<RunOptions, "onEvent" | "signal">>;
   /** Writes the result: the object under --json, and otherwise text or rows of columns. */
   print(json: object, text: string | readonly (readonly string[])[]): void;
 }
 
+export const modelArgument = { "<model>": "a file, or a job on NATS such as nats://127.0.0.1:4222/rain" };
+
+type OptionsOf<Name extends Call> = Given<(typeof calls)[Name], keyof (typeof calls)[Name] & "target">;
+
 /** Those of the flags that a call of the library takes. The call checks them. */
-export function optionsFor<Name extends Call>(call: Name, { given, run }: Invocation): OptionsOf[Name] {
+export function optionsFor<Name extends Call>(call: Name, { given, run }: Invocation): OptionsOf<Name> {
   const taken = Object.entries({ ...given, ...run }).filter(([key]) => Object.hasOwn(calls[call], key));
   const options: object = Object.fromEntries(taken);
-  return options as OptionsOf[Name];
+  return options as OptionsOf<Name>;
 }

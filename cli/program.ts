@@ -1,6 +1,5 @@
 import { createRequire } from "node:module";
-import { Command, Option } from "commander";
-import { flagOf } from "../shared/job/option-schemas.ts";
+import { Command } from "commander";
 import type { CommandDefinition } from "./command.ts";
 import { buildAddonCommand } from "./commands/build-addon.ts";
 import { coordinatorCommand } from "./commands/coordinator.ts";
@@ -18,7 +17,7 @@ import { reportCommand } from "./commands/report.ts";
 import { serveCommand } from "./commands/serve.ts";
 import { summarizeCommand } from "./commands/summarize.ts";
 import { updateCommand } from "./commands/update.ts";
-import { type UsedFlag, usedFlags } from "./groups.ts";
+import { listed, parserFor } from "./flags.ts";
 import { invoke } from "./invoke.ts";
 
 export const commands: Readonly<Record<string, readonly CommandDefinition[]>> = {
@@ -66,22 +65,13 @@ function addCommand(program: Command, path: string, group: readonly CommandDefin
 }
 
 function define(command: Command, definition: CommandDefinition): Command {
-  const { summary, uses, groups = [], examples } = definition;
+  const { summary, flags, examples } = definition;
   command.description(summary).addHelpText("after", helpOn(examples));
   for (const [name, meaning] of Object.entries(definition.arguments ?? {})) command.argument(name, meaning);
-  for (const group of [{ heading: "Options", uses }, ...groups]) {
-    for (const flag of usedFlags(group.uses)) command.addOption(optionFor(flag).helpGroup(`${group.heading}:`));
-  }
+  // The help has its headings in the order of their first flags.
+  const ownFirst = listed(flags).sort((a, b) => Number(Boolean(a.group)) - Number(Boolean(b.group)));
+  for (const flag of ownFirst) command.addOption(parserFor(flag));
   return command;
-}
-
-function optionFor(flag: UsedFlag): Option {
-  const remark = flag.required ? " (required)" : flag.default ? ` (default: ${flag.default})` : "";
-  const option = new Option(`${flagOf(flag.key)} ${flag.value ?? ""}`.trim(), flag.meaning + remark);
-  if (flag.gather) option.argParser(flag.gather);
-  if (flag.variable) option.env(flag.variable);
-  if (flag.preset) option.default(flag.preset, flag.preset);
-  return option.makeOptionMandatory(flag.required ?? false);
 }
 
 const helpOn = (examples: CommandDefinition["examples"]): string =>

@@ -1,4 +1,4 @@
-import type { JobOptions } from "../options/job-options.ts";
+import type { JobOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { type Job, jobSchema } from "../shared/job/job.ts";
 import { columnKey, openTable, type TableOptions } from "../table/index.ts";

@@ -1,6 +1,5 @@
 import { firstGiven } from "../options/given.ts";
-import type { JobOptions } from "../options/job-options.ts";
-import type { RunOptions } from "../options/types.ts";
+import type { JobOptions, RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { idleOptions } from "../shared/job/idle.ts";
 import { type Job, jobKeys } from "../shared/job/job.ts";

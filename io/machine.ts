@@ -1,8 +1,8 @@
 import { availableParallelism } from "node:os";
 import { backend } from "../compute/index.ts";
 import { threadsWithin } from "../node-agent/store/index.ts";
+import { holding } from "../options/declarations.ts";
 import { valuesOf } from "../options/given.ts";
-import { holding } from "../options/schemas.ts";
 import type { HoldingOptions, RunOptions } from "../options/types.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import { notifier } from "./events.ts";

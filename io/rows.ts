@@ -1,6 +1,6 @@
 import { adviceOnMemory, type ShardOptions } from "../node-agent/store/index.ts";
+import { holding } from "../options/declarations.ts";
 import { valuesOf } from "../options/given.ts";
-import { holding } from "../options/schemas.ts";
 import type { HoldingOptions, ReadingOptions, Rows } from "../options/types.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import { openTable, type Table, tableFromColumns } from "../table/index.ts";

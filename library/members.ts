@@ -1,7 +1,7 @@
 import { checkName, networkSettings } from "../member/options.ts";
 import { checkOptions } from "../options/calls.ts";
+import { inviting, path } from "../options/declarations.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
-import { inviting, path } from "../options/schemas.ts";
 import type { InviteOptions, MembersOptions } from "../options/types.ts";
 import { Authority, type MemberRecord } from "../protocol/identity/authority.ts";
 import { readMembership } from "../protocol/identity/enrollment.ts";

@@ -4,8 +4,8 @@ import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
 import { onThreads } from "../io/prediction.ts";
 import { openRows } from "../io/rows.ts";
 import { checkOptions } from "../options/calls.ts";
+import * as schemas from "../options/declarations.ts";
 import { checkValue } from "../options/given.ts";
-import * as schemas from "../options/schemas.ts";
 import type {
   Columns,
   EvaluateOptions,

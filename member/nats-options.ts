@@ -1,6 +1,6 @@
 import { notifier } from "../io/events.ts";
+import { nats } from "../options/declarations.ts";
 import { refuseAny } from "../options/given.ts";
-import { nats } from "../options/schemas.ts";
 import type { NetworkOptions } from "../options/types.ts";
 import { isNatsUrl, jobOn, parseBroker } from "../protocol/nats/address.ts";
 import type { NatsTransportOptions } from "../protocol/nats/transport.ts";

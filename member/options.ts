@@ -1,10 +1,9 @@
 import { type Draft, majorityOf } from "../coordinator/election/candidate.ts";
 import { notifier } from "../io/events.ts";
 import { resolveJob } from "../io/job.ts";
+import { member, quorum } from "../options/declarations.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
-import type { JobOptions } from "../options/job-options.ts";
-import { dialing, listening, quorum } from "../options/schemas.ts";
-import type { NetworkOptions, QuorumOptions, RunOptions } from "../options/types.ts";
+import type { JobOptions, NetworkOptions, QuorumOptions, RunOptions } from "../options/types.ts";
 import { nameSchema } from "../protocol/member.ts";
 import { checkSiteCount } from "../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../protocol/transports/address.ts";
@@ -33,7 +32,7 @@ export interface NetworkSettings {
 
 /** @internal */
 export function networkSettings(options: NetworkOptions, flag = "--join"): NetworkSettings {
-  const given = valuesOf({ ...dialing, ...listening, ...quorum }, options);
+  const given = valuesOf({ ...member, ...quorum }, options);
   const { network = "lan", patience, startTimeout, lifetime = 365 * 24 * hour, replicas } = given;
   const preset = networkPresets[network];
   const tuning = {
@@ -65,7 +64,7 @@ export function checkName(name: string): string {
 
 /** @internal */
 export async function draftManifest(options: JobOptions & Partial<QuorumOptions> & RunOptions): Promise<Draft> {
-  const nodes = checkValue("--nodes", quorum.nodes, options.nodes);
+  const nodes = checkValue("--nodes", quorum.nodes.schema, options.nodes);
   const { minNodes = majorityOf(nodes), roundTimeout = hour, ...given } = valuesOf(quorum, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
   const job = await resolveJob(options);

@@ -1,113 +1,192 @@
-import type { z } from "zod";
 import { inputError } from "../shared/errors.ts";
+import { type GivenFor, group, type Option, type Options } from "../shared/job/option.ts";
 import { nearest } from "../shared/job/suggest.ts";
+import {
+  holding,
+  http,
+  inviting,
+  isRecord,
+  job,
+  member,
+  nats,
+  quorum,
+  reading,
+  rows,
+  run,
+  single,
+  site,
+  streaming,
+} from "./declarations.ts";
 import { valuesOf } from "./given.ts";
-import * as schemas from "./schemas.ts";
-import type {
-  CoordinatorOptions,
-  DoctorOptions,
-  EvaluateOptions,
-  FitOptions,
-  InviteOptions,
-  JointOptions,
-  LoadOptions,
-  MembersOptions,
-  MergeOptions,
-  NodeOptions,
-  PredictOptions,
-  RelayOptions,
-  ReportOptions,
-  RunOptions,
-  ServeOptions,
-  StreamOptionsWith,
-  SummarizeOptionsWith,
-  UpdateOptions,
-} from "./types.ts";
 
-export interface OptionsOf<Model = never> {
-  fit: FitOptions;
-  startCoordinator: CoordinatorOptions;
-  startNode: NodeOptions;
-  startRelay: RelayOptions;
-  startStream: StreamOptionsWith<Model>;
-  summarize: SummarizeOptionsWith<Model>;
-  merge: MergeOptions;
-  update: UpdateOptions;
-  loadModel: LoadOptions;
-  predict: PredictOptions;
-  predictCsv: PredictOptions;
-  evaluate: EvaluateOptions;
-  joint: JointOptions;
-  report: ReportOptions;
-  grid: RunOptions;
-  serve: ServeOptions;
-  invite: InviteOptions;
-  listMembers: MembersOptions;
-  revokeMember: MembersOptions;
-  diagnose: DoctorOptions;
-}
-export type Call = keyof OptionsOf;
+/** The option as one call means it. The help lists it with that command's own, outside any group. */
+export const own = <Declared extends Option>(option: Declared, note?: string) => ({
+  ...option,
+  meaning: note ? `${option.meaning}: ${note}` : option.meaning,
+  group: undefined as Option["group"],
+});
 
-const { run, job, reading, holding, http, nats, dialing, listening, quorum, streaming, inviting, rows } = schemas;
-const { audit, data, latent, model, name, out, policy, pool, root, samples, serve, shards, splitBy, test } =
-  schemas.single;
-const { invite, ...uninvited } = dialing;
-const { join, state, ca } = dialing;
+const { data, splitBy, out, name } = single;
+const { listen, join, state, ca } = member;
+const { invite, ...uninvited } = member;
 const { dateOrder, decimal, encoding } = reading;
 
-const files = { ...run, ...reading, ...holding };
-const member = { ...dialing, ...listening, ...nats };
-const sharpened = { ...files, data, splitBy, neighbors: job.neighbors, ...dialing, ...nats };
-const predict = { ...sharpened, samples, seed: job.seed };
+const files = { ...reading, ...holding };
+const dashboard = { ...http, http: own(http.http, "with a live dashboard") };
+const siteRows = { ...own(data, "together they form one site"), schema: rows };
+const stateFolder = (note = "the coordinator's folder") => ({ ...own(state, note), required: true as const });
 
-/** What each call takes. The compiler sees to it that no option of its type is left out. */
-export const calls: { readonly [Name in Call]: Readonly<Record<keyof OptionsOf[Name], z.ZodType>> } = {
-  fit: { ...files, ...job, ...http, data, splitBy, state, out },
-  startCoordinator: {
-    ...run,
+const predicting = {
+  ...group("Using the nodes' rows", "methods.md", {
+    data: own(data, "all the shards or one site's own, with each file as a node"),
+    splitBy,
+    neighbors: { ...job.neighbors, default: "4 times the fit's, or 60" },
+    // One value at a time, so that the arguments may follow it.
+    join: { ...own(join, "a `coordinator --serve`, whose live nodes answer in place of --data"), placeholder: "<url>" },
+    invite: own(invite, "one with `--role electable`"),
+    state: own(state, "this client's key, for wss://"),
+    ca,
+    insecure: member.insecure,
+    network: member.network,
+    patience: { ...member.patience, default: "30s on lan" },
+  }),
+  ...files,
+  ...nats,
+  ...run,
+};
+const predict = { samples: single.samples, seed: own(job.seed, "here the draws"), ...predicting };
+
+/** What each call takes. Its command has the same as flags, in this order. */
+export const calls = {
+  fit: {
+    data: { ...own(data, "each acts as one node"), required: true },
+    splitBy,
+    out: own(out, "the model"),
+    state: own(state, "under --epsilon, the privacy budgets and each release"),
     ...job,
-    ...http,
+    ...files,
+    ...dashboard,
+    ...run,
+  },
+  startCoordinator: {
+    ...job,
+    ...group("Reading a file of inducing points", "files.md", { dateOrder, decimal, encoding }),
+    ...quorum,
+    nodes: own(quorum.nodes, "needed, but for --shards and a stream"),
     ...uninvited,
-    ...listening,
+    listen: own(listen, "ws://, wss://, or NATS servers with commas"),
+    join: own(join, "needed only where they do not know this address"),
+    state: own(state, "checkpoints and keys, so that the same command resumes"),
+    out: { ...own(out, "the model"), inLibrary: "If the signal aborts, the model of the last step is written there." },
+    shards: single.shards,
+    serve: single.serve,
+    ...nats,
+    ...dashboard,
+    ...run,
+  },
+  startNode: {
+    name: { ...name, default: "the invitation's" },
+    data: siteRows,
+    ...files,
+    ...member,
+    listen: { ...listen, default: "only dial out" },
+    join: { ...join, default: "the invitation's" },
+    state: own(state, "keys, votes, summaries and the privacy budget"),
+    pool: single.pool,
+    root: single.root,
+    ...site,
+    out: own(out, "the final model; with --listen, this node may be elected coordinator"),
     ...nats,
     ...quorum,
-    shards,
-    serve,
-    out,
-    dateOrder,
-    decimal,
-    encoding,
+    nodes: own(quorum.nodes, "with the job's options, it starts a fit that has no dedicated coordinator"),
+    ...job,
+    ...run,
   },
-  startNode: { ...files, ...job, ...member, ...quorum, name, data: rows, pool, root, policy, audit, out },
-  startRelay: { ...run, ...dialing, ...listening, name },
-  startStream: { ...run, ...reading, ...job, ...http, ...member, ...streaming, name, model, policy, audit, out },
-  summarize: { ...files, ...job, data: rows, model, policy, state, out },
-  merge: { ...run, out },
-  update: { ...files, data: rows, steps: job.steps, out },
-  loadModel: { ...run, ...nats },
+  startRelay: {
+    ...member,
+    listen: { ...listen, required: true },
+    join: { ...own(join, "the coordinator, or the next relay towards it"), default: "the invitation's" },
+    state: own(state, "keys and summaries"),
+    name: { ...name, default: "the invitation's, or else made up" },
+    ...run,
+  },
+  startStream: {
+    name: { ...name, inLibrary: "Without a name and without `follow`, this member is the coordinator." },
+    follow: single.follow,
+    out: own(out, "the current model"),
+    ...streaming,
+    ...reading,
+    ...job,
+    ...http,
+    ...member,
+    ...nats,
+    ...site,
+    ...run,
+  },
+  summarize: {
+    data: { ...siteRows, required: true },
+    out: own(out, "the summary"),
+    model: own(streaming.model),
+    policy: site.policy,
+    state: own(state, "under --epsilon, the privacy budget and each release"),
+    ...job,
+    ...files,
+    ...run,
+  },
+  merge: { out: own(out, "the model"), ...run },
+  update: {
+    data: { ...siteRows, required: true },
+    out: own(out, "the new model"),
+    steps: { ...own(job.steps, "only a one-round model can take any"), default: "as in the model's job" },
+    ...files,
+    ...run,
+  },
+  loadModel: { ...nats, ...run },
   predict,
   predictCsv: predict,
-  evaluate: sharpened,
-  joint: { ...run, ...reading, latent },
-  report: { ...sharpened, test },
+  evaluate: predicting,
+  joint: { latent: single.latent, ...reading, ...run },
+  report: { test: own(single.test, "the page shows up to 2,000 of them"), ...predicting },
   grid: run,
-  serve: { ...sharpened, ...http },
-  invite: { ...inviting, state },
-  listMembers: { state },
-  revokeMember: { state },
-  diagnose: { ...reading, ...holding, ...nats, data: shards, policy, join, name, state, invite, ca },
-};
+  serve: { ...http, http: { ...http.http, default: "8080" }, ...predicting },
+  invite: { ...inviting, state: stateFolder() },
+  listMembers: { state: stateFolder("the coordinator's folder, or a site's own") },
+  revokeMember: { state: stateFolder() },
+  diagnose: {
+    data: { ...own(data, "they are read as a node would"), schema: single.shards.schema },
+    policy: own(site.policy, "they are checked against the data"),
+    join: { ...join, default: "the invitation's" },
+    invite: own(invite, "it is not used up"),
+    name: own(name, "for a NATS login that is held to one"),
+    state: own(state, "a member's folder, which is only read"),
+    ca: own(ca),
+    ...files,
+    ...nats,
+  },
+} satisfies Record<string, Options>;
+
+export type Call = keyof typeof calls;
+
+type RequiredIn<Declared> = {
+  [Key in keyof Declared]: Declared[Key] extends { required: true } ? Key : never;
+}[keyof Declared];
+
+type Complete<Declared extends Options> = { readonly [Key in keyof Declared]: GivenFor<Declared[Key]> };
+
+/** The object that a program gives for these options. `Needed` names more that it may not leave out. */
+export type Given<Declared extends Options, Needed extends keyof Declared = never> = Partial<
+  Omit<Complete<Declared>, Needed | RequiredIn<Declared>>
+> &
+  Pick<Complete<Declared>, Needed | RequiredIn<Declared>>;
 
 /** The options as the call can use them. One that is undefined counts as not given, whatever its name. */
-export function checkOptions<Name extends Call, Given extends OptionsOf<unknown>[Name]>(
-  call: Name,
-  given: Given,
-): Given {
+export function checkOptions<Taken extends object>(call: Call, given: Taken): Taken {
   const options: unknown = given === undefined ? {} : given;
-  if (!schemas.isRecord(options)) throw inputError(`${call} takes its options as an object, by name.`);
-  const stray = Object.keys(options).find((key) => options[key] !== undefined && !Object.hasOwn(calls[call], key));
-  if (stray !== undefined) throw inputError(`${call} has no option ${JSON.stringify(stray)}. ${hint(call, stray)}`);
-  return valuesOf(calls[call], options) as Given;
+  if (!isRecord(options)) throw inputError(`${call} takes its options as an object, by name.`);
+  const unknown = Object.keys(options).find((key) => options[key] !== undefined && !Object.hasOwn(calls[call], key));
+  if (unknown !== undefined)
+    throw inputError(`${call} has no option ${JSON.stringify(unknown)}. ${hint(call, unknown)}`);
+  return valuesOf(calls[call], options) as Taken;
 }
 
 function hint(call: Call, key: string): string {

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { inputError } from "../shared/errors.ts";
+import type { Options } from "../shared/job/option.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 
 /** `what` starts the sentence that the schema's message ends. */
@@ -9,15 +10,18 @@ export function checkValue<Value>(what: string, schema: z.ZodType<Value>, value:
   return parsed.data;
 }
 
-/** A message names an option by its flag, where it has one. */
-const withoutFlag = ["signal", "onEvent", "httpToken", "latent"];
+/** Options after their checks, with sizes in bytes and durations in seconds. */
+export type Values<Declared extends Options> = { [Key in keyof Declared]?: z.output<Declared[Key]["schema"]> };
 
-/** Those of the schemas' options that are given, with sizes in bytes and durations in seconds. */
-export function valuesOf<Schemas extends Readonly<Record<string, z.ZodType>>>(schemas: Schemas, options: object) {
+/** Those of the declared options that are given. A message names one by its flag, where it has one. */
+export function valuesOf<Declared extends Options>(declared: Declared, options: object): Values<Declared> {
   const values = Object.entries(options)
-    .filter(([key, value]) => value !== undefined && Object.hasOwn(schemas, key))
-    .map(([key, value]) => [key, checkValue(withoutFlag.includes(key) ? key : flagOf(key), schemas[key], value)]);
-  return Object.fromEntries(values) as { [Key in keyof Schemas]?: z.output<Schemas[Key]> };
+    .filter(([key, value]) => value !== undefined && Object.hasOwn(declared, key))
+    .map(([key, value]) => {
+      const { schema, flag = true } = declared[key];
+      return [key, checkValue(flag ? flagOf(key) : key, schema, value)];
+    });
+  return Object.fromEntries(values);
 }
 
 /** The first of these options that is given and not switched off. */

@@ -1,4 +1,4 @@
-import type { JobOptions } from "../options/job-options.ts";
+import type { JobOptions } from "../options/types.ts";
 import type { Scores } from "../shared/scores.ts";
 
 /** The job, what was learned, and all that another language needs to predict. docs/formats.md has the formulas. */

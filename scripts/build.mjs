@@ -29,5 +29,6 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
 for (const project of ["web/page", "."]) {
   run(process.execPath, ["node_modules/typescript/bin/tsc", "--project", project]);
 }
+await import("./option-types.mjs");
 await import("./bundle.mjs");
 run(process.execPath, ["scripts/build-addon.mjs"]);

@@ -1,14 +1,16 @@
 // Rewrites the part of docs/reference.md between its markers from the commands' definitions. Build first.
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { usedFlags } from "../dist/cli/groups.js";
+import { listed, usageOf } from "../dist/cli/flags.js";
 import { commands } from "../dist/cli/program.js";
-import { flagOf } from "../dist/shared/job/option-schemas.js";
 
 export const referenceFile = fileURLToPath(new URL("../docs/reference.md", import.meta.url));
 
 const definitions = Object.values(commands).flat();
-const groups = [...new Set(definitions.flatMap((command) => command.groups ?? []))];
+const groupsOf = (flags) => [
+  ...new Map(listed(flags).flatMap(({ group }) => (group ? [[group.heading, group]] : []))).values(),
+];
+const flagsUnder = (heading, flags) => listed(flags).filter(({ group }) => group?.heading === heading);
 
 export const anchorOf = (heading) =>
   heading
@@ -27,15 +29,17 @@ function table(headings, rows) {
   return [line(headings), `|${"---|".repeat(headings.length)}`, ...rows.map(line)].join("\n");
 }
 
-function flagRow({ key, value = "", meaning, required, preset, variable, default: usual }) {
+function flagRow(flag) {
+  const { meaning, required, preset, variable, default: usual } = flag;
   const fallback = required ? "required" : variable ? `$${variable}` : (usual ?? (preset ? code(preset) : ""));
-  return [code(`${flagOf(key)} ${value}`.trim()), marked(meaning), marked(fallback)];
+  return [code(usageOf(flag)), marked(meaning), marked(fallback)];
 }
 
-function commandSection({ name, summary, arguments: args = {}, uses, groups = [], examples }) {
+function commandSection({ name, summary, arguments: args = {}, flags, examples }) {
+  const groups = groupsOf(flags);
   const rows = [
     ...Object.entries(args).map(([argument, meaning]) => [code(argument), meaning, ""]),
-    ...usedFlags(uses).map(flagRow),
+    ...flagsUnder(undefined, flags).map(flagRow),
   ];
   const lines = Object.entries(examples).flatMap(([purpose, line]) => [`# ${purpose}`, line]);
   return [
@@ -47,14 +51,16 @@ function commandSection({ name, summary, arguments: args = {}, uses, groups = []
   ];
 }
 
-function groupSection(group) {
-  const takers = definitions.filter((command) => command.groups?.includes(group));
+function groupSection({ heading, page }) {
+  const takers = definitions.filter(({ flags }) => flagsUnder(heading, flags).length > 0);
   return [
-    `### ${group.heading}`,
-    `For ${takers.map(({ name }) => link(name, code(name))).join(", ")}. [${group.page}](${group.page}) explains them.`,
-    table(["Option", "Meaning", "Default"], usedFlags(group.uses).map(flagRow)),
+    `### ${heading}`,
+    `For ${takers.map(({ name }) => link(name, code(name))).join(", ")}. [${page}](${page}) explains them.`,
+    table(["Option", "Meaning", "Default"], flagsUnder(heading, takers[0].flags).map(flagRow)),
   ];
 }
+
+const shared = new Map(definitions.flatMap(({ flags }) => groupsOf(flags)).map((group) => [group.heading, group]));
 
 const overview = Object.entries(commands).map(([heading, members]) => [
   heading,
@@ -66,7 +72,7 @@ const generated = [
   table(["To", "Commands"], overview),
   ...definitions.flatMap(commandSection),
   "## Shared options",
-  ...groups.flatMap(groupSection),
+  ...[...shared.values()].flatMap(groupSection),
 ].join("\n\n");
 
 export const withGenerated = (page) =>

@@ -1,9 +1,9 @@
 import { notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
 import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
+import { http } from "../options/declarations.ts";
 import type { GaussipEvent } from "../options/events.ts";
 import { valuesOf } from "../options/given.ts";
-import { http } from "../options/schemas.ts";
 import type { HttpOptions, RunOptions, ServeOptions } from "../options/types.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { Limits } from "./body.ts";

@@ -5,7 +5,7 @@ import type { CommandDefinition } from "../command.ts";
 export const buildAddonCommand: CommandDefinition = {
   name: "build-addon",
   summary: "compile the native compute core, which needs a C compiler",
-  uses: {},
+  flags: {},
   examples: { "With another compiler than cc": "CC=clang gaussip build-addon" },
   endsAtOnce: true,
   async run({ print }) {

@@ -1,28 +1,23 @@
+import { calls } from "../../options/calls.ts";
+import { streaming } from "../../options/declarations.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { type Group, http, job, losses, nats, network, plain, streams, usual } from "../groups.ts";
+import { config, json, log } from "../flags.ts";
 import { printFit } from "../results.ts";
 import { refuseStreamFlags, runStream } from "../stream.ts";
-
-const points: Group = {
-  heading: "Reading a file of inducing points",
-  page: "files.md",
-  uses: plain("dateOrder", "decimal", "encoding"),
-};
 
 export const coordinatorCommand: CommandDefinition = {
   name: "coordinator",
   summary: "wait for nodes, train on their rows, and write the model",
-  uses: {
-    listen: { note: "ws://, wss://, or NATS servers with commas", preset: "ws://127.0.0.1:7400" },
-    nodes: { note: "needed, but for --shards and --stream" },
-    out: { note: "the model", preset: "model.gp" },
-    state: { note: "checkpoints and keys, so that the same command resumes" },
-    join: { note: "needed only where they do not know this address" },
-    ...plain("shards", "serve", "stream"),
-    http: { note: "with a live dashboard" },
-    ...usual,
+  flags: {
+    ...calls.startCoordinator,
+    listen: { ...calls.startCoordinator.listen, preset: "ws://127.0.0.1:7400" },
+    out: { ...calls.startCoordinator.out, preset: "model.gp" },
+    stream: { meaning: "keep a current model of nodes that --follow readings, until interrupted" },
+    ...streaming,
+    config,
+    json,
+    log,
   },
-  groups: [...job, points, losses, ...network, nats, streams, http],
   examples: {
     "On this machine, resuming if it is run again":
       "gaussip coordinator --nodes 2 --target rain --state run --out rain.gp",

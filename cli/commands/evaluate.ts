@@ -1,15 +1,15 @@
 import { loadModel } from "../../library/model.ts";
+import { calls } from "../../options/calls.ts";
 import type { Scores } from "../../shared/scores.ts";
-import { type CommandDefinition, optionsFor } from "../command.ts";
-import { modelArgument, predicting, usual } from "../groups.ts";
+import { type CommandDefinition, modelArgument, optionsFor } from "../command.ts";
+import { json, log } from "../flags.ts";
 import { formatCount, formatNumber } from "../text.ts";
 
 export const evaluateCommand: CommandDefinition = {
   name: "evaluate",
   summary: "score a model on rows that it has not seen",
   arguments: { ...modelArgument, "<file>": "rows with the model's inputs and target" },
-  uses: usual,
-  groups: predicting,
+  flags: { ...calls.evaluate, json, log },
   examples: {
     "For a script": "gaussip evaluate rain.gp test.csv --json",
     "With the live nodes' rows": "gaussip evaluate rain.gp test.csv --join ws://127.0.0.1:7400",

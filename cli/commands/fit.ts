@@ -1,20 +1,14 @@
 import { fit } from "../../library/fit.ts";
+import { calls } from "../../options/calls.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { files, http, job, usual } from "../groups.ts";
+import { config, json, log } from "../flags.ts";
 import { printFit } from "../results.ts";
 
 export const fitCommand: CommandDefinition = {
   name: "fit",
   summary: "fit a model in this process, with one node for each file",
   arguments: { "<files...>": "files, folders or globs" },
-  uses: {
-    splitBy: {},
-    out: { note: "the model", preset: "model.gp" },
-    state: { note: "under --epsilon, the privacy budgets and each release" },
-    http: { note: "with a live dashboard" },
-    ...usual,
-  },
-  groups: [...job, ...files, http],
+  flags: { ...calls.fit, data: undefined, out: { ...calls.fit.out, preset: "model.gp" }, config, json, log },
   examples: {
     "Two files act as two nodes": "gaussip fit north.csv south.csv --target rain --inputs lon,lat --out rain.gp",
     "A trend and a yearly cycle": 'gaussip fit co2.csv --target co2 --kernel "rbf(date) + periodic(date, period=1y)"',

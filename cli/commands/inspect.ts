@@ -1,8 +1,9 @@
 import { dataOf, loadModel } from "../../library/model.ts";
+import { calls } from "../../options/calls.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { methodInWords } from "../../web/report/training.ts";
-import { type CommandDefinition, optionsFor } from "../command.ts";
-import { modelArgument, nats } from "../groups.ts";
+import { type CommandDefinition, modelArgument, optionsFor } from "../command.ts";
+import { json, log } from "../flags.ts";
 import { learnedRows } from "../results.ts";
 import { formatCount, plural } from "../text.ts";
 
@@ -10,8 +11,12 @@ export const inspectCommand: CommandDefinition = {
   name: "inspect",
   summary: "show what a model has learned",
   arguments: modelArgument,
-  uses: { json: { note: "with all that another language needs in order to predict" }, log: {} },
-  groups: [nats],
+  flags: {
+    ...calls.loadModel,
+    threads: undefined,
+    json: { meaning: `${json.meaning}: with all that another language needs in order to predict` },
+    log,
+  },
   examples: { "For a person": "gaussip inspect rain.gp", "For NumPy": "gaussip inspect rain.gp --json > rain.json" },
   endsAtOnce: true,
   async run(invocation) {

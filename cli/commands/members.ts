@@ -1,16 +1,16 @@
+import { calls } from "../../options/calls.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { plain } from "../groups.ts";
+import { json, log } from "../flags.ts";
 
 const library = () => import("../../library/members.ts");
 
 const siteArgument = { "<name>": "the site's name" };
-const inFolder = (note = "the coordinator's folder") => ({ state: { note, required: true }, ...plain("json", "log") });
 
 export const inviteCommand: CommandDefinition = {
   name: "invite",
   summary: "print a token with which one site can enroll, once",
   arguments: siteArgument,
-  uses: { url: { required: true }, ...plain("role", "expires"), ...inFolder() },
+  flags: { ...calls.invite, json, log },
   examples: {
     "At the coordinator": "gaussip invite north --state hub --url wss://gp.example.org:7400 > north.token",
     "Then at the site": "gaussip node --invite north.token --state site --data north.csv",
@@ -26,7 +26,7 @@ export const inviteCommand: CommandDefinition = {
 export const listCommand: CommandDefinition = {
   name: "members list",
   summary: "show who is invited, enrolled or revoked, and their keys",
-  uses: inFolder("the coordinator's folder, or a site's own"),
+  flags: { ...calls.listMembers, json, log },
   examples: { "The word list may be left out": "gaussip members --state hub" },
   endsAtOnce: true,
   async run(invocation) {
@@ -42,7 +42,7 @@ export const revokeCommand: CommandDefinition = {
   name: "members revoke",
   summary: "shut a member out, or withdraw an invitation",
   arguments: siteArgument,
-  uses: inFolder(),
+  flags: { ...calls.revokeMember, json, log },
   examples: { "A running coordinator sees it within a second": "gaussip members revoke north --state hub" },
   endsAtOnce: true,
   async run(invocation) {

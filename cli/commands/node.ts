@@ -1,25 +1,23 @@
+import { calls, own } from "../../options/calls.ts";
+import { http, single, streaming } from "../../options/declarations.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { files, http, job, losses, nats, network, plain, streams, usual } from "../groups.ts";
+import { config, json, log } from "../flags.ts";
 import { printFit } from "../results.ts";
 import { refuseStreamFlags, runStream } from "../stream.ts";
 
 export const nodeCommand: CommandDefinition = {
   name: "node",
   summary: "answer a coordinator from rows that stay on this machine",
-  uses: {
-    join: { default: "the invitation's" },
-    invite: {},
-    name: { default: "the invitation's" },
-    data: { note: "together they form this node" },
-    ...plain("follow", "pool", "root", "policy", "audit"),
-    state: { note: "keys, votes, summaries and the privacy budget" },
-    listen: { default: "only dial out" },
-    out: { note: "the final model; with --listen, this node may be elected coordinator" },
-    nodes: { note: "with the job's options, it starts a fit that has no dedicated coordinator" },
-    http: { note: "with --follow, the current model" },
-    ...usual,
+  flags: {
+    ...calls.startNode,
+    follow: single.follow,
+    ...streaming,
+    ...http,
+    http: own(http.http, "with --follow, the current model"),
+    config,
+    json,
+    log,
   },
-  groups: [...files, ...network, nats, streams, http, losses, ...job],
   examples: {
     "Join a coordinator": "gaussip node --join ws://127.0.0.1:7400 --name north --data north.csv",
     "Be ready to take over from it":

@@ -1,22 +1,26 @@
 import { pipeline } from "node:stream/promises";
 import { checkOut } from "../../io/files.ts";
 import { loadModel } from "../../library/model.ts";
+import { calls, own } from "../../options/calls.ts";
+import { single } from "../../options/declarations.ts";
 import { inputError } from "../../shared/errors.ts";
 import { writeFileAtomically } from "../../table/index.ts";
-import { type CommandDefinition, optionsFor } from "../command.ts";
-import { modelArgument, plain, predicting } from "../groups.ts";
+import { type CommandDefinition, modelArgument, optionsFor } from "../command.ts";
+import { log } from "../flags.ts";
 
 export const predictCommand: CommandDefinition = {
   name: "predict",
   summary: "write a file's rows as CSV, with their predictions added",
   arguments: { ...modelArgument, "[file]": "rows with the model's inputs" },
-  uses: {
-    out: { note: "the CSV", default: "standard output" },
-    ...plain("grid", "samples"),
-    seed: { note: "here the draws" },
-    ...plain("threads", "log"),
+  flags: {
+    out: { ...own(single.out, "the CSV"), default: "standard output" },
+    grid: {
+      placeholder: "<axes>",
+      meaning: "a regular grid in place of a file, such as `lon,lat` or `x=0:10:50,depth=3`",
+    },
+    ...calls.predictCsv,
+    log,
   },
-  groups: predicting,
   examples: {
     "Add mean, sd, sd_latent, lower95 and upper95": "gaussip predict rain.gp places.csv --out rain.csv",
     "A map, with ten joint draws": "gaussip predict rain.gp --grid lon=-125:-67:60,lat=25:49:30 --samples 10",

@@ -1,15 +1,15 @@
 import { once } from "node:events";
 import { serve } from "../../library/http.ts";
 import { loadModel } from "../../library/model.ts";
-import { type CommandDefinition, optionsFor } from "../command.ts";
-import { http, modelArgument, plain, predicting } from "../groups.ts";
+import { calls } from "../../options/calls.ts";
+import { type CommandDefinition, modelArgument, optionsFor } from "../command.ts";
+import { log } from "../flags.ts";
 
 export const serveCommand: CommandDefinition = {
   name: "serve",
   summary: "answer POST /predict over HTTP, until interrupted",
   arguments: modelArgument,
-  uses: { http: { default: "8080" }, ...plain("threads", "log") },
-  groups: [http, ...predicting],
+  flags: { ...calls.serve, log },
   examples: {
     "On loopback": "gaussip serve rain.gp --http 8080",
     "For other machines": "gaussip serve rain.gp --http 0.0.0.0:8080 --http-token-file token.txt",

@@ -1,19 +1,21 @@
 import { stat } from "node:fs/promises";
+import { calls } from "../../options/calls.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { files, job, plain, usual } from "../groups.ts";
+import { config, json, log } from "../flags.ts";
 import { formatBytes } from "../text.ts";
 
 export const summarizeCommand: CommandDefinition = {
   name: "summarize",
   summary: "reduce one site's rows to a file for merge, with no network",
   arguments: { "<files...>": "files, folders or globs, which together form one site" },
-  uses: {
-    out: { note: "the summary", preset: "site.gps" },
-    ...plain("model", "policy"),
-    state: { note: "under --epsilon, the privacy budget and each release" },
-    ...usual,
+  flags: {
+    ...calls.summarize,
+    data: undefined,
+    out: { ...calls.summarize.out, preset: "site.gps" },
+    config,
+    json,
+    log,
   },
-  groups: [...job, ...files],
   examples: {
     "Under a job that all sites share":
       "gaussip summarize north.csv --target rain --basis spline --bounds lon=-125:-66,lat=24:50,rain=-4:4 --out north.gps",

@@ -1,17 +1,19 @@
+import { calls } from "../../options/calls.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { files, usual } from "../groups.ts";
+import { json, log } from "../flags.ts";
 import { printFit } from "../results.ts";
 
 export const updateCommand: CommandDefinition = {
   name: "update",
   summary: "add new rows to a model, without the old ones",
   arguments: { "<model>": "a model's file", "<files...>": "files, folders or globs" },
-  uses: {
-    out: { note: "the new model", default: "it replaces the old" },
-    steps: { note: "only a one-round model can take any", default: "as in the model's job" },
-    ...usual,
+  flags: {
+    ...calls.update,
+    data: undefined,
+    out: { ...calls.update.out, default: "it replaces the old" },
+    json,
+    log,
   },
-  groups: files,
   examples: { "Add a month": "gaussip update rain.gp may.csv" },
   async run(invocation) {
     const { update } = await import("../../library/update.ts");

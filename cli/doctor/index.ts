@@ -1,14 +1,14 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { checkOptions } from "../../options/calls.ts";
-import type { DoctorOptions } from "../../options/types.ts";
+import { calls } from "../../options/calls.ts";
+import { valuesOf } from "../../options/given.ts";
 import { type Finding, Findings } from "./findings.ts";
 import { checkRoute } from "./route.ts";
 import { checkCompute, checkSite } from "./site.ts";
 
 /** Checks the compute core, and as much else of a node's set-up as is given. It changes nothing. */
-export async function diagnose(given: DoctorOptions): Promise<Finding[]> {
-  const options = checkOptions("diagnose", given);
+export async function diagnose(given: object): Promise<Finding[]> {
+  const options = valuesOf(calls.diagnose, given);
   const findings = new Findings();
   await findings.check("compute", checkCompute);
   await checkSite(findings, options);

@@ -16,14 +16,14 @@ export function checkCompute(): Outcome {
 }
 
 export interface SiteChecks extends ShardOptions, Pick<SiteOptions, "policy"> {
-  readonly data?: readonly string[];
+  readonly data?: string | readonly string[];
 }
 
 /** Reads every number and time that a job could ask for, as a node would. */
 export async function checkSite(findings: Findings, options: SiteChecks): Promise<void> {
   const policy = await sitePolicyFrom(options).catch((error) => findings.fault("policy", error));
   const onNotice = (message: string) => findings.all.push({ check: "data", status: "warning", message });
-  const opening = options.data && openShard("doctor", options.data, { ...options, onNotice });
+  const opening = options.data ? openShard("doctor", options.data, { ...options, onNotice }) : undefined;
   const shard = await opening?.catch((error) => findings.fault("data", error));
   if (!shard) return void (policy && (await findings.check("policy", () => "Its rules can be read.")));
   const host = new LocalHost([shard], { threads: 1 });

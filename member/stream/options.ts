@@ -8,15 +8,15 @@ import { FileFeed } from "../../node-agent/feeds/file.ts";
 import { PipeFeed } from "../../node-agent/feeds/pipe.ts";
 import type { SitePolicy } from "../../node-agent/policy/index.ts";
 import { StreamGuard } from "../../node-agent/policy/stream.ts";
+import { streaming } from "../../options/declarations.ts";
 import { firstGiven, refuseAny, valuesOf } from "../../options/given.ts";
-import { streaming } from "../../options/schemas.ts";
 import type { NetworkOptions, StreamOptionsWith } from "../../options/types.ts";
 import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
 import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
-import { jobKeys } from "../../shared/job/job.ts";
-import { boundsSchema, flagOf } from "../../shared/job/option-schemas.ts";
+import { jobKeys, jobOptions } from "../../shared/job/job.ts";
+import { flagOf } from "../../shared/job/option-schemas.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
 import type { Following } from "./feed-reader.ts";
@@ -69,7 +69,7 @@ export async function configFrom(options: StreamSettings): Promise<StreamConfig 
   if (basis !== "inducing") return declaredConfig(await resolveJob({ ...options, target }), options);
   // A fit places inducing points by its rows, and so takes no bounds for them.
   const job = await resolveJob({ ...options, target, bounds: undefined });
-  return declaredConfig({ ...job, bounds: valuesOf({ bounds: boundsSchema }, options).bounds }, options);
+  return declaredConfig({ ...job, bounds: valuesOf({ bounds: jobOptions.bounds }, options).bounds }, options);
 }
 
 /** @internal */

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { nameSchema } from "../schemas.ts";
 import { formatBytes } from "../text.ts";
+import { typed } from "./option.ts";
 import { offerChoices } from "./suggest.ts";
 
 // Schemas for users' options. Each message completes a sentence that starts with the option's flag.
@@ -34,7 +35,7 @@ function bytesIn(text: string): number | undefined {
 }
 
 /** A number of bytes. Text needs a unit, since a bare "512" seldom means bytes. */
-export const byteSize = (least: number, most = Infinity) =>
+const byteSize = (least: number, most = Infinity) =>
   z.preprocess(
     (value) => (typeof value === "string" ? (bytesIn(value) ?? value) : value),
     z.custom<number>(
@@ -47,6 +48,15 @@ export const byteSize = (least: number, most = Infinity) =>
       },
     ),
   );
+
+export const size = (least: number, most?: number) => ({
+  schema: byteSize(least, most),
+  type: typed<number | string>(),
+  placeholder: "<size>",
+  inLibrary: 'It is in bytes, or a size such as "10MB".',
+});
+
+export const yesOrNo = z.boolean("must be true or false");
 
 export const choice = <const Name extends string>(names: readonly Name[]) =>
   z.enum(names, {

@@ -1,19 +1,19 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
-import { flags } from "../../cli/flags.ts";
-import { usedFlags } from "../../cli/groups.ts";
+import { listed } from "../../cli/flags.ts";
 import { commands, firstSteps } from "../../cli/program.ts";
 import { calls } from "../../options/calls.ts";
+import * as declarations from "../../options/declarations.ts";
 import { valuesOf } from "../../options/given.ts";
 import { referenceFile, withGenerated } from "../../scripts/reference.mjs";
 import { jobKeys } from "../../shared/job/job.ts";
+import { defaultOf } from "../../shared/job/option.ts";
 import { parseJob } from "../../shared/job/parse.ts";
 import { parse, wordsOf } from "../support/command-lines.ts";
 
 const definitions = Object.values(commands).flat();
-const schemas = Object.assign({}, ...Object.values(calls).reverse());
-const keysOf = ({ uses, groups = [] }) =>
-  [uses, ...groups.map((group) => group.uses)].flatMap(usedFlags).map(({ key }) => key);
+const options = Object.assign({}, ...Object.values(calls).reverse());
+const keysOf = ({ flags }) => listed(flags).map(({ key }) => key);
 
 it("keeps docs/reference.md as the definitions have it", () => {
   const page = readFileSync(referenceFile, "utf8");
@@ -33,7 +33,7 @@ it("groups the commands, and shows first steps that parse", async () => {
 describe.each(definitions)("$name", (command) => {
   it("has help in groups, with examples", async () => {
     const { printed } = await parse([...command.name.split(" "), "--help"]);
-    for (const { heading } of command.groups ?? []) expect(printed).toContain(`\n${heading}:\n`);
+    for (const { group } of listed(command.flags)) expect(printed).toContain(`\n${group?.heading ?? "Options"}:\n`);
     expect(printed).toMatch(/\nExamples:\n {2}# .*\n.*gaussip /);
     expect(printed).toContain(Object.values(command.examples).at(-1));
   });
@@ -41,7 +41,7 @@ describe.each(definitions)("$name", (command) => {
   it.each(Object.values(command.examples))("takes %s", async (line) => {
     const { definition, given } = await parse(wordsOf(line));
     expect(definition).toBeDefined();
-    const values = valuesOf(schemas, given);
+    const values = valuesOf(options, given);
     // A stream's inducing points take bounds, and a fit's do not.
     const job = Object.entries(values).filter(([key]) => jobKeys.includes(key) && (key !== "bounds" || values.basis));
     if (given.target) parseJob(Object.fromEntries(job));
@@ -54,8 +54,12 @@ describe("one name for one thing", () => {
 
   it("has the same options in the library and on the command line", () => {
     const used = new Set(definitions.flatMap(keysOf));
-    expect([...used].sort()).toEqual(Object.keys(flags).sort());
-    expect([...used, ...libraryAlone].sort()).toEqual([...Object.keys(schemas), ...commandsAlone].sort());
+    const declared = Object.values(declarations).flatMap((group) =>
+      Object.keys(group).filter((key) => group[key]?.meaning),
+    );
+    expect(declared).toContain("target");
+    expect([...new Set(declared)].sort()).toEqual(Object.keys(options).sort());
+    expect([...used, ...libraryAlone].sort()).toEqual([...Object.keys(options), ...commandsAlone].sort());
   });
 
   it.each([
@@ -82,16 +86,28 @@ describe("one name for one thing", () => {
     expect(flagless.filter((key) => ![...libraryAlone, ...withoutFlag].includes(key))).toEqual([]);
   });
 
+  it("has the same flags under one heading in every command, since the reference lists them once", () => {
+    const first = new Map();
+    for (const { name, flags } of definitions) {
+      for (const heading of listed(flags).flatMap(({ group }) => group?.heading ?? [])) {
+        const members = listed(flags).filter(({ group }) => group?.heading === heading);
+        if (!first.has(heading)) first.set(heading, members);
+        expect(members, `"${heading}" in ${name}`).toEqual(first.get(heading));
+      }
+    }
+    expect(first.size).toBeGreaterThan(10);
+  });
+
   it("states the defaults that a job gets", () => {
     const job = parseJob({ target: "y" });
     const stated = ["kernel", "mean", "likelihood", "method", "blockSize", "inducing", "basis", "jitter", "seed"];
-    const given = Object.fromEntries(stated.map((key) => [key, flags[key].default.split(",")[0]]));
+    const given = Object.fromEntries(stated.map((key) => [key, defaultOf(calls.fit[key]).split(",")[0]]));
     expect(parseJob({ target: "y", ...given })).toEqual(job);
   });
 });
 
 describe("values", () => {
-  const valuesIn = async (line) => valuesOf(schemas, (await parse(wordsOf(`gaussip node ${line}`))).given);
+  const valuesIn = async (line) => valuesOf(options, (await parse(wordsOf(`gaussip node ${line}`))).given);
 
   it("may be repeated, start with a minus or hold a comma", async () => {
     expect(
@@ -116,11 +132,13 @@ describe("values", () => {
   });
 
   it("are seconds, or have a unit, in every duration", () => {
-    const durations = Object.keys(flags).filter((key) => flags[key].value === "<duration>" && key !== "halfLife");
+    const durations = Object.keys(options).filter(
+      (key) => options[key].placeholder === "<duration>" && key !== "halfLife",
+    );
     expect(durations.length).toBeGreaterThan(5);
     for (const key of durations) {
-      for (const given of [120, "120", "2min"]) expect(valuesOf(schemas, { [key]: given })).toEqual({ [key]: 120 });
-      expect(() => valuesOf(schemas, { [key]: "soon" })).toThrow("must be a duration");
+      for (const given of [120, "120", "2min"]) expect(valuesOf(options, { [key]: given })).toEqual({ [key]: 120 });
+      expect(() => valuesOf(options, { [key]: "soon" })).toThrow("must be a duration");
     }
   });
 

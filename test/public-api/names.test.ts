@@ -17,6 +17,7 @@ import * as promised from "./promised.ts";
 const { expectKept, expectListed, names } = promised;
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const read = (path) => readFileSync(join(root, path), "utf8");
+const declared = (name) => new RegExp(`^export interface ${name} .*?^}`, "ms").exec(read("dist/options/types.d.ts"))[0];
 const camelCase = (flag) => flag.slice(2).replace(/-(.)/g, (_, letter) => letter.toUpperCase());
 
 it("exports what it promised", () => {
@@ -48,28 +49,27 @@ it("keeps the keys of config and policy files, and the error codes", () => {
   expectListed(
     "SitePolicyOptions",
     promised.policyRules,
-    read("options/site-policy.ts").match(/(?<=readonly )\w+(?=\?)/g),
+    declared("SitePolicyOptions").match(/(?<=readonly )\w+(?=\?)/g),
   );
   expectListed("the error codes", promised.errorCodes, [...errorCodes]);
 });
 
 it("keeps every choice of an option", () => {
-  const schemas = Object.assign({}, ...Object.values(calls));
+  const options = Object.assign({}, ...Object.values(calls));
   for (const [key, choices] of Object.entries(promised.choices)) {
     expectKept(
       `the choices of ${key}`,
       choices,
-      names(choices).filter((choice) => schemas[key].safeParse(choice).success),
+      names(choices).filter((choice) => options[key].schema.safeParse(choice).success),
     );
   }
   for (const kernel of names(promised.kernels)) expect(parseJob({ target: "y", kernel }).kernel).toBe(kernel);
 });
 
 it("gives the type of a job's options every choice that it takes", () => {
-  const typed = read("options/job-options.ts").match(/(?<=")[\w-]+(?=")/g);
   for (const key of ["mean", "likelihood", "method", "basis"]) {
-    const untyped = calls.fit[key].unwrap().options.filter((choice) => !typed.includes(choice));
-    expect(untyped, `Add these to "${key}" in options/job-options.ts`).toEqual([]);
+    const [, union] = new RegExp(`readonly ${key}\\?: (.*);`).exec(declared("JobOptions"));
+    expect(union.split(" | ").map(JSON.parse).sort()).toEqual(calls.fit[key].schema.unwrap().options.toSorted());
   }
 });
 
@@ -106,15 +106,7 @@ describe("the declarations that users' compilers read", () => {
     expect(
       [...files].filter((file) => !/^dist\/(library\/|options\/|io\/|member\/|predict\/|index)/.test(file)).sort(),
       fix,
-    ).toEqual([
-      "dist/protocol/nats/address.d.ts",
-      "dist/protocol/notices.d.ts",
-      "dist/protocol/tuning.d.ts",
-      "dist/shared/errors.d.ts",
-      "dist/shared/scores.d.ts",
-      "dist/table/types.d.ts",
-      "dist/training/events.d.ts",
-    ]);
+    ).toEqual(["dist/protocol/notices.d.ts", "dist/shared/errors.d.ts", "dist/shared/scores.d.ts"]);
   });
 });
 
