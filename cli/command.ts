@@ -28,8 +28,6 @@ export interface Invocation {
   print(json: object, text: string | readonly (readonly string[])[]): void;
 }
 
-export const modelArgument = { "<model>": "a file, or a job on NATS such as nats://127.0.0.1:4222/rain" };
-
 type OptionsOf<Name extends Call> = Given<(typeof calls)[Name], keyof (typeof calls)[Name] & "target">;
 
 /** Those of the flags that a call of the library takes. The call checks them. */

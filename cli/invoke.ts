@@ -1,8 +1,11 @@
+import { existsSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { checkOut } from "../io/files.ts";
+import { readSettings } from "../io/settings-file.ts";
 import { checkValue } from "../options/given.ts";
+import { jobKeys } from "../shared/job/job.ts";
 import { choice } from "../shared/job/option-schemas.ts";
 import type { CommandDefinition, Invocation } from "./command.ts";
-import { readConfig } from "./config.ts";
 import { jsonLine } from "./json.ts";
 import { Log, logFormats } from "./log.ts";
 import { formatTable } from "./text.ts";
@@ -36,4 +39,14 @@ export async function invoke(command: CommandDefinition, args: string[], flags: 
     process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
     log.close();
   }
+}
+
+export const configKeys = [...jobKeys, "threads"];
+
+/** A key that is left blank is not given. A table of inducing points is looked for beside the file first. */
+async function readConfig(path: string): Promise<Record<string, unknown>> {
+  const written = await readSettings(path, { keys: configKeys, noun: "option", example: "target: price" });
+  const config = Object.fromEntries(Object.entries(written).filter(([, value]) => value !== null));
+  const besideConfig = typeof config.inducing === "string" && resolve(dirname(path), config.inducing);
+  return besideConfig && existsSync(besideConfig) ? { ...config, inducing: besideConfig } : config;
 }

@@ -7,7 +7,7 @@ import { type Failure, Log } from "./log.ts";
 import { createProgram } from "./program.ts";
 
 /** What to say of a failure, if anything, and the exit status: 2 for bad usage or input, 1 for the rest. */
-function verdictOn(error: unknown): { code: Failure["code"]; message?: string; status: number } {
+function describeFailure(error: unknown): { code: Failure["code"]; message?: string; status: number } {
   if (error instanceof CommanderError) {
     const hasShownHelp = error.exitCode === 0 || error.code === "commander.help";
     const message = `${error.message.replace(/^error: /, "").replaceAll("\n", " ")} (--help lists the options)`;
@@ -23,7 +23,7 @@ function verdictOn(error: unknown): { code: Failure["code"]; message?: string; s
 }
 
 function fail(error: unknown): void {
-  const { code, message, status } = verdictOn(reviveError(error));
+  const { code, message, status } = describeFailure(reviveError(error));
   const log = new Log(/\0--log[\0=]json(\0|$)/.test(process.argv.join("\0")) ? "json" : "text");
   if (message) log.onEvent({ event: "error", code, message });
   process.exitCode = status;

@@ -1,30 +1,18 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import type { CommandDefinition } from "./command.ts";
-import { buildAddonCommand } from "./commands/build-addon.ts";
-import { coordinatorCommand } from "./commands/coordinator.ts";
-import { demoCommand } from "./commands/demo.ts";
-import { doctorCommand } from "./commands/doctor.ts";
-import { evaluateCommand } from "./commands/evaluate.ts";
-import { fitCommand } from "./commands/fit.ts";
-import { inspectCommand } from "./commands/inspect.ts";
-import { inviteCommand, listCommand, revokeCommand } from "./commands/members.ts";
-import { mergeCommand } from "./commands/merge.ts";
-import { nodeCommand } from "./commands/node.ts";
-import { predictCommand } from "./commands/predict.ts";
-import { relayCommand } from "./commands/relay.ts";
-import { reportCommand } from "./commands/report.ts";
-import { serveCommand } from "./commands/serve.ts";
-import { summarizeCommand } from "./commands/summarize.ts";
-import { updateCommand } from "./commands/update.ts";
+import { fitCommands } from "./commands/fit.ts";
+import { modelCommands } from "./commands/model.ts";
+import { offlineCommands } from "./commands/offline.ts";
+import { setupCommands } from "./commands/setup.ts";
 import { listed, parserFor } from "./flags.ts";
 import { invoke } from "./invoke.ts";
 
 export const commands: Readonly<Record<string, readonly CommandDefinition[]>> = {
-  Fit: [demoCommand, fitCommand, coordinatorCommand, nodeCommand, relayCommand],
-  "Fit without a network": [summarizeCommand, mergeCommand, updateCommand],
-  "Use a model": [predictCommand, evaluateCommand, inspectCommand, reportCommand, serveCommand],
-  "Set up": [inviteCommand, listCommand, revokeCommand, doctorCommand, buildAddonCommand],
+  Fit: fitCommands,
+  "Fit without a network": offlineCommands,
+  "Use a model": modelCommands,
+  "Set up": setupCommands,
 };
 
 /** Commands that only hold others. The first of those runs if none is named. */

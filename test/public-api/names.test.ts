@@ -3,7 +3,7 @@ import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { globSync } from "tinyglobby";
 import { describe, expect, it } from "vitest";
-import { configKeys } from "../../cli/config.ts";
+import { configKeys } from "../../cli/invoke.ts";
 import * as gaussip from "../../index.ts";
 import { Model } from "../../library/model.ts";
 import { Summary } from "../../library/summary.ts";

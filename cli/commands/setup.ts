@@ -1,4 +1,6 @@
+import { buildAddon } from "../../compute/build-addon.ts";
 import { calls } from "../../options/calls.ts";
+import { GaussipError } from "../../shared/errors.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { json, log } from "../flags.ts";
 
@@ -6,7 +8,7 @@ const library = () => import("../../library/members.ts");
 
 const siteArgument = { "<name>": "the site's name" };
 
-export const inviteCommand: CommandDefinition = {
+const inviteCommand: CommandDefinition = {
   name: "invite",
   summary: "print a token with which one site can enroll, once",
   arguments: siteArgument,
@@ -23,7 +25,7 @@ export const inviteCommand: CommandDefinition = {
   },
 };
 
-export const listCommand: CommandDefinition = {
+const listCommand: CommandDefinition = {
   name: "members list",
   summary: "show who is invited, enrolled or revoked, and their keys",
   flags: { ...calls.listMembers, json, log },
@@ -38,7 +40,7 @@ export const listCommand: CommandDefinition = {
   },
 };
 
-export const revokeCommand: CommandDefinition = {
+const revokeCommand: CommandDefinition = {
   name: "members revoke",
   summary: "shut a member out, or withdraw an invitation",
   arguments: siteArgument,
@@ -51,3 +53,39 @@ export const revokeCommand: CommandDefinition = {
     invocation.print({ name, status: "revoked" }, [["revoked", name]]);
   },
 };
+
+const doctorCommand: CommandDefinition = {
+  name: "doctor",
+  summary: "check this machine, its data and its way to a coordinator",
+  flags: { ...calls.diagnose, json, log },
+  examples: {
+    "The compute core alone": "gaussip doctor",
+    "A site, before it joins": "gaussip doctor --invite north.token --data north.csv --policy policy.yaml",
+  },
+  endsAtOnce: true,
+  async run(invocation) {
+    const { diagnose } = await import("../doctor/index.ts");
+    const findings = await diagnose(optionsFor("diagnose", invocation));
+    const healthy = findings.every(({ status }) => status !== "fault");
+    const rows = findings.map(({ check, status, message }) => [status, check, message]);
+    invocation.print({ healthy, findings }, rows);
+    if (!healthy) process.exitCode = 1;
+  },
+};
+
+const buildAddonCommand: CommandDefinition = {
+  name: "build-addon",
+  summary: "compile the native compute core, which needs a C compiler",
+  flags: {},
+  examples: { "With another compiler than cc": "CC=clang gaussip build-addon" },
+  endsAtOnce: true,
+  async run({ print }) {
+    try {
+      print({}, `Built ${buildAddon()}`);
+    } catch (cause) {
+      throw new GaussipError("system", (cause as Error).message, { cause });
+    }
+  },
+};
+
+export const setupCommands = [inviteCommand, listCommand, revokeCommand, doctorCommand, buildAddonCommand];
