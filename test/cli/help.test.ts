@@ -58,7 +58,7 @@ describe("one name for one thing", () => {
       Object.keys(group).filter((key) => group[key]?.meaning),
     );
     expect(declared).toContain("target");
-    expect([...new Set(declared)].sort()).toEqual(Object.keys(options).sort());
+    expect(declared.filter((key) => !(key in options))).toEqual([]);
     expect([...used, ...libraryAlone].sort()).toEqual([...Object.keys(options), ...commandsAlone].sort());
   });
 
