@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { connect } from "nats";
+import { connect } from "@nats-io/transport-node";
 import { Reassembler } from "../dist/protocol/chunks.js";
 import { decode } from "../dist/protocol/codec.js";
 import { envelopeSchema } from "../dist/protocol/messages.js";

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { JetStreamManager, Msg, NatsError } from "nats";
+import type { JetStreamManager } from "@nats-io/jetstream";
+import type { Msg } from "@nats-io/transport-node";
 import { Connection, type ConnectOptions } from "../../protocol/nats/connection.ts";
+import { apiCodeOf } from "../../protocol/nats/faults.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { type Chunk, type Cursor, chunkBytes, type Feed, lineFeed } from "./feed.ts";
 import { StoredMessages } from "./stored-messages.ts";
@@ -64,11 +66,12 @@ export class NatsFeed implements Feed {
 
   private async subscribe(saved: StreamCursor | undefined, retryMs: number): Promise<void> {
     const { client } = this.connection;
-    const manager = await client.jetstreamManager({ checkAPI: false });
+    const { jetstreamManager } = await import("@nats-io/jetstream");
+    const manager = await jetstreamManager(client, { checkAPI: false });
     const found = await this.findStream(manager, saved);
     if (!found) {
       const take = ({ data }: Msg) => (this.bytes < mostWaitingBytes ? this.add(data) : this.dropped++);
-      client.subscribe(this.name, { callback: (error, message) => error ?? take(message) });
+      client.subscribe(this.name, { callback: (error, message) => void (error ?? take(message)) });
       await this.connection.flush();
       return this.notify(
         `Following ${this.name}. JetStream does not store it, so what is sent while this node is away is lost.`,
@@ -98,7 +101,7 @@ export class NatsFeed implements Feed {
     const names = await streams
       .names(this.name)
       .next()
-      .catch((error: NatsError) => (!saved && error.api_error?.err_code === notEnabled ? [] : Promise.reject(error)));
+      .catch((error) => (!saved && apiCodeOf(error) === notEnabled ? [] : Promise.reject(error)));
     if (names.length > 1) throw inputError(`Several JetStream streams store ${this.name}. Follow a subject of one.`);
     if (names.length === 0 && saved)
       throw inputError(`No JetStream stream stores ${this.name} now, as ${saved.stream} did.`);

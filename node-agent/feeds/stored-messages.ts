@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { AckPolicy, Consumer, DeliverPolicy, JetStreamManager, JsMsg, NatsError } from "nats";
+import type { Consumer, JetStreamManager, JsMsg } from "@nats-io/jetstream";
+import { apiCodeOf, streamNotFound } from "../../protocol/nats/faults.ts";
 
 /** A fetch is counted in messages, so the largest of one batch sizes the next. */
 const batchBytes = 2 ** 22;
@@ -7,7 +8,6 @@ const [firstBatch, largestBatch] = [4, 2000];
 const fetchMs = 4000;
 /** The server forgets a consumer that has not fetched for this long. */
 const forgottenNanoseconds = 30e9;
-const streamNotFound = 10059;
 
 export interface Reading {
   readonly manager: JetStreamManager;
@@ -46,7 +46,7 @@ export class StoredMessages implements AsyncIterable<JsMsg> {
         this.consumer ??= await this.newConsumer();
         yield* this.untilGap(this.consumer);
       } catch (error) {
-        if ((error as NatsError).api_error?.err_code === streamNotFound) throw error;
+        if (apiCodeOf(error) === streamNotFound) throw error;
       }
       this.consumer?.delete().catch(() => {});
       await sleep(retryMs, undefined, { signal });
@@ -58,9 +58,9 @@ export class StoredMessages implements AsyncIterable<JsMsg> {
     const { manager, stream, subject } = this.reading;
     const { name } = await manager.consumers.add(stream, {
       filter_subject: subject,
-      deliver_policy: "by_start_sequence" as DeliverPolicy,
+      deliver_policy: "by_start_sequence",
       opt_start_seq: this.sequence + 1,
-      ack_policy: "none" as AckPolicy,
+      ack_policy: "none",
       inactive_threshold: forgottenNanoseconds,
       mem_storage: true,
       num_replicas: 1,

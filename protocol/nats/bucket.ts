@@ -1,10 +1,12 @@
 import { randomBytes } from "node:crypto";
-import type { KV, NatsError, StreamAPI } from "nats";
+import type { StreamAPI } from "@nats-io/jetstream";
+import type { KV } from "@nats-io/kv";
 import { z } from "zod";
 import { type GaussipError, inputError } from "../../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { maxMessageBytes } from "../chunks.ts";
+import { apiCodeOf, streamNotFound } from "./faults.ts";
 
 const mostChunkBytes = 2 ** 19;
 const leastChunkBytes = 2 ** 14;
@@ -63,8 +65,8 @@ export class Bucket {
   swap<T>(key: string, format: Format<T>, value: T, revision: number): Promise<number | undefined> {
     const bytes = encodeContainer(format, value);
     return this.persist(() =>
-      this.parts.kv.put(key, bytes, { previousSeq: revision }).catch((error: NatsError) => {
-        if (error.api_error?.err_code !== wrongRevision) throw error;
+      this.parts.kv.put(key, bytes, { previousSeq: revision }).catch((error) => {
+        if (apiCodeOf(error) !== wrongRevision) throw error;
         return undefined;
       }),
     );
@@ -138,7 +140,9 @@ export class Bucket {
   }
 
   private entry(key: string) {
-    return this.persist(() => this.parts.kv.get(key));
+    return this.persist(() =>
+      this.parts.kv.get(key).catch((error) => (apiCodeOf(error) === streamNotFound ? null : Promise.reject(error))),
+    );
   }
 
   private persist<T>(request: () => Promise<T>): Promise<T> {

@@ -1,37 +1,68 @@
-import { createConnection, type Socket } from "node:net";
-import type { ConnectionOptions, NatsConnection } from "nats";
-import { NatsConnectionImpl, setTransportFactory } from "nats/lib/nats-base-client/internal_mod.js";
-import { NodeTransport } from "nats/lib/src/node_transport.js";
+import { AsyncLocalStorage } from "node:async_hooks";
+import { subscribe } from "node:diagnostics_channel";
+import {
+  getDefaultAutoSelectFamilyAttemptTimeout,
+  type Socket,
+  setDefaultAutoSelectFamilyAttemptTimeout,
+} from "node:net";
+import { type ConnectionOptions, connect, type NatsConnection } from "@nats-io/transport-node";
 import { dialing } from "../transports/address.ts";
 
-/** The client's own transport, mended where it holds on to a server that has fallen silent. */
-class LeavingTransport extends NodeTransport {
-  override dial({ hostname, port }: { hostname: string; port: number }): Promise<Socket> {
-    const socket = createConnection({ host: hostname, port, ...dialing });
-    this.socket = socket;
-    return new Promise((resolve, reject) => {
-      socket.on("error", reject).once("close", reject);
-      socket.once("connect", () => resolve(socket));
-    });
-  }
+// The client holds on to a server that has fallen silent. It abandons a dial that times out with its socket open, which
+// keeps the process alive. And it leaves a connection only once the server has taken what is unsent, which a silent one
+// never does. It offers no way to its socket, but Node announces each new one, so they are ended from here.
 
-  /**
-   * The client abandons a dial that times out, with its socket open. That keeps the process alive, and if the server
-   * wakes and later drops the socket, the client takes it for the loss of the connection that it has made since.
-   */
-  override close(error?: Error): Promise<void> {
-    if (!this.connected) this.socket?.destroy();
-    return super.close(error);
-  }
-
-  /** The client would first wait for the server to take what is unsent, which a silent server never does. */
-  override disconnect(): void {
-    if (this.connected) void this.close();
-  }
+/** A client's latest. */
+interface Dial {
+  /** Its socket is the next to be made. Others come from listeners of messages, which run in the client's context. */
+  isDue: boolean;
+  socket?: Socket;
 }
 
-/** The client's `connect`, through the seam by which it takes a transport. It is internal, so the version is pinned. */
-export function connect(options: ConnectionOptions): Promise<NatsConnection> {
-  setTransportFactory({ factory: () => new LeavingTransport() });
-  return NatsConnectionImpl.connect(options);
+const dials = new AsyncLocalStorage<Dial>();
+
+subscribe("net.client.socket", (message) => {
+  const dial = dials.getStore();
+  if (!dial?.isDue) return;
+  dial.isDue = false;
+  dial.socket?.destroy();
+  dial.socket = (message as { socket: Socket }).socket;
+  allowSlowLink();
+});
+
+/** The client passes no options to its socket, which reads this default before the current call returns. */
+function allowSlowLink(): void {
+  const usualMs = getDefaultAutoSelectFamilyAttemptTimeout();
+  if (usualMs >= dialing.autoSelectFamilyAttemptTimeout) return;
+  setDefaultAutoSelectFamilyAttemptTimeout(dialing.autoSelectFamilyAttemptTimeout);
+  queueMicrotask(() => setDefaultAutoSelectFamilyAttemptTimeout(usualMs));
+}
+
+/** The client's `connect`, which leaves no socket behind. */
+export async function connectClient(options: ConnectionOptions): Promise<NatsConnection> {
+  const dial: Dial = { isDue: false };
+  const hangUp = () => dial.socket?.destroy();
+  /** Called just before each dial. Null leaves the choice of a server to the client. */
+  function reconnectToServer(): null {
+    dial.isDue = true;
+    return null;
+  }
+  const client = await dials.run(dial, connect, { ...options, reconnectToServer }).catch((error) => {
+    hangUp();
+    throw error;
+  });
+  void leaveSilentServers(client, dial);
+  void client.closed().then(hangUp);
+  return client;
+}
+
+async function leaveSilentServers(client: NatsConnection, dial: Dial): Promise<void> {
+  for await (const { type } of client.status()) {
+    const { socket } = dial;
+    // If nothing was unsent, the client has left by itself, and the socket is already that of its next dial.
+    if (type !== "staleConnection" || !socket || socket.connecting) continue;
+    // A TLS socket on top must end first. Its unsent bytes would otherwise fail when nobody listens for errors any more.
+    socket.emit("close", false);
+    socket.destroy();
+  }
 }

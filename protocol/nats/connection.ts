@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkServerIdentity, createSecureContext, type PeerCertificate } from "node:tls";
-import type { Authenticator, ConnectionOptions, NatsConnection, Status } from "nats";
+import type { Authenticator, ConnectionOptions, NatsConnection, Status } from "@nats-io/transport-node";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Tuning } from "../tuning.ts";
 import type { Broker } from "./address.ts";
-import { connectionFault, denied } from "./faults.ts";
+import { connectionFault, denialIn, denied } from "./faults.ts";
 
 export interface ConnectOptions {
   readonly broker: Broker;
@@ -35,12 +35,12 @@ export class Connection {
   /** The client library is loaded here, and so costs other commands nothing. */
   static async open(options: ConnectOptions, caller: Caller): Promise<Connection> {
     const { broker, tuning, startMs = 0, signal, onNotice } = options;
-    const { connect } = await import("./client.ts");
+    const { connectClient } = await import("./client.ts");
     const settings = await clientOptions(options, caller);
     const deadlineMs = performance.now() + startMs;
     for (let tries = 0; ; tries++) {
       try {
-        return new Connection(await connect(settings), options);
+        return new Connection(await connectClient(settings), options);
       } catch (error) {
         const fault = connectionFault(error, broker);
         if (fault.code !== "network" || performance.now() >= deadlineMs) throw fault;
@@ -83,19 +83,22 @@ export class Connection {
     for await (const status of this.client.status()) if (!this.closing) this.notice(status);
   }
 
-  private notice({ type, data, permissionContext }: Status): void {
+  private notice(status: Status): void {
     const { broker, tuning, onNotice } = this.options;
-    if (permissionContext) this.fail(denied(permissionContext));
-    else if (type === "disconnect" && this.online) {
+    const denial = status.type === "error" && denialIn(status.error);
+    if (denial) this.fail(denied(denial));
+    else if (status.type === "disconnect" && this.online) {
       this.online = false;
-      onNotice?.(`Lost the NATS server ${data}: it stopped, or cut this member off as a slow consumer. Reconnecting.`);
+      onNotice?.(
+        `Lost the NATS server ${status.server}: it stopped, or cut this member off as a slow consumer. Reconnecting.`,
+      );
       const message = `Lost NATS at ${broker.servers.join(", ")}, and no server returned within ${tuning.patienceMs / 1000} s (--patience).`;
       const delayMs = Math.min(tuning.patienceMs, 2 ** 31 - 1);
       this.givingUp = setTimeout(() => this.fail(new GaussipError("network", message)), delayMs);
-    } else if (type === "reconnect") {
+    } else if (status.type === "reconnect" && !this.online) {
       this.online = true;
       clearTimeout(this.givingUp);
-      onNotice?.(`Reconnected to the NATS server ${data}.`);
+      onNotice?.(`Reconnected to the NATS server ${status.server}.`);
     }
   }
 
@@ -113,7 +116,7 @@ async function clientOptions({ broker, tuning }: ConnectOptions, { name, inbox }
     ...(natsCreds ? { authenticator: await readCredentials(natsCreds) } : { token, user, pass: password }),
     tls: await tlsOptions(broker),
     noEcho: true,
-    // The client's own look-up would pass over the hosts file.
+    // The client would try a host's addresses in any order, and wait out the whole timeout on each.
     resolve: false,
     timeout: 5 * tuning.periodMs,
     maxReconnectAttempts: -1,
@@ -131,7 +134,7 @@ const readNamed = (path: string, flag: string): Promise<string> =>
   });
 
 async function readCredentials(path: string): Promise<Authenticator> {
-  const { credsAuthenticator } = await import("nats");
+  const { credsAuthenticator } = await import("@nats-io/transport-node");
   const text = await readNamed(path, "--nats-creds");
   const authenticator = credsAuthenticator(Buffer.from(`${text.replaceAll("\r", "")}\n`));
   try {

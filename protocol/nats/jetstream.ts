@@ -1,34 +1,37 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { JetStreamManager, JetStreamManagerOptions, NatsError } from "nats";
+import type { JetStreamManager } from "@nats-io/jetstream";
+import type { Kvm } from "@nats-io/kv";
 import { GaussipError } from "../../shared/errors.ts";
 import { Bucket } from "./bucket.ts";
 import { type Caller, Connection, type ConnectOptions } from "./connection.ts";
-import { denied } from "./faults.ts";
+import { apiCodeOf, denialIn, denied, hasNoResponders, isTimeout } from "./faults.ts";
 
 /** JetStream's own error codes. */
 const notEnabled = [10039, 10076];
 const tooFewServers = [10005, 10023, 10074];
 /** The cluster is electing a leader, or another member is making the same bucket or (10164) writing the same key. */
 const passing = [10004, 10008, 10009, 10058, 10118, 10164];
-const noResponders = "503";
 
 const fullReplicas = 3;
 /** A cluster that has just started may not know all its servers yet. */
 const placementTries = 5;
-
-const apiCodeOf = (error: unknown): number => (error as Partial<NatsError>).api_error?.err_code ?? 0;
 
 /** The way to JetStream, over a connection of its own, so that no frame waits behind a checkpoint. */
 export class JetStream {
   private readonly connection: Connection;
   private readonly options: ConnectOptions;
   private readonly manager: JetStreamManager;
+  private readonly buckets: Kvm;
 
   /** Where there is no JetStream for this login, the result says why. */
   static async open(options: ConnectOptions, caller: Caller): Promise<JetStream | string> {
+    const [{ jetstreamManager }, { Kvm }] = await Promise.all([import("@nats-io/jetstream"), import("@nats-io/kv")]);
     const connection = await Connection.open(options, caller);
-    const settings: JetStreamManagerOptions = { checkAPI: false, timeout: 4 * options.tuning.periodMs };
-    const jetStream = new JetStream(connection, options, await connection.client.jetstreamManager(settings));
+    const manager = await jetstreamManager(connection.client, {
+      checkAPI: false,
+      timeout: 4 * options.tuning.periodMs,
+    });
+    const jetStream = new JetStream(connection, options, manager, new Kvm(manager.jetstream()));
     try {
       const lack = await jetStream.persist(() => jetStream.lack(), options.signal);
       if (lack !== undefined) await connection.close();
@@ -39,15 +42,16 @@ export class JetStream {
     }
   }
 
-  private constructor(connection: Connection, options: ConnectOptions, manager: JetStreamManager) {
+  private constructor(connection: Connection, options: ConnectOptions, manager: JetStreamManager, buckets: Kvm) {
     this.connection = connection;
     this.options = options;
     this.manager = manager;
+    this.buckets = buckets;
   }
 
   /** A bucket that has not been made reads as empty. */
   async bucket(name: string): Promise<Bucket> {
-    const kv = await this.manager.jetstream().views.kv(name, { bindOnly: true });
+    const kv = await this.buckets.open(name);
     const { client } = this.connection;
     const payloadBytes = () => client.info?.max_payload ?? 0;
     return new Bucket({ name, kv, streams: this.manager.streams, payloadBytes, persist: this.persist.bind(this) });
@@ -58,8 +62,7 @@ export class JetStream {
     const { signal, tuning, onNotice } = this.options;
     const isCluster = (this.connection.client.info?.connect_urls?.length ?? 0) > 1;
     // Direct gets may be answered by a replica that lags.
-    const make = (replicas: number) =>
-      this.manager.jetstream().views.kv(name, { history: 1, replicas, allow_direct: false });
+    const make = (replicas: number) => this.buckets.create(name, { history: 1, replicas, allow_direct: false });
     await this.persist(async () => {
       for (let tries = isCluster ? placementTries : 1; tries > 0; tries--) {
         try {
@@ -84,11 +87,11 @@ export class JetStream {
       await this.manager.getAccountInfo();
       return undefined;
     } catch (error) {
-      const { code, permissionContext } = error as NatsError;
-      if (permissionContext) return `this login has no permission for ${permissionContext.subject}`;
+      const denial = denialIn(error);
+      if (denial) return `this login has no permission for ${denial.subject}`;
       if (notEnabled.includes(apiCodeOf(error))) return "it is not enabled for this login's account";
       const isOffered = !this.connection.online || this.connection.client.info?.jetstream;
-      if (code === noResponders && !isOffered) return "the server runs without --jetstream";
+      if (hasNoResponders(error) && !isOffered) return "the server runs without --jetstream";
       throw error;
     }
   }
@@ -103,11 +106,11 @@ export class JetStream {
       try {
         return await request();
       } catch (error) {
-        const { code, message, api_error, permissionContext } = error as NatsError;
-        if (permissionContext) throw denied(permissionContext);
+        const denial = denialIn(error);
+        if (denial) throw denied(denial);
         this.connection.failed.throwIfAborted();
-        const mayPass = api_error ? passing.includes(apiCodeOf(error)) : code === noResponders || code === "TIMEOUT";
-        if (!mayPass) throw new GaussipError("system", `${place} failed: ${api_error?.description ?? message}.`);
+        const mayPass = passing.includes(apiCodeOf(error)) || hasNoResponders(error) || isTimeout(error);
+        if (!mayPass) throw new GaussipError("system", `${place} failed: ${(error as Error).message}.`);
       }
       if (performance.now() > deadlineMs) {
         const seconds = tuning.patienceMs / 1000;

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Msg, MsgHdrs, PublishOptions } from "nats";
+import type { Msg, MsgHdrs, PublishOptions } from "@nats-io/transport-node";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { nameOf, peerIdSchema } from "../member.ts";
 import type { OpenTransport, Route, Transport, TransportListener } from "../transport.ts";
@@ -40,7 +40,7 @@ export function natsTransport(options: NatsTransportOptions): OpenTransport {
         "This --name is too long for a NATS subject, where each byte beyond ASCII takes three. Shorten it.",
       );
     }
-    const { headers } = await import("nats");
+    const { headers } = await import("@nats-io/transport-node");
     const connection = await Connection.open(options, { name: self });
     try {
       const transport = new NatsTransport(connection, self, listener, options, headers);
@@ -103,7 +103,7 @@ class NatsTransport implements Transport {
       throw new GaussipError("refused", message);
     }
     for (const subject of [subjects.to(this.self), subjects.all(), ...(listens ? [subjects.hello()] : [])]) {
-      client.subscribe(subject, { callback: (error, message) => error ?? this.receive(message) });
+      client.subscribe(subject, { callback: (error, message) => void (error ?? this.receive(message)) });
     }
     // A denial comes before the answer to the flush, but takes some turns of the queue to be told.
     await connection.flush().then(() => new Promise(setImmediate));

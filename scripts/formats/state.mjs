@@ -2,7 +2,9 @@ import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { connect } from "nats";
+import { jetstreamManager } from "@nats-io/jetstream";
+import { Kvm } from "@nats-io/kv";
+import { connect } from "@nats-io/transport-node";
 import { loadModel, startCoordinator, startNode, startStream } from "#built/index.js";
 import { startNatsServer } from "../nats-servers.mjs";
 import { predictionsOf } from "./models.mjs";
@@ -71,7 +73,7 @@ export async function recordJetStream() {
 
   const stop = await haltedFit({ listen: url });
   const client = await connect({ servers: url });
-  const { streams } = await client.jetstreamManager();
+  const { streams } = await jetstreamManager(client);
   async function keysIn(bucket) {
     const { state } = await streams.info(`KV_${bucket}`, { subjects_filter: ">" });
     return Object.keys(state.subjects).map((subject) => subject.slice(`$KV.${bucket}.`.length));
@@ -80,7 +82,7 @@ export async function recordJetStream() {
   await stop();
   for (const bucket of ["gaussip-fit-default", "gaussip-pool-default"]) {
     mkdirSync(`jetstream/${bucket}`, { recursive: true });
-    const entries = await client.jetstream().views.kv(bucket, { bindOnly: true });
+    const entries = await new Kvm(client).open(bucket);
     for (const key of await keysIn(bucket)) writeFileSync(`jetstream/${bucket}/${key}`, (await entries.get(key)).value);
   }
   const alone = await predictionsOf(await loadModel(url));

@@ -15,6 +15,10 @@ const loadPapa = (): typeof Papa => createRequire(import.meta.url)("papaparse");
 /** Cuts lines into records, which may span lines inside quotes, and records into cells. */
 export class RecordReader {
   private readonly delimiter: string;
+  /**
+   * Undocumented, so package.json pins the version. `Papa.parse` would build a streamer and a parser for each record,
+   * and drop a U+FEFF that starts one.
+   */
   private parser?: Papa.Parser;
 
   /** A space as the delimiter stands for any run of spaces and tabs. */

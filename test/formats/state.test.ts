@@ -1,5 +1,6 @@
 import { appendFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { connect } from "nats";
+import { Kvm } from "@nats-io/kv";
+import { connect } from "@nats-io/transport-node";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { loadModel, startCoordinator, startNode, startStream } from "../../index.ts";
@@ -120,7 +121,7 @@ describe.each(editions)("edition $number", ({ at, recorded, sites, copy, expectP
       const client = await connect({ servers: url });
       onTestFinished(() => client.close());
       const bucket = "gaussip-fit-default";
-      const entries = await client.jetstream().views.kv(bucket);
+      const entries = await new Kvm(client).create(bucket);
       for (const key of readdirSync(at(`jetstream/${bucket}`))) {
         await entries.put(key, readFileSync(at(`jetstream/${bucket}/${key}`)));
       }

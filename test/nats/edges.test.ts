@@ -1,16 +1,18 @@
 import { once } from "node:events";
-import { createServer } from "node:net";
+import { connect, createServer, getDefaultAutoSelectFamilyAttemptTimeout } from "node:net";
 import { dirname, join } from "node:path";
+import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { NatsFeed } from "../../node-agent/feeds/nats.ts";
 import { parseBroker } from "../../protocol/nats/address.ts";
 import { Connection } from "../../protocol/nats/connection.ts";
+import { JetStream } from "../../protocol/nats/jetstream.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { gaussip, shardFiles } from "../network/processes.ts";
 import { eventually } from "../protocol/transport-conformance.ts";
 import { range, scratch } from "../support/data.ts";
 import { natsServer, needsNats } from "../support/nats.ts";
-import { client, coordinator, jobFlags, node } from "./support.ts";
+import { client, coordinator, jobFlags, node, selfSigned } from "./support.ts";
 
 needsNats();
 const file = scratch();
@@ -27,15 +29,54 @@ test("a dial that gets no greeting leaves no socket", async () => {
   await closed;
 });
 
-test("a frozen server is left, though bytes for it are stuck", async () => {
-  const server = await natsServer();
-  const connection = await Connection.open({ ...optionsFor(server.url, quick), startMs: 30_000 }, { name: "a" });
+test.each(["nats", "tls"])("a frozen server is left, though bytes for it are stuck, over %s", async (scheme) => {
+  const tls = scheme === "tls" ? selfSigned(file) : undefined;
+  const server = await natsServer({ config: tls && `tls { cert_file: "${tls.cert}", key_file: "${tls.key}" }` });
+  const broker = parseBroker([`${scheme}://127.0.0.1:${server.port}`], "--join", { natsCa: tls?.cert });
+  const connection = await Connection.open({ broker, tuning: quick, startMs: 30_000 }, { name: "a" });
   onTestFinished(() => connection.close());
   server.kill("SIGSTOP");
   for (const _ of range(40)) connection.client.publish("anywhere", new Uint8Array(1e6));
   expect(await connection.flush()).toBe(false);
   server.kill("SIGCONT");
   await eventually(() => expect(connection.online).toBe(true));
+});
+
+test("closing in the middle of a dial leaves no socket", async () => {
+  const nats = await natsServer();
+  const connection = await Connection.open(optionsFor(nats.url), { name: "a" });
+  await nats.stop();
+  const silent = createServer().listen(nats.port, "127.0.0.1");
+  onTestFinished(() => void silent.close());
+  const [socket] = await once(silent, "connection");
+  await Promise.all([connection.close(), once(socket.resume(), "close")]);
+  expect(socket.destroyed).toBe(true);
+});
+
+test("the program's own sockets, and its default for them, are left alone", async () => {
+  const { url, port } = await natsServer();
+  const usualMs = getDefaultAutoSelectFamilyAttemptTimeout();
+  const [connection, other] = await Promise.all(["a", "b"].map((name) => Connection.open(optionsFor(url), { name })));
+  await other.close();
+  const opened = new Promise((resolve) => {
+    connection.client.subscribe("s", { callback: () => resolve(connect(port, "127.0.0.1")) });
+  });
+  await connection.flush();
+  (await client(url)).publish("s");
+  const socket = await opened;
+  onTestFinished(() => void socket.destroy());
+  await once(socket, "data");
+  expect(await connection.flush()).toBe(true);
+  await connection.close();
+  expect([socket.destroyed, getDefaultAutoSelectFamilyAttemptTimeout()]).toEqual([false, usualMs]);
+});
+
+test("an account without JetStream is told from a server without it", async () => {
+  const lackAt = (url) => JetStream.open(optionsFor(url), { name: "a" });
+  const config = "accounts { A { users: [{ user: a, password: b }] } }";
+  const { url } = await natsServer({ jetstream: true, config });
+  expect(await lackAt(url.replace("//", "//a:b@"))).toBe("it is not enabled for this login's account");
+  expect(await lackAt((await natsServer()).url)).toBe("the server runs without --jetstream");
 });
 
 test("a name that would overrun the server's control line is refused", async () => {
@@ -48,9 +89,9 @@ describe("a stored subject", () => {
   async function stored(lines) {
     const { url } = await natsServer({ jetstream: true });
     const sender = await client(url);
-    const { streams, consumers } = await sender.jetstreamManager();
+    const { streams, consumers } = await jetstreamManager(sender);
     await streams.add({ name: "s", subjects: ["s"] });
-    await Promise.all(lines.map((line) => sender.jetstream().publish("s", line)));
+    await Promise.all(lines.map((line) => jetstream(sender).publish("s", line)));
     const feed = await NatsFeed.open(optionsFor(`${url}/s`), "a", undefined);
     onTestFinished(() => feed.close());
     const read = [];
@@ -78,7 +119,7 @@ describe("a stored subject", () => {
     const { sender, streams, consumers, consumer, feed, reads } = await stored(["0", "1"]);
     await reads([0, 1]);
     await consumers.delete("s", (await consumer()).name);
-    await sender.jetstream().publish("s", "2");
+    await jetstream(sender).publish("s", "2");
     await reads([0, 1, 2]);
     await streams.delete("s");
     await eventually(() => expect(feed.read()).rejects.toThrow("stream not found"));

@@ -1,4 +1,6 @@
 import { readFileSync } from "node:fs";
+import { jetstreamManager } from "@nats-io/jetstream";
+import { Kvm } from "@nats-io/kv";
 import { describe, expect, test } from "vitest";
 import { loadModel } from "../../library/model.ts";
 import { gaussip, shardFiles } from "../network/processes.ts";
@@ -71,7 +73,7 @@ test("nodes that listen need no coordinator", async () => {
 
 test("a damaged entry in JetStream is refused", async () => {
   const { url } = await natsServer({ jetstream: true });
-  await (await (await client(url)).jetstream().views.kv("gaussip-fit-default")).put("lease", "rubbish");
+  await (await new Kvm(await client(url)).create("gaussip-fit-default")).put("lease", "rubbish");
   await expect(loadModel(url)).rejects.toThrow(/"lease" in the JetStream bucket gaussip-fit-default is damaged/);
 });
 
@@ -84,7 +86,7 @@ describe("the undisturbed model, bit for bit,", () => {
       out: file("server.gp"),
       onEvent: atStep(3, () => victim.kill()),
     });
-    const { streams } = await (await client(servers[0].url, { reconnect: false })).jetstreamManager();
+    const { streams } = await jetstreamManager(await client(servers[0].url, { reconnect: false }));
     const { cluster, config } = await eventually(async () => {
       const info = await streams.info("KV_gaussip-fit-default");
       expect(info.cluster.leader).toBeTruthy();

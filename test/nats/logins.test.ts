@@ -1,7 +1,7 @@
-import { execFileSync } from "node:child_process";
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
-import { nkeys } from "nats";
+import { nkeys } from "@nats-io/transport-node";
 import { describe, expect, test } from "vitest";
 import { diagnose } from "../../cli/doctor/index.ts";
 import { invite } from "../../library/members.ts";
@@ -15,7 +15,7 @@ import { freePorts } from "../../scripts/nats-servers.mjs";
 import { gaussip, shardFiles } from "../network/processes.ts";
 import { scratch } from "../support/data.ts";
 import { natsServer, needsNats } from "../support/nats.ts";
-import { coordinator, jobFlags, node } from "./support.ts";
+import { coordinator, jobFlags, node, selfSigned } from "./support.ts";
 
 const file = scratch();
 const shards = shardFiles(file, 2);
@@ -88,8 +88,14 @@ describe("against a server", () => {
   test("a credentials file logs in, whatever its line ends", async () => {
     const [operator, account, user] = [nkeys.createOperator(), nkeys.createAccount(), nkeys.createUser()];
     const base64 = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
-    const jwt = (issuer, subject, nats) => {
-      const claims = { iat: 1, iss: issuer.getPublicKey(), sub: subject.getPublicKey(), nats: { ...nats, version: 2 } };
+    const jwt = (issuer, subject, nats, exp = undefined) => {
+      const claims = {
+        iat: 1,
+        exp,
+        iss: issuer.getPublicKey(),
+        sub: subject.getPublicKey(),
+        nats: { ...nats, version: 2 },
+      };
       const signed = `${base64({ typ: "JWT", alg: "ed25519-nkey" })}.${base64(claims)}`;
       return `${signed}.${Buffer.from(issuer.sign(Buffer.from(signed))).toString("base64url")}`;
     };
@@ -105,13 +111,20 @@ describe("against a server", () => {
     await expect(logIn(url, { natsCreds: creds(nkeys.createUser()) })).rejects.toThrow("check the credentials file");
     await expect(logIn(url, { natsCreds: shards[0] })).rejects.toThrow("is no NATS credentials file");
     await expect(logIn(url, { natsCreds: file("absent") })).rejects.toThrow("Cannot read the file of --nats-creds");
+
+    const brief = jwt(account, user, { type: "user", ...limits }, Math.ceil(Date.now() / 1000) + 3);
+    const natsCreds = file(
+      "brief.creds",
+      readFileSync(creds(user), "utf8").replace(token, block("NATS USER JWT", brief)),
+    );
+    const broker = parseBroker([url], "--join", { natsCreds });
+    const { failed } = await Connection.open({ broker, tuning: networkPresets.lan }, { name: "test" });
+    await once(failed, "abort");
+    expect(failed.reason).toMatchObject({ code: "refused", message: expect.stringContaining("credentials") });
   });
 
   test("tls:// checks the server's certificate and name, and never falls back to plain text", async () => {
-    const [cert, key] = [file("cert.pem"), file("key.pem")];
-    const request =
-      "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
-    execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+    const { cert, key } = selfSigned(file);
     const { port } = await natsServer({
       config: `tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${cert}", verify: true }`,
     });

@@ -1,5 +1,7 @@
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
-import { connect } from "nats";
+import { jetstreamManager } from "@nats-io/jetstream";
+import { connect } from "@nats-io/transport-node";
 import { onTestFinished } from "vitest";
 import { startCoordinator } from "../../library/coordinator.ts";
 import { startNode } from "../../library/node.ts";
@@ -41,7 +43,16 @@ export async function client(servers, options = {}) {
 }
 
 export async function keysIn(url, bucket) {
-  const { streams } = await (await client(url)).jetstreamManager();
+  const { streams } = await jetstreamManager(await client(url));
   const { state } = await streams.info(`KV_${bucket}`, { subjects_filter: ">" });
   return Object.keys(state.subjects ?? {}).map((subject) => subject.slice(`$KV.${bucket}.`.length));
+}
+
+/** A certificate for 127.0.0.1, and its key. */
+export function selfSigned(file) {
+  const [cert, key] = [file("cert.pem"), file("key.pem")];
+  const request =
+    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+  execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], { stdio: "ignore" });
+  return { cert, key };
 }

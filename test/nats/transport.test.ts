@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createConnection, createServer } from "node:net";
-import { connect } from "nats";
+import { connect } from "@nats-io/transport-node";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parseBroker } from "../../protocol/nats/address.ts";
 import { natsTransport } from "../../protocol/nats/transport.ts";

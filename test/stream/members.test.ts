@@ -1,6 +1,7 @@
 import { appendFileSync, readFileSync, renameSync } from "node:fs";
 import { Readable } from "node:stream";
-import { connect } from "nats";
+import { jetstream, jetstreamManager } from "@nats-io/jetstream";
+import { connect } from "@nats-io/transport-node";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { fit, loadModel, startStream } from "../../index.ts";
 import { invite } from "../../library/members.ts";
@@ -169,7 +170,7 @@ describe("NATS", () => {
 
   test("from JetStream, a node that is killed loses no reading and doubles none", async (context) => {
     const { url, client } = await publisher({ jetstream: true });
-    await (await client.jetstreamManager()).streams.add({ name: "readings", subjects: ["sensors.>"] });
+    await (await jetstreamManager(client)).streams.add({ name: "readings", subjects: ["sensors.>"] });
     const flags = [
       "--follow",
       `${url}/sensors.a`,
@@ -183,7 +184,7 @@ describe("NATS", () => {
     const start = () => gaussip(context, "node", jobFlags, ...flags, "--publish-every", 0.02);
     const rows = wave(600, 1);
     const send = async (some) => {
-      for (const row of some) for (const to of "ab") await client.jetstream().publish(`sensors.${to}`, row.join());
+      for (const row of some) for (const to of "ab") await jetstream(client).publish(`sensors.${to}`, row.join());
     };
     await send(rows.slice(0, 100));
     const doomed = start();
