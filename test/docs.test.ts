@@ -55,13 +55,15 @@ const otherPrograms =
 const ofOthers = ["--ignore-scripts", "--jetstream"];
 
 function faultsInFlags(text) {
+  // An option that the reader is told to declare is not there yet.
+  const declared = [...text.matchAll(/^```ts\n([a-z]+): \{\n {2}schema: /gm)].map(([, name]) => `--${name}`);
   const own = text
     .split("\n")
     .map((line) => line.replace(/`[^`]*`/g, (span) => (otherPrograms.test(span) ? "" : span)));
   return own
     .filter((line) => !otherPrograms.test(line.replace(/`[^`]*`/g, "")))
     .flatMap(flagsIn)
-    .filter((flag) => !flags.has(flag) && !ofScripts.includes(flag) && !ofOthers.includes(flag))
+    .filter((flag) => !flags.has(flag) && ![...ofScripts, ...ofOthers, ...declared].includes(flag))
     .map((flag) => `no flag ${flag}`);
 }
 

@@ -74,7 +74,8 @@ export async function configFrom(options: StreamSettings): Promise<StreamConfig 
 
 /** @internal */
 export function paceOf(options: StreamSettings, { periodMs }: Tuning) {
-  const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(streaming, options);
+  const pace = { publishEvery: streaming.publishEvery, refresh: streaming.refresh };
+  const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(pace, options);
   return { everyMs: 1000 * publishEvery, refreshMs: 1000 * refresh };
 }
 
