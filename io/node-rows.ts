@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import { LocalHost } from "../node-agent/host.ts";
-import type { RunOptions, SharpeningOptions } from "../options/types.ts";
+import type { NodeRowsOptions, RunOptions } from "../options/types.ts";
 import { noteUnusedRows } from "../predict/results.ts";
 import { type Cells, encodeInputs } from "../shared/encoding.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
@@ -20,7 +20,7 @@ export interface Nodes extends Pick<Federation, "sum"> {
 }
 
 /** Reaches the live nodes that `join` names. */
-export type JoinNodes = (options: SharpeningOptions) => Promise<Nodes>;
+export type JoinNodes = (options: NodeRowsOptions) => Promise<Nodes>;
 
 /** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. */
 export class NodeRows {
@@ -31,7 +31,7 @@ export class NodeRows {
   readonly #absent = new Set<string>();
 
   /** Undefined if the options name no rows. */
-  static async open(model: ModelData, options: SharpeningOptions, joinNodes: JoinNodes): Promise<NodeRows | undefined> {
+  static async open(model: ModelData, options: NodeRowsOptions, joinNodes: JoinNodes): Promise<NodeRows | undefined> {
     const { spec } = model;
     const { data, join } = options;
     if (data !== undefined && join !== undefined) throw inputError("Give the rows by --data or by --join, not both.");
@@ -104,7 +104,7 @@ function absentAmong(trained: readonly string[], answered: readonly string[]): s
   return trained.filter((id) => !answered.includes(id) && !renamed.has(stem(id)));
 }
 
-function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): number {
+function neighborCount({ spec }: ModelData, { neighbors }: NodeRowsOptions): number {
   if (neighbors === undefined) return neighborsToPredict(spec);
   if (methods[spec.method].local !== "nearest") {
     throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
@@ -112,7 +112,7 @@ function neighborCount({ spec }: ModelData, { neighbors }: SharpeningOptions): n
   return neighbors;
 }
 
-async function openFiles(options: SharpeningOptions): Promise<Nodes> {
+async function openFiles(options: NodeRowsOptions): Promise<Nodes> {
   const threads = threadCount(options);
   const host = new LocalHost(await openShards(options).catch(rethrowRevived), { threads, allowPrediction: true });
   const federation = new LocalFederation(host, 2 * threads);

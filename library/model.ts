@@ -11,12 +11,12 @@ import type {
   EvaluateOptions,
   JointOptions,
   LoadOptions,
+  NodeRowsOptions,
   PredictOptions,
   ReadingOptions,
   ReportOptions,
   Rows,
   RunOptions,
-  SharpeningOptions,
 } from "../options/types.ts";
 import { axesOf } from "../predict/axes.ts";
 import type { Description } from "../predict/description.ts";
@@ -109,7 +109,7 @@ export class Model {
   /** Keeps whatever training rows the options name open while the work lasts. */
   async #onRows<Result>(
     rows: Rows,
-    options: SharpeningOptions,
+    options: NodeRowsOptions,
     work: (run: PredictionRun, table: Table) => Promise<Result>,
   ): Promise<Result> {
     const nodeRows = await NodeRows.open(this.#data, options, joinNodes);

@@ -36,7 +36,7 @@ export interface HttpOptions {
   readonly maxRows?: number;
 }
 
-export interface ServeOptions extends HttpOptions, SharpeningOptions {}
+export interface ServeOptions extends HttpOptions, NodeRowsOptions {}
 
 export interface SampleOptions {
   readonly samples?: number;
@@ -62,15 +62,15 @@ export interface MergeOptions extends RunOptions {
 
 export interface LoadOptions extends RunOptions, NatsOptions {}
 
-export interface EvaluateOptions extends SharpeningOptions {}
+export interface EvaluateOptions extends NodeRowsOptions {}
 
-export interface PredictOptions extends SharpeningOptions, SampleOptions {}
+export interface PredictOptions extends NodeRowsOptions, SampleOptions {}
 
 export interface JointOptions extends ReadingOptions {
   readonly latent?: number;
 }
 
-export interface ReportOptions extends SharpeningOptions {
+export interface ReportOptions extends NodeRowsOptions {
   readonly test?: Rows;
 }
 
@@ -146,7 +146,7 @@ export interface DataOptions extends HoldingOptions {
 
 type LiveOptions = Pick<NetworkOptions, "join" | "network" | "patience" | "insecure" | "invite" | "state" | "ca">;
 
-export interface SharpeningOptions extends Partial<DataOptions>, LiveOptions, NatsOptions {
+export interface NodeRowsOptions extends Partial<DataOptions>, LiveOptions, NatsOptions {
   readonly neighbors?: number;
 }
 
