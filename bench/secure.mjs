@@ -3,10 +3,10 @@
 
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
+import { CollapsedEvaluator } from "#built/shared/engines/inducing/evaluator.js";
 import { parseJob } from "#built/shared/job/parse.js";
 import { seededRandom } from "#built/shared/numerics/random.js";
-import { Evaluator } from "#built/training/evaluator.js";
-import { makePlan } from "#built/training/plan.js";
+import { planOf } from "./gaussip/start.mjs";
 import { coordinator, member } from "./members.mjs";
 
 const [nodes, size, inputs, rowsPerNode] = [10, 256, 8, Number(process.argv[2] ?? 100_000)];
@@ -33,7 +33,7 @@ async function cluster(secure) {
     const train = (federation, traffic) => new Promise((finish) => resolve({ federation, traffic, finish }));
     members.push(coordinator({ nodes, onLoss: "wait", secure }, join, train).catch(reject));
   });
-  const { start, rows } = await makePlan(job, federation, () => {});
+  const { start, rows } = await planOf(job, federation);
   const costs = { summary: [], gradient: [] };
   async function sum(query) {
     const [startedMs, bytes] = [performance.now(), traffic.sent + traffic.received];
@@ -42,7 +42,7 @@ async function cluster(secure) {
     return result;
   }
   const end = () => Promise.all([finish(), ...members]);
-  return { costs, end, evaluate: () => new Evaluator({ sum }, rows).evaluate(start) };
+  return { costs, end, evaluate: () => new CollapsedEvaluator({ sum }, rows).evaluate(start) };
 }
 
 const [plain, secure] = [await cluster(false), await cluster(true)];

@@ -1,5 +1,6 @@
 import { dataOf } from "../library/model.ts";
 import type { FitResult } from "../library/result.ts";
+import { engineOf } from "../shared/engines/index.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { showKernel } from "../shared/kernels/format.ts";
 import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
@@ -18,10 +19,12 @@ function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
 
 /** The kernel and the likelihood, or each expert's own, and any scores on rows held out. */
 export function learnedRows({ spec, training: { holdout } }: ModelData): string[][] {
-  const experts = spec.experts?.map(({ shard, kernel, noise }) => [
-    shard,
-    `${showKernel(kernel, spec.frame)}, noise ${formatNumber(noise)}`,
-  ]);
+  const experts = engineOf(spec)
+    .outline?.(spec)
+    .experts?.map(({ shard, kernel, noise }) => [
+      shard,
+      `${showKernel(kernel, spec.frame)}, noise ${formatNumber(noise)}`,
+    ]);
   const scores = Object.entries(holdout ?? {}).flatMap(([name, value]) =>
     typeof value === "number" ? (name === "rows" ? plural(value, "row") : `${name} ${formatNumber(value)}`) : [],
   );

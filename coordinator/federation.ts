@@ -2,7 +2,8 @@ import type { Failure, OfferedShard, Stamp, Verdict } from "../protocol/messages
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
-import { fractionRead, type Query } from "../shared/queries/index.ts";
+import { isKept } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import { listNames } from "../shared/text.ts";
 import { Quorum, type QuorumParts } from "./quorum.ts";
 import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
@@ -36,7 +37,7 @@ export class NetworkFederation implements Federation {
 
   async sum(query: Query): Promise<Sum> {
     const { term, lineage, policy, summing, roster, signal } = this.parts;
-    const mayStandIn = this.standIns && query.kind === "summary" && fractionRead(query) === 1;
+    const mayStandIn = this.standIns && isKept(query);
     for (;;) {
       const asked = await this.quorum.call();
       const round = ++this.rounds;

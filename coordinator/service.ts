@@ -3,7 +3,8 @@ import { type Effects, type Machine, type PeerEvent, send } from "../protocol/ma
 import type { MessageOf, Verdict } from "../protocol/messages.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { assert, GaussipError } from "../shared/errors.ts";
-import type { Query } from "../shared/queries/index.ts";
+import { kindOf, specOf } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import type { Spec } from "../shared/spec.ts";
 import type { NetworkFederation } from "./federation.ts";
 
@@ -53,7 +54,7 @@ export class Inquiries implements Machine<InquiriesEvent, InquiriesEffect> {
     const known = this.cases.get(client);
     if (known && known.number >= number) return known.answer;
     if (!this.spec) return answer("training");
-    if (query.kind !== "prediction" || !isDeepStrictEqual(query.spec, this.spec)) {
+    if (kindOf(query).reveals !== "rows" || !isDeepStrictEqual(specOf(query), this.spec)) {
       return answer({ code: "input", message: "The coordinator serves another model. Give the file that it wrote." });
     }
     this.cases.delete(client);

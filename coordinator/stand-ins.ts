@@ -3,7 +3,7 @@ import type { Peer } from "../protocol/peer.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { silenceMs } from "../protocol/tuning.ts";
 import type { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
-import type { Query } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 
 /** Answers a query from a kept summary, off the event loop. Undefined for a query that no summary can answer. */
 export type AnswerAsStandIn = (kept: KeptSummary, query: Query) => Promise<Float64Array | undefined>;

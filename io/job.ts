@@ -1,10 +1,10 @@
 import { firstGiven } from "../options/given.ts";
 import type { JobOptions, RunOptions } from "../options/types.ts";
 import { inputError } from "../shared/errors.ts";
-import { idleOptions } from "../shared/job/idle.ts";
 import { type Job, jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { parseJob } from "../shared/job/parse.ts";
+import { idleOptions } from "../shared/job/refusals.ts";
 import type { TableOptions } from "../table/index.ts";
 import { checkBeforeAsking } from "../training/early-checks.ts";
 import { notifier } from "./events.ts";

@@ -1,14 +1,14 @@
 import { basename } from "node:path";
 import { LocalHost } from "../node-agent/host.ts";
-import type { NodeRowsOptions, RunOptions } from "../options/types.ts";
+import type { NodeRowsOptions } from "../options/types.ts";
 import { noteUnusedRows } from "../predict/results.ts";
 import { type Cells, encodeInputs } from "../shared/encoding.ts";
+import type { LocalPrediction } from "../shared/engines/engine.ts";
+import { engineOf } from "../shared/engines/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import { faultInSharpening } from "../shared/local/misfits.ts";
-import { neighborsToPredict } from "../shared/local/neighborhood.ts";
-import { methods } from "../shared/methods.ts";
+import { faultInLocalPrediction } from "../shared/job/refusals.ts";
 import { LocalFederation } from "../training/local-federation.ts";
 import { notifier } from "./events.ts";
 import { threadCount } from "./machine.ts";
@@ -26,32 +26,35 @@ export type JoinNodes = (options: NodeRowsOptions) => Promise<Nodes>;
 export class NodeRows {
   readonly #model: ModelData;
   readonly #nodes: Nodes;
-  readonly #neighbors: number;
-  readonly #options: RunOptions;
+  readonly #local: LocalPrediction;
+  readonly #options: NodeRowsOptions;
   readonly #absent = new Set<string>();
 
   /** Undefined if the options name no rows. */
   static async open(model: ModelData, options: NodeRowsOptions, joinNodes: JoinNodes): Promise<NodeRows | undefined> {
     const { spec } = model;
-    const { data, join } = options;
+    const { data, join, neighbors } = options;
     if (data !== undefined && join !== undefined) throw inputError("Give the rows by --data or by --join, not both.");
     if (data === undefined && join === undefined) {
-      const stray = options.splitBy !== undefined ? "--split-by" : options.neighbors !== undefined && "--neighbors";
+      const stray = options.splitBy !== undefined ? "--split-by" : neighbors !== undefined && "--neighbors";
       if (stray) throw inputError(`${stray} concerns the nodes' rows. Give --data or --join too.`);
       noteUnusedRows(model, notifier(options));
       return undefined;
     }
-    const fault = faultInSharpening(spec.likelihood.kind, spec.basis.kind, join === undefined ? "--data" : "--join");
-    if (fault) throw inputError(fault);
-    const neighbors = neighborCount(model, options);
+    const fault = faultInLocalPrediction(model.job, join === undefined ? "--data" : "--join");
+    const local = engineOf(spec).local?.(spec);
+    if (fault || !local) throw inputError(fault ?? "This model predicts from its file alone.");
+    if (neighbors !== undefined && !local.takesNeighbors) {
+      throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
+    }
     const open = join === undefined ? openFiles : joinNodes;
-    return new NodeRows(model, await open(options), neighbors, options);
+    return new NodeRows(model, await open(options), local, options);
   }
 
-  private constructor(model: ModelData, nodes: Nodes, neighbors: number, options: RunOptions) {
+  private constructor(model: ModelData, nodes: Nodes, local: LocalPrediction, options: NodeRowsOptions) {
     this.#model = model;
     this.#nodes = nodes;
-    this.#neighbors = neighbors;
+    this.#local = local;
     this.#options = options;
   }
 
@@ -60,20 +63,16 @@ export class NodeRows {
     return [...this.#absent].sort();
   }
 
-  /** The total evidence on the chosen rows. */
+  get mostPoints(): number {
+    return this.#local.mostPoints;
+  }
+
+  /** The total of what the nodes' rows say of the chosen ones. */
   async ask(cells: Cells, chosen: Int32Array): Promise<Float64Array> {
     if (chosen.length === 0) return new Float64Array();
     this.#options.signal?.throwIfAborted();
-    const { spec } = this.#model;
-    const points = encodeInputs(spec.frame, cells, chosen).data;
-    const neighbors = this.#neighbors;
-    const { total, cohort } = await this.#nodes.sum({
-      kind: "prediction",
-      spec,
-      count: chosen.length,
-      points,
-      neighbors,
-    });
+    const points = encodeInputs(this.#model.spec.frame, cells, chosen);
+    const { total, cohort } = await this.#nodes.sum(this.#local.query(points, this.#options.neighbors));
     this.#noteAbsences(cohort.live);
     return total;
   }
@@ -102,14 +101,6 @@ function absentAmong(trained: readonly string[], answered: readonly string[]): s
   const stem = (id: string) => basename(id).replace(/(\.[a-z]+)+$/i, "");
   const renamed = new Set(answered.filter((id) => !trained.includes(id)).map(stem));
   return trained.filter((id) => !answered.includes(id) && !renamed.has(stem(id)));
-}
-
-function neighborCount({ spec }: ModelData, { neighbors }: NodeRowsOptions): number {
-  if (neighbors === undefined) return neighborsToPredict(spec);
-  if (methods[spec.method].local !== "nearest") {
-    throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
-  }
-  return neighbors;
 }
 
 async function openFiles(options: NodeRowsOptions): Promise<Nodes> {

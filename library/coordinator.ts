@@ -8,7 +8,8 @@ import { Trust } from "../member/trust.ts";
 import { checkOptions } from "../options/calls.ts";
 import type { CoordinatorOptions } from "../options/types.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
-import { faultInSharpening } from "../shared/local/misfits.ts";
+import { decodeJob } from "../shared/formats/job.ts";
+import { faultInLocalPrediction } from "../shared/job/refusals.ts";
 import type { Watch } from "../web/watch.ts";
 import { watch, whileWatched } from "../web/watch.ts";
 import { type FitResult, fitResult } from "./result.ts";
@@ -33,8 +34,8 @@ async function start(options: CoordinatorOptions, onModel: Watch["onModel"]) {
   }
   const settings = networkSettings(options);
   const draft = await (options.shards === undefined ? draftManifest(options) : draftPool(options, settings));
-  const { likelihood = "gaussian", basis = "inducing" } = options;
-  const fault = options.serve && faultInSharpening(likelihood, basis, "--serve");
+
+  const fault = options.serve && faultInLocalPrediction(decodeJob(draft.job), "--serve");
   if (fault) throw inputError(fault);
   const trust = await Trust.of(options, "coordinator");
   const transport = transportFor(options, settings, trust);

@@ -8,6 +8,7 @@ import { decodeSummary, type SummaryFile } from "../shared/formats/summary-file.
 import type { Job } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
+import { specOf } from "../shared/queries/index.ts";
 import { type FitResult, fitResult } from "./result.ts";
 import { fileOf, type Summary } from "./summary.ts";
 
@@ -57,6 +58,6 @@ function checkSameJob([a, b]: SummaryFile[], names: string[]): void {
   const keys = Object.keys({ ...a.job, ...b.job }) as (keyof Job)[];
   const key = keys.find((option) => differ(a.job[option], b.job[option]));
   if (!key && !differ(a.query, b.query)) return;
-  const how = key ? flagOf(key) : a.query.kind === "summary" ? "--model" : "inputs, the order of --bounds or --model";
+  const how = key ? flagOf(key) : specOf(a.query) ? "--model" : "inputs, the order of --bounds or --model";
   throw inputError(`${names.join(" and ")} are from different jobs: they differ in ${how}. Summarize all sites alike.`);
 }

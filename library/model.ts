@@ -21,12 +21,12 @@ import type {
 import { axesOf } from "../predict/axes.ts";
 import type { Description } from "../predict/description.ts";
 import { gridOf } from "../predict/grid.ts";
+import { describe } from "../predict/inspect.ts";
 import { jointPosterior, predictColumns, predictCsv, score } from "../predict/results.ts";
 import type { PredictionRun } from "../predict/stream.ts";
 import type { JointPosterior, Predictions } from "../predict/types.ts";
 import { isNatsUrl } from "../protocol/nats/address.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { describe } from "../shared/formats/description.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
 import type { Scores } from "../shared/scores.ts";
 import { type Table, writeFileAtomically } from "../table/index.ts";

@@ -9,15 +9,16 @@ import { checkOptions } from "../options/calls.ts";
 import * as schemas from "../options/declarations.ts";
 import { checkValue } from "../options/given.ts";
 import type { JobOptions, SiteRows, SummarizeOptionsWith } from "../options/types.ts";
+import { engineFor, engineOf, refusalOf } from "../shared/engines/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { takesOneRound } from "../shared/features/options.ts";
-import { isOneRound } from "../shared/features/posterior.ts";
 import type { ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { encodeSummary, type SummaryFile } from "../shared/formats/summary-file.ts";
 import type { Job } from "../shared/job/job.ts";
+import { isPrivate } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import { writeFileAtomically } from "../table/index.ts";
-import { reportRows, setUpRound } from "../training/index.ts";
+import { queryWithoutNetwork } from "../training/survey.ts";
 import { type Model, modelData } from "./model.ts";
 
 export type SummarizeOptions = SummarizeOptionsWith<Model>;
@@ -61,7 +62,8 @@ export async function summarize(options: SummarizeOptions): Promise<Summary> {
 
 async function summarizeUnderJob(options: SummarizeOptions): Promise<SummaryFile> {
   const job = await resolveJob(options as JobOptions);
-  if (!takesOneRound(job)) {
+  const { oneRound } = engineFor(job);
+  if (!oneRound) {
     throw inputError(
       "Without a network there is one round only. Give --basis spline, fourier, lattice or quadrature, for one " +
         "target under one level of Gaussian noise; or give a trained --model.",
@@ -71,11 +73,7 @@ async function summarizeUnderJob(options: SummarizeOptions): Promise<SummaryFile
   if (job.holdout !== undefined || job.holdoutBy !== undefined) {
     throw inputError("Scoring rows held out takes a second round. Leave out --holdout, and evaluate the merged model.");
   }
-  return answerOnce(
-    job,
-    options,
-    async (shards) => (await setUpRound(job, shards, undefined, notifier(options))).query,
-  );
+  return answerOnce(job, options, (shards) => queryWithoutNetwork(job, oneRound, shards, notifier(options)));
 }
 
 /** In the terms of a model's own summary, so that the two add. @internal */
@@ -85,31 +83,25 @@ export function summarizeFor({ job, spec }: ModelData, options: SiteRows): Promi
       "A private model takes no more rows. Summarize them under its job, and merge all summaries again.",
     );
   }
-  if (job.likelihood !== "gaussian") {
-    throw inputError(
-      `A ${job.likelihood} model needs several passes over all rows, so one summary cannot serve it. Fit it again.`,
-    );
-  }
-  const query: SummaryFile["query"] = isOneRound(spec)
-    ? { kind: "statistics", frame: spec.frame, mean: spec.mean, basis: spec.basis }
-    : { kind: "summary", spec, fraction: 1, whitenTiles: true };
-  return answerOnce(job, options, async () => query);
+  const { singlePass } = engineOf(spec);
+  if (singlePass) return answerOnce(job, options, () => singlePass.query(spec));
+  throw inputError(refusalOf(job, "summary") ?? `A ${spec.method} model takes no more rows. Fit it again.`);
 }
 
 async function answerOnce(
   job: Job,
   options: SummarizeOptions,
-  ask: (shards: readonly ShardInfo[]) => Promise<SummaryFile["query"]>,
+  ask: (shards: readonly ShardInfo[]) => Query,
 ): Promise<SummaryFile> {
   if ([options.data ?? []].flat().length === 0)
     throw inputError("There is no data. Give at least one file, or columns by name.");
   const host = await openHost(nameOf(options.data), options, await sitePolicyFrom(options));
   try {
     const [shard] = host.shards;
-    const query = await ask(host.shards);
+    const query = ask(host.shards);
     const reply = await host.answer(shard.id, query, options.signal);
-    if (query.kind === "statistics") reportRows(query, reply, notifier(options));
-    const fingerprint = query.kind === "release" ? createHash("sha256").update(reply).digest("hex") : shard.fingerprint;
+    if (!isPrivate(query)) engineFor(job).oneRound?.report(query, reply, notifier(options));
+    const fingerprint = isPrivate(query) ? createHash("sha256").update(reply).digest("hex") : shard.fingerprint;
     return { job, query, fingerprint, reply };
   } finally {
     await host.close();

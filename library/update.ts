@@ -6,6 +6,7 @@ import { checkOptions } from "../options/calls.ts";
 import type { SiteRows, UpdateOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
+import { specOf } from "../shared/queries/index.ts";
 import { expandPaths, openTable } from "../table/index.ts";
 import { type Model, modelData } from "./model.ts";
 import { type FitResult, fitResult } from "./result.ts";
@@ -24,7 +25,7 @@ async function addRows(model: Model | string, options: UpdateOptions): Promise<F
   // A stored job is not checked again, lest a later release's stricter rules lock out its model.
   const job = { ...before.job, steps };
   const { query, fingerprint, reply } = await summarizeFor(before, options);
-  if (query.kind === "summary" && options.steps !== undefined && job.steps !== 0) {
+  if (specOf(query) && options.steps !== undefined && job.steps !== 0) {
     throw inputError("This model's values cannot be learned without the old rows. Leave out --steps, or fit again.");
   }
   const { cohort, shardRows = [], fingerprints = [] } = before.training;

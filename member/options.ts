@@ -8,11 +8,11 @@ import { nameSchema } from "../protocol/member.ts";
 import { checkSiteCount } from "../protocol/secure/aggregator.ts";
 import { formatAddress, parseAddress } from "../protocol/transports/address.ts";
 import { networkPresets, type Tuning } from "../protocol/tuning.ts";
+import { engineFor } from "../shared/engines/index.ts";
 import { inputError } from "../shared/errors.ts";
-import { takesOneRound } from "../shared/features/options.ts";
 import { digestOfJob, encodeJob } from "../shared/formats/job.ts";
-import { hasNoEffect } from "../shared/job/idle.ts";
 import type { Job } from "../shared/job/job.ts";
+import { hasNoEffect } from "../shared/job/refusals.ts";
 import { type NatsSettings, natsSettings } from "./nats-options.ts";
 
 export const coordinatorName = "coordinator";
@@ -77,7 +77,7 @@ export async function draftManifest(options: JobOptions & Partial<QuorumOptions>
 
 function idleQuorumOptions(job: Job, onLoss: string, given: { minNodes?: number; replicas?: number }): string[] {
   const needsAll = (onLoss === "wait" || onLoss === "fail") && `--on-loss ${onLoss} needs every node`;
-  const keepsNone = takesOneRound(job)
+  const keepsNone = engineFor(job).oneRound
     ? `--basis ${job.basis} takes one round, and keeps no summaries`
     : onLoss !== "stand-in" && "copies of summaries serve only --on-loss stand-in";
   return [

@@ -11,7 +11,7 @@ import { decodeContainer, encodeContainer, type Format } from "../shared/formats
 import { decodeJob } from "../shared/formats/job.ts";
 import { kinds } from "../shared/formats/kinds.ts";
 import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
-import { canStandIn } from "../shared/stand-in.ts";
+import { canStandIn } from "../shared/queries/index.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import {
   askStandIn,

@@ -5,9 +5,8 @@ import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts";
 import { limits } from "../shared/limits.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
-import { mostRows } from "../shared/privacy/release.ts";
-import { columnsRead, type Query, type RowQuery, revealsRows } from "../shared/queries/index.ts";
-import { packLevels } from "../shared/queries/levels.ts";
+import { columnsRead, isPrivate, kindOf } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import type { Part } from "../shared/rows.ts";
 import { fixedParts, taperedParts } from "./parts.ts";
 import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
@@ -15,7 +14,7 @@ import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
 
 export interface AnswerTask {
-  readonly query: RowQuery;
+  readonly query: Query;
   readonly shard: string;
   readonly loaded: LoadedRows;
   readonly part: Part;
@@ -87,20 +86,19 @@ export class LocalHost implements ShardHost {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
     this.#releases.refuseIfExact(query);
-    if (revealsRows(query) && !this.#allowsPrediction) {
+    const kind = kindOf(query);
+    if (kind.reveals === "rows" && !this.#allowsPrediction) {
       const reason = "Predictions from this node's rows would reveal nearby targets";
-      throw new GaussipError("refused", `${reason}. Its site can list "prediction" under queries in its --policy.`);
+      throw new GaussipError("refused", `${reason}. Its site can list "${kind.name}" under queries in its --policy.`);
     }
-    if (query.kind === "levels") return packLevels(query, await shard.countValues(query.column, limits.levels));
-    if (query.kind !== "release") return this.#compute(shard, query, signal);
+    if ("column" in kind)
+      return kind.answerFromCounts(query, await shard.countValues(kind.column(query), limits.levels));
+    if (!isPrivate(query)) return this.#compute(shard, query, signal);
     return this.#releases.answer(shard.info, query, concealment, (own) => this.#compute(shard, own, signal));
   }
 
-  async #compute(shard: Shard, query: RowQuery, signal: AbortSignal | undefined): Promise<Float64Array> {
+  async #compute(shard: Shard, query: Query, signal: AbortSignal | undefined): Promise<Float64Array> {
     const loaded = await shard.load(columnsRead(query), signal);
-    if (query.kind === "release" && loaded.rows > mostRows) {
-      throw new GaussipError("input", `A private release takes ${mostRows} rows at most. Split them among more nodes.`);
-    }
     const { threads } = this.#pool;
     return this.#cut(query, loaded.rows, threads)
       .map((part) => this.#pool.run({ query, shard: shard.info.id, loaded, part, threads }, { signal }))

@@ -1,4 +1,5 @@
-import { fractionRead, type RowQuery, rowsWorthAPart } from "../shared/queries/index.ts";
+import { fractionRead, rowsWorthAPart } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import type { Part } from "../shared/rows.ts";
 
 // How a shard is cut among threads. A cut never depends on timing, so a sum is the same wherever it is taken.
@@ -13,11 +14,11 @@ const equalParts = (count: number): Part[] => Array.from({ length: count }, (_, 
 const countWithin = (most: number, wanted: number): number => Math.max(1, Math.min(most, Math.floor(wanted)));
 
 /** The same on any number of threads. Its parts are large, since one thread may have to prepare them all. */
-export const fixedParts = (query: RowQuery, shardRows: number): Part[] =>
+export const fixedParts = (query: Query, shardRows: number): Part[] =>
   equalParts(countWithin(32, (shardRows * fractionRead(query)) / leastRowsPerPart));
 
 /** A part for each thread, and then smaller and smaller ones, so that threads of unequal speed finish together. */
-export function taperedParts(query: RowQuery, shardRows: number, threads: number): Part[] {
+export function taperedParts(query: Query, shardRows: number, threads: number): Part[] {
   const rows = shardRows * fractionRead(query);
   let parts = equalParts(countWithin(threads, rows / leastRowsPerThread));
   for (let halving = 1; halving <= mostHalvings && threads > 1; halving++) {

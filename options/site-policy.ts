@@ -1,11 +1,9 @@
 import { z } from "zod";
 import { fingerprintPattern } from "../protocol/identity/keys.ts";
+import { methodNames } from "../shared/engines/index.ts";
 import { choice, list, number, whole } from "../shared/job/option-schemas.ts";
 import { familyNames } from "../shared/kernels/families.ts";
-import { methodNames } from "../shared/methods.ts";
-import { querySchema } from "../shared/queries/index.ts";
-
-const queryKinds = querySchema.options.map(({ shape }) => shape.kind.value);
+import { queryNames } from "../shared/queries/index.ts";
 
 const many = Number.MAX_SAFE_INTEGER;
 const positive = number("a number above 0", (value) => value > 0);
@@ -32,7 +30,7 @@ export const policySchema = z.strictObject(
     minCohort: whole(0, many).default(0),
     requireSecure: yesOrNo.default(false),
     allowDrop: yesOrNo.default(false),
-    queries: list(choice(queryKinds), 100).optional(),
+    queries: list(choice(queryNames), 100).optional(),
     kernels: list(choice(familyNames), 100).optional(),
     methods: list(choice(methodNames), 100).optional(),
     minLengthscale: perColumn.optional(),

@@ -1,8 +1,8 @@
 import { earthRadius } from "../shared/encoding.ts";
-import { outlineOf } from "../shared/formats/description.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { type PlacedInput, placeInputs } from "../shared/frame.ts";
 import { formatTime } from "../table/cells/time.ts";
+import { outlineOf } from "./inspect.ts";
 
 export type Range = readonly [low: number, high: number];
 

@@ -4,7 +4,6 @@ import { Forecast } from "../shared/forecast.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { inputColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
-import { correctionIn } from "../shared/local/correction.ts";
 import { numerically } from "../shared/numerical.ts";
 import { seededRandom } from "../shared/numerics/random.ts";
 import { rememberLast } from "../shared/remember.ts";
@@ -53,7 +52,7 @@ export function predictBatch({ model, rows, cells, hasAside, scored, joint, corr
   return forecastsFor(model).map((forecast, q) => {
     const { likelihood } = forecast;
     const aside = forecast.asideAt(x, known);
-    const latents = forecast.latents(x, correction && correctionIn(model.spec, correction));
+    const latents = forecast.latents(x, correction);
     if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
     const samples = joint && numerically(() => drawSamples(forecast, { x, latents, aside }, joint.samples, random));
     return Object.fromEntries(

@@ -1,36 +1,27 @@
 import { cholesky, Matrix, multiply, NotPositiveDefiniteError, withTemporaries } from "../compute/index.ts";
-import { FeaturePredictor } from "../shared/features/predictor.ts";
-import type { AnyPredictor, Forecast } from "../shared/forecast.ts";
+import type { Predictor } from "../shared/engines/engine.ts";
+import type { Forecast } from "../shared/forecast.ts";
 import type { Latent, Outputs } from "../shared/likelihoods/likelihood.ts";
-import { pointsAt } from "../shared/local/points.ts";
-import { methods } from "../shared/methods.ts";
 import { type Random, standardNormal } from "../shared/numerics/random.ts";
-import { project } from "../shared/projection.ts";
 
-// The posterior over many rows at once. With A their whitened features [n, M], and G as `project` gives it:
+// The posterior over many rows at once. With A their whitened features [n, M], and G as the predictor gives it:
 //
 //     covariance = (K − A Aᵀ) + G Gᵀ
 
 /** What the rows' joint posterior is wanted for. `latent` counts through each target's latent functions. */
 export type JointRequest = { readonly samples: number; readonly seed: number } | { readonly latent: number };
 
-function factorsAt(predictor: AnyPredictor, x: Matrix): { features: Matrix; root: Matrix } {
-  if (predictor instanceof FeaturePredictor) return predictor.factorsAt(x);
-  const { columns, features } = withTemporaries(() => pointsAt(predictor.process, x));
-  return { features, root: project(predictor.posterior, columns, Matrix.zeros(x.rows, columns.cols)).root };
-}
-
-const hasResidual = ({ process }: AnyPredictor) => !methods[process.spec.method].degenerate;
+type Residual = NonNullable<ReturnType<Predictor["joint"]>["residual"]>;
 
 /** The kernel's temporaries are as large as its result, so it is asked for a few rows at a time. */
 const stripRows = 256;
 
 /** The lower triangle of K − A Aᵀ. */
-function fillResidual({ process }: AnyPredictor, x: Matrix, features: Matrix, into: Matrix): Matrix {
+function fillResidual({ kernel, features }: Residual, x: Matrix, into: Matrix): Matrix {
   for (let start = 0; start < x.rows; start += stripRows) {
     const rows = Math.min(stripRows, x.rows - start);
     const [strip, earlier] = [x.block(start, 0, rows, x.cols), x.block(0, 0, start + rows, x.cols)];
-    withTemporaries(() => process.kernel.cross(strip, earlier, into.block(start, 0, rows, start + rows)));
+    withTemporaries(() => kernel.cross(strip, earlier, into.block(start, 0, rows, start + rows)));
   }
   return multiply(features, features.t, { alpha: -1, into, accumulate: true, only: "lower" });
 }
@@ -40,20 +31,20 @@ export function jointOutputs(forecasts: readonly Forecast[], latent: number, x: 
   const each = forecasts[0].components.length;
   const forecast = forecasts[Math.floor(latent / each)];
   const { predictor, stretch } = forecast.components[latent % each];
-  const { features, root } = factorsAt(predictor, x);
+  const { root, residual } = predictor.joint(x);
   const covariance = Matrix.zeros(x.rows, x.rows);
-  if (hasResidual(predictor)) fillResidual(predictor, x, features, covariance);
+  if (residual) fillResidual(residual, x, covariance);
   multiply(root, root.t, { into: covariance, accumulate: true, only: "lower" }).mirrorLower();
   return { mean: forecast.latents(x)[latent % each].mean, covariance: covariance.scale(stretch ** -2).data };
 }
 
 /** Close rows make the residual singular. It gets the least nugget that will do, as a share of the prior variance. */
-function residualRoot(predictor: AnyPredictor, x: Matrix, features: Matrix): Matrix {
-  const prior = withTemporaries(() => predictor.process.kernel.diagonal(x)).reduce((a, b) => Math.max(a, b), 1e-200);
-  const residual = Matrix.zeros(x.rows, x.rows);
+function residualRoot(residual: Residual, x: Matrix): Matrix {
+  const prior = withTemporaries(() => residual.kernel.diagonal(x)).reduce((a, b) => Math.max(a, b), 1e-200);
+  const root = Matrix.zeros(x.rows, x.rows);
   for (let nugget = 1e-11; ; nugget *= 100) {
     try {
-      return cholesky(fillResidual(predictor, x, features, residual).addToDiagonal(nugget * prior), residual);
+      return cholesky(fillResidual(residual, x, root).addToDiagonal(nugget * prior), root);
     } catch (error) {
       if (!(error instanceof NotPositiveDefiniteError) || nugget > 1e-6) throw error;
     }
@@ -68,12 +59,12 @@ const standardNormals = (rows: number, cols: number, random: Random): Matrix =>
   );
 
 /** Draws about the posterior mean, [count, n]. */
-function drawDeviations(predictor: AnyPredictor, x: Matrix, count: number, random: Random): Matrix {
-  const { features, root } = factorsAt(predictor, x);
+function drawDeviations(predictor: Predictor, x: Matrix, count: number, random: Random): Matrix {
+  const { root, residual } = predictor.joint(x);
   const draws = multiply(standardNormals(count, root.cols, random), root.t);
-  if (!hasResidual(predictor)) return draws;
-  const residual = residualRoot(predictor, x, features);
-  return multiply(standardNormals(count, x.rows, random), residual.t, { b: "upper", into: draws, accumulate: true });
+  if (!residual) return draws;
+  const factor = residualRoot(residual, x);
+  return multiply(standardNormals(count, x.rows, random), factor.t, { b: "upper", into: draws, accumulate: true });
 }
 
 /**

@@ -1,11 +1,11 @@
 import { checkValue } from "../options/given.ts";
 import type { SampleOptions } from "../options/types.ts";
+import { engineOf } from "../shared/engines/index.ts";
 import { inputError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { whole } from "../shared/job/option-schemas.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
-import { methods } from "../shared/methods.ts";
 import { concatenate } from "../shared/numerics/vectors.ts";
 import { joinTargets, Scorer, type Scores } from "../shared/scores.ts";
 import { csvLines } from "../table/csv.ts";
@@ -103,7 +103,7 @@ export async function jointPosterior(run: PredictionRun, table: Table, latent = 
 
 /** Tells the user if the model would predict better with the nodes' rows. */
 export function noteUnusedRows({ spec }: ModelData, notify: (message: string) => void): void {
-  if (!methods[spec.method].needsRows) return;
+  if (!engineOf(spec).local?.(spec).needsRows) return;
   notify(
     `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
       `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`,

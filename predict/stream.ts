@@ -3,7 +3,6 @@ import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { type ColumnRequest, type Frame, inputColumns, trainingColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
-import { mostPointsAtOnce } from "../shared/local/gather.ts";
 import { concatenate, sum } from "../shared/numerics/vectors.ts";
 import { formatCount } from "../shared/text.ts";
 import { columnKey } from "../table/names.ts";
@@ -22,6 +21,7 @@ export interface PredictionRun {
   /** The training rows, for a prediction that uses them. */
   readonly nodeRows?: {
     ask(cells: Cells, chosen: Int32Array): Promise<Float64Array>;
+    readonly mostPoints: number;
     readonly absent: string[];
   };
 }
@@ -140,7 +140,7 @@ export async function* stream(
   try {
     await start(); // An empty batch names the outputs, and lets a thread factor the model while the first rows are read.
     const batches = table.read(requests, { keepCells });
-    const pieces = nodeRows ? inPieces(batches, mostPointsAtOnce(spec)) : batches;
+    const pieces = nodeRows ? inPieces(batches, nodeRows.mostPoints) : batches;
     for await (const batch of joint ? asOneBatch(batches, joint) : pieces) {
       await start(batch);
       for (const fallback of fallbacks) fallback.count += countWhere(batch, requests.length, fallback);

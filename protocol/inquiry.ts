@@ -1,6 +1,7 @@
 import { GaussipError } from "../shared/errors.ts";
 import type { Sum } from "../shared/federation.ts";
-import { faultInReply, type Query } from "../shared/queries/index.ts";
+import { faultInReply } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "./machine.ts";
 import type { MessageOf, Verdict } from "./messages.ts";
 import type { Peer } from "./peer.ts";

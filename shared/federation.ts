@@ -1,4 +1,4 @@
-import type { Query } from "./queries/index.ts";
+import type { Query } from "./queries/kind.ts";
 import type { Limit } from "./site-limits.ts";
 
 export const columnKinds = ["number", "time", "text", "boolean", "id", "empty"] as const;
@@ -62,4 +62,17 @@ export interface ShardHost {
   readonly shards: readonly ShardInfo[];
   /** Computes off the event loop. Fails with a GaussipError, of which only `publicMessage` may leave the node. */
   answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array>;
+}
+
+/** For those that only ask. */
+export type Nodes = Pick<Federation, "sum">;
+
+/** Two sums that belong together counted different rows. */
+export class CohortChanged extends Error {}
+
+export const isSameCohort = (a: Cohort, b: Cohort): boolean =>
+  JSON.stringify([a.live, a.standIns]) === JSON.stringify([b.live, b.standIns]);
+
+export function assertSameCohort(a: Cohort, b: Cohort): void {
+  if (!isSameCohort(a, b)) throw new CohortChanged();
 }

@@ -1,8 +1,7 @@
-import type { KernelSpec } from "./kernels/spec.ts";
+import { partsOf } from "./hyperparameters.ts";
 import { slotsOf, withSlotValues } from "./kernels/spec.ts";
 import { latentCount } from "./likelihoods/spec.ts";
 import { addScaled } from "./numerics/vectors.ts";
-import { partsOf } from "./parameters.ts";
 import type { Spec } from "./spec.ts";
 
 // Most likelihoods have one latent function. Several share the basis, and the kernel too, unless the likelihood's
@@ -15,14 +14,9 @@ export function latentSpecs(spec: Spec): Spec[] {
   return new Array(latentCount(spec)).fill(spec);
 }
 
-/** Every kernel that rows meet under a spec. A site's policy judges them all. */
-export const kernelsOf = (spec: Spec): KernelSpec[] => [
-  ...new Set([...latentSpecs(spec), ...(spec.experts ?? [])].map(({ kernel }) => kernel)),
-];
-
 /** Adds up gradients, each taken under its own latent function's spec. */
 export function joinGradients(spec: Spec, gradients: readonly Float64Array[]): Float64Array {
-  const total = partsOf(spec);
+  const total = partsOf(spec, new Float64Array(gradients[0].length));
   gradients.forEach((gradient, latent) => {
     const part = partsOf(spec, gradient);
     const isOwn = latent > 0 && spec.likelihood.values.secondKernel;

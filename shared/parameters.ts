@@ -1,50 +1,80 @@
-import { slotsOf, withSlotValues } from "./kernels/spec.ts";
-import { likelihoodSlots, withLikelihoodValues } from "./likelihoods/spec.ts";
+import type { Plan } from "./engines/trainer.ts";
+import type { Bounds } from "./numerics/vectors.ts";
+import { concatenate, sum } from "./numerics/vectors.ts";
+import type { Range } from "./site-limits.ts";
 import type { Spec } from "./spec.ts";
 
-/** A vector over all parameters, and its three parts as views: log θ, the likelihood's log values, and Z. */
-export interface Gradient {
-  readonly all: Float64Array;
-  readonly kernel: Float64Array;
-  readonly likelihood: Float64Array;
-  readonly basis: Float64Array;
+/** From a value to the scale on which an optimizer moves it, and back. */
+export interface Transform {
+  to(value: number): number;
+  from(position: number): number;
 }
 
-/** Features other than inducing points have nothing to learn. */
-const learnedPoints = ({ basis }: Spec) => (basis.kind === "inducing" ? basis.points : []);
+export const logarithm: Transform = { to: Math.log, from: Math.exp };
+export const unchanged: Transform = { to: (value) => value, from: (position) => position };
 
-export const parameterCount = (spec: Spec): number =>
-  slotsOf(spec.kernel).length + likelihoodSlots(spec.likelihood).length + learnedPoints(spec).length;
-
-export function partsOf(spec: Spec, all: Float64Array = new Float64Array(parameterCount(spec))): Gradient {
-  const kernelEnd = slotsOf(spec.kernel).length;
-  const basisStart = all.length - learnedPoints(spec).length;
-  return {
-    all,
-    kernel: all.subarray(0, kernelEnd),
-    likelihood: all.subarray(kernelEnd, basisStart),
-    basis: all.subarray(basisStart),
-  };
+/** Some values of a spec that are learned alike. They start as the plan's spec has them. */
+export interface ParameterBlock {
+  /** As `--fix` calls it. */
+  readonly name: string;
+  readonly transform: Transform;
+  values(spec: Spec): ArrayLike<number>;
+  withValues(spec: Spec, values: Float64Array): Spec;
+  /** The prior is flat within these, which are transformed and hold the start. Default: everywhere. */
+  prior?(plan: Omit<Plan, "rows">): readonly Range[];
+  /** For each, a transformed change that matters about as much as a change of 1 in a log variance. */
+  units(spec: Spec): readonly number[];
+  /** Scales the inverse curvature, where each value acts on only some of the rows. Default: 1. */
+  dilution?(spec: Spec): number;
 }
 
-export function parametersOf(spec: Spec): Float64Array {
-  const { all, kernel, likelihood, basis } = partsOf(spec);
-  kernel.set(slotsOf(spec.kernel).map(({ value }) => Math.log(value)));
-  likelihood.set(likelihoodSlots(spec.likelihood).map(({ value }) => Math.log(value)));
-  basis.set(learnedPoints(spec));
-  return all;
-}
+/** Blocks end to end, as the one vector that an optimizer sees. */
+export class ParameterSpace {
+  readonly #blocks: readonly ParameterBlock[];
 
-export function withParameters(spec: Spec, parameters: Float64Array): Spec {
-  const { kernel, likelihood, basis } = partsOf(spec, parameters);
-  // exp(log v) may differ from v in its last digit, and a value that was not learned must stay as it was given.
-  const moved = (value: number, log: number) => (log === Math.log(value) ? value : Math.exp(log));
-  const kernelValues = slotsOf(spec.kernel).map(({ value }, slot) => moved(value, kernel[slot]));
-  const likelihoodValues = likelihoodSlots(spec.likelihood).map(({ value }, slot) => moved(value, likelihood[slot]));
-  return {
-    ...spec,
-    kernel: withSlotValues(spec.kernel, kernelValues),
-    likelihood: withLikelihoodValues(spec.likelihood, likelihoodValues),
-    basis: spec.basis.kind === "inducing" ? { ...spec.basis, points: basis.slice() } : spec.basis,
-  };
+  constructor(blocks: readonly ParameterBlock[]) {
+    this.#blocks = blocks;
+  }
+
+  count(spec: Spec): number {
+    return sum(this.#blocks.map((block) => block.values(spec).length));
+  }
+
+  of(spec: Spec): Float64Array {
+    return concatenate(this.#blocks.map((block) => Float64Array.from(block.values(spec)).map(block.transform.to)));
+  }
+
+  at(spec: Spec, position: Float64Array): Spec {
+    let next = 0;
+    return this.#blocks.reduce((moved, block) => {
+      const { to, from } = block.transform;
+      // exp(log v) may differ from v in its last digit, and a value that was not learned must stay as it was given.
+      const values = Float64Array.from(block.values(spec)).map((value) => {
+        const own = position[next++];
+        return own === to(value) ? value : from(own);
+      });
+      return block.withValues(moved, values);
+    }, spec);
+  }
+
+  /** What is fixed has equal bounds. */
+  bounds(plan: Omit<Plan, "rows">, fix: readonly string[]): Bounds {
+    const ranges = this.#blocks.flatMap((block): readonly Range[] => {
+      const start = Array.from(block.values(plan.start), block.transform.to);
+      if (fix.includes(block.name)) return start.map((position) => [position, position]);
+      return block.prior?.(plan) ?? start.map(() => [-Infinity, Infinity]);
+    });
+    const [lower, upper] = [0, 1].map((end) => Float64Array.from(ranges, (range) => range[end]));
+    return { lower, upper };
+  }
+
+  /** The preconditioner for the objective per row, and the longest step to take. */
+  metric(spec: Spec): { metric: Float64Array; stride: Float64Array } {
+    const units = this.#blocks.map((block) => Float64Array.from(block.units(spec)));
+    const dilutions = this.#blocks.map((block) => block.dilution?.(spec) ?? 1);
+    return {
+      metric: concatenate(units.map((own, b) => own.map((unit) => dilutions[b] * unit ** 2))),
+      stride: concatenate(units).map((unit) => 2 * unit),
+    };
+  }
 }

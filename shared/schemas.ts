@@ -15,3 +15,6 @@ export function allFinite(values: Float64Array): boolean {
   for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false;
   return true;
 }
+
+/** For a refinement that can be trusted to run only on what has passed all earlier checks. */
+export const ifSound = (error: string) => ({ error, when: ({ issues }: z.core.ParsePayload) => issues.length === 0 });

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { columnsOfInput, type Frame, placeInputs } from "./frame.ts";
 import { fold, type KernelSpec, slotsOf, withSlotValues } from "./kernels/spec.ts";
 import { nameSchema } from "./schemas.ts";
+import { nameKey } from "./text.ts";
 
 /** The range that a site allows for one column, in its own units. Sites announce it, so that training keeps within. */
 export const limitSchema = z.strictObject({
@@ -13,16 +14,13 @@ export type Limit = z.infer<typeof limitSchema>;
 
 export type Range = readonly [least: number, most: number];
 
-/** As `columnKey` in table/, which this folder may not import: case, spaces and Unicode form do not count. */
-const keyOf = (name: string) => name.normalize("NFKC").replace(/\s/g, "").toLowerCase();
-
 /** What all the limits on an input's columns leave. */
 export function rangeOf(limits: readonly Limit[], frame: Frame, name: string): Range {
   if (limits.length === 0) return [0, Infinity];
   const input = placeInputs(frame).get(name);
-  const keys = (input ? columnsOfInput(input) : [{ name }]).map((column) => keyOf(column.name));
+  const keys = (input ? columnsOfInput(input) : [{ name }]).map((column) => nameKey(column.name));
   return limits
-    .filter(({ column }) => keys.includes(keyOf(column)))
+    .filter(({ column }) => keys.includes(nameKey(column)))
     .reduce<Range>(([low, high], { least, most }) => [Math.max(low, least), Math.min(high, most)], [0, Infinity]);
 }
 

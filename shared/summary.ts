@@ -1,5 +1,5 @@
 import { Matrix, multiply, packLower, triangleLength, unpackSymmetric, withTemporaries } from "../compute/index.ts";
-import { congruence } from "./bases/inducing.ts";
+import { congruence } from "./basis.ts";
 import { latentCount } from "./likelihoods/spec.ts";
 import { concatenate, sumOfRatios } from "./numerics/vectors.ts";
 import { designTile, type Process } from "./process.ts";

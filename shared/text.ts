@@ -26,3 +26,10 @@ export function listNames(names: readonly string[]): string {
   const shown = names.slice(0, 8).join(", ");
   return names.length > 8 ? `${shown} and ${names.length - 8} more` : shown;
 }
+
+/** As `columnKey` in table/, which this folder may not import: case, spaces and Unicode form do not count. */
+export const nameKey = (name: string) => name.normalize("NFKC").replace(/\s/g, "").toLowerCase();
+
+/** Such as `3 in "x", 1 in "y"`. Empty if no value is missing. */
+export const listMissing = (columns: readonly string[], counts: Float64Array): string =>
+  columns.flatMap((name, column) => (counts[column] > 0 ? `${counts[column]} in "${name}"` : [])).join(", ");

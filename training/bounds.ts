@@ -1,9 +1,7 @@
 import { assert, inputError } from "../shared/errors.ts";
-import type { FeaturesSpec } from "../shared/features/spec.ts";
-import type { ColumnInfo, Federation, ShardInfo } from "../shared/federation.ts";
+import type { ColumnInfo, ShardInfo } from "../shared/federation.ts";
 import type { Frame, Input } from "../shared/frame.ts";
 import type { Job } from "../shared/job/job.ts";
-import { rungs } from "../shared/queries/extent.ts";
 import { columnKey, parseTime, suggest } from "../table/index.ts";
 import type { Columns } from "./columns.ts";
 
@@ -22,7 +20,8 @@ export function declaredBounds({ bounds = {} }: Job): Bound[] {
   });
 }
 
-const boundOf = (bounds: readonly Bound[], name: string) => bounds.find((it) => columnKey(it.name) === columnKey(name));
+export const boundOf = (bounds: readonly Bound[], name: string) =>
+  bounds.find((it) => columnKey(it.name) === columnKey(name));
 
 /** A bounded column is what its bounds say, whatever a shard with few rows or none made of it. */
 export function withDeclaredKinds(shards: readonly ShardInfo[], bounds: readonly Bound[]): ShardInfo[] {
@@ -69,44 +68,10 @@ export function declaredFrame(job: Job, columns: Columns, bounds: readonly Bound
 }
 
 /** After any transform. */
-export function targetBound(job: Job, bounds: readonly Bound[]): Bound {
+function targetBound(job: Job, bounds: readonly Bound[]): Bound {
   const bound = boundOf(bounds, job.target);
   assert(bound, "bounds for the target");
   if (!job.transform) return bound;
   if (bound.range[0] <= 0) throw inputError(`--transform log needs --bounds above 0 for "${bound.name}".`);
   return { ...bound, range: [Math.log(bound.range[0]), Math.log(bound.range[1])] };
-}
-
-/** Each coordinate's declared range, centered. */
-export function declaredDomain(job: Job, frame: Frame): FeaturesSpec["domain"] {
-  const bounds = declaredBounds(job);
-  return frame.inputs.flatMap(({ name, kind, center }) => {
-    const range = boundOf(bounds, name)?.range;
-    if (kind === "category" && (range || job.basis !== "quadrature")) {
-      throw inputError(
-        `"${name}" holds labels, which have no range. Leave it out with --inputs, or take --basis quadrature.`,
-      );
-    }
-    return center.map((middle): [number, number] | null => (range ? [range[0] - middle, range[1] - middle] : null));
-  });
-}
-
-/**
- * A range that is not declared is as few standard deviations to either side of the mean as hold every row. That costs
- * one more sum, of counts. Quadrature features need no range.
- */
-export async function settleDomain(
-  job: Job,
-  frame: Frame,
-  nodes: Pick<Federation, "sum">,
-): Promise<FeaturesSpec["domain"]> {
-  const declared = declaredDomain(job, frame);
-  if (job.basis === "quadrature" || !declared.includes(null)) return declared;
-
-  const { total } = await nodes.sum({ kind: "extent", frame });
-  const reach = (d: number, side: number) => {
-    const beyond = total.subarray((2 * d + side) * rungs.length);
-    return frame.inputs[d].scale * (rungs.find((_, rung) => beyond[rung] === 0) ?? rungs[rungs.length - 1]);
-  };
-  return declared.map((range, d) => range ?? [-reach(d, 0), reach(d, 1)]);
 }

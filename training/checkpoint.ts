@@ -1,15 +1,18 @@
 import { z } from "zod";
+import { parameterSpaceOf, specSchema } from "../shared/engines/index.ts";
+import type { Plan, Progress } from "../shared/engines/trainer.ts";
 import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
 import { kinds } from "../shared/formats/kinds.ts";
 import { type ModelData, modelSchema } from "../shared/formats/model.ts";
-import { neighborhoodSchema } from "../shared/local/neighborhood.ts";
-import { parameterCount, parametersOf } from "../shared/parameters.ts";
+import { kernelSpecSchema } from "../shared/kernels/spec.ts";
 import { vectorSchema } from "../shared/schemas.ts";
-import { type Plan, planSchema } from "./plan.ts";
+import { limitSchema } from "../shared/site-limits.ts";
+import type { Spec } from "../shared/spec.ts";
 
 const count = z.int().nonnegative();
 
-const progressSchema = z.strictObject({
+// An earlier release kept the neighborhood here too, which now follows from the model.
+const progressSchema: z.ZodType<Progress> = z.object({
   parameters: vectorSchema,
   memory: z.array(z.strictObject({ step: vectorSchema, change: vectorSchema })).readonly(),
   /** Which of the growing samples is in use, and the step after which it came into use. */
@@ -17,10 +20,13 @@ const progressSchema = z.strictObject({
   stageStart: count,
   /** Adam's running means of the gradient and its square, under minibatches. */
   moments: z.strictObject({ mean: vectorSchema, square: vectorSchema }).optional(),
-  /** In place of the plan's, once the lengthscales have moved. */
-  neighbors: neighborhoodSchema.optional(),
 });
-export type Progress = z.infer<typeof progressSchema>;
+const planSchema: z.ZodType<Plan> = z.strictObject({
+  start: specSchema,
+  typical: kernelSpecSchema,
+  rows: z.int().positive(),
+  limits: z.array(limitSchema).optional(),
+});
 
 export const countsSchema = z.strictObject({ evaluations: count, whitenedEvaluations: count, rounds: count });
 export type Counts = z.infer<typeof countsSchema>;
@@ -36,6 +42,8 @@ export interface Checkpoint {
 
 /** Raise it when `Progress` changes its shape or its meaning. No file becomes unreadable by that. */
 const optimizerEdition = 1;
+
+const parameterCount = (spec: Spec) => parameterSpaceOf(spec).count(spec);
 
 const storedSchema = z
   .strictObject({
@@ -68,9 +76,8 @@ function suits({ parameters, memory, moments }: Progress, { spec }: ModelData): 
 }
 
 const progressAt = ({ spec, training }: ModelData): Progress => ({
-  parameters: parametersOf(spec),
+  parameters: parameterSpaceOf(spec).of(spec),
   memory: [],
   stage: 0,
   stageStart: training.curve.length,
-  neighbors: spec.neighbors,
 });

@@ -1,3 +1,4 @@
+import type { Notify } from "../shared/engines/trainer.ts";
 import { inputError } from "../shared/errors.ts";
 import type { ColumnInfo, ShardInfo } from "../shared/federation.ts";
 import type { Frame } from "../shared/frame.ts";
@@ -8,7 +9,6 @@ import { families } from "../shared/kernels/families.ts";
 import { leaves } from "../shared/kernels/spec.ts";
 import { limits } from "../shared/limits.ts";
 import { columnKey, suggest } from "../table/index.ts";
-import type { Notify } from "./events.ts";
 
 export interface Columns {
   readonly inputs: readonly ColumnInfo[];

@@ -1,17 +1,16 @@
-import { isOneRound } from "../shared/features/posterior.ts";
+import { parameterSpaceOf } from "../shared/engines/index.ts";
+import { sampleFractions } from "../shared/engines/start.ts";
+import type { Evaluation, Optimizer, Place, Plan, Problem } from "../shared/engines/trainer.ts";
 import type { Federation } from "../shared/federation.ts";
+import { assertSameCohort, CohortChanged } from "../shared/federation.ts";
+import type { Curve } from "../shared/formats/model.ts";
 import type { Job } from "../shared/job/job.ts";
-import { refreshedNeighborhood } from "../shared/local/neighborhood.ts";
 import { unlessNumerical } from "../shared/numerical.ts";
+import type { Bounds } from "../shared/numerics/vectors.ts";
 import { lbfgsStep, type Point, type Probe } from "../shared/optimizer/lbfgs.ts";
-import { withParameters } from "../shared/parameters.ts";
-import { boundsOf, metricOf } from "../shared/search-space.ts";
+import type { ParameterSpace } from "../shared/parameters.ts";
 import type { Spec } from "../shared/spec.ts";
-import { assertSameCohort, CohortChanged, type Evaluating, type Evaluation } from "./evaluator.ts";
-import { withFinerBasis } from "./finer-basis.ts";
-import type { Optimizer, Place } from "./optimizer.ts";
-import type { Plan } from "./plan.ts";
-import { defaultMostSteps, hasLevelled, sampleFractions } from "./schedule.ts";
+import type {} from "../table/cells/cell.ts";
 
 /** The loss is −F per row, so that curvature learned on one sample or cohort carries over to the next. */
 interface LossProbe extends Probe {
@@ -22,27 +21,32 @@ const asLoss = (evaluation: Evaluation, gradient: Float64Array) => gradient.map(
 
 /** L-BFGS over growing samples, one cohort to a step. */
 export class Descent implements Optimizer {
-  readonly #plan: Plan;
-  readonly #evaluator: Evaluating;
-  readonly #federation: Federation;
-  readonly #bounds: ReturnType<typeof boundsOf>;
+  readonly #problem: Problem;
+  readonly #space: ParameterSpace;
+  readonly #federation: Federation | undefined;
+  readonly #bounds: Bounds;
   readonly #fractions: readonly number[];
   readonly mostSteps: number;
   place: Place;
   converged = false;
+  /** All of the spec that is no parameter. */
+  #base: Spec;
   /** The place's evaluation, unless the sample or the cohort has changed since. */
   #point: Point<LossProbe> | undefined;
   #latest: Evaluation | undefined;
 
-  constructor(job: Job, plan: Plan, place: Place, evaluator: Evaluating, federation: Federation) {
-    this.#plan = plan;
-    this.#evaluator = evaluator;
+  /** The `federation` is told of the steps that are accepted. */
+  constructor(job: Job, problem: Problem, place: Place, federation?: Federation) {
+    const { plan, fix = job.fix, fractions = sampleFractions(plan.rows, plan.start.basis.size) } = problem;
+    this.#problem = problem;
+    this.#space = parameterSpaceOf(plan.start);
     this.#federation = federation;
-    // Experts have learned all there is, each alone.
-    this.#bounds = boundsOf(plan, plan.start.experts ? ["kernel", "noise"] : job.fix);
-    this.#fractions = isOneRound(plan.start) ? [1] : sampleFractions(plan.rows, plan.start.basis.size);
+    this.#bounds = this.#space.bounds(plan, fix);
+    this.#fractions = fractions;
     this.mostSteps = job.steps ?? defaultMostSteps;
     this.place = place;
+    this.#base = place.near?.spec ?? plan.start;
+    if (place.near) this.#revise(place.near.spec);
   }
 
   async step(): Promise<Evaluation | undefined> {
@@ -62,7 +66,7 @@ export class Descent implements Optimizer {
   async finish(): Promise<Evaluation> {
     const last = this.#point?.probe.evaluation;
     if (last?.precise && this.#fraction === 1) return last;
-    return this.#evaluator.evaluate(this.#specAt(this.place.progress.parameters), {
+    return this.#problem.evaluator.evaluate(this.#specAt(this.place.progress.parameters), {
       precise: true,
       near: this.place.near,
     });
@@ -72,16 +76,15 @@ export class Descent implements Optimizer {
     return this.#fractions[this.place.progress.stage] ?? 1;
   }
 
-  #specAt(parameters: Float64Array) {
-    const { neighbors } = this.place.progress;
-    return { ...withParameters(this.#plan.start, parameters), ...(neighbors && { neighbors }) };
+  #specAt(parameters: Float64Array): Spec {
+    return this.#space.at(this.#base, parameters);
   }
 
-  /** Other neighbors make another objective, so the line search starts again. A search costs a few evaluations. */
-  #refreshNeighbors({ spec }: Evaluation): void {
-    const neighbors = this.place.curve.length % 4 === 0 && refreshedNeighborhood(spec);
-    if (!neighbors) return;
-    this.place = { ...this.place, progress: { ...this.place.progress, neighbors } };
+  /** A revised spec makes another objective, so the line search starts again. */
+  #revise(spec: Spec): void {
+    const revised = this.#problem.revise?.(spec, this.place.curve.length);
+    if (!revised) return;
+    this.#base = revised;
     this.#point = undefined;
   }
 
@@ -111,7 +114,11 @@ export class Descent implements Optimizer {
       return evaluation && this.#probeOf(evaluation);
     };
     const { curve, progress } = this.place;
-    const taken = await lbfgsStep({ probe, ...this.#bounds, ...metricOf(from.spec) }, this.#point, progress.memory);
+    const taken = await lbfgsStep(
+      { probe, ...this.#bounds, ...this.#space.metric(from.spec) },
+      this.#point,
+      progress.memory,
+    );
     if (!taken) return undefined;
 
     const { evaluation } = taken.point.probe;
@@ -122,17 +129,18 @@ export class Descent implements Optimizer {
       curve: [...curve, { objective: evaluation.objective, rows: evaluation.rows }],
     };
     await this.#accept(evaluation);
-    this.#refreshNeighbors(evaluation);
+    this.#revise(evaluation.spec);
     return evaluation;
   }
 
   async #restart(): Promise<Point<LossProbe>> {
     const position = this.place.progress.parameters;
-    if (this.#fraction < 1 && this.#federation.accept) {
+    if (this.#fraction < 1 && this.#federation?.accept) {
       // A node lost while steps use a sample must still leave all its rows behind.
       const spec = this.#specAt(position);
-      const evaluate = (at: Spec) => this.#evaluator.evaluate(at, { near: this.place.near });
-      const finer = this.place.curve.length === 0 ? withFinerBasis(spec, await this.#federation.shards()) : undefined;
+      const evaluate = (at: Spec) => this.#problem.evaluator.evaluate(at, { near: this.place.near });
+      const finer =
+        this.place.curve.length === 0 ? this.#problem.firstStandIn?.(spec, await this.#federation.shards()) : undefined;
       const whole = (finer && (await unlessNumerical(evaluate(finer)))) ?? (await evaluate(spec));
       await this.#federation.accept(whole.sum.round);
     }
@@ -143,7 +151,7 @@ export class Descent implements Optimizer {
 
   async #evaluate(position: Float64Array, near = this.place.near): Promise<Evaluation> {
     this.#latest = undefined;
-    this.#latest = await this.#evaluator.evaluate(this.#specAt(position), { fraction: this.#fraction, near });
+    this.#latest = await this.#problem.evaluator.evaluate(this.#specAt(position), { fraction: this.#fraction, near });
     return this.#latest;
   }
 
@@ -156,6 +164,37 @@ export class Descent implements Optimizer {
   }
 
   async #accept(evaluation: Evaluation): Promise<void> {
-    if (this.#fraction === 1 && evaluation === this.#latest) await this.#federation.accept?.(evaluation.sum.round);
+    if (this.#fraction === 1 && evaluation === this.#latest) await this.#federation?.accept?.(evaluation.sum.round);
   }
+}
+
+export const startingPlace = ({ start }: Plan): Place => ({
+  progress: { parameters: parameterSpaceOf(start).of(start), memory: [], stage: 0, stageStart: 0 },
+  curve: [],
+});
+
+/** All the way, with no event and no checkpoint. */
+export async function descend(job: Job, problem: Problem, federation?: Federation): Promise<Evaluation> {
+  const descent = new Descent(job, problem, startingPlace(problem.plan), federation);
+  while (await descent.step());
+  return descent.finish();
+}
+
+/** When the job sets no number of steps. */
+const defaultMostSteps = 300;
+
+/** Less than this, in nats per row and step, does not matter for predictions. */
+const leastGain = 1e-4;
+
+/**
+ * Whether a stage's last steps gained too little. Progress comes in spurts, so it takes ten steps to tell. But the best
+ * P parameters for a sample of n rows lose only about P / 2n a row on more rows, and where that is little, two tell.
+ */
+export function hasLevelled(curve: Curve, stageStart: number, parameters: number): boolean {
+  const sampled = curve[stageStart - 1]?.rows ?? 0;
+  const window = parameters / (2 * sampled) < 10 * leastGain ? 2 : 10;
+  const stage = curve.slice(stageStart);
+  const [before, now] = [stage.at(-1 - window), stage.at(-1)];
+  if (!before || !now) return false;
+  return now.objective / now.rows - before.objective / before.rows < window * leastGain;
 }

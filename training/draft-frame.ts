@@ -1,15 +1,13 @@
+import type { Notify } from "../shared/engines/trainer.ts";
 import { inputError } from "../shared/errors.ts";
-import type { ColumnInfo, Federation } from "../shared/federation.ts";
+import type { ColumnInfo, Nodes } from "../shared/federation.ts";
 import { dimension, type Frame, type Input, inputColumns, type Target } from "../shared/frame.ts";
 import type { Job } from "../shared/job/job.ts";
 import { likelihoods, likelihoodsThat } from "../shared/likelihoods/families.ts";
 import { limits } from "../shared/limits.ts";
 import { noteLookAlikes } from "../table/index.ts";
 import type { Columns } from "./columns.ts";
-import type { Notify } from "./events.ts";
 import { areNumbers, declaredLevels, gatherLevels } from "./levels.ts";
-
-type Nodes = Pick<Federation, "sum">;
 
 const unscaled = (coordinates: number) => ({ center: new Array<number>(coordinates).fill(0), scale: 1 });
 

@@ -1,3 +1,1 @@
 export type { TrainingEvent } from "../options/events.ts";
-
-export type Notify = (message: string) => void;

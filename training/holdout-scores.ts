@@ -1,14 +1,12 @@
+import type { Notify } from "../shared/engines/trainer.ts";
 import { isRefusal } from "../shared/errors.ts";
-import type { Federation } from "../shared/federation.ts";
+import type { Nodes } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { Holdout } from "../shared/holdout.ts";
 import { unlessNumerical } from "../shared/numerical.ts";
 import { splitReply } from "../shared/queries/layout.ts";
 import { lossNames, type ScoresQuery, scores } from "../shared/queries/scores.ts";
 import { joinTargets, meanLosses } from "../shared/scores.ts";
-import type { Notify } from "./events.ts";
-
-type Nodes = Pick<Federation, "sum">;
 
 /** The model with its scores on any rows that the nodes held out. It then forgets which, so that all rows serve it later. */
 export async function withHoldoutScores(model: ModelData, nodes: Nodes, notify: Notify): Promise<ModelData> {

@@ -1,6 +1,7 @@
 export { type Checkpoint, countsSchema, decodeCheckpoint, encodeCheckpoint } from "./checkpoint.ts";
 export type { TrainingEvent } from "./events.ts";
-export { type OneRoundQuery, reportRows, setUpRound, type Total } from "./one-round.ts";
+
 export { askStandIn } from "./stand-ins.ts";
+export { queryWithoutNetwork } from "./survey.ts";
 export { type TrainOptions, train, trainOnTotal } from "./train.ts";
 export type { Training } from "./trainer.ts";

@@ -1,4 +1,4 @@
-import type { Federation } from "../shared/federation.ts";
+import type { Nodes } from "../shared/federation.ts";
 import type { Job } from "../shared/job/job.ts";
 import { type LevelsQuery, unpackLevels } from "../shared/queries/levels.ts";
 import { columnKey } from "../table/index.ts";
@@ -10,10 +10,7 @@ export const declaredLevels = ({ levels = {} }: Job, column: string): string[] |
   Object.entries(levels).find(([name]) => columnKey(name) === columnKey(column))?.[1];
 
 /** The rows behind each value of a column, in the values' natural order. Undefined if there are too many. */
-export async function gatherLevels(
-  federation: Pick<Federation, "sum">,
-  column: string,
-): Promise<Map<string, number> | undefined> {
+export async function gatherLevels(federation: Nodes, column: string): Promise<Map<string, number> | undefined> {
   for (let salt = 0; salt < mostSalts; salt++) {
     const query: LevelsQuery = { kind: "levels", column, salt };
     const counts = unpackLevels(query, (await federation.sum(query)).total);

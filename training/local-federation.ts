@@ -1,6 +1,7 @@
 import type { Federation, Sum } from "../shared/federation.ts";
 import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
-import { type Query, replyLayout } from "../shared/queries/index.ts";
+import { replyLayout } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import { layoutLength, rowsIn } from "../shared/queries/layout.ts";
 import { InProcess } from "./in-process.ts";
 

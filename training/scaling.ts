@@ -1,5 +1,6 @@
+import type { Notify } from "../shared/engines/trainer.ts";
 import { inputError } from "../shared/errors.ts";
-import type { Federation } from "../shared/federation.ts";
+import type { Nodes } from "../shared/federation.ts";
 import { dimension, type Frame, type Input, placeInputs, type Target, trainingColumns } from "../shared/frame.ts";
 import type { Job } from "../shared/job/job.ts";
 import { likelihoods } from "../shared/likelihoods/families.ts";
@@ -7,15 +8,13 @@ import { isNumerical } from "../shared/numerical.ts";
 import { sum } from "../shared/numerics/vectors.ts";
 import { splitReply } from "../shared/queries/layout.ts";
 import { type MomentsQuery, moments } from "../shared/queries/moments.ts";
-import type { Notify } from "./events.ts";
+import { listMissing } from "../shared/text.ts";
 import { declaredLevels } from "./levels.ts";
 
-export interface Scaling {
+interface Scaling {
   readonly frame: Frame;
   readonly rows: number;
 }
-
-type Nodes = Pick<Federation, "sum">;
 
 /** One sum for the means, then one for the spreads about them, so that large offsets cost no digits. */
 export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify: Notify): Promise<Scaling> {
@@ -62,10 +61,6 @@ export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify
   };
   return { frame, rows: found.rows };
 }
-
-/** Such as `3 in "x", 1 in "y"`. Empty if no value is missing. */
-export const listMissing = (columns: readonly string[], counts: Float64Array): string =>
-  columns.flatMap((name, column) => (counts[column] > 0 ? `${counts[column]} in "${name}"` : [])).join(", ");
 
 const unitScale = <Scaled extends Input | Target>(scaled: Scaled): Scaled => ({ ...scaled, scale: 1 });
 

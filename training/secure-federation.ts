@@ -4,7 +4,7 @@ import { defaultRules } from "../protocol/secure/rules.ts";
 import { Site } from "../protocol/secure/site.ts";
 import { assert } from "../shared/errors.ts";
 import type { Federation, ShardHost, Sum } from "../shared/federation.ts";
-import type { Query } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import { InProcess } from "./in-process.ts";
 
 /** Shards in this process, each acting as a site. It hides nothing from the user, and trains as a secure network would. */

@@ -1,8 +1,7 @@
 import { createRequire } from "node:module";
 import { ThreadPool } from "../compute/thread-pool.ts";
 import { rethrowRevived } from "../shared/errors.ts";
-import type { Query } from "../shared/queries/index.ts";
-import type { KeptSummary } from "../shared/stand-in.ts";
+import type { KeptSummary, Query } from "../shared/queries/kind.ts";
 
 export interface StandInTask {
   readonly kept: KeptSummary;

@@ -14,25 +14,25 @@ export interface KernelStart {
   readonly inputs: readonly Input[];
   readonly frame: Frame;
   /** Shortens every lengthscale that is not given. */
-  readonly zoom: number;
+  readonly shrink: number;
   /** What the sites allow. Values that are not given start within it. */
   readonly limits?: readonly Limit[];
 }
 
 /** The kernel with the values given and the rest drawn from the data, and the same with all drawn from the data. */
 export function startKernel(start: KernelStart): { kernel: KernelSpec; typical: KernelSpec } {
-  function bind(tree: Tree<WrittenTerm>, variance: number, zoom: number): KernelSpec {
-    if (!("operator" in tree)) return bindTerm(tree, start, variance, zoom);
+  function bind(tree: Tree<WrittenTerm>, variance: number, shrink: number): KernelSpec {
+    if (!("operator" in tree)) return bindTerm(tree, start, variance, shrink);
     const { operator, operands } = tree;
     if (operator === "*")
-      return { operator, operands: operands.map((it, i) => bind(it, i === 0 ? variance : 1, zoom)) };
+      return { operator, operands: operands.map((it, i) => bind(it, i === 0 ? variance : 1, shrink)) };
     // Terms of a sum that started alike would stay alike, so each starts finer than the one before it.
-    return { operator, operands: operands.map((it, i) => bind(it, variance / operands.length, zoom / 3 ** i)) };
+    return { operator, operands: operands.map((it, i) => bind(it, variance / operands.length, shrink / 3 ** i)) };
   }
   const written = parseKernel(start.expression);
   const variance = targetScale(start.frame) ** 2;
   const ungiven = mapLeaves(written, (term): WrittenTerm => ({ ...term, given: {} }));
-  const [kernel, drawn] = [written, ungiven].map((tree) => bind(tree, variance, start.zoom));
+  const [kernel, drawn] = [written, ungiven].map((tree) => bind(tree, variance, start.shrink));
   return { kernel: withinLimits(start.limits ?? [], kernel, drawn, start.frame), typical: bind(ungiven, variance, 1) };
 }
 
@@ -52,7 +52,7 @@ export function checkGivenValues({ kernel, inputs, geo }: Job): void {
   }
 }
 
-function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zoom: number): Term {
+function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, shrink: number): Term {
   const { family, given } = written;
   const { parameters } = families[family];
   const named = parameters.some(({ perInput }) => perInput) ? inputsNamed(written, start.inputs) : [];
@@ -62,7 +62,7 @@ function bindTerm(written: WrittenTerm, start: KernelStart, variance: number, zo
     return input ? [{ input, place }] : [];
   });
   // Standardized rows lie about √(2D) apart.
-  const around: Surroundings = { variance, reach: 0.5 * zoom * Math.sqrt(inputs.length), inputCount: inputs.length };
+  const around: Surroundings = { variance, reach: 0.5 * shrink * Math.sqrt(inputs.length), inputCount: inputs.length };
 
   function values(parameter: Parameter): number[] {
     const texts = given[parameter.name];

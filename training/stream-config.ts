@@ -1,22 +1,20 @@
-import { Matrix } from "../compute/index.ts";
-import { inputError } from "../shared/errors.ts";
-import { kernelFor } from "../shared/features/served-kernel.ts";
+import { engineFor, engineOf } from "../shared/engines/index.ts";
+import { assert, inputError } from "../shared/errors.ts";
 import { digestOf } from "../shared/formats/digest.ts";
 import { digestOfJob } from "../shared/formats/job.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import { type Frame, placeInputs } from "../shared/frame.ts";
-import { inducingCount, type Job } from "../shared/job/job.ts";
-import { startLikelihood } from "../shared/likelihoods/spec.ts";
+import type { Job } from "../shared/job/job.ts";
+import { faultInStream } from "../shared/job/refusals.ts";
 import type { Spec } from "../shared/spec.ts";
 import type { StreamConfig } from "../shared/stream/config.ts";
-import { faultInStream } from "../shared/stream/refusals.ts";
-import { windowOf } from "../shared/stream/window.ts";
+import { streamingOf } from "../shared/stream/config.ts";
 import { formatDuration, formatNumber } from "../shared/text.ts";
 import { columnKey, formatTime, parseDuration } from "../table/index.ts";
-import { declaredBounds, declaredDomain, declaredFrame } from "./bounds.ts";
+import { declaredBounds, declaredFrame } from "./bounds.ts";
 import { chooseColumns } from "./columns.ts";
-import { startFeatures } from "./plan.ts";
-import { startKernel } from "./start-kernel.ts";
-import { givenPoints } from "./start-points.ts";
+import { descend } from "./descent.ts";
+import { scalesOf } from "./survey.ts";
 
 /** As in `StreamOptions`. */
 interface Forgetting {
@@ -44,14 +42,9 @@ export function declaredConfig(given: Job, forgetting: Forgetting): StreamConfig
   if (open) throw inputError(`A stream has no rows to scale by at its start. Give --bounds for "${open}" too.`);
   const columns = chooseColumns(job, [{ id: "--bounds", fingerprint: "", columns: bounds }], () => {});
   const frame = declaredFrame(job, columns, bounds);
-  const domain = declaredDomain(job, frame);
-  const basis = job.basis === "inducing" ? inducingFor(job, frame) : startFeatures(job, frame, frame.inputs, domain);
-  const kernel = kernelFor(job, startKernel({ expression: job.kernel, inputs: frame.inputs, frame, zoom: 1 }).kernel);
-  const likelihood = startLikelihood(job.likelihood, { frame, kernel, noise: job.noise });
-  const { mean, method, blockSize } = job;
-  // A model of inducing points has no bounds. They have only served to place the points.
-  const kept = { ...job, inducing: inducingCount(job), bounds: job.basis === "inducing" ? undefined : job.bounds };
-  const spec = { frame, mean, kernel, basis, method, blockSize, likelihood };
+  const spec = engineFor(job).streaming?.start(job, scalesOf(job, frame));
+  assert(spec, "an engine that streams");
+  const kept = streamingOf(spec).storedJob?.(job, spec) ?? job;
   return configFor({ job: kept, spec, isTrained: false }, digestOfJob(job), forgetting);
 }
 
@@ -77,9 +70,9 @@ function parseHalfLife(given: number | string): number {
 
 /** A model lends its basis and values. Its own rows stay out. */
 export function trainedConfig(model: { readonly job: Job; readonly spec: Spec }, forgetting: Forgetting): StreamConfig {
-  const job = { ...model.job, holdout: undefined, holdoutBy: undefined, warmStart: undefined, batchSize: undefined };
   const { holdout: _, ...frame } = model.spec.frame;
-  if (job.basis === "inducing") Object.assign(job, { inducing: model.spec.basis.size, maxMessage: undefined });
+  const once = { ...model.job, holdout: undefined, holdoutBy: undefined, warmStart: undefined, batchSize: undefined };
+  const job = engineOf(model.spec).streaming?.storedJob?.(once, model.spec) ?? once;
   refuseUnlessStreams(job);
   return configFor({ job, spec: { ...model.spec, frame }, isTrained: true }, model.spec, forgetting);
 }
@@ -87,26 +80,6 @@ export function trainedConfig(model: { readonly job: Job; readonly spec: Spec },
 function refuseUnlessStreams(job: Job): void {
   const fault = faultInStream(job);
   if (fault) throw inputError(fault);
-}
-
-function inducingFor(job: Job, frame: Frame): Spec["basis"] {
-  const size = Number(inducingCount(job));
-  const points = typeof job.inducing === "object" ? givenPoints(job.inducing, size, frame) : evenPoints(size, frame);
-  return { kind: "inducing", size, points: points.toArray(), jitter: job.jitter };
-}
-
-/** Evenly spaced along the first input, and along the others by the generalized golden ratio, which suits any count. */
-function evenPoints(count: number, { inputs }: Frame): Matrix {
-  let ratio = 2; // the root of x^D = x + 1
-  for (let i = 0; i < 64 && inputs.length > 1; i++) ratio = (1 + ratio) ** (1 / inputs.length);
-  const points = Matrix.zeros(count, inputs.length);
-  inputs.forEach(({ scale }, d) => {
-    for (let i = 0; i < count; i++) {
-      const share = d === 0 ? (i + 0.5) / count : (0.5 + i / ratio ** d) % 1;
-      points.set(i, d, (share - 0.5) * scale * Math.sqrt(12));
-    }
-  });
-  return points;
 }
 
 /** `source` is the job or model that the user gave. */
@@ -127,14 +100,14 @@ function agingOf(spec: Spec, { halfLife: given, time: name }: Forgetting): Pick<
   const halfLife = parseHalfLife(given);
   const input = timeInput(spec.frame, name);
   if (!input) return { halfLife };
-  const window = windowOf(spec, input.offset);
+  const window = streamingOf(spec).window(spec, input.offset);
   if (!window) {
     throw inputError(
       `This basis cannot slide along "${input.name}". Inducing points can, at four times or more; and so can ` +
         "--basis spline, with four cells or more on that input, in one term of the kernel.",
     );
   }
-  const longest = window.width / halfLivesPerWindow;
+  const longest = (window.cells * window.cell) / halfLivesPerWindow;
   if (halfLife > 1.02 * longest) {
     const shown = input.kind === "time" ? formatDuration(longest) : formatNumber(longest);
     throw inputError(
@@ -155,3 +128,7 @@ function timeInput(frame: Frame, name: string | undefined) {
   }
   return found.at(0);
 }
+
+/** The values that suit a stream's model best, learned from its summary alone. */
+export const refreshedValues = (config: StreamConfig, model: ModelData): Promise<Float64Array> =>
+  streamingOf(model.spec).relearn(config, model, { descend, scalesOf });

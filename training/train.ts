@@ -1,12 +1,12 @@
 import { on } from "node:events";
 import { createRequire } from "node:module";
 import { releaseThread, takeThread } from "../compute/spare-threads.ts";
+import type { Total } from "../shared/engines/trainer.ts";
 import { GaussipError, isRefusal } from "../shared/errors.ts";
 import type { Federation, ShardInfo } from "../shared/federation.ts";
 import type { Job } from "../shared/job/job.ts";
 import { isNumerical } from "../shared/numerical.ts";
 import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
-import type { Total } from "./one-round.ts";
 import type { TrainerOptions, Training } from "./trainer.ts";
 
 export interface TrainOptions extends Omit<TrainerOptions, "clock"> {

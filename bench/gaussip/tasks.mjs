@@ -5,13 +5,14 @@ import { resolveJob } from "../../dist/io/job.js";
 import { Model } from "../../dist/library/model.js";
 import { LocalHost } from "../../dist/node-agent/host.js";
 import { openShard, shardFromColumns } from "../../dist/node-agent/store/index.js";
-import { parametersOf, partsOf, withParameters } from "../../dist/shared/parameters.js";
-import { Evaluator } from "../../dist/training/evaluator.js";
+import { CollapsedEvaluator } from "../../dist/shared/engines/inducing/evaluator.js";
+import { parameters as space } from "../../dist/shared/engines/inducing/parameters.js";
+import { partsOf } from "../../dist/shared/hyperparameters.js";
 import { train } from "../../dist/training/index.js";
 import { LocalFederation } from "../../dist/training/local-federation.js";
-import { makePlan } from "../../dist/training/plan.js";
 import { jobOptions, readColumns } from "../problem.mjs";
 import { usageOf } from "../watchdog.mjs";
+import { planOf } from "./start.mjs";
 
 /** Every fifth step is scored, and every step once the gap to the goal is small, until the goal is reached. */
 const isDue = (step, gap) => !(gap <= 0) && (step % 5 === 0 || gap < 0.01);
@@ -29,16 +30,16 @@ const optionsFor = (problem) => ({
 
 export async function evaluation({ problem, threads, whitenTiles }) {
   const { federation, close } = federate(shardFromColumns("rows", trainingRows(problem)), threads);
-  const { start } = await makePlan(await resolveJob(optionsFor(problem)), federation, () => {});
-  const evaluator = new Evaluator(federation, problem.rows);
-  const parameters = parametersOf(start);
+  const { start } = await planOf(await resolveJob(optionsFor(problem)), federation);
+  const evaluator = new CollapsedEvaluator(federation, problem.rows);
+  const parameters = space.of(start);
   const bytesSent = () => federation.traffic.bytesUp + federation.traffic.bytesDown;
 
   async function run() {
     // Threads remember the O(M³) work of the last parameters, which an optimizer never asks for again.
     parameters[0] += 1e-12;
     const bytesBefore = bytesSent();
-    const result = await evaluator.evaluate(withParameters(start, parameters), { whitenTiles });
+    const result = await evaluator.evaluate(space.at(start, parameters), { whitenTiles });
     const inducingGradient = Math.hypot(...partsOf(start, await result.gradient()).basis);
     const check = { objective: result.objective, inducingGradient };
     return { check, whitened: result.whitenedTiles, bytes: bytesSent() - bytesBefore };

@@ -4,7 +4,8 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { Matrix, nearestRows } from "../../dist/compute/index.js";
 import { fit } from "../../dist/index.js";
-import { methods as methodTable } from "../../dist/shared/methods.js";
+import { dataOf } from "../../dist/library/model.js";
+import { engineOf } from "../../dist/shared/engines/index.js";
 import { median } from "../../dist/shared/numerics/vectors.js";
 import { dataFile, readTable, rowsOf } from "../data.mjs";
 import { python } from "../python.mjs";
@@ -65,7 +66,8 @@ async function measure(data, name, threads, job = SETS[name].job) {
   const started = performance.now();
   const shards = split(await readTable(dataFile(data, name, "train"), [...job.inputs, job.target]), job.inputs);
   const { model, ...report } = await fit({ ...job, data: shards, threads });
-  const rows = methodTable[job.method].needsRows ? { data: shards } : {};
+  const { spec } = dataOf(model);
+  const rows = engineOf(spec).local?.(spec).needsRows ? { data: shards } : {};
   const scores = await model.evaluate(dataFile(data, name, "test"), { ...rows, threads });
   return { ...report, ...scores, seconds: (performance.now() - started) / 1000 };
 }

@@ -104,7 +104,7 @@ function outlineRows(model: ModelData): string[][] {
   return [
     ["target", named(spec.frame.targets)],
     ["inputs", named(spec.frame.inputs)],
-    ["method", methodInWords(spec)],
+    ["method", methodInWords(model)],
     ...learnedRows(model),
     ["mean", spec.mean],
     ["rows", formatCount(training.rows)],

@@ -3,6 +3,7 @@ import type { ModelData } from "../../shared/formats/model.ts";
 import { isNumerical } from "../../shared/numerical.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
+import { streamingOf } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
 import { saveModel } from "../training.ts";
 import { pause, Seldom, type StreamParts } from "./parts.ts";
@@ -18,9 +19,8 @@ export const readingsIn = ({ training }: ModelData): number => sum(training.shar
 
 const fewestForAKernel = 50;
 
-/** A stand-in knows nothing of the rows but through the inducing points, so most of those should have seen one. */
-const fewestToLearnFrom = ({ spec: { basis } }: ModelData): number =>
-  Math.max(fewestForAKernel, basis.kind === "inducing" ? basis.size : 0);
+const fewestToLearnFrom = ({ spec }: ModelData): number =>
+  Math.max(fewestForAKernel, streamingOf(spec).fewestToLearnFrom?.(spec) ?? 0);
 
 /** Keeps the model of all nodes' readings current, and learns its values anew from time to time. */
 export class ModelKeeper {

@@ -17,6 +17,7 @@ import { inputError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { jobKeys, jobOptions } from "../../shared/job/job.ts";
 import { flagOf } from "../../shared/job/option-schemas.ts";
+import { oneRelease } from "../../shared/job/refusals.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
 import type { Following } from "./feed-reader.ts";
@@ -60,14 +61,14 @@ export async function configFrom(options: StreamSettings): Promise<StreamConfig 
   }
   const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
   if (stray === undefined) return undefined;
-  const { target, basis = "inducing" } = options;
+  const { target } = options;
   if (target === undefined) {
     throw inputError(
       `${flagOf(stray)} is the same for all members, and goes with --target and --bounds, or with --model.`,
     );
   }
-  if (basis !== "inducing") return declaredConfig(await resolveJob({ ...options, target }), options);
-  // A fit places inducing points by its rows, and so takes no bounds for them.
+  refuseAny(options, ["epsilon"], oneRelease);
+  // A fit may place its basis by its rows, and so take no bounds. A stream has no rows at its start.
   const job = await resolveJob({ ...options, target, bounds: undefined });
   return declaredConfig({ ...job, bounds: valuesOf({ bounds: jobOptions.bounds }, options).bounds }, options);
 }

@@ -7,7 +7,7 @@ import type { Messenger } from "../../protocol/messenger.ts";
 import type { Route } from "../../protocol/transport.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { formatKernel } from "../../shared/kernels/format.ts";
-import type { Query } from "../../shared/queries/index.ts";
+import type { Query } from "../../shared/queries/kind.ts";
 import { reasonFor } from "../../table/index.ts";
 import { contentOf } from "./content.ts";
 

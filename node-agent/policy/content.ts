@@ -1,9 +1,10 @@
+import { kernelsOf } from "../../shared/engines/index.ts";
 import { type Frame, trainingColumns } from "../../shared/frame.ts";
 import { families } from "../../shared/kernels/families.ts";
 import type { KernelSpec } from "../../shared/kernels/spec.ts";
 import { leaves, slotsOf } from "../../shared/kernels/spec.ts";
-import { kernelsOf } from "../../shared/latents.ts";
-import type { Query } from "../../shared/queries/index.ts";
+import { findKind } from "../../shared/queries/index.ts";
+import type { Query } from "../../shared/queries/kind.ts";
 import { type Limit, lengthscaleRange, rangeOf } from "../../shared/site-limits.ts";
 import type { Spec } from "../../shared/spec.ts";
 import { formatNumber } from "../../shared/text.ts";
@@ -47,10 +48,11 @@ export interface Limits {
 const slack = 1 + 1e-9;
 
 /** Throws a refusal unless the policy allows all that the query holds. It reads no row. */
-export function checkContent(policy: SitePolicy, limits: Limits, { kind, columns, frame, spec, size }: Content): void {
+export function checkQuery(policy: SitePolicy, limits: Limits, query: Query): void {
+  const { kind, columns, frame, spec, size } = contentOf(query);
+  const { alternative, ignoresScales, searches } = findKind(query) ?? {};
   if (!(policy.queries ?? defaultQueries).includes(kind)) {
-    const way = { levels: ", so the job must declare labels with --levels", cells: ", so --inducing needs a file" };
-    throw refusal("queries", `it does not answer "${kind}" queries${way[kind as keyof typeof way] ?? ""}`);
+    throw refusal("queries", `it does not answer "${kind}" queries${alternative ? `, so ${alternative}` : ""}`);
   }
   if (columns.length === 0) throw refusal("queries", `it cannot tell which columns a "${kind}" query reads`);
   const closed = columns.find((name) => !allowsColumn(policy, name));
@@ -58,16 +60,18 @@ export function checkContent(policy: SitePolicy, limits: Limits, { kind, columns
   if (size !== undefined && size > policy.maxInducing) {
     throw refusal("maxInducing", `${size} inducing points or features are more than ${policy.maxInducing}`);
   }
-  // Moments are what the scales are found from, and make no use of them.
-  if (frame && kind !== "moments") checkScales(limits.scales, frame);
+  if (frame && !ignoresScales) checkScales(limits.scales, frame);
   if (!spec) return;
-  if (policy.methods?.includes(spec.method) === false) {
+  if (policy.methods && !policy.methods.some((name) => name === spec.method)) {
     throw refusal("methods", `${spec.method} is not among ${policy.methods.join(", ")}`);
   }
   for (const kernel of kernelsOf(spec)) {
     checkFamilies(policy, kernel);
-    checkLengthscales(limits.lengthscales, kernel, spec.frame);
+    checkLengthscales(limits.lengthscales, kernel, spec.frame, [...spansOf(kernel), ...widthsOf(kernel)]);
   }
+  // Training does not steer by the widths, so they may be anything at the corners of its search.
+  for (const kernel of searches?.(query) ?? [])
+    checkLengthscales(limits.lengthscales, kernel, spec.frame, spansOf(kernel));
 }
 
 export const allowsColumn = ({ columns }: SitePolicy, name: string): boolean =>
@@ -89,17 +93,30 @@ function checkFamilies({ kernels }: SitePolicy, kernel: KernelSpec): void {
   if (closed) throw refusal("kernels", `${closed.family} is not among ${kernels.join(", ")}`);
 }
 
-function checkLengthscales(limits: readonly Limit[], kernel: KernelSpec, frame: Frame): void {
-  if (limits.length === 0) return;
-  const spans = slotsOf(kernel).flatMap(({ term, parameter, index, value }) =>
+interface Length {
+  readonly input: string;
+  readonly value: number;
+}
+
+const spansOf = (kernel: KernelSpec): Length[] =>
+  slotsOf(kernel).flatMap(({ term, parameter, index, value }) =>
     parameter.unit === "span" ? { input: term.inputs[index], value } : [],
   );
-  // A periodic term has peaks far narrower than its period.
-  const widths = leaves(kernel).flatMap(
+
+/** A periodic term has peaks far narrower than its period. */
+const widthsOf = (kernel: KernelSpec): Length[] =>
+  leaves(kernel).flatMap(
     ({ family, inputs, values }) =>
       families[family].reach?.(values).map((value, i) => ({ input: inputs[i], value })) ?? [],
   );
-  for (const { input, value } of [...spans, ...widths]) {
+
+function checkLengthscales(
+  limits: readonly Limit[],
+  kernel: KernelSpec,
+  frame: Frame,
+  lengths: readonly Length[],
+): void {
+  for (const { input, value } of limits.length > 0 ? lengths : []) {
     const [least, most] = lengthscaleRange(limits, kernel, frame, input);
     const what = `the kernel's lengthscale in "${input}"`;
     if (value * slack < least) throw refusal("minLengthscale", beyond(what, value, least));

@@ -1,14 +1,15 @@
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import type { Frame } from "../../shared/frame.ts";
-import { type Query, replyLayout } from "../../shared/queries/index.ts";
+import { isPrivate, kindOf, replyLayout } from "../../shared/queries/index.ts";
+import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
+import type { MomentsQuery } from "../../shared/queries/moments.ts";
 import type { Limit } from "../../shared/site-limits.ts";
 import { plural } from "../../shared/text.ts";
 import { columnKey, suggest } from "../../table/index.ts";
-import { allowsColumn, checkContent, contentOf, type Limits } from "./content.ts";
+import { allowsColumn, checkQuery, contentOf, type Limits } from "./content.ts";
 import { type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
-import { withholdCells, withholdLevels } from "./withhold.ts";
 
 type Host = ShardHost & { close(): Promise<void> };
 
@@ -42,22 +43,21 @@ export class GuardedHost implements Host {
     const { requireSecure, maxRounds, minRows, minCellRows } = this.#policy;
     if (requireSecure && !concealment) throw refusal("requireSecure", "it answers only under --secure");
     const content = contentOf(query);
-    checkContent(this.#policy, this.#limits, content);
+    checkQuery(this.#policy, this.#limits, query);
     const rounds = this.#rounds.get(shard) ?? 0;
     if (rounds >= maxRounds) throw refusal("maxRounds", `it has answered ${plural(rounds, "round")}`);
     this.#rounds.set(shard, rounds + 1);
     // A refusal that an exact count decided would not be private.
-    if (content.frame && minRows > 0 && query.kind !== "release")
+    if (content.frame && minRows > 0 && !isPrivate(query))
       this.#checkRows(content.fraction * (await this.#count(shard, content.frame, signal)));
 
     const reply = await this.#ask(shard, query, signal, concealment);
     // Bounds or a holdout may leave it fewer rows than the frame has.
     this.#checkRows(rowsIn(replyLayout(query), reply) ?? minRows);
-    if (query.kind === "cells" && minCellRows > 0) return withholdCells(query, reply, minCellRows);
-    if (query.kind !== "levels" || Math.max(minRows, minCellRows) === 0) return reply;
-    const labels = withholdLevels(query, reply, minCellRows);
-    if (labels.rows !== undefined) this.#checkRows(labels.rows);
-    return labels.reply;
+    const withheld =
+      Math.max(minRows, minCellRows) > 0 ? kindOf(query).withhold?.(query, reply, minCellRows) : undefined;
+    if (withheld?.rows !== undefined) this.#checkRows(withheld.rows);
+    return withheld?.reply ?? reply;
   }
 
   close(): Promise<void> {
@@ -84,7 +84,8 @@ export class GuardedHost implements Host {
     const key = JSON.stringify(frame);
     const known = this.#counted.get(shard);
     if (known?.frame === key) return known.rows;
-    const [rows] = await this.#ask(shard, { kind: "moments", frame }, signal);
+    const query: MomentsQuery = { kind: "moments", frame };
+    const [rows] = await this.#ask(shard, query, signal);
     this.#counted.set(shard, { frame: key, rows });
     return rows;
   }

@@ -2,7 +2,7 @@ import { GaussipError } from "../../shared/errors.ts";
 import { trainingColumns } from "../../shared/frame.ts";
 import { queryFor, type StreamConfig, specAt, valuesOf } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
-import { checkContent, contentOf } from "./content.ts";
+import { checkQuery } from "./content.ts";
 import { limitsOf } from "./host.ts";
 import { refusal, type SitePolicy } from "./rules.ts";
 
@@ -26,7 +26,7 @@ export class StreamGuard {
   admit(config: StreamConfig, values = valuesOf(config.spec)): void {
     const spec = specAt(config, { values, epoch: 0 });
     const columns = trainingColumns(spec.frame).map(({ name }) => name);
-    checkContent(this.#policy, limitsOf(this.#policy, columns), contentOf(queryFor(spec)));
+    checkQuery(this.#policy, limitsOf(this.#policy, columns), queryFor(spec));
   }
 
   /** A running sum names its own values, so a site that will not take up the newest can go on under earlier ones. */

@@ -6,7 +6,7 @@ import { decodeContainer, encodeContainer, type Format } from "../../shared/form
 import { digestOf } from "../../shared/formats/digest.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { type Privacy, privacySchema } from "../../shared/privacy/calibration.ts";
-import type { ReleaseQuery } from "../../shared/queries/release.ts";
+import type { PrivateQuery } from "../../shared/queries/kind.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
 
 const entrySchema = z.strictObject({ key: z.string(), privacy: privacySchema, reply: vectorSchema });
@@ -34,7 +34,7 @@ export class Ledger {
   }
 
   /** The earlier reply if the same was asked on the same `occasion`. Otherwise a new one, once it has been paid for. */
-  async release(query: ReleaseQuery, occasion: unknown, draw: () => Promise<Float64Array>): Promise<Float64Array> {
+  async release(query: PrivateQuery, occasion: unknown, draw: () => Promise<Float64Array>): Promise<Float64Array> {
     const key = digestOf(query, occasion).toString("hex");
     let reply: Float64Array | undefined;
     // If another process takes the next number first, its entry has to be counted too.

@@ -2,8 +2,8 @@ import { createHash, randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { assert, GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardInfo } from "../../shared/federation.ts";
-import type { Query } from "../../shared/queries/index.ts";
-import type { ReleaseQuery } from "../../shared/queries/release.ts";
+import { isPrivate } from "../../shared/queries/index.ts";
+import type { PrivateQuery, Query } from "../../shared/queries/kind.ts";
 import { type Budget, Ledger } from "./ledger.ts";
 
 export interface PrivacyOptions {
@@ -33,8 +33,8 @@ export class Releases {
     this.#ledgers = new Map(shards.map(({ id }) => [id, new Ledger(state && join(state, "privacy", own(id)), budget)]));
   }
 
-  refuseIfExact({ kind }: Query): void {
-    if (kind === "release" || !this.areAllThatLeaves) return;
+  refuseIfExact(query: Query): void {
+    if (isPrivate(query) || !this.areAllThatLeaves) return;
     throw new GaussipError(
       "refused",
       "This site has a privacy budget, and so answers only jobs with --epsilon and --delta.",
@@ -44,9 +44,9 @@ export class Releases {
   /** `draw` makes a fresh release. The site works out its share of the noise itself, whatever the query says. */
   answer(
     shard: ShardInfo,
-    asked: ReleaseQuery,
+    asked: PrivateQuery,
     concealment: Concealment | undefined,
-    draw: (query: ReleaseQuery) => Promise<Float64Array>,
+    draw: (query: PrivateQuery) => Promise<Float64Array>,
   ): Promise<Float64Array> {
     const ledger = this.#ledgers.get(shard.id);
     assert(ledger, "a ledger for every shard");

@@ -1,7 +1,8 @@
 import { combine } from "shamir-secret-sharing";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { digestOf } from "../../shared/formats/digest.ts";
-import { faultInReply, type Query, replyLayout } from "../../shared/queries/index.ts";
+import { countsAllRows, faultInReply, replyLayout } from "../../shared/queries/index.ts";
+import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
 import { addWords, FixedPoint } from "./fixed-point.ts";
 import { isSame, KeyPair } from "./keys.ts";
@@ -97,14 +98,12 @@ export class Aggregator {
     const { total, survivors } = aggregate;
     const fault = faultInReply(query, total);
     if (fault) throw unattributable(`The total of a secure sum was rejected: ${fault}`);
-    if (survivors.length === this.sites.length && readsAllRows(query)) {
+    if (survivors.length === this.sites.length && countsAllRows(query)) {
       this.rows = Math.max(this.rows, rowsIn(replyLayout(query), total) ?? 0);
     }
     return aggregate;
   }
 }
-
-const readsAllRows = (query: Query) => query.kind === "moments" || (query.kind === "summary" && query.fraction === 1);
 
 const unattributable = (fault: string): GaussipError =>
   new GaussipError("protocol", `${fault}. A site is faulty, and under --secure there is no telling which.`);

@@ -1,4 +1,4 @@
-import { faultInReply } from "../../shared/queries/index.ts";
+import { faultInReply, isKept } from "../../shared/queries/index.ts";
 import { type Effects, type Machine, type PeerEvent, type Received, send } from "../machine.ts";
 import { compareStamps, type KeptSummary, type MessageOf, type SummaryTag } from "../messages.ts";
 import type { Peer } from "../peer.ts";
@@ -95,7 +95,7 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
       const { summary } = message;
       const { tuning } = this.view;
       this.fetching = undefined;
-      if (summary?.query.kind !== "summary" || faultInReply(summary.query, summary.reply)) return;
+      if (!summary || !isKept(summary.query) || faultInReply(summary.query, summary.reply)) return;
       this.nextFetchMs = nowMs + copyPauseMs(tuning, summary.reply.byteLength);
       this.keeping = true;
       yield { kind: "keep", summary };

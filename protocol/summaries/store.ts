@@ -1,7 +1,8 @@
 import { z } from "zod";
 import type { Format } from "../../shared/formats/container.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
-import { faultInReply, type Query, querySchema } from "../../shared/queries/index.ts";
+import { faultInReply, querySchema } from "../../shared/queries/index.ts";
+import type { Query } from "../../shared/queries/kind.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
 import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
 import { getRecord, putRecord } from "../state/records.ts";

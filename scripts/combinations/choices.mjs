@@ -1,7 +1,7 @@
 // The models to try, from the product's own lists, and tiny data to suit each. A choice is part of a job.
-import { basisNames } from "../../dist/shared/features/options.js";
+import { basisNames, methodNames } from "../../dist/shared/engines/index.js";
+import { parseJob } from "../../dist/shared/job/parse.js";
 import { likelihoodNames, likelihoods } from "../../dist/shared/likelihoods/families.js";
-import { methodNames, methods } from "../../dist/shared/methods.js";
 import { seededRandom } from "../../dist/shared/numerics/random.js";
 
 export const defaults = { method: "vfe", basis: "inducing", likelihood: "gaussian" };
@@ -24,7 +24,8 @@ export const bounds = { x: [0, span * nodeNames.length], y: [-3, 3] };
 /** Every starting value is given, so that a stream, which has no rows to take them from, starts at the same. */
 export function jobOf(choice) {
   const { method, basis, likelihood } = { ...defaults, ...choice };
-  const points = methods[method].isCommittee ? {} : { inducing: { x: [0.5, 2, 3.5, 5.5, 7, 8.5] } };
+  const points =
+    parseJob({ target: "y", method }).inducing === 0 ? {} : { inducing: { x: [0.5, 2, 3.5, 5.5, 7, 8.5] } };
   return {
     ...choice,
     ...(basis === "inducing" ? points : { features: 10 }),

@@ -5,7 +5,7 @@ import { resolveJob } from "../../dist/io/job.js";
 import { openShards } from "../../dist/io/shards.js";
 import { Model } from "../../dist/library/model.js";
 import { LocalHost } from "../../dist/node-agent/host.js";
-import { answerAsStandIn, canStandIn } from "../../dist/shared/stand-in.js";
+import { answerAsStandIn, canStandIn } from "../../dist/shared/queries/index.js";
 import { runTrainer } from "../../dist/training/trainer.js";
 import { freshRowsOf, nodeNames, shardsOf } from "./choices.mjs";
 

@@ -4,8 +4,8 @@ import { PassThrough } from "node:stream";
 import { loadModel, startCoordinator, startNode, startStream } from "../../dist/index.js";
 import { dataOf } from "../../dist/library/model.js";
 import { isLive } from "../../dist/protocol/member.js";
-import { methods } from "../../dist/shared/methods.js";
-import { querySchema } from "../../dist/shared/queries/index.js";
+import { engineOf } from "../../dist/shared/engines/index.js";
+import { queryNames } from "../../dist/shared/queries/index.js";
 import { bounds, freshRowsOf, nodeNames, shardsOf } from "./choices.mjs";
 import { deferred } from "./cluster.mjs";
 import {
@@ -17,14 +17,14 @@ import {
   predictionsOf,
 } from "./references.mjs";
 
+const needsRows = (spec) => engineOf(spec).local?.(spec).needsRows;
+
 export async function fitAlone(job, { secure }) {
   const { model } = await fitInOneProcess(job);
   if (secure) await assertSameFit(await fitInOneProcess({ ...job, secure }), await fitInOneProcess(job), job);
-  await assertLearned(model, freshRowsOf(job), methods[dataOf(model).spec.method].needsRows && { data: shardsOf(job) });
+  await assertLearned(model, freshRowsOf(job), needsRows(dataOf(model).spec) && { data: shardsOf(job) });
   return "yes";
 }
-
-const queries = querySchema.options.map(({ shape }) => shape.kind.value);
 
 /** `stage.admit()` resolves when nodes may come, and `stage.idle()` says that only a timeout is awaited. */
 export async function fitTogether(brief, { secure, loss, serve, relay }, cluster, stage) {
@@ -50,7 +50,7 @@ export async function fitTogether(brief, { secure, loss, serve, relay }, cluster
   });
   await stage.admit();
 
-  const policy = secure || serve ? { queries, requireSecure: !!secure } : undefined;
+  const policy = secure || serve ? { queries: queryNames, requireSecure: !!secure } : undefined;
   const nodeAt = (i) => [startNode, nodeNames[i], { data: shards[i], policy }];
   const fatalEvent = (await fitInOneProcess(brief)).steps > 0 ? "step" : "start";
   const last = await cluster[loss ? "mortalNode" : "node"](...nodeAt(1));

@@ -1,6 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { fit, merge, summarize, update } from "#built/index.js";
-import { methodNames, methods } from "#built/shared/methods.js";
+import { methodNames } from "#built/shared/engines/index.js";
+import { parseJob } from "#built/shared/job/parse.js";
 import { sites } from "./rows.mjs";
 
 const threads = 1;
@@ -8,7 +9,7 @@ const common = { target: "y", inputs: ["a", "b"], steps: 3 };
 const few = { inducing: 4 };
 const line = { inputs: ["a"], features: 9 };
 
-const ofMethod = (method) => ({ method, blockSize: 16, ...(!methods[method].isCommittee && few) });
+const ofMethod = (method) => ({ method, blockSize: 16, ...(parseJob({ target: "y", method }).inducing > 0 && few) });
 
 const jobs = {
   ...Object.fromEntries(methodNames.map((method) => [method, ofMethod(method)])),

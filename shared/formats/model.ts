@@ -1,12 +1,8 @@
 import { z } from "zod";
-import { isOneRound } from "../features/posterior.ts";
-import { statisticsLayout } from "../features/statistics.ts";
+import { engineOf, specSchema } from "../engines/index.ts";
 import { jobSchema } from "../job/job.ts";
-import { layoutLength } from "../queries/layout.ts";
 import { vectorSchema } from "../schemas.ts";
 import { scoresSchema } from "../scores.ts";
-import { type Spec, specSchema } from "../spec.ts";
-import { packedSummaryLength } from "../summary.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
 import { kinds } from "./kinds.ts";
 
@@ -16,9 +12,6 @@ const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, droppe
 /** The objective after each step, and the rows that the step used. */
 const curveSchema = z.array(z.strictObject({ objective: z.number(), rows: z.int().nonnegative() })).readonly();
 export type Curve = z.infer<typeof curveSchema>;
-
-export const summaryLength = (spec: Spec) =>
-  isOneRound(spec) ? layoutLength(statisticsLayout(spec)) : packedSummaryLength(spec);
 
 /** A fitted model: the process, and the total summary from which its posterior follows. It holds no row. */
 export const modelSchema = z
@@ -40,7 +33,10 @@ export const modelSchema = z
       curve: curveSchema,
     }),
   })
-  .refine(({ spec, summary }) => summary.length === summaryLength(spec), "the summary does not match the basis");
+  .refine(
+    ({ spec, summary }) => summary.length === engineOf(spec).summaryLength(spec),
+    "the summary does not match the basis",
+  );
 export type ModelData = z.infer<typeof modelSchema>;
 
 const format: Format<ModelData> = { ...kinds.model, schema: modelSchema };

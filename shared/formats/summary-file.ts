@@ -1,23 +1,30 @@
 import { z } from "zod";
+import { engineFor, engineOf } from "../engines/index.ts";
+import type { Job } from "../job/job.ts";
 import { jobSchema } from "../job/job.ts";
-import { faultInReply } from "../queries/index.ts";
-import { releaseSchema } from "../queries/release.ts";
-import { statisticsSchema } from "../queries/statistics.ts";
-import { summarySchema } from "../queries/summary.ts";
-import { vectorSchema } from "../schemas.ts";
+import { faultInReply, isKept, querySchema, specOf } from "../queries/index.ts";
+import type { Query } from "../queries/kind.ts";
+import { ifSound, vectorSchema } from "../schemas.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
 import { kinds } from "./kinds.ts";
+
+/** It is asked under a trained model's spec, or in a job's one round. */
+function makesAModel({ job, query }: { job: Job; query: Query }): boolean {
+  const spec = specOf(query);
+  return spec ? !!engineOf(spec).singlePass && isKept(query) : !!engineFor(job).oneRound && "basis" in query;
+}
 
 /** One site's reply to one query, carried as a file. */
 const summaryFileSchema = z
   .strictObject({
     job: jobSchema,
-    query: z.discriminatedUnion("kind", [statisticsSchema, releaseSchema, summarySchema]),
+    query: querySchema,
     /** A hash of the rows or, where they are private, of the reply. It tells when one is given twice. */
     fingerprint: z.string().max(256),
     reply: vectorSchema,
   })
-  .refine(({ query, reply }) => !faultInReply(query, reply), "the numbers do not answer the query");
+  .refine(makesAModel, ifSound("no model follows from its query"))
+  .refine(({ query, reply }) => !faultInReply(query, reply), ifSound("the numbers do not answer the query"));
 export type SummaryFile = z.infer<typeof summaryFileSchema>;
 
 const format: Format<SummaryFile> = { ...kinds.summary, schema: summaryFileSchema };

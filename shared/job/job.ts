@@ -1,10 +1,9 @@
 import { z } from "zod";
-import { basisNames } from "../features/options.ts";
+import { basisNames, methodNames } from "../engines/index.ts";
 import { familyNames } from "../kernels/families.ts";
 import { likelihoodNames } from "../likelihoods/families.ts";
 import { limits } from "../limits.ts";
 import { meanKinds } from "../mean.ts";
-import { methodNames } from "../methods.ts";
 import { deltaSchema, epsilonSchema } from "../privacy/calibration.ts";
 import { nameSchema } from "../schemas.ts";
 import { group, type Option, typed } from "./option.ts";
@@ -234,6 +233,3 @@ export const jobSchema = z.strictObject({ ...shape, target: jobOptions.target.sc
 export type Job = z.infer<typeof jobSchema>;
 
 export const jobKeys = Object.keys(jobSchema.shape);
-
-export const inducingCount = ({ inducing }: Job): number | "auto" =>
-  typeof inducing === "object" ? (Object.values(inducing)[0]?.length ?? 0) : inducing;

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { nameSchema } from "../schemas.ts";
 import { formatBytes } from "../text.ts";
+import type { Job } from "./job.ts";
 import { typed } from "./option.ts";
 import { offerChoices } from "./suggest.ts";
 
@@ -106,3 +107,6 @@ export const boundsSchema = z.preprocess(
     wanted,
   ),
 );
+
+export const inducingCount = ({ inducing }: Job): number | "auto" =>
+  typeof inducing === "object" ? (Object.values(inducing)[0]?.length ?? 0) : inducing;

@@ -1,21 +1,15 @@
+import type { Reason } from "../engines/engine.ts";
+import { engineFor, refusalOf } from "../engines/index.ts";
 import { inputError } from "../errors.ts";
-import { faultInBasis, faultInPrivacy } from "../features/options.ts";
 import { likelihoods, likelihoodsThat } from "../likelihoods/families.ts";
-import { methods } from "../methods.ts";
 import type { Job } from "./job.ts";
-
-type Rule = (job: Job) => string | false | undefined;
+import { flagOf } from "./option-schemas.ts";
 
 const isGaussian = (job: Job) => job.likelihood === "gaussian";
 
-/** Each gives the reason why some options make no sense together, if the job has them. */
-const rules: Rule[] = [
-  faultInPrivacy,
-  faultInBasis,
-  (job) =>
-    !isGaussian(job) &&
-    job.method !== "vfe" &&
-    `--method ${job.method} needs Gaussian noise. ${job.likelihood} takes vfe.`,
+/** Each gives the reason why some options make no sense together, whichever engine runs the job. */
+const rules: ((job: Job) => Reason)[] = [
+  (job) => refusalOf(job, "fit"),
   (job) =>
     !isGaussian(job) &&
     job.transform &&
@@ -46,36 +40,6 @@ const rules: Rule[] = [
     job.noise === undefined &&
     "--noise-column gives all the noise. To learn each node's on top of it, give a starting --noise too.",
   (job) =>
-    job.batchSize !== undefined &&
-    (job.method !== "vfe" || !!job.noisePerNode) &&
-    "--batch-size needs --method vfe and one noise level. Without it, large data starts on growing samples.",
-  (job) =>
-    job.neighbors !== undefined &&
-    job.method !== "neighbors" &&
-    `--neighbors belongs to --method neighbors, and the method is ${job.method}.`,
-  (job) =>
-    job.inducing === 0 &&
-    !methods[job.method].needsRows &&
-    `--method ${job.method} is nothing without inducing points. --inducing 0 goes with --method neighbors or pic.`,
-  (job) =>
-    job.inducing !== 0 &&
-    methods[job.method].isCommittee &&
-    `--method ${job.method} joins exact GPs, and has no inducing points. Leave out --inducing, or give --method pic.`,
-  (job) =>
-    job.method === "bcme" &&
-    (job.noisePerNode || job.noiseColumn || job.warmStart) &&
-    "Under --method bcme each node already fits alone, noise included. Leave out --warm-start and the other noise options.",
-  (job) =>
-    job.warmStart &&
-    (!isGaussian(job) || job.basis !== "inducing") &&
-    "--warm-start local fits exact GPs to save rounds, so it needs Gaussian noise and --basis inducing.",
-  (job) =>
-    job.inducing === "auto" &&
-    !isGaussian(job) &&
-    `--inducing auto judges points by a bound that needs Gaussian noise. Give ${job.likelihood} a number.`,
-  (job) =>
-    job.maxMessage !== undefined && job.inducing !== "auto" && "--max-message limits --inducing auto. Give that too.",
-  (job) =>
     (job.holdout !== undefined || job.holdoutBy !== undefined) &&
     job.epsilon !== undefined &&
     "--holdout reports exact sums of losses, which --epsilon does not cover. Give one of them.",
@@ -84,8 +48,44 @@ const rules: Rule[] = [
 ];
 
 export function refuseConflicts(job: Job): void {
-  for (const rule of rules) {
-    const reason = rule(job);
-    if (reason) throw inputError(reason);
-  }
+  const reason = rules.map((rule) => rule(job)).find(Boolean);
+  if (reason) throw inputError(reason);
+}
+
+export const oneRelease = "protects one release, and a stream publishes again and again. Use summarize and merge";
+const manyPasses = ["noisePerNode", "warmStart", "batchSize", "holdout", "holdoutBy"] as const;
+
+/** Why the job cannot be served by readings that are seen once and then discarded, if it cannot. */
+export function faultInStream(job: Job): string | undefined {
+  if (job.epsilon !== undefined) return `--epsilon ${oneRelease}.`;
+  const refusal = refusalOf(job, "stream");
+  if (refusal) return refusal;
+  const key = manyPasses.find((option) => job[option]);
+  if (key) return `${flagOf(key)} reads the rows again, and a stream discards them. Leave it out, or use a fit.`;
+  if (job.noiseColumn) return "A stream has one level of noise. Leave out --noise-column, or use a fit.";
+  if (job.target.includes(",")) return "A stream has one target. Give each a stream of its own.";
+  return engineFor(job).streaming ? undefined : `--method ${job.method} cannot follow a stream. Use a fit.`;
+}
+
+/** Why the nodes' rows cannot add detail to the predictions of the job's model, if they cannot. `flag` asks for that. */
+export function faultInLocalPrediction(job: Job, flag: string): string | undefined {
+  const unable =
+    !engineFor({ ...job, batchSize: undefined }).local && `--method ${job.method} has no use for the nodes' rows.`;
+  const reason = refusalOf(job, "rows") ?? unable;
+  return reason ? `${reason} Leave out ${flag}: this model predicts from its file alone.` : undefined;
+}
+
+export const hasNoEffect = (key: string, reason: string): string => `${flagOf(key)} has no effect, since ${reason}.`;
+
+/** Notices of the `given` options that the job ignores. They are no errors, so that one config can serve many methods. */
+export function idleOptions(job: Job, given: Partial<Record<keyof Job, unknown>>): string[] {
+  const reasons = {
+    ...engineFor(job).ignores?.(job),
+    batchSize: job.steps === 0 && "--steps 0 takes no step",
+    noisePerNode: job.fix.includes("noise") && "--fix noise keeps every node at the same level",
+    warmStart: job.fix.includes("kernel") && job.fix.includes("noise") && "--fix leaves the nodes nothing to learn",
+  };
+  return Object.entries(reasons).flatMap(([key, reason]) =>
+    reason && (given[key as keyof Job] ?? false) !== false ? hasNoEffect(key, reason) : [],
+  );
 }

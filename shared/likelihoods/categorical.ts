@@ -37,7 +37,7 @@ export const categorical: LikelihoodFamily = {
     }
 
     return {
-      firstSites: ({ y }) =>
+      firstPseudoObservations: ({ y }) =>
         labels.map((_, k) => ({
           targets: y.toArray().map((label) => (label === k ? 1 : -1)),
           weights: new Float64Array(y.rows).fill(0.25),

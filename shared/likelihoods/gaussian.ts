@@ -23,7 +23,9 @@ export const gaussian: LikelihoodFamily = {
           if (slot >= 0) gradient[slot] += sum(logVarianceGradient.map(share));
         },
       },
-      firstSites: ({ y, aside }) => [{ targets: y.toArray(), weights: variances(y.rows, aside).map((v) => 1 / v) }],
+      firstPseudoObservations: ({ y, aside }) => [
+        { targets: y.toArray(), weights: variances(y.rows, aside).map((v) => 1 / v) },
+      ],
       expect({ y, aside }, [{ mean, variance }], gradient) {
         const noise = variances(y.rows, aside);
         const squares = mean.map((center, i) => ((y.get(i, 0) - center) ** 2 + variance[i]) / noise[i]);

@@ -39,7 +39,7 @@ export const heteroscedastic: LikelihoodFamily = {
     }
 
     return {
-      firstSites: ({ y }) => [
+      firstPseudoObservations: ({ y }) => [
         { targets: y.toArray(), weights: new Float64Array(y.rows).fill(1 / noise) },
         { targets: new Float64Array(y.rows).fill(1), weights: new Float64Array(y.rows).fill(0.5) },
       ],

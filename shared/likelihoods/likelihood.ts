@@ -14,7 +14,7 @@ export interface Latent {
 export type Outputs = Readonly<Record<string, Float64Array>>;
 
 /** The Gaussian observation of a latent function that stands for each row. A weight is 1/variance, of any sign. */
-export interface Sites {
+export interface PseudoObservations {
   readonly targets: Float64Array;
   readonly weights: Float64Array;
 }
@@ -25,7 +25,7 @@ export interface Slopes {
   readonly variance: Float64Array;
 }
 
-/** Gaussian noise: the rows are their own sites, so one pass gives the posterior. */
+/** Gaussian noise: the rows are their own pseudo-observations, so one pass gives the posterior. */
 export interface Noise {
   /** Each row's variance, [n]. */
   variances(tile: Tile, shard: string): Float64Array;
@@ -36,8 +36,8 @@ export interface Noise {
 /** How targets arise from the latent functions, at fixed parameters. In training, y and f are both centered. */
 export interface Likelihood {
   readonly noise?: Noise;
-  /** Rough sites from the targets alone, one set per latent function, from which natural gradients start. */
-  firstSites(tile: Tile): Sites[];
+  /** Rough pseudo-observations from the targets alone, one set per latent function, from which natural gradients start. */
+  firstPseudoObservations(tile: Tile): PseudoObservations[];
   /** Σ E log p(yᵢ | f) and its slopes. Adds its gradient in the log parameters to `gradient`. */
   expect(tile: Tile, latents: readonly Latent[], gradient: Float64Array): { total: number; slopes: Slopes[] };
   /** What `predict` shows, the point prediction first. A `label` is a place among the target's levels. */

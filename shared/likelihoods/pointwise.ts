@@ -17,8 +17,10 @@ export const offsetOf = (exposures: Float64Array | undefined, row: number): numb
   exposures ? Math.log(exposures[row]) : 0;
 
 /** The training half of a likelihood with one latent function, by Gauss–Hermite quadrature. */
-export const byQuadrature = (given: (y: number) => Density): Pick<Likelihood, "firstSites" | "expect"> => ({
-  firstSites({ y, aside }) {
+export const byQuadrature = (
+  given: (y: number) => Density,
+): Pick<Likelihood, "firstPseudoObservations" | "expect"> => ({
+  firstPseudoObservations({ y, aside }) {
     const guesses = Array.from(y.toArray(), (target) => given(target).guess);
     return [
       {

@@ -23,7 +23,7 @@ export interface Secant {
 /** With sᵀy. */
 type Curved = Secant & { readonly curvature: number };
 
-export interface Problem<P extends Probe> {
+export interface Objective<P extends Probe> {
   probe(position: Float64Array): Promise<P | undefined>;
   /** Equal bounds fix a parameter. */
   readonly lower: Float64Array;
@@ -38,7 +38,7 @@ const memoryLength = 30;
 
 /** One step of projected L-BFGS. Undefined if no direction leads down. All its state is in the arguments. */
 export async function lbfgsStep<P extends Probe>(
-  problem: Problem<P>,
+  problem: Objective<P>,
   at: Point<P>,
   memory: readonly Secant[],
 ): Promise<{ point: Point<P>; memory: Secant[] } | undefined> {

@@ -1,10 +1,13 @@
 import { z } from "zod";
 import { limits } from "../limits.ts";
+import { sum } from "../numerics/vectors.ts";
 import { Buffer, createHash } from "../platform.ts";
 import { nameSchema } from "../schemas.ts";
-import { faultInCounts, type ReplyKind } from "./kind.ts";
+import type { LabelQueryKind } from "./kind.ts";
+import { faultInCounts } from "./kind.ts";
+import { heldBack } from "./withhold.ts";
 
-export const levelsSchema = z.strictObject({
+const levelsSchema = z.strictObject({
   kind: z.literal("levels"),
   column: nameSchema,
   salt: z.int().nonnegative(),
@@ -22,12 +25,25 @@ const cellLength = 1 + (textBytes + checkBytes) / 2;
 const tableLength = bands * cellsPerBand * cellLength;
 
 /** The values of a column of labels, and how many rows hold each. The total does not tell which shard holds which. */
-export const levels: ReplyKind<LevelsQuery> = {
+export const levels: LabelQueryKind<LevelsQuery> = {
+  name: "levels",
+  schema: () => levelsSchema,
+  reveals: "sums",
+  alternative: "the job must declare labels with --levels",
+  column: ({ column }) => column,
+  answerFromCounts: packLevels,
   layout: () => [
     { name: "table", length: tableLength, range: "whole" },
     { name: "overflows", length: 1 },
   ],
   fault: (_query, reply) => faultInCounts(reply),
+  withhold(query, reply, leastRows) {
+    const counts = unpackLevels(query, reply);
+    if (typeof counts === "string") return { reply: packLevels(query, undefined) };
+    const held = heldBack([...counts.values()], leastRows);
+    const kept = new Map([...counts].filter((_, label) => !held.includes(label)));
+    return { reply: packLevels(query, kept), rows: sum([...counts.values()]) };
+  },
 };
 
 function add(table: Float64Array, salt: number, value: string, rows: number): void {

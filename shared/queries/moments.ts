@@ -1,14 +1,20 @@
 import { z } from "zod";
 import { dimension, frameSchema, trainingColumns } from "../frame.ts";
 import { sum } from "../numerics/vectors.ts";
-import { faultInCounts, faultInSquares, type QueryKind } from "./kind.ts";
+import type { RowQueryKind } from "./kind.ts";
+import { faultInCounts, faultInSquares } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 
-export const momentsSchema = z.strictObject({ kind: z.literal("moments"), frame: frameSchema });
+const momentsSchema = z.strictObject({ kind: z.literal("moments"), frame: frameSchema });
 export type MomentsQuery = z.infer<typeof momentsSchema>;
 
 /** Sums and sums of squares about the frame's centers: each coordinate's, then each target's. */
-export const moments: QueryKind<MomentsQuery> = {
+export const moments: RowQueryKind<MomentsQuery> = {
+  name: "moments",
+  schema: () => momentsSchema,
+  reveals: "sums",
+  ignoresScales: true,
+  countsAllRows: () => true,
   scope: ({ frame }) => ({ frame, fraction: 1 }),
   layout: ({ frame }) => [
     { name: "rows", length: 1 },

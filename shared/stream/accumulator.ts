@@ -1,12 +1,20 @@
 import { z } from "zod";
 import { columnOf, encodeInputs } from "../encoding.ts";
-import { isInside } from "../features/map.ts";
 import { columnsOfInput, placeInputs, trainingColumns } from "../frame.ts";
 import { addScaled, concatenate, indices } from "../numerics/vectors.ts";
 import { answerQuery } from "../queries/index.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
-import { epochAt, epochsPerHalfLife, queryFor, type StreamConfig, specAt, valuesOf, weightAfter } from "./config.ts";
+import {
+  epochAt,
+  epochsPerHalfLife,
+  queryFor,
+  type StreamConfig,
+  specAt,
+  streamingOf,
+  valuesOf,
+  weightAfter,
+} from "./config.ts";
 import { emptyRunningSum, merged, type RunningSum, runningSumSchema } from "./running-sum.ts";
 
 /** All that a node keeps of its readings. Its size does not depend on their number. */
@@ -46,11 +54,11 @@ const mostEpochsBehind = 40 * epochsPerHalfLife;
 
 /** Adds readings at O(M²) each, by the very sums of a batch fit. */
 export function absorb(config: StreamConfig, { tally: runningSum, open }: Accumulator, arrival: Arrival): Absorbed {
-  const { method, blockSize } = config.spec;
+  const blockSize = streamingOf(config.spec).blockRows?.(config.spec);
   const { width } = layoutOf(config);
   const { cells, incomplete } = soundRows(config, arrival);
   let accumulator: Accumulator;
-  if (method === "pitc") {
+  if (blockSize) {
     const all = concatenate([open?.cells ?? new Float64Array(), cells]);
     const end = all.length - (all.length % (blockSize * width));
     const before = added(config, open?.before ?? runningSum, { ...arrival, cells: all.subarray(0, end) });
@@ -106,10 +114,11 @@ function added(config: StreamConfig, runningSum: RunningSum, { cells, values, se
   return { ...total, readings: runningSum.readings + inside.length };
 }
 
-function withinDomain({ basis, frame }: Spec, values: Float64Array, width: number, rows: Int32Array): Int32Array {
-  if (basis.kind === "inducing") return rows;
-  const x = encodeInputs(frame, { values, width }, rows);
-  return rows.filter((row) => isInside(basis, x, row));
+function withinDomain(spec: Spec, values: Float64Array, width: number, rows: Int32Array): Int32Array {
+  const { covers } = streamingOf(spec);
+  if (!covers) return rows;
+  const x = encodeInputs(spec.frame, { values, width }, rows);
+  return rows.filter((row) => covers(spec, x, row));
 }
 
 function summarized(spec: Spec, cells: Float64Array): Float64Array {
@@ -120,7 +129,7 @@ function summarized(spec: Spec, cells: Float64Array): Float64Array {
     rows,
     width,
     // Blocks stay within a segment, so those of PITC are runs of readings.
-    segmentRows: spec.method === "pitc" ? spec.blockSize : rows,
+    segmentRows: streamingOf(spec).blockRows?.(spec) ?? rows,
     missing: new Array<number>(width).fill(0),
     read: (start: number, end: number) => cells.subarray(start * width, end * width),
   };

@@ -1,13 +1,13 @@
 import { z } from "zod";
-import { isOneRound } from "../features/posterior.ts";
+import type { SinglePass, Streaming } from "../engines/engine.ts";
+import { engineOf, specSchema } from "../engines/index.ts";
+import { assert } from "../errors.ts";
 import { dimension } from "../frame.ts";
+import { hyperparameters } from "../hyperparameters.ts";
 import { jobSchema } from "../job/job.ts";
-import { parametersOf, partsOf, withParameters } from "../parameters.ts";
-import type { StatisticsQuery } from "../queries/statistics.ts";
-import type { SummaryQuery } from "../queries/summary.ts";
-import { type Spec, specSchema } from "../spec.ts";
-import { faultInStream } from "./refusals.ts";
-import { slidTo } from "./window.ts";
+import { faultInStream } from "../job/refusals.ts";
+import type { Query } from "../queries/kind.ts";
+import type { Spec } from "../spec.ts";
 
 /** What all members of a stream agree on, and never change. */
 export const configSchema = z
@@ -25,7 +25,7 @@ export const configSchema = z
     time: z.int().nonnegative().optional(),
   })
   .refine(({ spec, time }) => time === undefined || time < dimension(spec.frame), "the time is no input")
-  .refine(({ job }) => !faultInStream(job), "the job cannot be streamed");
+  .refine(({ job, spec }) => !faultInStream(job) && engineOf(spec).streaming, "the job cannot be streamed");
 export type StreamConfig = z.infer<typeof configSchema>;
 
 /** Readings age in steps, so that one pass serves all of an epoch, and weights do not depend on their order. */
@@ -37,10 +37,7 @@ export const epochAt = ({ halfLife }: StreamConfig, time: number): number =>
 export const weightAfter = (epochs: number): number => 2 ** (-epochs / epochsPerHalfLife);
 
 /** The logs of the kernel's values and of the noise. They are all that a stream learns. */
-export function valuesOf(spec: Spec): Float64Array {
-  const { kernel, likelihood } = partsOf(spec, parametersOf(spec));
-  return Float64Array.of(...kernel, ...likelihood);
-}
+export const valuesOf = (spec: Spec): Float64Array => hyperparameters.of(spec);
 
 export const valuesFit = ({ spec }: StreamConfig, values: Float64Array): boolean =>
   values.length === valuesOf(spec).length && values.every((log) => Math.abs(log) < 400);
@@ -52,16 +49,25 @@ export interface Baseline {
   readonly epoch: number;
 }
 
+const stridesPerWindow = 16;
+
+/** The basis moves by whole strides, until it ends one to two strides after the newest reading. */
 export function specAt({ spec, time, halfLife }: StreamConfig, { values, epoch }: Baseline): Spec {
-  const parameters = parametersOf(spec);
-  parameters.set(values);
-  const valued = withParameters(spec, parameters);
+  const valued = hyperparameters.at(spec, values);
   if (time === undefined || halfLife === undefined) return valued;
-  return slidTo(valued, time, (epoch * halfLife) / epochsPerHalfLife);
+  const window = streamingOf(spec).window(valued, time);
+  assert(window, "a basis that can slide");
+  const { lower, cell, cells } = window;
+  const stride = Math.max(1, Math.round(cells / stridesPerWindow)) * cell;
+  const now = (epoch * halfLife) / epochsPerHalfLife;
+  return window.slide(stride * Math.ceil((now + stride - lower - cells * cell) / stride));
+}
+
+export function streamingOf(spec: Spec): Streaming & SinglePass {
+  const { streaming, singlePass } = engineOf(spec);
+  assert(streaming && singlePass, "an engine that streams");
+  return { ...streaming, ...singlePass };
 }
 
 /** What a batch fit would ask of the same rows. */
-export const queryFor = (spec: Spec): StatisticsQuery | SummaryQuery =>
-  isOneRound(spec)
-    ? { kind: "statistics", frame: spec.frame, mean: spec.mean, basis: spec.basis }
-    : { kind: "summary", spec, fraction: 1, whitenTiles: true };
+export const queryFor = (spec: Spec): Query => streamingOf(spec).query(spec);

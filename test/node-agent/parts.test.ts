@@ -2,7 +2,11 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { taperedParts } from "../../node-agent/parts.ts";
 
-const queryOf = (method, size) => ({ kind: "summary", fraction: 1, spec: { method, basis: { size } } });
+const queryOf = (method, size) => ({
+  kind: "summary",
+  fraction: 1,
+  spec: { method, likelihood: { kind: "gaussian" }, basis: { size } },
+});
 const sharesOf = (parts) => parts.map(({ count }) => 1 / count);
 
 test("the parts of a shard follow one another, from its first row to its last", () => {

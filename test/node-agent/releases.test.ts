@@ -5,15 +5,16 @@ import { merge, summarize, update } from "../../index.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { Releases } from "../../node-agent/privacy/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
+import { features } from "../../shared/engines/list.ts";
 import { parseJob } from "../../shared/job/parse.ts";
-import { setUpRound } from "../../training/index.ts";
+import { queryWithoutNetwork } from "../../training/index.ts";
 import { range, scratch } from "../support/data.ts";
 
 const file = scratch();
 const data = { x: range(200).map((i) => i / 20), y: range(200).map((i) => Math.sin(i / 20)) };
 const job = { target: "y", basis: "spline", features: 8, bounds: "x=0:10,y=-1:1", epsilon: 1, delta: 1e-6 };
 const shard = shardFromColumns("site", data).info;
-const { query } = await setUpRound(parseJob(job), [shard], undefined, () => {});
+const query = queryWithoutNetwork(parseJob(job), features.oneRound, [shard], () => {});
 const costing = (epsilon, delta = 1e-6) => ({ ...query, privacy: { epsilon, delta } });
 
 let draws = 0;

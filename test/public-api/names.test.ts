@@ -106,7 +106,12 @@ describe("the declarations that users' compilers read", () => {
     expect(
       [...files].filter((file) => !/^dist\/(library\/|options\/|io\/|member\/|predict\/|index)/.test(file)).sort(),
       fix,
-    ).toEqual(["dist/protocol/notices.d.ts", "dist/shared/errors.d.ts", "dist/shared/scores.d.ts"]);
+    ).toEqual([
+      "dist/protocol/notices.d.ts",
+      "dist/shared/description.d.ts",
+      "dist/shared/errors.d.ts",
+      "dist/shared/scores.d.ts",
+    ]);
   });
 });
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { describe as describeModel } from "../../shared/formats/description.ts";
+import { describe as describeModel } from "../../predict/inspect.ts";
 import { createLikelihood } from "../../shared/likelihoods/spec.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
 import { packLevels, unpackLevels } from "../../shared/queries/levels.ts";

@@ -1,17 +1,25 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
+import { specSchema } from "../../shared/engines/index.ts";
+import { passAt, VariationalEvaluator } from "../../shared/engines/variational/natural-gradients.ts";
 import { createLikelihood } from "../../shared/likelihoods/spec.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
-import { parametersOf, withParameters } from "../../shared/parameters.ts";
+import { answerAsStandIn } from "../../shared/queries/index.ts";
 import { Scorer } from "../../shared/scores.ts";
-import { specSchema } from "../../shared/spec.ts";
-import { answerAsStandIn } from "../../shared/stand-in.ts";
 import { packSummary } from "../../shared/summary.ts";
-import { passAt, VariationalEvaluator } from "../../training/natural-gradients.ts";
 import fixture from "../fixtures/likelihoods/cases.json" with { type: "json" };
 import { expectClose, normals, range } from "../support/data.ts";
 import { dot } from "../support/dense.ts";
-import { answerInline, gradientBothWays, inlineFederation, latentAt, prepare, trainInline } from "../support/inline.ts";
+import {
+  answerInline,
+  gradientBothWays,
+  inlineFederation,
+  latentAt,
+  parametersOf,
+  prepare,
+  trainInline,
+  withParameters,
+} from "../support/inline.ts";
 import { dealt, jobFor, levelsFor } from "../support/likelihoods.ts";
 
 describe.each(fixture.cases)("$likelihood against outside values", ({ likelihood: name, values, y, bound, scores }) => {

@@ -2,12 +2,11 @@ import { describe, expect, it } from "vitest";
 import { Matrix, unpackSymmetric } from "../../compute/index.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { parseJob } from "../../shared/job/parse.ts";
-import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { columnsOf, expectClose, names, normals, range, sample } from "../support/data.ts";
 import { denseGp, dot, kernelFunction } from "../support/dense.ts";
 import { quadrants, roughField } from "../support/field.ts";
-import { inlineFederation, prepare, trainInline } from "../support/inline.ts";
-import { expectLatent, sharpenedAt, solve } from "../support/local.ts";
+import { inlineFederation, parametersOf, prepare, trainInline, withParameters } from "../support/inline.ts";
+import { expectLatent, solve, withRowsAt } from "../support/local.ts";
 
 /** Records the kind of every sum. */
 function watched(shards) {
@@ -110,7 +109,7 @@ describe("bcme", () => {
     });
     const asked = sample(5, 2).x;
     expectClose(model.training.objective, exact.objective, 1e-9);
-    expectLatent(await sharpenedAt(model, federation, asked), asked.map(exact.predict));
+    expectLatent(await withRowsAt(model, federation, asked), asked.map(exact.predict));
   });
 
   it("joins each node's own exact GP under the gated kernel, whatever the nodes are then called", async () => {
@@ -132,7 +131,7 @@ describe("bcme", () => {
       return { mean, variance, noise: blend(({ noise }) => noise) };
     });
     expectClose(model.training.objective, own[0].gp.objective + own[1].gp.objective, 1e-9);
-    expectLatent(await sharpenedAt(model, inlineFederation(shards.toReversed()), points), expected);
+    expectLatent(await withRowsAt(model, inlineFederation(shards.toReversed()), points), expected);
 
     const x = Matrix.fromRows(points.map(([a]) => [a - frame.inputs[0].center[0]]));
     const [forecast] = Forecast.ofEachTarget(model.spec, model.summary);
@@ -143,7 +142,7 @@ describe("bcme", () => {
       1e-9,
     );
     const prior = Matrix.zeros(5, 5);
-    forecast.components[0].predictor.process.kernel.cross(x, x, prior);
+    forecast.components[0].predictor.joint(x).residual.kernel.cross(x, x, prior);
     expectClose(
       prior.diagonal(),
       sd_latent.map((value) => value ** 2),

@@ -1,15 +1,15 @@
 import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
+import { distanceWeights } from "../../shared/engines/inducing/local/neighborhood.ts";
+import { SpatialIndex } from "../../shared/engines/inducing/local/spatial-index.ts";
 import { coordinateScales } from "../../shared/frame.ts";
 import { parseJob } from "../../shared/job/parse.ts";
-import { distanceWeights } from "../../shared/local/neighborhood.ts";
-import { SpatialIndex } from "../../shared/local/spatial-index.ts";
 import { compactBlocks } from "../../shared/numerics/blocks.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { columnsOf, expectClose, names, normals, pick, range, sample } from "../support/data.ts";
 import { denseGp, dot, generalizedLeastSquares, kernelFunction } from "../support/dense.ts";
 import { gradientBothWays, inlineFederation, prepare, trainInline } from "../support/inline.ts";
-import { expectLatent, lowRank, sharpenedAt, solve } from "../support/local.ts";
+import { expectLatent, lowRank, solve, withRowsAt } from "../support/local.ts";
 
 const data = sample(45, 1);
 const z = sample(7, 2).x;
@@ -74,7 +74,7 @@ describe.each([
     const exact = denseGp({ ...data, k, z, noise, method: "exact", mean });
     const asked = [...points, z[0], data.x[0]];
     expectClose(model.training.objective, exact.objective, 1e-9);
-    expectLatent(await sharpenedAt(model, federation, asked), asked.map(exact.predict));
+    expectLatent(await withRowsAt(model, federation, asked), asked.map(exact.predict));
   });
 });
 
@@ -87,7 +87,7 @@ describe("neighbors", () => {
     const lambda = vecchia(residual, model.spec.neighbors);
     const covariance = lambda.map((row, i) => row.map((value, j) => value + q(data.x[i], data.x[j])));
     const oracle = generalizedLeastSquares({ ...data, covariance, mean: "constant" });
-    expectClose(model.training.objective, oracle.correction, 1e-9);
+    expectClose(model.training.objective, oracle.evidence, 1e-9);
 
     // The point's residual is c·(the rows' residuals) plus an independent part, of variance 1/τ.
     const expected = points.map((point) => {
@@ -103,7 +103,7 @@ describe("neighbors", () => {
       const cross = shared.map((value, i) => value + q(point, data.x[i]));
       return oracle.predict(point, cross, q(point, point) + (dot(c, shared) + 1) / precision);
     });
-    expectLatent(await sharpenedAt(model, federation, points, { neighbors: 7 }), expected);
+    expectLatent(await withRowsAt(model, federation, points, { neighbors: 7 }), expected);
   });
 
   it.each([
@@ -139,7 +139,7 @@ describe("neighbors", () => {
     const [apart, together] = await Promise.all(
       federations.map(async (federation) => {
         const { model } = await trainInline(federation, job);
-        return [model.training.objective, ...(await sharpenedAt(model, federation, points)).mean];
+        return [model.training.objective, ...(await withRowsAt(model, federation, points)).mean];
       }),
     );
     expectClose(together, apart, 1e-10);
@@ -168,7 +168,7 @@ describe("neighbors", () => {
     const same = { x: range(30).map(() => data.x[0]), y: data.y.slice(0, 30) };
     const parts = [same, pick(data, (row) => row === 1), pick(data, () => false)].map((rows) => columnsOf(rows));
     const { model, federation } = await fitted(parts, { method: "neighbors", inducing: 0, steps: 3 });
-    const { mean, variance } = await sharpenedAt(model, federation, [data.x[0], ...points]);
+    const { mean, variance } = await withRowsAt(model, federation, [data.x[0], ...points]);
     expect([...mean, ...variance.map(Math.log)].every(Number.isFinite)).toBe(true);
   });
 });
@@ -187,7 +187,7 @@ it("predicts by PIC with the exact covariance to the point's own block", async (
     const cross = data.x.map((row, i) => (blockOf(i) === own ? k : q)(point, row));
     return oracle.predict(point, cross, k(point, point));
   });
-  expectLatent(await sharpenedAt(model, federation, points), expected);
+  expectLatent(await withRowsAt(model, federation, points), expected);
 });
 
 it.each(["bcm", "rbcm", "gpoe"])("joins exact experts by the formula of %s", async (method) => {
@@ -207,7 +207,7 @@ it.each(["bcm", "rbcm", "gpoe"])("joins exact experts by the formula of %s", asy
     return { mean: (variance * total(({ mean, left }) => mean / left)) / (method === "gpoe" ? weights : 1), variance };
   });
   expect(experts.length).toBe(4);
-  expectLatent(await sharpenedAt(model, federation, points), expected);
+  expectLatent(await withRowsAt(model, federation, points), expected);
 });
 
 it.each(["dtc", "sor"])("augments %s as if the point were one more inducing point", async (method) => {
@@ -215,7 +215,7 @@ it.each(["dtc", "sor"])("augments %s as if the point were one more inducing poin
   const expected = points.map((point) =>
     denseGp({ ...data, k, z: [...z, point], noise, jitter: 0, method: "sor", mean: "linear" }).predict(point),
   );
-  expectLatent(await sharpenedAt(model, federation, points), expected);
+  expectLatent(await withRowsAt(model, federation, points), expected);
 });
 
 it("sharpens each of several targets as it does one alone", async () => {
@@ -225,9 +225,9 @@ it("sharpens each of several targets as it does one alone", async () => {
     { ...job, target: "y,w" },
   );
   const alone = await fitted(shards, job);
-  const { mean, variance } = await sharpenedAt(alone.model, alone.federation, points);
+  const { mean, variance } = await withRowsAt(alone.model, alone.federation, points);
   const expected = Array.from(mean, (value, i) => ({ mean: 7 - 3 * value, variance: 9 * variance[i] }));
-  expectLatent(await sharpenedAt(both.model, both.federation, points, { target: 1 }), expected);
+  expectLatent(await withRowsAt(both.model, both.federation, points, { target: 1 }), expected);
 });
 
 it.each([1, 2, 7])("finds the nearest earlier rows that brute force finds, in %i dimensions", (width) => {

@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { Matrix } from "../../compute/index.ts";
 import { coordinateScales } from "../../shared/frame.ts";
 import { compactBlocks } from "../../shared/numerics/blocks.ts";
-import { tileHeight } from "../../shared/residuals/residual.ts";
+import { tileHeight } from "../../shared/residual.ts";
 import { unpackSummary } from "../../shared/summary.ts";
 import gpflow from "../fixtures/gpflow/cases.json" with { type: "json" };
 import { columnsOf, expectClose, names, pick, range, sample } from "../support/data.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { Rows } from "../../shared/rows.ts";
-import { hasLevelled } from "../../training/schedule.ts";
+import { hasLevelled } from "../../training/descent.ts";
 import { columnsOf, range, sample } from "../support/data.ts";
 import { prepare } from "../support/inline.ts";
 

@@ -1,10 +1,9 @@
 import { expect, it } from "vitest";
+import { CollapsedEvaluator } from "../../shared/engines/inducing/evaluator.ts";
 import { addScaled } from "../../shared/numerics/vectors.ts";
-import { parametersOf, withParameters } from "../../shared/parameters.ts";
-import { answerAsStandIn } from "../../shared/stand-in.ts";
-import { Evaluator } from "../../training/evaluator.ts";
+import { answerAsStandIn } from "../../shared/queries/index.ts";
 import { columnsOf, expectClose, sample } from "../support/data.ts";
-import { answerInline, gradientBothWays, prepare } from "../support/inline.ts";
+import { answerInline, gradientBothWays, parametersOf, prepare, withParameters } from "../support/inline.ts";
 
 const [live, lost] = [columnsOf(sample(30, 1)), columnsOf(sample(25, 2))];
 
@@ -16,7 +15,7 @@ async function afterLoss(job) {
     total: addScaled(answerInline(live, asked), answerAsStandIn(kept, asked)),
     cohort: {},
   });
-  return { spec, whole: evaluator, standing: new Evaluator({ sum }, 55) };
+  return { spec, whole: evaluator, standing: new CollapsedEvaluator({ sum }, 55) };
 }
 
 const moved = (spec) =>

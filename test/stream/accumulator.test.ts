@@ -1,11 +1,12 @@
 import { describe, expect, test } from "vitest";
 import { sample } from "../../protocol/machine.ts";
+import { CollapsedEvaluator } from "../../shared/engines/inducing/evaluator.ts";
+import { standingIn } from "../../shared/engines/inducing/stream.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import { specAt, valuesOf } from "../../shared/stream/config.ts";
 import { faultInRunningSum } from "../../shared/stream/running-sum.ts";
-import { Evaluator } from "../../training/evaluator.ts";
-import { refreshedValues, standingIn } from "../../training/stream-refresh.ts";
+import { refreshedValues } from "../../training/stream-config.ts";
 import { expectClose, range } from "../support/data.ts";
 import { gradientBothWays, inlineFederation, latentAt, trainInline } from "../support/inline.ts";
 import { accumulate, modelOf, termsOf, wave } from "./support.ts";
@@ -165,7 +166,7 @@ describe("learning without the rows", () => {
       const config = termsOf({ inducing: 8, method });
       const model = modelOf(config, [accumulate(config, [wave(100, 1)])]);
       const elsewhere = specAt(config, { values: valuesOf(config.spec).map((log) => log + 0.3), epoch: 0 });
-      const { analytic, numeric } = await gradientBothWays(new Evaluator(standingIn(model), 1), elsewhere);
+      const { analytic, numeric } = await gradientBothWays(new CollapsedEvaluator(standingIn(model), 1), elsewhere);
       expectClose(analytic.slice(0, 3), numeric.slice(0, 3), 1e-5);
     },
   );

@@ -1,17 +1,14 @@
 // The product's own mathematics and trainer on the test's thread, for the many small cases.
 
 import { encodeInputs } from "../../shared/encoding.ts";
+import { engineFor, parameterSpaceOf } from "../../shared/engines/index.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { inputColumns } from "../../shared/frame.ts";
 import { parseJob } from "../../shared/job/parse.ts";
 import { addScaled, indices } from "../../shared/numerics/vectors.ts";
-import { parametersOf, withParameters } from "../../shared/parameters.ts";
 import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";
-import { metricOf } from "../../shared/search-space.ts";
-import { evaluatorFor } from "../../training/evaluators.ts";
 import { LocalFederation } from "../../training/local-federation.ts";
-import { makePlan } from "../../training/plan.ts";
-import { runTrainer } from "../../training/trainer.ts";
+import { JobTrainer, runTrainer } from "../../training/trainer.ts";
 import { range } from "./data.ts";
 
 function cellsOf(columns, requests) {
@@ -34,24 +31,35 @@ export function answerInline(columns, query, { shard = "", parts = 1, segmentRow
 }
 
 /** `shards`: a list of columns by name. */
-export const inlineFederation = (shards, options = {}) =>
-  new LocalFederation(
-    {
-      shards: shards.map((columns, index) => ({
-        id: `${index}`,
-        fingerprint: `${index}`,
-        columns: Object.keys(columns).map((name) => ({ name, kind: "number" })),
-      })),
-      answer: async (id, query) => answerInline(shards[id], query, { ...options, shard: id }),
-    },
-    1,
-  );
+export const inlineHost = (shards, options = {}) => ({
+  shards: shards.map((columns, index) => ({
+    id: `${index}`,
+    fingerprint: `${index}`,
+    columns: Object.keys(columns).map((name) => ({ name, kind: "number" })),
+  })),
+  answer: async (id, query) => answerInline(shards[id], query, { ...options, shard: id }),
+});
+
+export const inlineFederation = (shards, options = {}) => new LocalFederation(inlineHost(shards, options), 1);
+
+/** What the job's engine would have the trainer optimize. */
+export function problemOf(job, federation, trainerOptions = {}) {
+  return new Promise((resolve, reject) => {
+    const trainer = new JobTrainer(job, federation, { clock: () => 0, ...trainerOptions });
+    trainer.optimize = (problem) => new Promise(() => resolve(problem));
+    engineFor(job)
+      .train(job, trainer)
+      .then(() => resolve(undefined), reject);
+  });
+}
 
 export async function prepare(shards, options, federation = inlineFederation(shards)) {
-  const job = parseJob({ target: "y", ...options });
-  const plan = await makePlan(job, federation, () => {});
-  return { spec: plan.start, evaluator: evaluatorFor(job, federation, plan.rows) };
+  const { plan, evaluator } = await problemOf(parseJob({ target: "y", ...options }), federation);
+  return { spec: plan.start, evaluator };
 }
+
+export const parametersOf = (spec) => parameterSpaceOf(spec).of(spec);
+export const withParameters = (spec, position) => parameterSpaceOf(spec).at(spec, position);
 
 export const trainInline = (federation, options, trainerOptions = {}) =>
   runTrainer(parseJob({ target: "y", ...options }), federation, { clock: () => 0, ...trainerOptions });
@@ -66,7 +74,7 @@ export function latentAt({ spec, summary }, columns, target = 0) {
 /** The analytic gradient and central differences, both in each parameter's natural unit. */
 export async function gradientBothWays(evaluator, spec, options = {}) {
   const center = parametersOf(spec);
-  const units = metricOf(spec).stride;
+  const units = parameterSpaceOf(spec).metric(spec).stride;
   const at = async (i, step) =>
     (await evaluator.evaluate(withParameters(spec, center.with(i, center[i] + step * units[i])), options)).objective;
   const numeric = [];

@@ -1,17 +1,16 @@
 // Prediction from the nodes' rows: the product's on the test's thread, and the oracle's in dense algebra.
 import { encodeInputs } from "../../shared/encoding.ts";
 import { Forecast } from "../../shared/forecast.ts";
-import { correctionIn } from "../../shared/local/correction.ts";
 import { indices } from "../../shared/numerics/vectors.ts";
 import { expectClose } from "./data.ts";
 import { dot, factor } from "./dense.ts";
 
 /** `points`: rows whose columns are the model's inputs, in order. */
-export async function sharpenedAt({ spec, summary }, federation, points, { neighbors = 500, target = 0 } = {}) {
+export async function withRowsAt({ spec, summary }, federation, points, { neighbors = 500, target = 0 } = {}) {
   const cells = { values: Float64Array.from(points.flat()), width: points[0].length };
   const x = encodeInputs(spec.frame, cells, indices(0, points.length));
   const { total } = await federation.sum({ kind: "prediction", spec, count: x.rows, points: x.data, neighbors });
-  return Forecast.ofEachTarget(spec, summary)[target].latents(x, correctionIn(spec, total))[0];
+  return Forecast.ofEachTarget(spec, summary)[target].latents(x, total)[0];
 }
 
 export function expectLatent(actual, expected, tolerance = 1e-8) {

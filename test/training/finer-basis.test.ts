@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { realQueries } from "../../scripts/simulator/queries.mjs";
-import { specSchema } from "../../shared/spec.ts";
-import { withFinerBasis } from "../../training/finer-basis.ts";
+import { specSchema } from "../../shared/engines/index.ts";
+import { withFinerBasis } from "../../shared/engines/inducing/points/finer-basis.ts";
 
 const { spec } = (await realQueries(3)).summary;
 const withPoints = (points) => ({

@@ -1,4 +1,5 @@
 import { rangeOf } from "../../predict/axes.ts";
+import { outlineOf } from "../../predict/inspect.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { showKernel } from "../../shared/kernels/format.ts";
 import { median } from "../../shared/numerics/vectors.ts";
@@ -90,10 +91,16 @@ function nodeNoise(model: ModelData): BarsFigure[] {
     : [];
 }
 
-export const methodInWords = ({ method, basis: { kind, size } }: ModelData["spec"]): string =>
-  size > 0 ? `${method}, with ${plural(size, kind === "inducing" ? "inducing point" : `${kind} feature`)}` : method;
+export function methodInWords(model: ModelData): string {
+  const { method, inducing, features } = outlineOf(model);
+  const size = features?.size ?? inducing.length;
+  return size > 0
+    ? `${method}, with ${plural(size, features ? `${features.kind} feature` : "inducing point")}`
+    : method;
+}
 
-export function learned({ spec, training }: ModelData): ListFigure {
+export function learned(model: ModelData): ListFigure {
+  const { spec, training } = model;
   const { kind, values, shards } = spec.likelihood;
   const settings = Object.entries(shards ? {} : values).filter(([, numbers]) => numbers.length > 0);
   return {
@@ -105,7 +112,7 @@ export function learned({ spec, training }: ModelData): ListFigure {
       ["likelihood", spec.frame.transform ? `${kind}, on the ${spec.frame.transform} of the target` : kind],
       ...settings.map(([name, numbers]) => [name, numbers.map(formatNumber).join(", ")] as const),
       ["mean", spec.mean],
-      ["method", methodInWords(spec)],
+      ["method", methodInWords(model)],
       ["objective", training.objective.toFixed(2)],
     ],
   };

@@ -1,11 +1,10 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { GuardedHost, parseSitePolicy } from "../../../node-agent/policy/index.ts";
+import { kernelsOf, specSchema } from "../../../shared/engines/index.ts";
 import { kernelSpecSchema, leaves } from "../../../shared/kernels/spec.ts";
-import { kernelsOf } from "../../../shared/latents.ts";
 import { likelihoodNames } from "../../../shared/likelihoods/families.ts";
 import { startLikelihood } from "../../../shared/likelihoods/spec.ts";
-import { specSchema } from "../../../shared/spec.ts";
 import { LocalFederation } from "../../../training/local-federation.ts";
 import { range } from "../../support/data.ts";
 import { answerInline, prepare, trainInline } from "../../support/inline.ts";
@@ -49,6 +48,19 @@ test.each(Object.entries(holders))("the policy sees the lengthscales in %s", asy
 
 test("the policy sees an expert's family", async () => {
   await expect(ask({ kernels: "rbf" }, withExpert({ ...rbf(2), family: "matern12" }))).rejects.toThrow(/matern12/);
+});
+
+test("the policy sees how far a node would be let search by itself", async () => {
+  const local = (shortest) => {
+    const [lower, upper] = [
+      [1, shortest, 1],
+      [1, 5, 1],
+    ].map((values) => Float64Array.from(values, Math.log));
+    const query = { kind: "local-fit", spec: committee, lower, upper, steps: 1, shards: [] };
+    return guarded({ minLengthscale: 1, queries: "local-fit" }).answer("site", query);
+  };
+  await expect(local(0.5)).rejects.toThrow(/min-lengthscale/);
+  await expect(local(1)).resolves.toBeInstanceOf(Float64Array);
 });
 
 /** The paths within a schema at which it takes a kernel. */

@@ -1,18 +1,23 @@
 import { describe, expect, test } from "vitest";
 import { Matrix } from "../../../compute/index.ts";
+import { describe as describeModel } from "../../../predict/inspect.ts";
 import { jointOutputs } from "../../../predict/joint.ts";
-import { covarianceMap } from "../../../shared/bases/fixed.ts";
-import { fillDense } from "../../../shared/features/map.ts";
+import { covarianceMap } from "../../../shared/engines/features/basis.ts";
+import { fillDense } from "../../../shared/engines/features/map.ts";
+import { CollapsedEvaluator } from "../../../shared/engines/inducing/evaluator.ts";
+import { createProcess } from "../../../shared/engines/inducing/methods.ts";
 import { Forecast } from "../../../shared/forecast.ts";
-import { describe as describeModel } from "../../../shared/formats/description.ts";
 import { coordinateCenters } from "../../../shared/frame.ts";
-import { parametersOf, withParameters } from "../../../shared/parameters.ts";
-import { createProcess } from "../../../shared/process.ts";
-import { answerAsStandIn } from "../../../shared/stand-in.ts";
-import { Evaluator } from "../../../training/evaluator.ts";
+import { answerAsStandIn } from "../../../shared/queries/index.ts";
 import { columnsOf, expectClose, names, sample } from "../../support/data.ts";
 import { denseGp, dot, generalizedLeastSquares, kernelFunction } from "../../support/dense.ts";
-import { answerInline, gradientBothWays, inlineFederation } from "../../support/inline.ts";
+import {
+  answerInline,
+  gradientBothWays,
+  inlineFederation,
+  parametersOf,
+  withParameters,
+} from "../../support/inline.ts";
 import { afterRound, deal, latentOf } from "./support.ts";
 
 const train = sample(60, 1);
@@ -93,7 +98,7 @@ describe.each(cases)("%s", (_name, options) => {
     const { spec, evaluator } = await afterRound(shards, options);
     const { analytic, numeric } = await gradientBothWays(evaluator, spec);
     expectClose(analytic, numeric, 1e-5);
-    const dense = await new Evaluator(inlineFederation(shards), 60).evaluate(asDense(spec));
+    const dense = await new CollapsedEvaluator(inlineFederation(shards), 60).evaluate(asDense(spec));
     expectClose(dense.objective, (await evaluator.evaluate(spec)).objective, 1e-8);
     expectClose(await dense.gradient(), await (await evaluator.evaluate(spec)).gradient(), 1e-5);
   });
@@ -193,7 +198,10 @@ test.each(["spline", "fourier"])("a dense %s basis has the right gradient with r
     features: 49,
     bounds: "a=-0.5:0.5",
   });
-  const { analytic, numeric } = await gradientBothWays(new Evaluator(inlineFederation(shards), 60), asDense(spec));
+  const { analytic, numeric } = await gradientBothWays(
+    new CollapsedEvaluator(inlineFederation(shards), 60),
+    asDense(spec),
+  );
   expectClose(analytic, numeric, 1e-5);
 });
 
@@ -209,7 +217,7 @@ test("a dense basis's stand-in answers as its rows would, under any kernel value
     sum: async (asked) => ({ total: answerAsStandIn(kept, asked), cohort: { live: [], standIns: [] } }),
   };
   const [carried, real] = await Promise.all(
-    [standIn, inlineFederation(shards)].map((nodes) => new Evaluator(nodes, 60).evaluate(moved)),
+    [standIn, inlineFederation(shards)].map((nodes) => new CollapsedEvaluator(nodes, 60).evaluate(moved)),
   );
   expectClose(carried.summary, real.summary, 1e-9);
   expectClose((await carried.gradient()).subarray(0, 4), (await real.gradient()).subarray(0, 4), 1e-7);

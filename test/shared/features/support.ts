@@ -1,11 +1,9 @@
 import { encodeInputs } from "../../../shared/encoding.ts";
 import { Forecast } from "../../../shared/forecast.ts";
 import { inputColumns } from "../../../shared/frame.ts";
-import { parseJob } from "../../../shared/job/parse.ts";
 import { indices } from "../../../shared/numerics/vectors.ts";
-import { gatherTotal, planOnTotal } from "../../../training/one-round.ts";
 import { range } from "../../support/data.ts";
-import { inlineFederation } from "../../support/inline.ts";
+import { prepare } from "../../support/inline.ts";
 
 /** The rows for which the reference values hold. */
 export const reference = (() => {
@@ -23,10 +21,8 @@ export const deal = (columns, count) =>
 
 /** The one round, and then the start and its evaluator. */
 export async function afterRound(shards, options) {
-  const job = parseJob({ target: "y", ...options });
-  const total = await gatherTotal(job, inlineFederation(shards), () => {});
-  const { plan, evaluator } = await planOnTotal(job, total, () => {});
-  return { spec: plan.start, evaluator, summary: total.sum.total };
+  const { spec, evaluator } = await prepare(shards, options);
+  return { spec, evaluator, summary: (await evaluator.evaluate(spec)).summary };
 }
 
 export function latentOf({ spec, summary }, columns) {

@@ -3,15 +3,16 @@ import { describe, expect, test } from "vitest";
 import { Matrix, multiply, unpackSymmetric } from "../../../compute/index.ts";
 import { Releases } from "../../../node-agent/privacy/releases.ts";
 import { encodeTile } from "../../../shared/encoding.ts";
+import { symmetricEigen } from "../../../shared/engines/features/privacy/eigen.ts";
+import { clippedGram, releaseWidth, sensitivity } from "../../../shared/engines/features/privacy/release.ts";
+import { features } from "../../../shared/engines/list.ts";
 import { parseJob } from "../../../shared/job/parse.ts";
 import { normalCdf } from "../../../shared/likelihoods/normal.ts";
 import { indices } from "../../../shared/numerics/vectors.ts";
 import { gaussianScale } from "../../../shared/privacy/calibration.ts";
 import { discreteGaussian } from "../../../shared/privacy/discrete-gaussian.ts";
-import { symmetricEigen } from "../../../shared/privacy/eigen.ts";
-import { clippedGram, releaseWidth, sensitivity } from "../../../shared/privacy/release.ts";
 import { querySchema } from "../../../shared/queries/index.ts";
-import { setUpRound } from "../../../training/index.ts";
+import { queryWithoutNetwork } from "../../../training/index.ts";
 import { LocalSecureFederation } from "../../../training/secure-federation.ts";
 import { expectClose, normals, range } from "../../support/data.ts";
 import { answerInline, inlineFederation, trainInline } from "../../support/inline.ts";
@@ -37,7 +38,7 @@ function rowsOf(count, seed) {
 
 async function queryFor(changes) {
   const shards = await inlineFederation([rowsOf(1, 0)]).shards();
-  return (await setUpRound(parseJob({ ...options, ...changes }), shards, undefined, () => {})).query;
+  return queryWithoutNetwork(parseJob({ ...options, ...changes }), features.oneRound, shards, () => {});
 }
 
 const exact = (query, rows) =>

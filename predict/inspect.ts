@@ -1,0 +1,51 @@
+import { engineOf } from "../shared/engines/index.ts";
+import type { ModelData } from "../shared/formats/model.ts";
+import { formatKernel } from "../shared/kernels/format.ts";
+import { typicalNoise } from "../shared/likelihoods/spec.ts";
+import type { Description } from "./description.ts";
+
+// shared/description.ts says what each key holds. All values are in the data's own units.
+
+/** The job and what was learned. */
+export function outlineOf({ job, spec, training }: ModelData) {
+  const { frame, likelihood } = spec;
+  const { inducing = [], features, experts } = engineOf(spec).outline?.(spec) ?? {};
+  const { objective, rows, converged, cohort, holdout, curve } = training;
+  return {
+    job,
+    target: frame.targets.map(({ name }) => name).join(","),
+    labels: frame.targets[0].levels,
+    inputs: frame.inputs,
+    method: spec.method,
+    kernel: formatKernel(spec.kernel),
+    kernelTerms: spec.kernel,
+    likelihood,
+    noise: likelihood.values.noise && typicalNoise(spec),
+    experts,
+    holdout,
+    objective,
+    rows,
+    steps: curve.length,
+    converged,
+    cohort,
+    inducing,
+    features,
+  };
+}
+
+/** With all that another language needs in order to predict. docs/formats.md has the formulas. */
+export function describe(model: ModelData): Description {
+  const { spec, summary } = model;
+  const outline = outlineOf(model);
+  const [first, ...others] = engineOf(spec)
+    .components(spec, summary)
+    .flat()
+    .map(({ predictor, center, stretch }) => ({
+      ...(predictor.describe?.(center, stretch) ?? {
+        kernelTerms: spec.kernel,
+        mean: { kind: spec.mean, coefficients: [] },
+      }),
+      noise: outline.noise && outline.noise / stretch ** 2,
+    }));
+  return { ...outline, ...first, others };
+}

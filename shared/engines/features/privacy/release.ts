@@ -1,0 +1,123 @@
+import { Matrix, multiply, packLower, triangleLength, withTemporaries } from "../../../../compute/index.ts";
+import type { Tile } from "../../../encoding.ts";
+import { dimension } from "../../../frame.ts";
+import { concatenate, product, sum } from "../../../numerics/vectors.ts";
+import { gaussianScale, type Privacy } from "../../../privacy/calibration.ts";
+import { discreteGaussian } from "../../../privacy/discrete-gaussian.ts";
+import { featureMap, fillDense } from "../map.ts";
+import type { FeaturesSpec } from "../spec.ts";
+import type { FeatureDesign } from "../statistics.ts";
+
+// A release is Σ q qᵀ plus noise, where q is a row's [φ h y], clipped, scaled and rounded to whole numbers.
+// docs/differential-privacy.md says why it is private.
+
+export interface ReleaseDesign extends FeatureDesign {
+  /** Where targets are clipped, centered. Inputs are clipped to the basis's domain. */
+  readonly targetRange: readonly [number, number];
+  readonly privacy: Privacy;
+  /** How many sites' noise adds up to the whole. More than 1 is private only within a secure sum. */
+  readonly shares: number;
+}
+
+/** The length of the longest q before rounding. Sums of up to `mostRows` products q qᵀ are then exact in doubles. */
+export const unit = 2 ** 12;
+export const mostRows = 2 ** 28;
+
+/** How ‖q‖² is divided. The constant is there under any mean, for it counts the rows. */
+const portions = { features: 0.73, constant: 0.05, slopes: 0.5, target: 0.22 };
+
+/** W: the features, the constant, a linear mean's slopes, and the target. */
+export const releaseWidth = ({ basis, mean, frame }: FeatureDesign): number =>
+  basis.size + 2 + (mean === "linear" ? dimension(frame) : 0);
+
+/** The most that ‖φ(x)‖² can be. */
+function largestSquare(basis: FeaturesSpec): number {
+  if (basis.kind === "quadrature") return basis.size / 2;
+  const ofSplines = [1, 19 / 32, 1 / 2];
+  return sum(
+    basis.blocks.map((axes) =>
+      product(axes.map(({ order, size }) => (basis.kind === "spline" ? ofSplines[order - 1] : Math.ceil(size / 2)))),
+    ),
+  );
+}
+
+const reachOf = (range: readonly number[] | null) => Math.max(...(range ?? []).map(Math.abs));
+
+/** q = weights ∘ [φ 1 x y], before rounding. */
+export function columnWeights({ basis, mean, targetRange }: ReleaseDesign): Float64Array {
+  const slopes = mean === "linear" ? basis.domain : [];
+  const whole = portions.features + portions.constant + (slopes.length > 0 ? portions.slopes : 0) + portions.target;
+  const weight = (portion: number, reach: number) => (unit * Math.sqrt(portion / whole)) / reach;
+  return Float64Array.of(
+    ...new Array<number>(basis.size).fill(weight(portions.features, Math.sqrt(largestSquare(basis)))),
+    weight(portions.constant, 1),
+    ...slopes.map((range) => weight(portions.slopes / slopes.length, reachOf(range))),
+    weight(portions.target, reachOf(targetRange)),
+  );
+}
+
+/** The most that ‖q‖² may be, which is also the most by which one row moves Σ q qᵀ in the Frobenius norm. */
+export const sensitivity = (design: FeatureDesign): number =>
+  Math.ceil(unit + Math.sqrt(releaseWidth(design)) / 2) ** 2;
+
+/** Σ q qᵀ as a packed triangle of whole numbers, then a noise variance of 0. It must not leave the node without `addNoise`. */
+export function clippedGram(design: ReleaseDesign, tiles: Iterable<Tile>): Float64Array {
+  const { basis, targetRange } = design;
+  const map = featureMap(basis);
+  const weights = columnWeights(design);
+  const width = weights.length;
+  const gram = Matrix.zeros(width, width);
+  for (const { x, y } of tiles) {
+    withTemporaries(() => {
+      const q = Matrix.temporary(x.rows, width);
+      const inside = clip(x, basis.domain);
+      fillDense(map, inside, q.block(0, 0, x.rows, basis.size));
+      q.block(0, basis.size, x.rows, 1).fill(1);
+      if (design.mean === "linear") q.block(0, basis.size + 1, x.rows, x.cols).copyFrom(inside);
+      q.block(0, width - 1, x.rows, 1).copyFrom(clip(y, [targetRange]));
+      quantize(q, weights, sensitivity(design));
+      multiply(q.t, q, { into: gram, accumulate: true, only: "lower" });
+    });
+  }
+  return concatenate([packLower(gram), new Float64Array(1)]);
+}
+
+function clip(values: Matrix, ranges: readonly (readonly number[] | null)[]): Matrix {
+  const clipped = Matrix.temporary(values.rows, values.cols);
+  ranges.forEach((range, d) => {
+    const [lower, upper] = range ?? [0, 0];
+    for (let i = 0; i < values.rows; i++) clipped.set(i, d, Math.min(upper, Math.max(lower, values.get(i, d))));
+  });
+  return clipped;
+}
+
+/** The guarantee rests on this check alone, in exact arithmetic, and not on the features or on who chose them. */
+function quantize(q: Matrix, weights: Float64Array, mostSquare: number): void {
+  for (let i = 0; i < q.rows; i++) {
+    const row = q.row(i);
+    let square = 0;
+    for (let j = 0; j < row.length; j++) {
+      row[j] = Math.round(row[j] * weights[j]);
+      square += row[j] * row[j];
+    }
+    if (!(square <= mostSquare)) row.fill(0);
+  }
+}
+
+/** This much more variance makes sums of discrete Gaussians act as a rounded continuous one, to within e⁻¹⁰⁰. */
+const smoothing = 64;
+
+/** Of one site's noise on an entry off the diagonal. Such an entry stands for two, so the diagonal has twice as much. */
+const noiseVariance = (design: ReleaseDesign): number =>
+  (gaussianScale(design.privacy) * sensitivity(design)) ** 2 / (2 * design.shares) + smoothing;
+
+/** The variance goes with the noise, so that a total says how much it holds. */
+export function addNoise(design: ReleaseDesign, packed: Float64Array): Float64Array {
+  const variance = noiseVariance(design);
+  const [offDiagonal, onDiagonal] = [discreteGaussian(variance), discreteGaussian(2 * variance)];
+  for (let i = 0; i < releaseWidth(design); i++) {
+    for (let j = 0; j <= i; j++) packed[triangleLength(i) + j] += (i === j ? onDiagonal : offDiagonal)();
+  }
+  packed[packed.length - 1] = variance;
+  return packed;
+}

@@ -1,0 +1,54 @@
+import type { OneRound } from "../shared/engines/engine.ts";
+import type { Notify, Scales, Survey } from "../shared/engines/trainer.ts";
+import { inputError } from "../shared/errors.ts";
+import type { Federation, ShardInfo } from "../shared/federation.ts";
+import type { Frame, Input } from "../shared/frame.ts";
+import type { Job } from "../shared/job/job.ts";
+import type { Query } from "../shared/queries/kind.ts";
+import { boundOf, declaredBounds, declaredFrame, unbounded, withDeclaredKinds } from "./bounds.ts";
+import { chooseColumns } from "./columns.ts";
+import { draftFrame } from "./draft-frame.ts";
+import { gatherScaling } from "./scaling.ts";
+import { startKernel } from "./start-kernel.ts";
+
+/** `inputs`: the job's own, if some were set aside and so are not in the frame. */
+export function scalesOf(job: Job, frame: Frame, inputs: readonly Input[] = frame.inputs): Scales {
+  const bounds = declaredBounds(job);
+  return {
+    frame,
+    rangeOf: (column) => boundOf(bounds, column)?.range,
+    kernelAt: (shrink, limits) => startKernel({ expression: job.kernel, inputs, frame, shrink, limits }),
+  };
+}
+
+const columnsAt = (job: Job, shards: readonly ShardInfo[], notify: Notify) =>
+  chooseColumns(job, withDeclaredKinds(shards, declaredBounds(job)), notify);
+
+export async function survey(job: Job, nodes: Federation, notify: Notify): Promise<Survey> {
+  const shards = await nodes.shards();
+  const draft = await draftFrame(job, columnsAt(job, shards, notify), nodes, notify);
+  const { frame, rows } = await gatherScaling(nodes, draft, job, notify);
+  const scales = scalesOf(job, frame, draft.inputs);
+  scales.kernelAt(1); // A mistake in the kernel should not wait for the engine's own sums.
+  return { ...scales, rows, shards };
+}
+
+/** The scales that the job's bounds give, or else what the bounds lack, as a sentence. */
+export function declaredScales(job: Job, shards: readonly ShardInfo[], notify: Notify): Scales | string {
+  const [bounds, columns] = [declaredBounds(job), columnsAt(job, shards, notify)];
+  const open = unbounded(columns, bounds);
+  if (open.length === 0 && !job.geo && !job.levels) return scalesOf(job, declaredFrame(job, columns, bounds));
+  const lack =
+    open.length > 0
+      ? `Give them for ${open.map((name) => `"${name}"`).join(", ")} too, or choose --inputs.`
+      : "Those are for numbers alone.";
+  if (job.epsilon !== undefined) throw inputError(`--epsilon clips rows to --bounds. ${lack}`);
+  return lack;
+}
+
+/** What a one-round job asks of a site that has no network, and so no sums to scale by. */
+export function queryWithoutNetwork(job: Job, oneRound: OneRound, shards: readonly ShardInfo[], notify: Notify): Query {
+  const scales = declaredScales(job, shards, notify);
+  if (typeof scales === "string") throw inputError(`Without a network the scaling comes from --bounds. ${scales}`);
+  return oneRound.query(job, scales);
+}
