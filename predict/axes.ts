@@ -44,8 +44,8 @@ export const spaced = ([low, high]: Range, count: number): number[] =>
 
 /** A model keeps no extremes, but its inducing points are spread like the rows. Without any, moments serve. */
 export function axesOf(model: ModelData): Axis[] {
-  const { inducing } = outlineOf(model);
-  const { frame, basis } = model.spec;
+  const { inducing, features } = outlineOf(model);
+  const { frame } = model.spec;
   const inputs = [...placeInputs(frame).values()];
   // With few inputs the points tile the rows, and stop short of their edge. With many, learning scatters them.
   const isTiled = inputs.length <= 2;
@@ -66,8 +66,8 @@ export function axesOf(model: ModelData): Axis[] {
       return [{ name, kind, levels, range: [0, levels.length - 1], typical: center.indexOf(rangeOf(center)[1]) }];
     }
     const [low, high] = reach(center[0], scale, (point) => point[offset]);
-    const [least, most] = ("domain" in basis && basis.domain[offset]) || [-Infinity, Infinity];
-    const range = [Math.max(low, center[0] + least), Math.min(high, center[0] + most)] as const;
+    const [least, most] = features?.domain[offset] ?? [-Infinity, Infinity];
+    const range = [Math.max(low, least), Math.min(high, most)] as const;
     return [{ name, kind: input.kind, typical: center[0], range }];
   });
 }

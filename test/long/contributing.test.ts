@@ -19,7 +19,7 @@ it("the contributors' page adds a kernel and a likelihood that conform, each by 
   for (const part of parts) cpSync(root + part, copy(part), { recursive: true });
   symlinkSync(`${root}node_modules`, copy("node_modules"));
 
-  const page = readFileSync(`${root}docs/contributing.md`, "utf8");
+  const page = readFileSync(`${root}docs/contributing.md`, "utf8").split("## Add an engine")[0];
   const steps = [...page.matchAll(/^(Create|Add one line to) `(.+?)`.*\n\n```ts\n([\s\S]*?)^```$/gm)];
   expect(steps.map(([, verb, , code]) => [verb, code.trim().includes("\n")])).toEqual(
     [1, 2].flatMap(() => [
