@@ -1,22 +1,13 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, it } from "vitest";
 import { expectKept, ofProcesses } from "../public-api/promised.ts";
 import { columnsOf, csvOf, expectClose, names, range, sample, scratch } from "../support/data.ts";
 import { denseGp, kernelFunction } from "../support/dense.ts";
+import { commandIn } from "./support.ts";
 
 const file = scratch();
-const main = createRequire(import.meta.url).resolve("#built/cli/main.js");
-
-async function gaussip(words, env = {}) {
-  const child = spawn(process.execPath, [main, ...words], { cwd: file(), env: { ...process.env, ...env } });
-  const [out, err, [status]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
-  return { out, err, status };
-}
+const gaussip = commandIn(file());
 
 const [data, test, z] = [sample(60, 1), sample(8, 2), sample(7, 3).x];
 const kernel = "rbf(variance=2, lengthscale=[0.9, 6, 0.5])";
@@ -194,20 +185,3 @@ it("logs a failure as an event with its code, even one of usage", async () => {
   expectKept("the event error", ofProcesses.error, Object.keys(JSON.parse(err)));
   expect({ ...JSON.parse(err), status }).toMatchObject({ event: "error", code: "input", status: 2 });
 });
-
-it("runs the demo on four node processes", async () => {
-  const { out, err, status } = await gaussip(["demo", "--json"]);
-  expect(status).toBe(0);
-  expect(new Set(err.match(/process \d+/g)).size).toBe(4);
-  expectKept("the JSON of demo", ofProcesses.demo, Object.keys(JSON.parse(out)));
-  const { nodes, rows, scores, regions, out: model } = JSON.parse(out);
-  expect({ nodes, rows, regions: regions.length, exists: existsSync(model) }).toEqual({
-    nodes: 4,
-    rows: 5326,
-    regions: 4,
-    exists: true,
-  });
-  expect(scores.rmse).toBeLessThanOrEqual(0.34);
-  expect(scores.coverage95).toBeGreaterThanOrEqual(0.92);
-  expect(scores.coverage95).toBeLessThanOrEqual(0.99);
-}, 240_000);

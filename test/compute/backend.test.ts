@@ -1,47 +1,10 @@
-import { spawnSync } from "node:child_process";
-import {
-  appendFileSync,
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
+import { appendFileSync, cpSync, readdirSync } from "node:fs";
 import { createRequire } from "node:module";
-import { tmpdir } from "node:os";
-import { basename, join, resolve } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { basename, join } from "node:path";
+import { describe, expect, test } from "vitest";
 import { addonFile } from "../../compute/locations.ts";
 import { MAX_SCALARS, OPERATIONS } from "../../compute/operations.ts";
-
-const hasAddon = existsSync(addonFile());
-
-/** A copy of the built package without its addon. */
-function install() {
-  const root = mkdtempSync(join(tmpdir(), "gaussip compute-"));
-  onTestFinished(() => rmSync(root, { recursive: true }));
-  for (const path of ["package.json", "dist/compute", "compute/core", "scripts/build-addon.mjs"]) {
-    cpSync(path, join(root, path), { recursive: true });
-  }
-  symlinkSync(resolve("node_modules"), join(root, "node_modules"), "junction");
-  mkdirSync(join(root, "build"));
-  const node = (args, env) =>
-    spawnSync(process.execPath, args, {
-      cwd: root,
-      encoding: "utf8",
-      env: { ...process.env, GAUSSIP_BACKEND: "", ...env },
-    });
-  const call = (name, env) => {
-    const file = name === "buildAddon" ? "build-addon" : "index";
-    const script = `import("./dist/compute/${file}.js").then((compute) => compute.${name}())
-      .catch(({ name, message }) => ({ name, message })).then((result) => console.log(JSON.stringify(result)))`;
-    return JSON.parse(node(["-e", script], env).stdout);
-  };
-  return { root, node, call, addon: join(root, "build", basename(addonFile())) };
-}
+import { hasAddon, install } from "./install.ts";
 
 const backendError = (text) => ({ name: "BackendError", message: expect.stringContaining(text) });
 
@@ -70,17 +33,6 @@ describe.runIf(hasAddon)("with a compiler", () => {
     expect(basename(call("buildAddon", { CC: "no-such-compiler" }))).toBe(basename(addon));
     appendFileSync(join(root, "compute/core/tile.h"), "\n");
     expect(call("backend").name).toBe("wasm");
-  });
-
-  test("a damaged addon is passed over, and building replaces it and older ones", () => {
-    const { root, call, addon } = install();
-    for (const file of [addon, addon.replace(/\w+\.node$/, "older.node")]) writeFileSync(file, "damaged");
-    expect(call("backend").advice).toContain("does not load");
-    // Unoptimized, it compiles several times faster.
-    writeFileSync(join(root, "cc.sh"), `exec ${process.env.CC || "cc"} "$@" -O0 -Dalways_inline=unused`);
-    call("buildAddon", { CC: "sh cc.sh" });
-    expect(call("backend").name).toBe("native");
-    expect(readdirSync(join(root, "build"))).toEqual([basename(addon)]);
   });
 
   test("the addon touches nothing unless every operand lies within its array", () => {

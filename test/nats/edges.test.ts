@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { connect, createServer, getDefaultAutoSelectFamilyAttemptTimeout } from "node:net";
-import { dirname, join } from "node:path";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { NatsFeed } from "../../node-agent/feeds/nats.ts";
@@ -8,11 +7,10 @@ import { parseBroker } from "../../protocol/nats/address.ts";
 import { Connection } from "../../protocol/nats/connection.ts";
 import { JetStream } from "../../protocol/nats/jetstream.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
-import { gaussip, shardFiles } from "../network/processes.ts";
 import { eventually } from "../protocol/transport-conformance.ts";
 import { range, scratch } from "../support/data.ts";
 import { natsServer, needsNats } from "../support/nats.ts";
-import { client, coordinator, jobFlags, node, selfSigned } from "./support.ts";
+import { client, coordinator, node, selfSigned } from "./support.ts";
 
 needsNats();
 const file = scratch();
@@ -124,22 +122,6 @@ describe("a stored subject", () => {
     await streams.delete("s");
     await eventually(() => expect(feed.read()).rejects.toThrow("stream not found"));
   });
-});
-
-test("a standby moves the shards of a worker that died with the leader, and never spoke to it", async (context) => {
-  const { url } = await natsServer({ jetstream: true });
-  const root = dirname(shardFiles(file, 2)[0]);
-  const shards = join(root, "shard*.csv");
-  const leading = ["--listen", url, "--shards", shards, "--nodes", 9, "--out", file("first.gp"), jobFlags];
-  const leader = gaussip(context, "coordinator", ...leading);
-  const doomed = gaussip(context, "node", "--join", url, "--name", "doomed", "--pool", "--root", root);
-  await doomed.event({ event: "attached" });
-  const standby = await coordinator(url, { shards, patience: 60 });
-  const survivor = await node(url, { pool: true, root });
-  await eventually(() => expect(standby.events).toContainEqual(expect.objectContaining({ name: "doomed" })));
-  for (const each of [leader, doomed]) each.kill("SIGKILL");
-  expect(await standby.finished).toMatchObject({ nodes: 2, lost: [] });
-  await survivor.finished;
 });
 
 test("a leader whose nodes do not all come gives up after --start-timeout", async () => {

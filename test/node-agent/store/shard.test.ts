@@ -94,7 +94,7 @@ test.each([
   ["disk", 1, [false, false, false]],
 ])("a worker thread reads every segment from %s", async (_, memory, inMemory) => {
   const [rows, width] = [70_000, 64];
-  const column = (index) => Float64Array.from({ length: rows }, (_, row) => row * width + index);
+  const column = (index) => new Float64Array(rows).map((_, row) => row * width + index);
   const columns = Object.fromEntries(Array.from({ length: width }, (_, index) => [`c${index}`, column(index)]));
   const shard = shardFromColumns("a", columns, { memory });
   const loaded = await shard.load(named(...Object.keys(columns)));

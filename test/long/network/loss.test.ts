@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { fit } from "../../library/fit.ts";
-import { dataOf, loadModel } from "../../library/model.ts";
-import { scratch } from "../support/data.ts";
-import { anyPort, freeUrl, gaussip, node, shardFiles } from "./processes.ts";
+import { fit } from "../../../library/fit.ts";
+import { dataOf, loadModel } from "../../../library/model.ts";
+import { anyPort, freeUrl, gaussip, node, shardFiles } from "../../network/processes.ts";
+import { scratch } from "../../support/data.ts";
 
 const file = scratch();
 const shards = shardFiles(file, 3);

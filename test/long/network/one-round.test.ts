@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
-import { expectClose, scratch } from "../support/data.ts";
-import { anyPort, gaussip, node, shardFiles } from "./processes.ts";
+import { anyPort, gaussip, node, shardFiles } from "../../network/processes.ts";
+import { expectClose, scratch } from "../../support/data.ts";
 
 const file = scratch();
 const shards = shardFiles(file, 2);

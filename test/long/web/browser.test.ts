@@ -1,14 +1,14 @@
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { fit } from "../../library/fit.ts";
-import { serve } from "../../library/http.ts";
-import { dataOf, loadModel } from "../../library/model.ts";
-import { serveLive } from "../../web/serve.ts";
-import { anyPort, gaussip, node, shardFiles } from "../network/processes.ts";
-import { executablePath } from "../support/chromium.ts";
-import { columnsOf, range, sample, scratch } from "../support/data.ts";
-import { awkward, mixedModel, modelOf, one, post, send, sheetOf } from "./support.ts";
+import { fit } from "../../../library/fit.ts";
+import { serve } from "../../../library/http.ts";
+import { dataOf, loadModel } from "../../../library/model.ts";
+import { serveLive } from "../../../web/serve.ts";
+import { anyPort, gaussip, node, shardFiles } from "../../network/processes.ts";
+import { executablePath } from "../../support/chromium.ts";
+import { columnsOf, range, sample, scratch } from "../../support/data.ts";
+import { awkward, mixedModel, modelOf, one, post, send, sheetOf } from "../../web/support.ts";
 
 const file = scratch();
 const phone = { width: 360, height: 740 };

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { scratch } from "../support/data.ts";
-import { needsNats } from "../support/nats.ts";
-import { runExample, scoresIn } from "./support.ts";
+import { runExample, scoresIn } from "../../examples/support.ts";
+import { scratch } from "../../support/data.ts";
+import { needsNats } from "../../support/nats.ts";
 
 const file = scratch();
 const read = (name) => readFileSync(file(name), "utf8");
