@@ -11,7 +11,7 @@ export type { StreamOptions } from "./library/stream.ts";
 export { type RunningStream, type StreamResult, startStream } from "./library/stream.ts";
 export { type SummarizeOptions, type Summary, summarize } from "./library/summary.ts";
 export { update } from "./library/update.ts";
-export type { Running } from "./member/running.ts";
+export type { Running } from "./member/session.ts";
 export type { GaussipEvent } from "./options/events.ts";
 export type {
   Columns,

@@ -17,9 +17,9 @@ function settledCluster(size, seed) {
     });
     return node;
   });
-  const rumors = nodes.map(({ peer }) => peer.table.ownRumor());
-  for (const { id, peer } of nodes) {
-    for (const rumor of rumors) if (rumor.member.id !== id) Array.from(peer.table.learn(rumor, 0, false));
+  const rumors = nodes.map(({ router }) => router.table.ownRumor());
+  for (const { id, router } of nodes) {
+    for (const rumor of rumors) if (rumor.member.id !== id) Array.from(router.table.learn(rumor, 0, false));
   }
   return { world, nodes, deaths };
 }

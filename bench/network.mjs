@@ -19,7 +19,7 @@ function nodes({ count, url, summary }) {
     const answer = async (_shard, query) =>
       query.kind === "summary" ? pool.subarray(i, i + replyLength(query)) : pool.slice(0, replyLength(query));
     const host = { shards: [{ id: `n${i}`, fingerprint: `${i}`, columns: [] }], answer };
-    return member(`n${i}`, { seeds: [url] }, () => ({ host }));
+    return member(`n${i}`, { seeds: [url] }, () => ({ site: { host } }));
   };
   return Promise.all(Array.from({ length: count }, start));
 }

@@ -3,6 +3,7 @@
 
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
+import { CohortPin } from "#built/protocol/secure/vetting.js";
 import { CollapsedEvaluator } from "#built/shared/engines/inducing/evaluator.js";
 import { parseJob } from "#built/shared/job/parse.js";
 import { seededRandom } from "#built/shared/numerics/random.js";
@@ -29,7 +30,10 @@ const job = parseJob({ target: "y", kernel: "rbf(variance=1, lengthscale=0.7)", 
 async function cluster(secure) {
   const members = [];
   const { federation, traffic, finish } = await new Promise((resolve, reject) => {
-    const join = (url) => members.push(...hosts.map((host, i) => member(`n${i}`, { seeds: [url] }, () => ({ host }))));
+    const join = (url) =>
+      members.push(
+        ...hosts.map((host, i) => member(`n${i}`, { seeds: [url] }, () => ({ site: { host, pin: new CohortPin() } }))),
+      );
     const train = (federation, traffic) => new Promise((finish) => resolve({ federation, traffic, finish }));
     members.push(coordinator({ nodes, onLoss: "wait", secure }, join, train).catch(reject));
   });

@@ -1,3 +1,4 @@
+import { needsAmong, usedByQuery } from "../protocol/capabilities.ts";
 import type { Failure, OfferedShard, Stamp, Verdict } from "../protocol/messages.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
@@ -11,6 +12,8 @@ import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
 export interface FederationParts extends QuorumParts {
   readonly term: number;
   readonly lineage: string;
+  /** The capabilities that the job uses. */
+  readonly uses: readonly string[];
   readonly summaries: Summaries;
   readonly answerAsStandIn: AnswerAsStandIn;
 }
@@ -48,6 +51,7 @@ export class NetworkFederation implements Federation {
         timeoutMs: policy.roundTimeoutMs,
         keep: mayStandIn ? { lineage, replicas: policy.replicas } : undefined,
         accepted: this.accepted,
+        ...this.needsOf(query),
       };
       const { sum, counted, failures, shardRows } = await summing.sum(request, signal);
       const ids = new Set(counted);
@@ -73,7 +77,7 @@ export class NetworkFederation implements Federation {
     while (cohort.length > 0) {
       const round = { term, number: ++this.rounds };
       const { sum, counted, failures } = await summing.sum(
-        { round, query, cohort, timeoutMs: policy.roundTimeoutMs },
+        { round, query, cohort, timeoutMs: policy.roundTimeoutMs, ...this.needsOf(query) },
         signal,
       );
       if (sum && counted.length > 0) return { total: sum.total(), shards: counted.toSorted() };
@@ -88,6 +92,12 @@ export class NetworkFederation implements Federation {
   /** Absent where nothing stands in, so that training takes no sum for that alone. */
   get accept(): Federation["accept"] {
     return this.standIns && ((round) => this.keep(round));
+  }
+
+  /** Version 1 does not take the key, even with no value. */
+  private needsOf(query: Query): { needs?: string[] } {
+    const needs = needsAmong([...this.parts.uses, ...usedByQuery(query)]);
+    return needs.length > 0 ? { needs } : {};
   }
 
   private async keep(round: number): Promise<void> {

@@ -18,11 +18,13 @@ export interface TrainerOptions {
 export type Trainer = (job: Uint8Array, federation: Federation, options: TrainerOptions) => Promise<Uint8Array>;
 
 export interface LeaderParts
-  extends Omit<FederationParts, "term" | "lineage" | "roster" | "policy" | "signal" | "summing"> {
+  extends Omit<FederationParts, "term" | "lineage" | "uses" | "roster" | "policy" | "signal" | "summing"> {
   readonly rounds: Rounds;
   readonly leadership: Leadership;
   readonly checkpoints: CheckpointStore;
   readonly train: Trainer;
+  /** The capabilities that a job uses, which every node must have from the first round on. */
+  readonly usedBy: (job: Uint8Array) => readonly string[];
   /** This member's own, which wins over the manifest's. */
   readonly policy: Policy | undefined;
   /** Told of the nodes as each tenure sees them, for sums that go on after training. */
@@ -52,7 +54,8 @@ async function trainDuring(tenure: Tenure, parts: LeaderParts): Promise<Uint8Arr
   const summing = policy.secure
     ? new SecureSumming(parts.peer, parts.rounds, roster.nodes, policy.onLoss === "drop")
     : new PlainSumming(parts.peer, parts.rounds, parts.summaries.store);
-  const federation = new NetworkFederation({ ...parts, term, lineage, roster, policy, summing, signal });
+  const uses = parts.usedBy(manifest.job);
+  const federation = new NetworkFederation({ ...parts, term, lineage, uses, roster, policy, summing, signal });
   parts.onFederation?.(federation);
   let number = 0;
   return parts.train(manifest.job, federation, {

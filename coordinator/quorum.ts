@@ -77,9 +77,7 @@ export class Quorum {
   private awaited(absent: readonly ShardRecord[]): number {
     const { table } = this.parts.peer;
     const live = new Map([[nameOf(table.self.id), true]]);
-    for (const { member, status } of table.entries.values()) {
-      live.set(nameOf(member.id), isLive(status) || (live.get(nameOf(member.id)) ?? false));
-    }
+    for (const id of table.ids) live.set(nameOf(id), isLive(table.status(id)) || (live.get(nameOf(id)) ?? false));
     return absent.filter(({ node }) => live.get(node) ?? true).length;
   }
 

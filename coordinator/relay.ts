@@ -15,15 +15,9 @@ export function relayRounds(peer: Peer, rounds: Rounds, summaries: SummaryStore)
     relays: [...new Set([nameOf(peer.table.self.id), ...children.relays])],
   });
   peer.add(new Uplink(peer.table, peer.leaderView, peer.tuning, contents), {});
-  peer.add<never, never>(
-    {
-      step(event) {
-        if (event.kind === "received" && event.message.kind === "refuse") rounds.tellChildren(event.message);
-        return [];
-      },
-    },
-    {},
-  );
+  peer.listen((event) => {
+    if (event.kind === "received" && event.message.kind === "refuse") rounds.tellChildren(event.message);
+  });
   respond(peer, async (ask, deliver, signal) => {
     if (ask.kind === "secureAsk") return [];
     await summaries.accept(ask.accepted);

@@ -122,7 +122,7 @@ export class Model {
 }
 
 /** The network's code loads only when it is asked for. @internal */
-export const joinNodes: JoinNodes = async (options) => (await import("../member/live-nodes.ts")).joinLiveNodes(options);
+export const joinNodes: JoinNodes = async (options) => (await import("../member/serving.ts")).joinLiveNodes(options);
 
 function open(rows: Rows, options: ReadingOptions): Promise<Table> {
   checkValue("The rows", schemas.rows, rows);

@@ -64,10 +64,13 @@ export function checkName(name: string): string {
 
 /** @internal */
 export async function draftManifest(options: JobOptions & Partial<QuorumOptions> & RunOptions): Promise<Draft> {
+  return draftOf(await resolveJob(options), options);
+}
+
+export function draftOf(job: Job, options: Partial<QuorumOptions> & RunOptions): Draft {
   const nodes = checkValue("--nodes", quorum.nodes.schema, options.nodes);
   const { minNodes = majorityOf(nodes), roundTimeout = hour, ...given } = valuesOf(quorum, options);
   if (minNodes > nodes) throw inputError(`--min-nodes cannot exceed --nodes, which is ${nodes}.`);
-  const job = await resolveJob(options);
   const { onLoss = "stand-in", replicas = 2 } = given;
   const losses = job.secure ? secureLosses(nodes, given) : { onLoss, replicas };
   const policy = { nodes, minNodes, roundTimeoutMs: 1000 * roundTimeout, ...losses };

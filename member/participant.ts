@@ -6,28 +6,20 @@ import { nameOf } from "../protocol/member.ts";
 import type { Ending } from "../protocol/messages.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { Rounds } from "../protocol/rounds/rounds.ts";
-import { awaitStart } from "../protocol/start.ts";
 import { exchangeSummaries } from "../protocol/summaries/exchange.ts";
 import type { SummaryStore } from "../protocol/summaries/store.ts";
 import { silenceMs } from "../protocol/tuning.ts";
 import { WrongJobGuard } from "../protocol/wrong-job.ts";
 import { GaussipError } from "../shared/errors.ts";
-import type { ShardHost } from "../shared/federation.ts";
 
-/** What a member needs in order to lead. */
-export type Office = Pick<
-  LeaderParts,
-  "leadership" | "checkpoints" | "train" | "answerAsStandIn" | "policy" | "onFederation"
->;
-
-/** A node has a host, a coordinator has an office, an electable node has both, and a relay has neither. */
-export interface Duties extends SiteSettings {
+/** A node has a site, a coordinator can lead, an electable node has both, and a relay has neither. */
+export interface ParticipantParts {
   readonly summaries: SummaryStore;
-  readonly host?: ShardHost;
-  readonly office?: Office;
+  readonly site?: SiteSettings | undefined;
+  readonly leader?: Omit<LeaderParts, "peer" | "children" | "tellChildren" | "rounds" | "summaries"> | undefined;
 }
 
-/** One member's part in one fit, from joining to the end. It touches the world only through its peer and its duties. */
+/** One member's part in a job with rounds, from joining to the end. It touches the world only through its peer and its parts. */
 export class Participant {
   private readonly peer: Peer;
   private readonly endWatch: EndWatch;
@@ -35,17 +27,21 @@ export class Participant {
   private readonly serving: Serving | undefined;
   private readonly leaderParts: LeaderParts | undefined;
 
-  constructor(peer: Peer, { summaries: store, host, office, ...settings }: Duties) {
+  constructor(peer: Peer, { summaries: store, site, leader }: ParticipantParts) {
     const summaries = exchangeSummaries(peer, store);
     const rounds = new Rounds(peer);
     const { children, tellChildren } = rounds;
     this.peer = peer;
     this.endWatch = watchForEnding(peer);
     this.rounds = rounds;
-    this.serving = host && serveShards(peer, host, summaries, settings);
-    this.leaderParts = office && { ...office, peer, children, tellChildren, rounds, summaries };
-    peer.add(new WrongJobGuard(peer, office?.policy?.secure ?? false), {});
+    this.serving = site && serveShards(peer, summaries, site);
+    this.leaderParts = leader && { ...leader, peer, children, tellChildren, rounds, summaries };
+    peer.add(new WrongJobGuard(peer, leader?.policy?.secure ?? false), {});
     if (peer.table.self.role === "relay") relayRounds(peer, rounds, store);
+  }
+
+  get checkpoints(): LeaderParts["checkpoints"] | undefined {
+    return this.leaderParts?.checkpoints;
   }
 
   /** `keep` gets the outcome, if this member asked for it, before anybody else is told. The peer is left running. */
@@ -67,7 +63,7 @@ export class Participant {
   private async awaitEnding(signal: AbortSignal): Promise<Ending> {
     const decided = new AbortController();
     const meanwhile = AbortSignal.any([signal, decided.signal]);
-    const endings = [this.endWatch.heard(meanwhile), this.loseHope(meanwhile)];
+    const endings = [this.endWatch.heard(meanwhile), this.watchLeader(meanwhile)];
     if (this.leaderParts) endings.push(lead(this.leaderParts, meanwhile).then((outcome) => ({ outcome })));
     try {
       return await Promise.race(endings).finally(() => decided.abort());
@@ -77,11 +73,11 @@ export class Participant {
     }
   }
 
-  private async loseHope(signal: AbortSignal): Promise<never> {
+  private async watchLeader(signal: AbortSignal): Promise<never> {
     const { peer } = this;
     const isLed = () => peer.leaderView.liveLeader !== undefined;
     const seconds = peer.tuning.patienceMs / 1000;
-    await awaitStart(peer, isLed, signal);
+    await peer.awaitStart(isLed, signal);
     for (;;) {
       await peer.until(() => !isLed(), { signal });
       peer.notice({ event: "waiting", message: `There is no coordinator. Waiting up to ${seconds} s for one.` });

@@ -1,4 +1,6 @@
 import { access, constants, mkdir, rmdir } from "node:fs/promises";
+import { join } from "node:path";
+import { defaultJob, scopeOf } from "../protocol/member.ts";
 import { FolderStore, MemoryStore } from "../protocol/state/store.ts";
 import { inputError } from "../shared/errors.ts";
 import { reasonFor } from "../table/index.ts";
@@ -6,31 +8,33 @@ import { ScratchStore } from "./scratch-store.ts";
 
 const fitKeys = /^(charter|checkpoint|summaries|summary-\d+)$/;
 
-/** Votes must survive a restart even without `state`. They then lie beside the model until the fit is over. */
+/** Finds out now, and not at the first checkpoint, whether the state can be written. */
+export async function checkStateFolder(folder: string | undefined): Promise<void> {
+  if (folder === undefined) return;
+  try {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    await access(folder, constants.W_OK);
+  } catch (error) {
+    throw inputError(`--state needs a folder that can be written, and ${folder} is none: ${reasonFor(error)}.`);
+  }
+}
+
+/**
+ * One session's. The default job has the state folder itself, and any other a folder within it. Votes must survive a
+ * restart even without `state`. They then lie beside the model until the fit is over.
+ */
 export class Stores {
   readonly state: FolderStore | undefined;
   readonly ballots: FolderStore | MemoryStore;
   readonly scratch = new ScratchStore();
-  private readonly stateFolder: string | undefined;
+  private readonly jobFolder: string | undefined;
   private readonly votesFolder: string | undefined;
 
-  constructor({ state, out }: { readonly state?: string; readonly out?: string }) {
-    this.state = state === undefined ? undefined : new FolderStore(state);
-    this.stateFolder = state;
-    this.votesFolder = state === undefined && out !== undefined ? `${out}.votes` : undefined;
+  constructor({ state, out }: { readonly state?: string; readonly out?: string }, job: string) {
+    this.jobFolder = state !== undefined && job !== defaultJob ? join(state, "jobs", job) : undefined;
+    this.state = state === undefined ? undefined : new FolderStore(this.jobFolder ?? state);
+    this.votesFolder = state === undefined && out !== undefined ? [out, ...scopeOf(job), "votes"].join(".") : undefined;
     this.ballots = this.state ?? (this.votesFolder ? new FolderStore(this.votesFolder) : new MemoryStore());
-  }
-
-  /** Finds out now, and not at the first checkpoint, whether the state can be written. */
-  async check(): Promise<void> {
-    const folder = this.stateFolder;
-    if (folder === undefined) return;
-    try {
-      await mkdir(folder, { recursive: true, mode: 0o700 });
-      await access(folder, constants.W_OK);
-    } catch (error) {
-      throw inputError(`--state needs a folder that can be written, and ${folder} is none: ${reasonFor(error)}.`);
-    }
   }
 
   async forgetVotes(): Promise<void> {
@@ -46,5 +50,7 @@ export class Stores {
 
   async close(): Promise<void> {
     await Promise.all([this.state?.close(), this.scratch.close()]);
+    // It stays if the job has anything to resume from.
+    if (this.jobFolder !== undefined) await rmdir(this.jobFolder).catch(() => {});
   }
 }

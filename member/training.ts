@@ -36,7 +36,7 @@ export function trainer(
   traffic: Messenger["traffic"],
   onModel?: (model: ModelData) => void,
 ): Trainer {
-  const backend = checkBackend(options);
+  const [backend, before] = [checkBackend(options), { ...traffic }];
   return async (job, federation, { signal, resume, onCheckpoint }) => {
     const startedAt = Date.now();
     const checkpoint = resume && decodeCheckpoint(resume);
@@ -53,7 +53,12 @@ export function trainer(
       },
     });
     const seconds = (Date.now() - startedAt) / 1000;
-    const run = { seconds, bytesUp: traffic.received, bytesDown: traffic.sent, backend };
+    const run = {
+      seconds,
+      bytesUp: traffic.received - before.received,
+      bytesDown: traffic.sent - before.sent,
+      backend,
+    };
     return encodeContainer(outcomeFormat, { model: encodeModel(model), counts, run });
   };
 }

@@ -9,8 +9,8 @@ import type { Issuer } from "../protocol/identity/request.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { deskAcross } from "../protocol/identity/signed-transport.ts";
 import { serialOf } from "../protocol/identity/token.ts";
-import type { Member } from "../protocol/member.ts";
-import type { Peer } from "../protocol/peer.ts";
+import type { MemberInfo } from "../protocol/member.ts";
+import type { Router } from "../protocol/router.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
 import { isSecure, parseAddress } from "../protocol/transports/address.ts";
 import { deskAt, handshakeMs } from "../protocol/transports/tls/client.ts";
@@ -25,7 +25,7 @@ const renewalPauseMs = 10 * 60_000;
 
 export interface Applicant {
   readonly name: string;
-  readonly role: Member["role"];
+  readonly role: MemberInfo["role"];
   /** The medium itself, for a request that cannot go over HTTPS. */
   readonly transport: OpenTransport;
   readonly roster?: Record<string, string> | undefined;
@@ -67,7 +67,7 @@ export class Trust implements TlsOptions {
   }
 
   /** Reads files only. Undefined where members are not enrolled. Whoever listens on wss:// first founds the authority. */
-  static async of(options: NetworkOptions, role: Member["role"]): Promise<Trust | undefined> {
+  static async of(options: NetworkOptions, role: MemberInfo["role"]): Promise<Trust | undefined> {
     const { state, listen = "", join = [] } = options;
     const seeds = [join].flat();
     let standing = await standingOf(options);
@@ -134,11 +134,11 @@ export class Trust implements TlsOptions {
     this.#renew = renew;
   }
 
-  /** For as long as the peer runs. It is stopped if its own membership is revoked. */
-  keepUp(peer: Peer): void {
+  /** For as long as the member runs. It is stopped if its own membership is revoked. */
+  keepUp(router: Router): void {
     const { identity } = this;
     const { revocations } = identity;
-    revocations.watch(() => revocations.of(identity.certificate.serial) && peer.stop(revoked(identity.certificate)));
+    revocations.watch(() => revocations.of(identity.certificate.serial) && router.stop(revoked(identity.certificate)));
     let nextRenewalMs = 0;
     const look = async () => {
       await revocations.refresh();
@@ -146,14 +146,14 @@ export class Trust implements TlsOptions {
       nextRenewalMs = Date.now() + renewalPauseMs;
       const expiry = new Date(identity.certificate.expiresMs).toISOString();
       identity.certificate = await this.#renew().catch((error: Error) => {
-        peer.warn(`This member's certificate expires on ${expiry}, and is not renewed yet. ${error.message}`);
+        router.warn(`This member's certificate expires on ${expiry}, and is not renewed yet. ${error.message}`);
         return identity.certificate;
       });
       await this.gate.refresh();
     };
-    const timer = setInterval(() => peer.spawn(look()), lookMs).unref();
-    peer.signal.addEventListener("abort", () => clearInterval(timer));
-    peer.spawn(look());
+    const timer = setInterval(() => router.spawn(look()), lookMs).unref();
+    router.signal.addEventListener("abort", () => clearInterval(timer));
+    router.spawn(look());
   }
 
   async close(): Promise<void> {

@@ -5,7 +5,8 @@ import type { Peer } from "../protocol/peer.ts";
 import { type Deliver, respond } from "../protocol/rounds/responder.ts";
 import { Uplink } from "../protocol/rounds/uplink.ts";
 import { defaultRules, type SiteRules } from "../protocol/secure/rules.ts";
-import { Site } from "../protocol/secure/site.ts";
+import { Site, type SiteParts } from "../protocol/secure/site.ts";
+import type { CohortPin } from "../protocol/secure/vetting.ts";
 import { replicaHolders, type Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
@@ -18,7 +19,10 @@ export interface Serving {
   readonly fault: unknown;
 }
 
+/** The same for all of a member's jobs, as the host is, so that a site's limits hold across them. */
 export interface SiteSettings {
+  readonly host: ShardHost;
+  readonly pin: CohortPin;
   /** Overrides the job's. */
   readonly replicas?: number | undefined;
   readonly sitePolicy?: SitePolicy | undefined;
@@ -28,9 +32,8 @@ export interface SiteSettings {
 /** Offers a host's shards, answers rounds from them, and has their summaries copied. */
 export function serveShards(
   peer: Peer,
-  host: ShardHost,
   summaries: Summaries,
-  { replicas, sitePolicy, rules = defaultRules }: SiteSettings,
+  { host, pin, replicas, sitePolicy, rules = defaultRules }: SiteSettings,
 ): Serving {
   const node = nameOf(peer.table.self.id);
   const serving: { fault: unknown } = { fault: undefined };
@@ -88,7 +91,7 @@ export function serveShards(
     return failures;
   }
 
-  const site = siteOf(host, node, rules);
+  const site = siteOf(host, { name: node, rules, pin, job: peer.job });
   async function answerSecurely(
     ask: MessageOf<"secureAsk">,
     deliver: Deliver,
@@ -109,10 +112,9 @@ export function serveShards(
 }
 
 /** All of a node's shards are one site, and are added up before they are masked. */
-const siteOf = (host: ShardHost, name: string, rules: SiteRules): Site =>
+const siteOf = (host: ShardHost, parts: Pick<SiteParts, "name" | "rules" | "pin" | "job">): Site =>
   new Site({
-    name,
-    rules,
+    ...parts,
     secrets: randomBytes,
     startsEarly: true,
     async answer(query, concealment, signal) {

@@ -1,6 +1,6 @@
 import { GaussipError } from "../shared/errors.ts";
+import { protocolVersion } from "./member.ts";
 
-export const protocolVersion = 1;
 export const maxMessageBytes = 2 ** 30;
 
 /** version: u8, message number: u32, message length: u32, offset: u32, all big-endian. */
@@ -12,7 +12,12 @@ const mostChunks = 2 ** 20;
 const protocolError = (message: string) => new GaussipError("protocol", message);
 
 /** `number` tells this message's frames from those of the sender's other messages. */
-export function toFrames(message: Uint8Array, number: number, maxFrameBytes: number): Uint8Array[] {
+export function toFrames(
+  message: Uint8Array,
+  number: number,
+  maxFrameBytes: number,
+  version = protocolVersion,
+): Uint8Array[] {
   if (message.length > maxMessageBytes) {
     throw new GaussipError(
       "input",
@@ -23,7 +28,7 @@ export function toFrames(message: Uint8Array, number: number, maxFrameBytes: num
   for (let offset = 0; offset < message.length; offset += maxFrameBytes - headerBytes) {
     const chunk = message.subarray(offset, offset + maxFrameBytes - headerBytes);
     const frame = Buffer.allocUnsafe(headerBytes + chunk.length);
-    frame.writeUInt8(protocolVersion, 0);
+    frame.writeUInt8(version, 0);
     frame.writeUInt32BE(number >>> 0, 1);
     frame.writeUInt32BE(message.length, 5);
     frame.writeUInt32BE(offset, 9);
@@ -32,6 +37,8 @@ export function toFrames(message: Uint8Array, number: number, maxFrameBytes: num
   }
   return frames;
 }
+
+export const isSpoken = (version: number): boolean => version >= 1 && version <= protocolVersion;
 
 /** A frame of any other version is answered with this one, whose first byte tells the sender why it is not heard. */
 export const versionFrame = Uint8Array.of(protocolVersion);
@@ -49,7 +56,7 @@ export class Reassembler {
 
   /** Returns the message that this frame completes. */
   add(from: string, frame: Uint8Array): Uint8Array | undefined {
-    if (frame.length <= headerBytes || frame[0] !== protocolVersion) throw protocolError("a frame has no valid header");
+    if (frame.length <= headerBytes || !isSpoken(frame[0])) throw protocolError("a frame has no valid header");
     const header = new DataView(frame.buffer, frame.byteOffset, headerBytes);
     const [number, length, offset] = [header.getUint32(1), header.getUint32(5), header.getUint32(9)];
     const chunk = frame.subarray(headerBytes);

@@ -1,10 +1,10 @@
 import { type Effects, type Machine, notify, type PeerEvent, send } from "./machine.ts";
 import { isLive, nameOf } from "./member.ts";
-import type { MemberTable } from "./membership/table.ts";
+import type { JobTable } from "./membership/job.ts";
 import type { Banner, Stamp } from "./messages.ts";
 
 /** An election, or a lease, starts a term and later names its leader. */
-export type LeaderViewEvent = { readonly kind: "proclaim"; readonly term: number; readonly leader?: string };
+export type LeaderViewEvent = { readonly kind: "term"; readonly term: number; readonly leader?: string };
 
 /** Follows the highest term that any banner has shown. That is what fences off a deposed leader. */
 export class LeaderView implements Machine<LeaderViewEvent> {
@@ -12,9 +12,9 @@ export class LeaderView implements Machine<LeaderViewEvent> {
   leader: string | undefined;
   /** What this member holds, and shows on its banner for others to fetch. */
   readonly holds: { charter?: number; checkpoint?: Stamp } = {};
-  private readonly table: MemberTable;
+  private readonly table: JobTable;
 
-  constructor(table: MemberTable) {
+  constructor(table: JobTable) {
     this.table = table;
   }
 
@@ -31,7 +31,7 @@ export class LeaderView implements Machine<LeaderViewEvent> {
   }
 
   *step(event: PeerEvent | LeaderViewEvent): Effects {
-    if (event.kind === "proclaim") return yield* this.follow(event);
+    if (event.kind === "term") return yield* this.follow(event);
     if (event.kind !== "received") return;
     yield* this.follow(event.banner);
     // A deposed leader must learn of it even from those who now ignore its rounds.

@@ -9,7 +9,8 @@ export type NetworkEvent =
   | Received
   /** One more chunk of a long message has come. */
   | { readonly kind: "heard"; readonly from: string }
-  | { readonly kind: "garbled"; readonly from: string; readonly fault: string }
+  /** `job` is absent if not even that could be read. */
+  | { readonly kind: "garbled"; readonly from: string; readonly fault: string; readonly job?: string | undefined }
   /** A frame of another version. `refusesUs`: it is the answer to one of ours. */
   | { readonly kind: "foreign"; readonly from: string; readonly fault: string; readonly refusesUs: boolean }
   | { readonly kind: "closed"; readonly peer: string }

@@ -1,5 +1,8 @@
 import { z } from "zod";
 
+/** The highest that this release speaks. It speaks every earlier one too. */
+export const protocolVersion = 2;
+
 export const mostMembers = 20_000;
 
 /** Names reach logs and terminals, so they hold no control characters. */
@@ -12,14 +15,31 @@ export const nameOf = (id: string): string => id.slice(0, id.lastIndexOf("/"));
 
 /** Of two ids under one name, the one that started later sorts last. */
 export const newPeerId = (name: string, startedMs: number, random: () => number): string =>
-  `${name}/${Math.floor(startedMs).toString(36).padStart(9, "0")}${randomToken(random).slice(0, 4)}`;
+  `${name}/${Math.floor(startedMs).toString(36).padStart(9, "0")}${randomToken(random).slice(0, 4)}v${protocolVersion}`;
+
+/**
+ * The version to speak to this member. From version 2 on, an id ends in the highest that its member speaks. To the first
+ * release that is just a longer token, which it passes on as it is, and a signed frame covers it.
+ */
+export function commonVersion(id: string | undefined): number {
+  const highest = id && /\/[0-9a-z]{13}v([1-9]\d*)$/.exec(id)?.[1];
+  return highest ? Math.min(Number(highest), protocolVersion) : 1;
+}
+
+/** It also names a folder. */
+export const jobIdSchema = z.string().regex(/^[0-9a-z][0-9a-z-]{0,63}$/);
+/** The one job of version 1, which names none. */
+export const defaultJob = "default";
+
+/** What a signature adds to its content, so that it is of no use in another job. Version 1 adds nothing. */
+export const scopeOf = (job = defaultJob): string[] => (job === defaultJob ? [] : [job]);
 
 export const randomToken = (random: () => number): string =>
   Math.floor(random() * 36 ** 10)
     .toString(36)
     .padStart(10, "0");
 
-/** What a member says of itself. It never changes. */
+/** What a member says of itself, and of its part in one job. It never changes. */
 export const memberSchema = z.strictObject({
   id: peerIdSchema,
   role: z.enum(["coordinator", "node", "relay", "client"]),
@@ -37,7 +57,8 @@ export const memberSchema = z.strictObject({
   lifetimeHours: z.number().positive(),
   seeds: z.array(addressSchema).max(64),
 });
-export type Member = z.infer<typeof memberSchema>;
+export type MemberInfo = z.infer<typeof memberSchema>;
+export type JobRole = Omit<MemberInfo, "id" | "address" | "lifetimeHours" | "seeds">;
 
 /** An enrolled member's signature and certificate. */
 export const sealSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array && value.length <= 1024);

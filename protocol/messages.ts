@@ -3,7 +3,16 @@ import { errorCodes } from "../shared/errors.ts";
 import { columnKinds } from "../shared/federation.ts";
 import { querySchema } from "../shared/queries/index.ts";
 import { limitSchema } from "../shared/site-limits.ts";
-import { addressSchema, mostMembers, nameSchema, peerIdSchema, rumorSchema, sealSchema } from "./member.ts";
+import {
+  addressSchema,
+  defaultJob,
+  jobIdSchema,
+  mostMembers,
+  nameSchema,
+  peerIdSchema,
+  rumorSchema,
+  sealSchema,
+} from "./member.ts";
 import { replySchema, stepSchema } from "./secure/steps.ts";
 
 export const mostShards = 200_000;
@@ -15,6 +24,7 @@ const numbers = z.custom<Float64Array>((value) => value instanceof Float64Array)
 const token = z.string().regex(/^[0-9a-z]{1,64}$/);
 const names = z.array(nameSchema).max(mostShards);
 const rumors = z.array(rumorSchema).max(mostMembers);
+const capabilities = z.array(z.string().regex(/^[ -~]{1,100}$/)).max(1000);
 /** A peer's words end up on our terminal. */
 const text = z.string().transform((words) => words.slice(0, longestText).replace(/[^\P{Cc}\n]/gu, " "));
 
@@ -134,6 +144,12 @@ const messageSchema = z.discriminatedUnion("kind", [
   message("nack", { probe: count }),
   message("gossip", { rumors }),
   message("sync", { rumors, isReply: z.boolean(), seed: addressSchema.optional() }),
+  message("hello", { capabilities, isReply: z.boolean() }),
+
+  // Who takes part in a job
+  message("participants", { edition: count, participants: rumors }),
+  message("noted", { edition: count }),
+  message("leave", { participants: rumors }),
 
   // The tree of sums. An offer lists its shards only until the parent has that version.
   message("offer", {
@@ -158,6 +174,8 @@ const messageSchema = z.discriminatedUnion("kind", [
     keep: z.strictObject({ lineage: token, replicas: count }).optional(),
     /** The latest summary round at an accepted step. */
     accepted: stamp.optional(),
+    /** What the job needs beyond version 1, if anything, for a relay to hold its own children to. */
+    needs: capabilities.optional(),
   }),
   /** The answer to any message that breaks the schema, without which its sender would repeat it to the deadline. */
   message("unreadable", { fault: text }),
@@ -224,5 +242,17 @@ export const isAsk = (message: { readonly kind: string }): message is AnyAsk =>
 export const isPart = (message: { readonly kind: string }): message is AnyPart =>
   message.kind === "part" || message.kind === "securePart";
 
-export const envelopeSchema = z.strictObject({ banner: bannerSchema, message: messageSchema });
+const aboutMembers: readonly Message["kind"][] = ["ping", "ack", "pingFor", "nack", "gossip", "sync", "hello"];
+/** It is for the member as a whole, whatever jobs that has. */
+export const isAboutMembers = ({ kind }: Message): boolean => aboutMembers.includes(kind);
+
+const sinceVersion2: readonly Message["kind"][] = ["hello", "participants", "noted", "leave"];
+export const versionNeededFor = ({ job, message }: Envelope): number =>
+  job !== defaultJob || sinceVersion2.includes(message.kind) || "needs" in message ? 2 : 1;
+
+export const envelopeSchema = z.strictObject({
+  job: jobIdSchema.default(defaultJob),
+  banner: bannerSchema,
+  message: messageSchema,
+});
 export type Envelope = z.infer<typeof envelopeSchema>;

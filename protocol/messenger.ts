@@ -1,8 +1,10 @@
+import { z } from "zod";
 import { GaussipError } from "../shared/errors.ts";
-import { protocolVersion, Reassembler, toFrames, versionFrame } from "./chunks.ts";
+import { isSpoken, Reassembler, toFrames, versionFrame } from "./chunks.ts";
 import { decode, encode } from "./codec.ts";
 import { frameKinds } from "./identity/frames.ts";
 import type { NetworkEvent } from "./machine.ts";
+import { commonVersion, protocolVersion } from "./member.ts";
 import { type Envelope, envelopeSchema, type Message } from "./messages.ts";
 import type { OpenTransport, Route, Transport } from "./transport.ts";
 
@@ -63,12 +65,23 @@ class FramedMessenger implements Messenger {
   }
 
   send(to: readonly Route[], envelope: Envelope): void {
-    const { transport } = this;
-    const { message } = envelope;
+    const { job, banner, message } = envelope;
     // A retry of a message that is still on its way out would only slow it down.
     const routes = to.filter((route) => !this.isQueued(keyOf(route), message));
     if (routes.length === 0 || this.isQueued("all", message)) return;
-    const frames = toFrames(encode(envelope), this.messages++, transport.maxFrameBytes);
+    for (const version of new Set(routes.map(({ id }) => commonVersion(id)))) {
+      const bytes = encode(version === 1 ? { banner, message } : { job, banner, message });
+      const frames = toFrames(bytes, this.messages++, this.transport.maxFrameBytes, version);
+      this.post(
+        routes.filter(({ id }) => commonVersion(id) === version),
+        message,
+        frames,
+      );
+    }
+  }
+
+  private post(routes: readonly Route[], message: Message, frames: readonly Uint8Array[]): void {
+    const { transport } = this;
     const broadcast = routes.length > 1 ? transport.broadcast?.bind(transport, routes) : undefined;
     if (broadcast) this.enqueue("all", { message, frames, send: broadcast });
     else
@@ -120,18 +133,30 @@ class FramedMessenger implements Messenger {
 
   private read(from: string, frame: Uint8Array): NetworkEvent {
     this.traffic.received += frame.length;
-    if (frame.length > 0 && frame[0] !== protocolVersion) {
+    if (frame.length > 0 && !isSpoken(frame[0])) {
       if (frame.length > 1) void this.transport?.send({ id: from }, versionFrame);
       const fault = faultOfForeign(frame[0]);
       return { kind: "foreign", from, fault, refusesUs: frame.length === 1 };
     }
+    let bytes: Uint8Array | undefined;
     try {
-      const bytes = this.reassembler.add(from, frame);
+      bytes = this.reassembler.add(from, frame);
       return bytes ? { kind: "received", from, ...decode(envelopeSchema, bytes) } : { kind: "heard", from };
     } catch (error) {
       if (!(error instanceof GaussipError)) throw error;
-      return { kind: "garbled", from, fault: error.message };
+      return { kind: "garbled", from, fault: error.message, job: bytes && jobIn(bytes) };
     }
+  }
+}
+
+const jobOnly = z.object({ job: envelopeSchema.shape.job });
+
+/** A message that breaks the schema must cost no other job its round. */
+function jobIn(bytes: Uint8Array): string | undefined {
+  try {
+    return decode(jobOnly, bytes).job;
+  } catch {
+    return undefined;
   }
 }
 

@@ -28,7 +28,7 @@ export class WrongJobGuard implements Machine {
       yield { kind: "fail", error: inputError(message.message) };
     } else if (this.isSecure && table.member(from)?.role === "relay" && !table.isGone(from)) {
       yield send(from, { kind: "refuse", shard: nameOf(from), code: "input", message: noRelays });
-      if (message.kind === "sync")
+      if (message.kind === "sync" || (message.kind === "participants" && message.edition > 0))
         yield notify({ event: "notice", message: `Turned ${nameOf(from)} away. ${noRelays}` });
     }
   }

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { Aggregator, type Call } from "../protocol/secure/aggregator.ts";
 import { defaultRules } from "../protocol/secure/rules.ts";
 import { Site } from "../protocol/secure/site.ts";
+import { CohortPin } from "../protocol/secure/vetting.ts";
 import { assert } from "../shared/errors.ts";
 import type { Federation, ShardHost, Sum } from "../shared/federation.ts";
 import type { Query } from "../shared/queries/kind.ts";
@@ -37,6 +38,7 @@ const siteOf = (host: ShardHost, name: string) =>
   new Site({
     name,
     rules: defaultRules,
+    pin: new CohortPin(),
     secrets: randomBytes,
     answer: (query, concealment, signal) => host.answer(name, query, signal, concealment),
     startsEarly: false,

@@ -6,13 +6,12 @@ import { type Standing, standingOf } from "../../member/standing.ts";
 import { transportFor } from "../../member/transport.ts";
 import { homeOf, issuerFor, Trust } from "../../member/trust.ts";
 import type { NetworkOptions } from "../../options/types.ts";
-import { protocolVersion } from "../../protocol/chunks.ts";
 import { identityFolder, isDue, request } from "../../protocol/identity/enrollment.ts";
 import { Verifier } from "../../protocol/identity/identity.ts";
 import { refused, SigningKey } from "../../protocol/identity/keys.ts";
 import { mostSkewMs, signedTransport } from "../../protocol/identity/signed-transport.ts";
 import { serialOf } from "../../protocol/identity/token.ts";
-import { nameOf, newPeerId } from "../../protocol/member.ts";
+import { commonVersion, defaultJob, nameOf, newPeerId } from "../../protocol/member.ts";
 import { openMessenger } from "../../protocol/messenger.ts";
 import type { OpenTransport } from "../../protocol/transport.ts";
 import { isSecure, parseAddress } from "../../protocol/transports/address.ts";
@@ -120,7 +119,10 @@ async function checkStanding(
     "identity",
     () => `The ${guest.kind === "member" ? "membership" : "invitation"} of ${guest.name} is good.`,
   );
-  await findings.check("version", () => `Both ends speak version ${protocolVersion} of the protocol.`);
+  await findings.check(
+    "version",
+    () => "Both ends speak version 1 of the protocol, and agree on any later one when they meet.",
+  );
   await findings.check("clock", () => {
     const found = `The two clocks differ by ${skewSeconds} s.`;
     if (1000 * skewSeconds < mostSkewMs) return found;
@@ -147,10 +149,14 @@ async function ping(name: string, url: string, transport: OpenTransport): Promis
         if (event.kind === "unreachable") fail(`${event.cause}. Check the address, and that the coordinator runs`);
         else if (event.kind === "foreign") fail(event.fault);
         else if (event.kind === "received") {
-          resolve(`${nameOf(event.from)} answers at ${url}, in version ${protocolVersion} of the protocol.`);
+          resolve(`${nameOf(event.from)} answers at ${url}, in version ${commonVersion(event.from)} of the protocol.`);
         }
       });
-      messenger.send([{ address: url }], { banner: { term: 0 }, message: { kind: "ping", probe: 0, rumors: [] } });
+      messenger.send([{ address: url }], {
+        job: defaultJob,
+        banner: { term: 0 },
+        message: { kind: "ping", probe: 0, rumors: [] },
+      });
     });
   } finally {
     clearTimeout(timer);

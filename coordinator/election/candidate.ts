@@ -142,7 +142,7 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
     if (!binding) {
       this.open({ ...campaign, binding: true }, nowMs);
       // The canvass follows on `leaderChanged`, by when the banner shows the new term.
-      return yield { kind: "proclaim", term };
+      return yield { kind: "term", term };
     }
     this.standing = false;
     this.campaign = undefined;

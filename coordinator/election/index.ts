@@ -78,7 +78,7 @@ export class Election implements Leadership, CheckpointStore {
       },
     });
     this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.fitState, draft), {
-      proclaim: peer.proclaim,
+      term: peer.beginTerm,
       won: (victory) => {
         this.victory = victory;
       },
@@ -86,7 +86,7 @@ export class Election implements Leadership, CheckpointStore {
     this.propose = peer.add<ProposerEvent, never>(this.proposer, {});
 
     const terms = [ballot, ballot.proposal, manifest, checkpoint?.stamp].map((each) => each?.term ?? 0);
-    peer.proclaim({ kind: "proclaim", term: Math.max(...terms) });
+    peer.beginTerm({ kind: "term", term: Math.max(...terms) });
     if (manifest) this.file({ kind: "manifest", manifest });
     if (checkpoint) this.file({ kind: "checkpoint", checkpoint });
   }
@@ -152,7 +152,7 @@ export class Election implements Leadership, CheckpointStore {
       this.file({ kind: "manifest", manifest });
       await this.store("charter", manifestFormat, manifest);
     }
-    peer.proclaim({ kind: "proclaim", term, leader: peer.table.self.id });
+    peer.beginTerm({ kind: "term", term, leader: peer.table.self.id });
     if (!peer.leaderView.leads(term)) return undefined;
     this.announce(manifest);
     this.warnOfLowQuorum(manifest);

@@ -1,11 +1,11 @@
-import { type Member, nameOf } from "../../protocol/member.ts";
+import { type MemberInfo, nameOf } from "../../protocol/member.ts";
 
 /**
  * The electable members, fittest to lead first. A member and its seeds are linked, and a hop out of member i costs
  * 1 / (its expected lifetime). The fittest has the least farness, the summed cost of its cheapest paths to all
  * others. Ties go to the shallower tree, then to the name.
  */
-export function rank(members: readonly Member[]): Member[] {
+export function rank(members: readonly MemberInfo[]): MemberInfo[] {
   const byAddress = new Map(members.map(({ address }, i) => [address, i]));
   const links = members.map(() => new Set<number>());
   members.forEach(({ seeds }, i) => {
@@ -42,8 +42,9 @@ function reach(root: number, links: readonly Set<number>[], costs: readonly numb
 }
 
 /** The order in which members stand for office: a dedicated coordinator, the voters by rank, and then late joiners. */
-export function succession(members: readonly Member[], voters: readonly string[]): Member[] {
+export function succession(members: readonly MemberInfo[], voters: readonly string[]): MemberInfo[] {
   const places = new Map(voters.map((name, place) => [name, place]));
-  const placeOf = ({ id, role }: Member) => (role === "coordinator" ? -1 : (places.get(nameOf(id)) ?? voters.length));
+  const placeOf = ({ id, role }: MemberInfo) =>
+    role === "coordinator" ? -1 : (places.get(nameOf(id)) ?? voters.length);
   return members.filter(({ electable }) => electable).sort((a, b) => placeOf(a) - placeOf(b) || (a.id < b.id ? -1 : 1));
 }

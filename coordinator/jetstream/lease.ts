@@ -3,7 +3,6 @@ import { nameOf, randomToken } from "../../protocol/member.ts";
 import type { Manifest, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Bucket } from "../../protocol/nats/bucket.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import { awaitStart } from "../../protocol/start.ts";
 import { manifestFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { assert, GaussipError } from "../../shared/errors.ts";
@@ -46,7 +45,7 @@ export class Lease implements Leadership, CheckpointStore {
     const { peer, bucket, draft } = parts;
     this.parts = parts;
     this.vacancy = new Vacancy(peer, bucket, draft?.jobDigest);
-    peer.table.sharesName = peer.table.self.role === "coordinator";
+    peer.table.members.sharesName = peer.table.self.role === "coordinator";
   }
 
   async acquire(outer: AbortSignal): Promise<Tenure> {
@@ -99,7 +98,7 @@ export class Lease implements Leadership, CheckpointStore {
     const signal = AbortSignal.any([outer, over.signal, writer.lost, peer.signal]);
     const term = { writer, signal, end: (reason: unknown) => over.abort(reason) };
     this.term = term;
-    peer.proclaim({ kind: "proclaim", term: number, leader: peer.table.self.id });
+    peer.beginTerm({ kind: "term", term: number, leader: peer.table.self.id });
     const everybody = peer.table.live().map(({ id }) => id);
     peer.send(everybody, { kind: "banner" });
     const deposed = new GaussipError("network", `Term ${number} is over.`);
@@ -163,7 +162,7 @@ export class Lease implements Leadership, CheckpointStore {
     for (let left = missing(); left > 0; left = missing()) {
       const noun = shards ? "worker" : "node";
       peer.notice({ event: "waiting", message: `Waiting for ${left} more ${noun}${left === 1 ? "" : "s"}.` });
-      await awaitStart(peer, () => missing() !== left, signal);
+      await peer.awaitStart(() => missing() !== left, signal);
     }
     const founders = [...namesOf(false).sort(), ...(shards ?? [])];
     const voters = [nameOf(peer.table.self.id)];

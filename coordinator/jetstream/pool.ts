@@ -86,7 +86,7 @@ export class Pool {
   /** Gossip probes a worker only once it has spoken here. One that died with the last leader would keep its shards. */
   private probeStrangers(): void {
     const { peer } = this;
-    for (const id of this.workers()) if (!peer.table.contacts.has(id)) peer.dispatch({ kind: "doubt", peer: id });
+    for (const id of this.workers()) if (!peer.table.contacts.has(id)) peer.links.doubt(id);
   }
 
   private workers(): string[] {

@@ -13,7 +13,7 @@ const keyOf = (shards: readonly string[]): string =>
 
 /** A node's shard bears its name. */
 const isForbidden = ({ table }: Peer, shards: readonly string[]): boolean =>
-  [table.self, ...[...table.entries.values()].map(({ member }) => member)].some(
+  [table.self, ...[...table.members.entries.values()].map(({ member }) => member)].some(
     ({ id, forbidsCopies }) => forbidsCopies && shards.includes(nameOf(id)),
   );
 

@@ -22,8 +22,8 @@ import type { StreamConfig } from "../../shared/stream/config.ts";
 import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
 import type { Following } from "./feed-reader.ts";
 
-/** The model, if one is given, is read only once the other options have passed. */
-export type StreamSettings = Omit<StreamOptionsWith<never>, "model"> & { readonly model?: () => Promise<ModelData> };
+type StreamOptions = StreamOptionsWith<unknown>;
+export type ReadModel<Model> = (model: Model | string) => Promise<ModelData>;
 
 /** Options of a fit, each with the reason why a stream has no use for it. */
 const conflicts: readonly (readonly [keys: readonly string[], reason: string])[] = [
@@ -47,17 +47,20 @@ export function refuseConflicts(options: object): void {
 }
 
 /** A NATS login may be for `follow` alone, while the members meet over sockets. @internal */
-export function ofNetwork(options: StreamSettings): NetworkOptions {
+export function ofNetwork(options: StreamOptions): NetworkOptions {
   const { follow, listen = [], join = [] } = options;
   if (typeof follow !== "string" || !isNatsUrl(follow) || [listen, join].flat().some(isNatsUrl)) return options;
   return { ...options, natsCreds: undefined, natsCa: undefined, natsCert: undefined, natsKey: undefined };
 }
 
 /** Undefined if they are to come from a peer, or from the state. @internal */
-export async function configFrom(options: StreamSettings): Promise<StreamConfig | undefined> {
+export async function configFrom<Model>(
+  options: StreamOptionsWith<Model>,
+  readModel: ReadModel<Model>,
+): Promise<StreamConfig | undefined> {
   if (options.model !== undefined) {
     refuseJobBesideModel(options);
-    return trainedConfig(await options.model(), options);
+    return trainedConfig(await readModel(options.model), options);
   }
   const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
   if (stray === undefined) return undefined;
@@ -74,7 +77,7 @@ export async function configFrom(options: StreamSettings): Promise<StreamConfig 
 }
 
 /** @internal */
-export function paceOf(options: StreamSettings, { periodMs }: Tuning) {
+export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
   const pace = { publishEvery: streaming.publishEvery, refresh: streaming.refresh };
   const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(pace, options);
   return { everyMs: 1000 * publishEvery, refreshMs: 1000 * refresh };
@@ -86,7 +89,7 @@ const revealsReadings =
 
 /** @internal */
 export async function followingFrom(
-  options: StreamSettings,
+  options: StreamOptions,
   tuning: Tuning,
   policy: SitePolicy | undefined,
   isAlone: boolean,
@@ -101,7 +104,7 @@ export async function followingFrom(
 
 async function feedOpener(
   follow: string | Readable,
-  options: StreamSettings,
+  options: StreamOptions,
   tuning: Tuning,
 ): Promise<Following["open"]> {
   if (follow instanceof Readable) return async () => new PipeFeed("the stream", follow);

@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { encode } from "../../protocol/codec.ts";
-import { nameOf } from "../../protocol/member.ts";
-import { type AnyAsk, compareStamps, isAsk, type Message } from "../../protocol/messages.ts";
+import { defaultJob, nameOf } from "../../protocol/member.ts";
+import { type AnyAsk, compareStamps, type Envelope, isAsk, type Message, type Stamp } from "../../protocol/messages.ts";
 import type { Messenger } from "../../protocol/messenger.ts";
+import { mostJobs } from "../../protocol/router.ts";
 import type { Route } from "../../protocol/transport.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { formatKernel } from "../../shared/kernels/format.ts";
@@ -22,6 +23,10 @@ const upkeepKinds: readonly string[] = [
   "nack",
   "gossip",
   "sync",
+  "hello",
+  "participants",
+  "noted",
+  "leave",
   "banner",
   "welcome",
   "poll",
@@ -29,7 +34,7 @@ const upkeepKinds: readonly string[] = [
   "wantBulletins",
 ];
 const upkeepLineMs = 60_000;
-const mostAsksKept = 8;
+const mostAsksKept = 8 * mostJobs;
 
 const isUpkeep = (message: Message): boolean =>
   upkeepKinds.includes(message.kind) || (message.kind === "offer" && !message.contents);
@@ -39,7 +44,7 @@ export class Audit {
   readonly #path: string;
   readonly #file: number;
   /** The latest, newest last, so that an answer's line can say what was asked. */
-  #asks: AnyAsk[] = [];
+  #asks: { readonly job: string; readonly round: Stamp; readonly description: object }[] = [];
   #upkeep: Record<string, number> = {};
   #upkeepSinceMs = Date.now();
   #isBroken = false;
@@ -80,13 +85,15 @@ export class Audit {
       listen: (receive) =>
         messenger.listen((event) => {
           if (event.kind === "received" && isAsk(event.message)) {
-            this.#asks = [...this.#asks.slice(1 - mostAsksKept), event.message];
+            const { job, message } = event;
+            const description = { ...describeAsk(message), cohort: message.cohort.length };
+            this.#asks = [...this.#asks.slice(1 - mostAsksKept), { job, round: message.round, description }];
           }
           receive(event);
         }),
       send: (to, envelope) => {
         if (this.#isBroken || to.length === 0) return;
-        this.#note(to, envelope.message);
+        this.#note(to, envelope);
         messenger.send(to, envelope);
       },
     };
@@ -100,18 +107,20 @@ export class Audit {
     }
   }
 
-  #note(routes: readonly Route[], message: Message): void {
+  #note(routes: readonly Route[], { job, message }: Envelope): void {
     if (isUpkeep(message)) {
       this.#upkeep[message.kind] = (this.#upkeep[message.kind] ?? 0) + routes.length;
       // A member leaves by gossip, and a full disk must not keep it from closing.
-      if (message.kind !== "gossip" && Date.now() - this.#upkeepSinceMs >= upkeepLineMs) this.#sumUpUpkeep();
+      if (message.kind !== "gossip" && message.kind !== "leave" && Date.now() - this.#upkeepSinceMs >= upkeepLineMs)
+        this.#sumUpUpkeep();
       return;
     }
     const bytes = encode(message);
     this.record({
       kind: message.kind,
       to: routes.map(({ id, address }) => (id === undefined ? address : nameOf(id))),
-      ...this.#describe(message),
+      ...(job !== defaultJob && { job }),
+      ...this.#describe(message, job),
       bytes: bytes.length,
       sha256: createHash("sha256").update(bytes).digest("hex"),
     });
@@ -123,7 +132,7 @@ export class Audit {
     this.#upkeepSinceMs = Date.now();
   }
 
-  #describe(message: Message): object {
+  #describe(message: Message, job: string): object {
     if (message.kind === "offer") {
       return { columns: message.contents?.shards.flatMap(({ columns }) => columns.map(({ name }) => name)) };
     }
@@ -132,10 +141,10 @@ export class Audit {
       return { shards: message.summary.tag.shards, ...describeQuery(message.summary.query) };
     }
     if (!("round" in message)) return {};
-    const ask = this.#asks.findLast(({ round }) => compareStamps(round, message.round) === 0);
+    const ask = this.#asks.findLast((each) => each.job === job && compareStamps(each.round, message.round) === 0);
     return {
       round: `${message.round.term}.${message.round.number}`,
-      ...(ask && { ...describeAsk(ask), cohort: ask.cohort.length }),
+      ...ask?.description,
       ...(message.kind === "report" && { failures: message.failures.map((failure) => failure.message) }),
     };
   }

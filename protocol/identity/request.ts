@@ -1,6 +1,5 @@
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
-import { protocolVersion } from "../chunks.ts";
 import { serialBytes } from "./certificate.ts";
 import { bufferOf, keyBytes, PublicKey, refused, type SigningKey, signatureBytes } from "./keys.ts";
 
@@ -25,8 +24,11 @@ export interface RequestFields {
   readonly rehearsal?: boolean;
 }
 
+/** The exchange is still that of version 1, so members of any release enroll with an authority of any other. */
+const requestVersion = 1;
+
 export function writeRequest({ serial, key, secret, rehearsal }: RequestFields): Buffer {
-  const head = Uint8Array.of(protocolVersion, rehearsal ? 1 : 0);
+  const head = Uint8Array.of(requestVersion, rehearsal ? 1 : 0);
   const body = Buffer.concat([head, Buffer.from(serial, "hex"), key.publicKey.bytes, randomBytes(16)]);
   return Buffer.concat([body, key.sign("petition", body), (secret ?? key).sign("petition", body)]);
 }
@@ -39,9 +41,9 @@ export interface CertificateRequest {
 }
 
 export function readRequest(bytes: Uint8Array): CertificateRequest {
-  if (bytes[0] !== protocolVersion) {
+  if (bytes[0] !== requestVersion) {
     throw refused(
-      `it speaks version ${protocolVersion} of the protocol, and this gaussip version ${bytes[0]}. Install the same release everywhere`,
+      `it speaks version ${requestVersion} of the protocol, and this gaussip version ${bytes[0]}. Install the same release everywhere`,
     );
   }
   if (bytes.length !== requestBytes) throw refused("the request is malformed");

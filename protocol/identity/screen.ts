@@ -1,10 +1,10 @@
 import { GaussipError } from "../../shared/errors.ts";
 import { digestOf } from "../../shared/formats/digest.ts";
 import type { NetworkEvent, Received } from "../machine.ts";
-import { nameOf } from "../member.ts";
+import { nameOf, type Rumor, scopeOf } from "../member.ts";
 import type { Envelope, KeptSummary, Message, MessageOf } from "../messages.ts";
 import type { Messenger } from "../messenger.ts";
-import type { Peer } from "../peer.ts";
+import type { Router } from "../router.ts";
 import { nodeOfTopic } from "../stream/publications.ts";
 import type { Route } from "../transport.ts";
 import type { Certificate, Role } from "./certificate.ts";
@@ -24,6 +24,10 @@ const senders: Record<Message["kind"], readonly Role[]> = {
   nack: anyone,
   gossip: anyone,
   sync: anyone,
+  hello: anyone,
+  participants: anyone,
+  noted: anyone,
+  leave: anyone,
   banner: anyone,
   unreadable: anyone,
   offer: anyone,
@@ -63,13 +67,15 @@ const senders: Record<Message["kind"], readonly Role[]> = {
  * what it passes on from others must bear their seals.
  */
 export class Screen implements Messenger {
-  /** Set as soon as there is a peer, and before any message comes. */
-  peer: Pick<Peer, "table" | "dispatch"> | undefined;
+  /** Set as soon as there is one, and before any message comes. */
+  router: Pick<Router, "table" | "dispatch"> | undefined;
   readonly address: Messenger["address"];
   readonly traffic: Messenger["traffic"];
   private readonly messenger: Messenger;
   private readonly signing: Signing;
   private readonly rumors: RumorSeals;
+  /** Apart, so that many jobs cannot crowd out the seals of the members themselves. */
+  private readonly participants: RumorSeals;
   private readonly replicates: boolean;
 
   /** `replicates`: the site lets plain nodes copy its summary. */
@@ -80,25 +86,26 @@ export class Screen implements Messenger {
     this.messenger = messenger;
     this.signing = signing;
     this.rumors = new RumorSeals(signing.identity);
+    this.participants = new RumorSeals(signing.identity);
   }
 
   listen(receive: (event: NetworkEvent) => void): void {
     this.messenger.listen((event) => {
       if (event.kind !== "received") return receive(event);
       const speaker = this.signing.speakers.get(nameOf(event.from));
-      const message = speaker && this.unlessRefused(event, () => this.admit(event.message, event.from, speaker));
+      const message = speaker && this.unlessRefused(event, () => this.admit(event, speaker));
       if (!message) return;
       if (speaker.role !== "node") return receive({ ...event, message });
       // Its word on who leads is hearsay. It is reason to ask that leader, whose answer counts.
       const { leader } = event.banner;
       receive({ ...event, message, banner: { term: 0 } });
-      if (leader !== undefined && !this.peer?.table.contacts.has(leader))
-        this.peer?.dispatch({ kind: "doubt", peer: leader });
+      if (leader !== undefined && !this.router?.table.contacts.has(leader))
+        this.router?.dispatch({ kind: "doubt", peer: leader });
     });
   }
 
-  send(to: readonly Route[], { banner, message }: Envelope): void {
-    this.messenger.send(to, { banner, message: this.seal(message) });
+  send(to: readonly Route[], envelope: Envelope): void {
+    this.messenger.send(to, { ...envelope, message: this.seal(envelope) });
   }
 
   disconnect(peer: string): void {
@@ -109,38 +116,44 @@ export class Screen implements Messenger {
     return this.messenger.close();
   }
 
-  private seal(message: Message): Message {
+  private seal({ job, message }: Envelope): Message {
     const { identity } = this.signing;
     if ("rumors" in message)
       return { ...message, rumors: message.rumors.flatMap((rumor) => this.rumors.seal(rumor) ?? []) };
+    if ("participants" in message) {
+      const participants = message.participants.flatMap((rumor) => this.participants.seal(rumor, job) ?? []);
+      return { ...message, participants };
+    }
     if (message.kind === "bulletin" && !message.bulletin.seal) {
-      return { ...message, bulletin: { ...message.bulletin, seal: identity.seal(...publicationClaim(message)) } };
+      return { ...message, bulletin: { ...message.bulletin, seal: identity.seal(...publicationClaim(message, job)) } };
     }
     if (message.kind !== "summary" || !message.summary || message.summary.tag.seal) return message;
     const { summary } = message;
-    return { ...message, summary: { ...summary, tag: { ...summary.tag, seal: identity.seal(...claimOf(summary)) } } };
+    return {
+      ...message,
+      summary: { ...summary, tag: { ...summary.tag, seal: identity.seal(...claimOf(summary, job)) } },
+    };
   }
 
-  private admit(message: Message, from: string, speaker: Certificate): Message {
+  private admit({ from, job, message }: Received, speaker: Certificate): Message {
     if (!senders[message.kind].includes(speaker.role)) {
       throw refused(`a member invited as "${speaker.role}" may not send "${message.kind}"`);
     }
-    if ("rumors" in message) {
-      const status = (id: string) => this.peer?.table.status(id);
-      const heard = message.rumors.flatMap(
-        (rumor) =>
-          this.unlessRefused({ from }, () => this.rumors.check(rumor, { from, role: speaker.role, status })) ?? [],
-      );
-      return { ...message, rumors: heard };
+    const teller = { from, role: speaker.role, status: (id: string) => this.router?.table.status(id) };
+    const believed = (rumors: Rumor[], seals: RumorSeals, scope?: string) =>
+      rumors.flatMap((rumor) => this.unlessRefused({ from }, () => seals.check(rumor, teller, scope)) ?? []);
+    if ("rumors" in message) return { ...message, rumors: believed(message.rumors, this.rumors) };
+    if ("participants" in message) {
+      return { ...message, participants: believed(message.participants, this.participants, job) };
     }
     if (message.kind === "summary" && message.summary) {
       const { tag } = message.summary;
-      const author = this.signing.identity.open(tag.seal ?? new Uint8Array(), ...claimOf(message.summary));
+      const author = this.signing.identity.open(tag.seal ?? new Uint8Array(), ...claimOf(message.summary, job));
       // A former leader vouches for the replies that it kept.
       if (author.role !== "electable") checkSpeaksFor(author, tag.shards);
     } else if (message.kind === "bulletin") {
       const { topic, seal = new Uint8Array() } = message.bulletin;
-      const { name, role } = this.signing.identity.open(seal, ...publicationClaim(message));
+      const { name, role } = this.signing.identity.open(seal, ...publicationClaim(message, job));
       const node = nodeOfTopic(topic);
       if (node === undefined ? role !== "electable" : node !== name) throw refused(`${name} may not write ${topic}`);
     } else if (message.kind === "wantBulletins" && speaker.role !== "electable") {
@@ -167,17 +180,16 @@ export class Screen implements Messenger {
   }
 }
 
-const claimOf = ({ tag: { lineage, round, shards }, query, reply }: KeptSummary): Signed => [
+const claimOf = ({ tag: { lineage, round, shards }, query, reply }: KeptSummary, job: string): Signed => [
   "summary",
-  digestOf(lineage, round, shards, query),
+  digestOf(lineage, round, shards, query, ...scopeOf(job)),
   bufferOf(reply),
 ];
 
-const publicationClaim = ({ stream, bulletin: { topic, version, body } }: MessageOf<"bulletin">): Signed => [
-  "bulletin",
-  digestOf(stream, topic, version),
-  body,
-];
+const publicationClaim = (
+  { stream, bulletin: { topic, version, body } }: MessageOf<"bulletin">,
+  job: string,
+): Signed => ["bulletin", digestOf(stream, topic, version, ...scopeOf(job)), body];
 
 const isOf = (name: string, shard: string) => shard === name || shard.startsWith(`${name}/`);
 

@@ -1,8 +1,8 @@
 import type { Effects } from "../machine.ts";
-import { isLive, type Member, mostMembers, nameOf, type Rumor, type Status, statuses } from "../member.ts";
+import { isLive, type MemberInfo, mostMembers, nameOf, type Rumor, type Status, statuses } from "../member.ts";
 
 export interface Entry {
-  readonly member: Member;
+  readonly member: MemberInfo;
   readonly status: Status;
   readonly incarnation: number;
   readonly sinceMs: number;
@@ -14,37 +14,24 @@ export const retellings = (members: number): number => Math.ceil(3 * Math.log10(
 /** Further accusers add nothing to a suspicion. */
 export const mostConfirmations = 2;
 
-/** Who is in the cluster, as far as this member knows, and the news that it has yet to pass on. */
-export class MemberTable {
-  readonly self: Member;
-  readonly entries = new Map<string, Entry>();
-  /** Who accuses each suspect. */
-  readonly suspects = new Map<string, Set<string>>();
+/** Some members, as one of them sees them. */
+export abstract class MemberList {
+  readonly self: MemberInfo;
   /** Peers that have spoken to this member directly. */
-  readonly contacts = new Set<string>();
+  readonly contacts: Set<string>;
   /** The member that answered at each seed address. */
-  readonly seedIds = new Map<string, string>();
-  /** Other members under this one's name. */
-  readonly twins = new Set<string>();
-  /** False while an earlier member may still hold this one's name. */
-  ownsName = true;
-  /** Coordinators that take turns by a lease all bear one name, and are no twins. */
-  sharesName = false;
-  private incarnation = 0;
-  private cachedLive: Member[] | undefined;
-  private readonly news = new Map<string, { readonly rumor: Rumor; told: number }>();
+  readonly seedIds: Map<string, string>;
 
-  constructor(self: Member) {
+  constructor(self: MemberInfo, contacts: Set<string>, seedIds: Map<string, string>) {
     this.self = self;
+    this.contacts = contacts;
+    this.seedIds = seedIds;
   }
 
-  member(id: string): Member | undefined {
-    return id === this.self.id ? this.self : this.entries.get(id)?.member;
-  }
-
-  status(id: string): Status | undefined {
-    return id === this.self.id ? "alive" : this.entries.get(id)?.status;
-  }
+  abstract member(id: string): MemberInfo | undefined;
+  abstract status(id: string): Status | undefined;
+  /** The other members that are alive or only suspected. */
+  abstract live(): readonly MemberInfo[];
 
   /** Known to be dead or to have left, which one never heard of is not. */
   isGone(id: string): boolean {
@@ -52,21 +39,53 @@ export class MemberTable {
     return status !== undefined && !isLive(status);
   }
 
-  /** The other members that are alive or only suspected. */
-  live(): readonly Member[] {
-    this.cachedLive ??= [...this.entries.values()].flatMap(({ member, status }) => (isLive(status) ? member : []));
-    return this.cachedLive;
-  }
-
   /** The live members that a message can get to. */
-  reachable(): Member[] {
+  reachable(): MemberInfo[] {
     return this.live().filter(({ id, address }) => address !== undefined || this.contacts.has(id));
   }
 
   /** Those that this member probes and gossips with. One that only dials out keeps to the links it has. */
-  neighbors(): Member[] {
+  neighbors(): MemberInfo[] {
     if (this.self.address !== undefined) return this.reachable();
     return [...this.contacts].flatMap((id) => (isLive(this.status(id)) ? (this.member(id) ?? []) : []));
+  }
+
+  onlyDials(id: string): boolean {
+    const member = this.member(id);
+    return member !== undefined && member.address === undefined;
+  }
+}
+
+/** Who is in the cluster, as far as this member knows, and the news that it has yet to pass on. */
+export class MemberTable extends MemberList {
+  readonly entries = new Map<string, Entry>();
+  /** Who accuses each suspect. */
+  readonly suspects = new Map<string, Set<string>>();
+  /** Other members under this one's name. */
+  readonly twins = new Set<string>();
+  /** False while an earlier member may still hold this one's name. */
+  ownsName = true;
+  /** Coordinators that take turns by a lease all bear one name, and are no twins. */
+  sharesName = false;
+  private incarnation = 0;
+  private cachedLive: MemberInfo[] | undefined;
+  private readonly news = new Map<string, { readonly rumor: Rumor; told: number }>();
+
+  constructor(self: MemberInfo) {
+    super(self, new Set(), new Map());
+  }
+
+  member(id: string): MemberInfo | undefined {
+    return id === this.self.id ? this.self : this.entries.get(id)?.member;
+  }
+
+  status(id: string): Status | undefined {
+    return id === this.self.id ? "alive" : this.entries.get(id)?.status;
+  }
+
+  live(): readonly MemberInfo[] {
+    this.cachedLive ??= [...this.entries.values()].flatMap(({ member, status }) => (isLive(status) ? member : []));
+    return this.cachedLive;
   }
 
   rumorOf(id: string): Rumor | undefined {
@@ -85,11 +104,6 @@ export class MemberTable {
       (id) => dialer === undefined || !this.onlyDials(id) || nameOf(id) === dialer,
     );
     return [this.ownRumor(), ...ids.flatMap((id) => this.rumorOf(id) ?? [])];
-  }
-
-  onlyDials(id: string): boolean {
-    const member = this.member(id);
-    return member !== undefined && member.address === undefined;
   }
 
   get hasNews(): boolean {

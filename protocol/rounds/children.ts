@@ -1,6 +1,6 @@
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
-import type { MemberTable } from "../membership/table.ts";
+import type { JobTable } from "../membership/job.ts";
 import type { MessageOf, OfferedShard } from "../messages.ts";
 import { silenceMs, type Tuning } from "../tuning.ts";
 import type { Contents } from "./uplink.ts";
@@ -24,14 +24,14 @@ export interface Source {
 
 /** The members that this one sums, and the one way to each shard. */
 export class Children implements Machine<ChildrenEvent> {
-  private readonly table: MemberTable;
+  private readonly table: JobTable;
   private readonly tuning: Tuning;
   /** In order of their latest change. */
   private readonly children = new Map<string, Child>();
   private readonly benchedUntilMs = new Map<string, number>();
   private cached: Map<string, Source> | undefined;
 
-  constructor(table: MemberTable, tuning: Tuning) {
+  constructor(table: JobTable, tuning: Tuning) {
     this.table = table;
     this.tuning = tuning;
   }

@@ -2,6 +2,7 @@ import type { Effects, PeerEvent } from "../machine.ts";
 import { nameOf } from "../member.ts";
 import type { AnyAsk, AnyPart, Failure } from "../messages.ts";
 import type { Peer } from "../peer.ts";
+import { silenceMs } from "../tuning.ts";
 import { Children, type ChildrenEvent } from "./children.ts";
 import { Round, type RoundEffect, type RoundEvent, type Share } from "./round.ts";
 
@@ -12,6 +13,8 @@ export interface Question<Answer extends AnyPart = AnyPart> {
   readonly ask: Unsent<AnyAsk>;
   /** For a child that is to be asked something else. */
   askOf?(child: string): Unsent<AnyAsk> | undefined;
+  /** The capabilities without which a child is not asked. */
+  readonly needs: readonly string[] | undefined;
   readonly partBytes: number;
   /** Why a part cannot count. */
   faultIn(part: Answer, child: string): string | undefined;
@@ -49,7 +52,8 @@ export class Rounds {
   async run(shards: readonly string[], question: Question, signal: AbortSignal): Promise<Turnout> {
     signal.throwIfAborted();
     const { tuning } = this.peer;
-    const { shares, unknown } = this.share(shards);
+    if (question.needs) await this.meetChildren(signal);
+    const { shares, failures } = this.share(shards, question.needs ?? []);
     const window = Math.max(1, Math.floor(tuning.inFlightBytes / question.partBytes));
     const push = shares.reduce((parts, share) => parts + (share.isRelay ? 1 : share.shards.length), 0) <= window;
     const round = new Round({ ...question.ask, push }, question.faultIn, window, tuning);
@@ -66,8 +70,7 @@ export class Rounds {
       if (this.running === running) this.running = undefined;
     }
     this.penalize(round, question.ask.timeoutMs);
-    const strays: Failure[] = unknown.map((id) => ({ shards: [id], cause: "gone", message: `${id} is gone.` }));
-    return { counted: round.counted, failures: [...round.failures, ...strays] };
+    return { counted: round.counted, failures: [...round.failures, ...failures] };
   }
 
   private async absorb({ child, part }: RoundEffect): Promise<void> {
@@ -76,13 +79,21 @@ export class Rounds {
     if (running && this.running === running) this.feed({ kind: "absorbed" });
   }
 
-  private share(asked: readonly string[]): { shares: Share[]; unknown: string[] } {
+  /** A child's capabilities come with its first messages, unless those were lost. */
+  private async meetChildren(signal: AbortSignal): Promise<void> {
+    const { peer, children } = this;
+    const areKnown = () => children.ids.every((id) => peer.links.capabilities.knows(id));
+    await peer.until(areKnown, { timeoutMs: silenceMs(peer.tuning), signal });
+  }
+
+  private share(asked: readonly string[], needs: readonly string[]): { shares: Share[]; failures: Failure[] } {
     const byChild = new Map<string, Share & { shards: string[] }>();
-    const unknown: string[] = [];
+    const failures: Failure[] = [];
     for (const id of asked) {
       const source = this.children.sources.get(id);
-      if (!source) {
-        unknown.push(id);
+      const fault = source && this.peer.links.capabilities.faultIn(source.child, needs);
+      if (!source || fault) {
+        failures.push({ shards: [id], cause: fault ? "input" : "gone", message: fault ?? `${id} is gone.` });
         continue;
       }
       const { child, shard } = source;
@@ -90,7 +101,7 @@ export class Rounds {
       share.shards.push(id);
       byChild.set(child, share);
     }
-    return { shares: [...byChild.values()], unknown };
+    return { shares: [...byChild.values()], failures };
   }
 
   private penalize({ failures, offenders }: Round, timeoutMs: number): void {

@@ -43,6 +43,7 @@ export class PlainSumming implements Summing {
     const shardRows = new Map<string, number>();
     const question: Question<Part> = {
       ask: { ...request, kind: "ask" },
+      needs: request.needs,
       partBytes: 8 * layoutLength(layout),
       faultIn: ({ values }) => faultInReply(query, values),
       absorb: async ({ shards, values }, child) => {

@@ -3,7 +3,7 @@ import { GaussipError } from "../../shared/errors.ts";
 import type { LeaderView } from "../leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
-import type { MemberTable } from "../membership/table.ts";
+import type { JobTable } from "../membership/job.ts";
 import type { Message, MessageOf } from "../messages.ts";
 import type { Tuning } from "../tuning.ts";
 
@@ -12,7 +12,7 @@ export type Contents = NonNullable<MessageOf<"offer">["contents"]>;
 
 /** Chooses the member that sums this one, and keeps it informed. The offer, repeated each period, is also a heartbeat. */
 export class Uplink implements Machine {
-  private readonly table: MemberTable;
+  private readonly table: JobTable;
   private readonly leaderView: LeaderView;
   private readonly tuning: Tuning;
   private readonly current: () => Contents;
@@ -27,7 +27,7 @@ export class Uplink implements Machine {
   private heardMs = 0;
 
   /** The contents may change at any time. */
-  constructor(table: MemberTable, leaderView: LeaderView, tuning: Tuning, current: () => Contents) {
+  constructor(table: JobTable, leaderView: LeaderView, tuning: Tuning, current: () => Contents) {
     this.table = table;
     this.leaderView = leaderView;
     this.tuning = tuning;

@@ -4,6 +4,7 @@ import { digestOf } from "../../shared/formats/digest.ts";
 import { numericalError } from "../../shared/numerical.ts";
 import { replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
+import { scopeOf } from "../member.ts";
 import { Dealer } from "./dealer.ts";
 import { FixedPoint } from "./fixed-point.ts";
 import { KeyPair, secretBytes } from "./keys.ts";
@@ -11,11 +12,14 @@ import { addMasks, type Mask, pairMask } from "./masks.ts";
 import { quorumOf } from "./quorum.ts";
 import type { SiteRules } from "./rules.ts";
 import type { Advert, Phase, Reply, Step, StepOf, Terms } from "./steps.ts";
-import { advertStatement, insist, survivorsStatement, Vetting } from "./vetting.ts";
+import { advertStatement, type CohortPin, insist, survivorsStatement, Vetting } from "./vetting.ts";
 
 export interface SiteParts {
   readonly name: string;
   readonly rules: SiteRules;
+  readonly pin: CohortPin;
+  /** All that the sites sign and seal is bound to it. */
+  readonly job?: string;
   /** Must be the operating system's, such as `randomBytes` of node:crypto. */
   readonly secrets: (length: number) => Uint8Array;
   /** The site's reply in the clear. The signal aborts when another sum begins. */
@@ -25,7 +29,7 @@ export interface SiteParts {
 }
 
 /** One sum as a site goes through it. It only moves forward, and a refusal ends it. */
-type Session = AsyncGenerator<Reply, Reply, Step>;
+type Steps = AsyncGenerator<Reply, Reply, Step>;
 
 const namesOf = (items: readonly { site: string }[]): string[] => items.map(({ site }) => site);
 
@@ -38,26 +42,26 @@ function expecting<Name extends Phase>(phase: Name, step: Step): StepOf<Name> {
 export class Site {
   private readonly parts: SiteParts;
   private readonly vetting: Vetting;
-  private session: Session | undefined;
+  private steps: Steps | undefined;
   private working: AbortController | undefined;
 
   constructor(parts: SiteParts) {
     this.parts = parts;
-    this.vetting = new Vetting(parts.name, parts.rules);
+    this.vetting = new Vetting(parts.name, parts.rules, parts.pin);
   }
 
   /** Undefined if no sum is under way, as after a restart. */
   async take(step: Step): Promise<Reply | undefined> {
-    if (step.phase === "keys") this.session = this.takePart(step.terms);
-    return (await this.session?.next(step))?.value;
+    if (step.phase === "keys") this.steps = this.takePart(step.terms);
+    return (await this.steps?.next(step))?.value;
   }
 
-  private async *takePart(terms: Terms): Session {
+  private async *takePart(terms: Terms): Steps {
     const { vetting } = this;
-    const { name, secrets } = this.parts;
+    const { name, job, pin, secrets } = this.parts;
     vetting.terms(terms);
     const answer = this.prepareAnswer(terms);
-    const termsDigest = digestOf(terms);
+    const termsDigest = digestOf(terms, ...scopeOf(job));
     const [sealSecret, maskSecret, seed] = [0, 1, 2].map(() => Uint8Array.from(secrets(secretBytes)));
     const [sealKeys, maskKeys] = [new KeyPair(sealSecret), new KeyPair(maskSecret)];
     const advert = this.advertise(termsDigest, sealKeys, maskKeys, seed);
@@ -86,7 +90,7 @@ export class Site {
     const last = expecting("unmask", next);
     insist(isDeepStrictEqual(last.survivors, survivors), "its list of survivors has changed");
     vetting.confirmations(last, view, quorum);
-    vetting.pin(terms, adverts, survivors);
+    pin.record(terms, adverts, survivors);
     return { phase: "unmask", shares: dealers.map((site) => dealer.shareOf(site, survivors.includes(site))) };
   }
 

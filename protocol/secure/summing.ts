@@ -66,7 +66,7 @@ export class SecureSumming implements Summing {
   }
 
   private question(
-    { round, timeoutMs }: Request,
+    { round, timeoutMs, needs }: Request,
     call: Call,
     shardsOf: ReadonlyMap<string, string[]>,
     startedMs: number,
@@ -81,6 +81,7 @@ export class SecureSumming implements Summing {
         const step = call.stepFor(nameOf(child));
         return step === ask.step ? undefined : { ...ask, step };
       },
+      needs,
       partBytes: call.replyBytes,
       faultIn({ shards, reply }, child) {
         const isWhole = shards.length === shardsOf.get(nameOf(child))?.length;

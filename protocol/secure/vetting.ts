@@ -24,20 +24,56 @@ export const survivorsStatement = (view: Uint8Array, survivors: readonly string[
 const isSelection = (names: readonly string[], among: readonly string[]): boolean =>
   names.every((name, i) => among.includes(name) && (i === 0 || names[i - 1] < name));
 
+/**
+ * Holds a site to the cohort of its first total, since totals among different sites can be subtracted. That is as true
+ * of two jobs as of two rounds, so a member has one pin for all its jobs.
+ */
+export class CohortPin {
+  private sites: readonly string[] | undefined;
+  /** Whether all who have been in a total consent to one without them. */
+  private allowDrop = true;
+  private hasLeftOut = false;
+
+  checkTerms({ sites, mayDrop }: Terms): void {
+    const earlier = this.sites ?? sites;
+    insist(
+      isDeepStrictEqual(sites, earlier),
+      `earlier sums were among ${listNames(earlier)}. To start a job among other sites, restart this node`,
+    );
+    insist(this.allowDrop || !mayDrop, "a site in earlier sums has not consented to --on-loss drop (allow-drop)");
+  }
+
+  /** Two totals differ by a site's reply, whichever of them comes first. */
+  checkAdverts(adverts: readonly Advert[]): void {
+    for (const { site, allowsDrop } of this.hasLeftOut ? adverts : []) {
+      insist(allowsDrop, `an earlier total left sites out, to which ${site} has not consented (allow-drop)`);
+    }
+  }
+
+  /** Called as a total is about to be unmasked. It checks again, for another job's total may have come meanwhile. */
+  record(terms: Terms, adverts: readonly Advert[], survivors: readonly string[]): void {
+    this.checkTerms(terms);
+    this.checkAdverts(adverts);
+    this.sites = terms.sites;
+    this.allowDrop &&= adverts.every(({ allowsDrop }) => allowsDrop);
+    this.hasLeftOut ||= survivors.length < terms.sites.length;
+  }
+}
+
 /** All that a site checks before it goes on with a sum. Each check that fails is a refusal with its reason. */
 export class Vetting {
   private readonly site: string;
   private readonly rules: SiteRules;
-  /** From the first total on: its sites, and whether all who have been in a total consent to one without them. */
-  private pinned: { readonly sites: readonly string[]; readonly allowDrop: boolean } | undefined;
-  private hasLeftOut = false;
+  private readonly pinned: CohortPin;
 
-  constructor(site: string, rules: SiteRules) {
+  constructor(site: string, rules: SiteRules, pinned: CohortPin) {
     this.site = site;
     this.rules = rules;
+    this.pinned = pinned;
   }
 
-  terms({ sites, mayDrop }: Terms): void {
+  terms(terms: Terms): void {
+    const { sites, mayDrop } = terms;
     const { site, pinned } = this;
     const { allowsDrop, smallestCohort, roster } = this.rules;
     const smallest = Math.max(2, smallestCohort);
@@ -49,12 +85,7 @@ export class Vetting {
       !listed || isDeepStrictEqual(sites, listed),
       `it is among ${listNames(sites)}, and the rule roster asks for ${listNames(listed ?? [])}`,
     );
-    if (!pinned) return;
-    insist(
-      isDeepStrictEqual(sites, pinned.sites),
-      `earlier sums were among ${listNames(pinned.sites)}. To start a job among other sites, restart this node`,
-    );
-    insist(pinned.allowDrop || !mayDrop, "a site in earlier sums has not consented to --on-loss drop (allow-drop)");
+    pinned.checkTerms(terms);
   }
 
   /** The sites that are left after a phase must be enough, and come from those that were left before it. */
@@ -64,13 +95,9 @@ export class Vetting {
   }
 
   adverts(adverts: readonly Advert[], own: Advert, termsDigest: Uint8Array): void {
+    this.pinned.checkAdverts(adverts);
     for (const advert of adverts) {
-      const { site, signature, allowsDrop } = advert;
-      // Two totals differ by a site's reply, whichever of them comes first.
-      insist(
-        allowsDrop || !this.hasLeftOut,
-        `an earlier total left sites out, to which ${site} has not consented (allow-drop)`,
-      );
+      const { site, signature } = advert;
       if (site === this.site)
         insist(isDeepStrictEqual(digestOf(advert), digestOf(own)), "this site's keys were altered");
       else if (this.rules.roster) {
@@ -93,14 +120,5 @@ export class Vetting {
       count >= threshold,
       `${count} sites have signed its list of survivors, and the rule roster needs ${threshold}`,
     );
-  }
-
-  /** Called as a total is about to be unmasked. */
-  pin({ sites }: Terms, adverts: readonly Advert[], survivors: readonly string[]): void {
-    this.hasLeftOut ||= survivors.length < sites.length;
-    this.pinned = {
-      sites,
-      allowDrop: adverts.every(({ allowsDrop }) => allowsDrop) && (this.pinned?.allowDrop ?? true),
-    };
   }
 }

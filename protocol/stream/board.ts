@@ -5,6 +5,7 @@ import { kinds } from "../../shared/formats/kinds.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
 import { configSchema, type StreamConfig, valuesFit, valuesOf } from "../../shared/stream/config.ts";
 import { faultInRunningSum, type RunningSum, runningSumSchema } from "../../shared/stream/running-sum.ts";
+import { usedBySpec } from "../capabilities.ts";
 import { nameOf } from "../member.ts";
 import type { Publication, Stamp } from "../messages.ts";
 import type { Peer } from "../peer.ts";
@@ -56,6 +57,7 @@ export class StreamBoard {
     this.feed = peer.add<PublicationEvent, PublicationEffect>(this.publications, {
       posted: ({ publication }) => this.read(publication),
     });
+    peer.listen((event) => event.kind === "received" && event.message.kind === "digest" && this.check(event.from));
   }
 
   /** The newest values, which at first are those of the terms. */
@@ -81,6 +83,15 @@ export class StreamBoard {
     const term = (this.versionOf(valuesTopic)?.term ?? 0) + 1;
     const version = { term, number: Math.floor(this.peer.random() * 2 ** 48) };
     this.post({ topic: valuesTopic, version, body: encodeContainer(learnedValuesFormat, learnedValues) });
+  }
+
+  /** One that could not read the configuration would wait for ever. */
+  private check(id: string): void {
+    const { peer, config } = this;
+    const message = config && peer.links.capabilities.faultIn(id, usedBySpec(config.spec));
+    if (!message) return;
+    peer.warn(message);
+    peer.send([id], { kind: "refuse", shard: nameOf(id), code: "protocol", message });
   }
 
   private versionOf(topic: string): Stamp | undefined {

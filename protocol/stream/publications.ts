@@ -86,6 +86,8 @@ export class Publications implements Machine<PublicationEvent, PublicationEffect
   }
 
   private *receive({ from, message, banner }: Received, nowMs: number): Effects<PublicationEffect> {
+    if (message.kind === "refuse" && message.code === "protocol" && !this.stream)
+      return yield { kind: "fail", error: inputError(message.message) };
     if (banner.leader !== undefined || message.kind === "refuse")
       return yield* this.shun(from, "takes part in a fit, and not in a stream");
     if (message.kind !== "digest" && message.kind !== "wantBulletins" && message.kind !== "bulletin") return;

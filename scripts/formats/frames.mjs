@@ -3,11 +3,13 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { openHost } from "#built/io/host.js";
-import { joinFit } from "#built/member/join-fit.js";
+import { fitSession } from "#built/member/fit.js";
+import { Member } from "#built/member/member.js";
 import { draftManifest, networkSettings } from "#built/member/options.js";
 import { Archive } from "#built/member/stream/archive.js";
-import { protocolVersion, toFrames } from "#built/protocol/chunks.js";
+import { toFrames } from "#built/protocol/chunks.js";
 import { encode } from "#built/protocol/codec.js";
+import { defaultJob, protocolVersion } from "#built/protocol/member.js";
 import { FolderStore } from "#built/protocol/state/store.js";
 import { StreamBoard } from "#built/protocol/stream/board.js";
 import { MemoryNetwork } from "#built/protocol/transports/memory.js";
@@ -15,6 +17,8 @@ import { otherMessages } from "./other-messages.mjs";
 import { envelopeIn, startPeer } from "./peer.mjs";
 import { sites } from "./rows.mjs";
 import { until } from "./state.mjs";
+
+const idOf = (name) => `${name}/0000000000001v${protocolVersion}`;
 
 const lineOf = (from, kind, frame) =>
   `${JSON.stringify({ from, kind, frame: Buffer.from(frame).toString("base64") })}\n`;
@@ -47,6 +51,8 @@ class Tap {
   }
 }
 
+const joinFit = (parts) => Member.runOnly(parts, fitSession(parts));
+
 async function fitScene(tap, job, electable) {
   const scratch = mkdtempSync(join(tmpdir(), "gaussip-formats-"));
   const settings = (...seeds) => ({ ...networkSettings({}), seeds });
@@ -65,22 +71,22 @@ async function fitScene(tap, job, electable) {
 
 /** North learns the recorded stream from its hub. */
 async function streamScene(tap) {
-  const hub = await startPeer({ id: "coordinator/1", role: "coordinator" }, tap.transport("memory:hub"));
-  const north = await startPeer({ id: "north/1", seeds: ["memory:hub"] }, tap.transport());
+  const hub = await startPeer({ id: idOf("coordinator"), role: "coordinator" }, tap.transport("memory:hub"));
+  const north = await startPeer({ id: idOf("north"), seeds: ["memory:hub"] }, tap.transport());
   const [source, copy] = [hub, north].map((peer) => new StreamBoard(peer, 1));
   for (const publication of await new Archive(new FolderStore("stream/hub")).load()) source.post(publication);
   await until(() => copy.runningSums.size > 0);
-  await Promise.all([hub.leave(), north.leave()]);
+  await Promise.all([hub.links.leave(), north.links.leave()]);
 }
 
 function othersScene({ lines }) {
   for (const [number, message] of otherMessages().entries()) {
-    const [frame] = toFrames(encode({ banner: { term: 1 }, message }), number, 2 ** 20);
-    lines.push(lineOf("north/1", message.kind, frame));
+    const [frame] = toFrames(encode({ job: defaultJob, banner: { term: 1 }, message }), number, 2 ** 20);
+    lines.push(lineOf(idOf("north"), message.kind, frame));
   }
 }
 
-export async function recordFrames() {
+export async function recordFrames(folder) {
   const scenes = {
     fit: (tap) => fitScene(tap, { inputs: ["a", "soil"], inducing: 4, holdout: 0.2, warmStart: "local" }, true),
     "one-round": (tap) => fitScene(tap, { inputs: ["a"], basis: "spline", features: 8 }),
@@ -88,11 +94,11 @@ export async function recordFrames() {
     stream: streamScene,
     others: othersScene,
   };
-  mkdirSync("frames");
+  mkdirSync(folder);
   for (const [name, play] of Object.entries(scenes)) {
     const tap = new Tap();
     await play(tap);
-    writeFileSync(`frames/${name}.jsonl.gz`, gzipSync(tap.lines.join("")));
+    writeFileSync(join(folder, `${name}.jsonl.gz`), gzipSync(tap.lines.join("")));
   }
   return { protocolVersion };
 }

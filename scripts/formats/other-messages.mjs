@@ -11,15 +11,20 @@ export function otherMessages() {
   const tag = { lineage, round, shards, seal: new Uint8Array(150) };
   const asking = { round, cohort: shards, only: shards, push: false, timeoutMs: 1000, accepted: round };
   const failures = [{ shards: ["south"], cause: "late", message: "It took too long." }];
+  const member = { id: "south/1", role: "node", electable: false, wantsModel: false, lifetimeHours: 1, seeds: [] };
   return [
     { kind: "ping", probe: 1, rumors: [] },
     { kind: "ack", probe: 1, rumors: [] },
     { kind: "pingFor", probe: 1, target: "south/1" },
     { kind: "nack", probe: 1 },
     { kind: "gossip", rumors: [] },
+    { kind: "hello", capabilities: ["method vfe"], isReply: true },
+    { kind: "participants", edition: 1, participants: [{ member, status: "alive", incarnation: 0 }] },
+    { kind: "noted", edition: 1 },
+    { kind: "leave", participants: [{ member, status: "left", incarnation: 0 }] },
     { kind: "refuse", shard: "north", code: "input", message: "It has other columns." },
     { kind: "unreadable", fault: "a field is missing" },
-    { kind: "ask", ...asking, query: summaryIn("private").query },
+    { kind: "ask", ...asking, needs: ["method new"], query: summaryIn("private").query },
     { kind: "poll", round },
     { kind: "report", round, state: "finished", ready: [shards], failures },
     { kind: "pull", round, shard: "north" },

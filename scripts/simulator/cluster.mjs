@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { Election, remember } from "#built/coordinator/election/index.js";
 import { Participant } from "#built/member/participant.js";
+import { defaultJob } from "#built/protocol/member.js";
 import { MemoryStore } from "#built/protocol/state/store.js";
 import { SummaryStore } from "#built/protocol/summaries/store.js";
 import { networkPresets } from "#built/protocol/tuning.js";
@@ -24,7 +25,11 @@ export class Cluster {
   outcomes = [];
   #leaders = new Map();
 
-  constructor(world, machines, { steps = 20, policy, tuning, skew = false, log } = {}) {
+  constructor(
+    world,
+    machines,
+    { steps = 20, policy, tuning, skew = false, uses = [], job = defaultJob, firstSerial = 0, log } = {},
+  ) {
     const names = [...new Set(machines.flatMap(({ name, role = "node" }) => (role === "node" ? name : [])))];
     const nodes = policy?.nodes ?? names.length;
     const defaults = {
@@ -34,8 +39,8 @@ export class Cluster {
       replicas: 2,
       roundTimeoutMs: 3.6e6,
     };
-    Object.assign(this, { world, steps, skew, log, policy: { ...defaults, ...policy } });
-    this.ledger = new Ledger(names);
+    Object.assign(this, { world, steps, skew, uses, job, log, policy: { ...defaults, ...policy } });
+    this.ledger = new Ledger(names, firstSerial);
     this.tuning = { ...networkPresets.lan, ...tuning };
     this.machines = machines.map((machine) => ({
       role: "node",
@@ -54,18 +59,25 @@ export class Cluster {
   start(machine) {
     const listens = machine.listens || machine.electable || machine.role === "relay";
     const address = listens ? `sim:${machine.name}:${machine.port}` : undefined;
-    const process = new Process(this.world, { name: machine.name, address, skew: this.skew });
-    Object.assign(machine, { process, election: undefined, ended: false, error: undefined });
-    this.#live(machine, process)
+    const process = new Process(this.world, { ...machine, address, skew: this.skew });
+    this.join(machine, process).then(async () => {
+      await process.router?.leave();
+      process.kill();
+      machine.ended = true;
+    });
+  }
+
+  /** Runs the machine's session. Unless the job is the default one, the process is connected already, and stays. */
+  join(machine, process) {
+    Object.assign(machine, { process, peer: undefined, election: undefined, ended: false, error: undefined });
+    return this.#live(machine, process)
       .catch((error) => {
         machine.error = error;
         if (error.name !== "GaussipError" && error.name !== "AbortError") this.violations.push(error);
       })
-      .then(async () => {
+      .then(() => {
         this.log?.(machine.name, { event: "exit", error: machine.error?.message });
-        await process.peer?.leave();
-        process.kill();
-        machine.ended = true;
+        machine.peer?.leave();
       });
   }
 
@@ -82,22 +94,25 @@ export class Cluster {
 
     const seeds = machine.seeds.map((seed) => `sim:${seed}:0`);
     const member = { role, electable, wantsModel: role !== "node" || electable, lifetimeHours, seeds };
-    const peer = process.startPeer(member, this.tuning, (notice) => {
+    const onNotice = (notice) => {
       if (notice.event === "reply") return;
       machine.notices.push({ ...notice, atMs: this.world.nowMs });
       this.log?.(name, notice);
-    });
+    };
+    const peer =
+      this.job === defaultJob
+        ? process.startPeer(member, this.tuning, onNotice)
+        : process.router.joinJob(this.job, member, onNotice);
+    machine.peer = peer;
     if (remembered) machine.election = new Election(peer, storage, remembered, draft);
-    const office = machine.election && this.#office(machine, process, draft);
-    const host = role === "node" ? this.#host(machine, process) : undefined;
+    const leader = machine.election && this.#leader(machine, process, draft);
+    const site =
+      role === "node" ? { host: this.#host(machine, process), pin: process.pin, rules: machine.rules } : undefined;
     machine.interrupt = new AbortController();
-    await new Participant(peer, { summaries, host, office, rules: machine.rules }).run(
-      machine.interrupt.signal,
-      async (outcome) => {
-        machine.outcome = fromBytes(outcome);
-        this.outcomes.push({ ...machine.outcome, atMs: this.world.nowMs });
-      },
-    );
+    await new Participant(peer, { summaries, site, leader }).run(machine.interrupt.signal, async (outcome) => {
+      machine.outcome = fromBytes(outcome);
+      this.outcomes.push({ ...machine.outcome, atMs: this.world.nowMs });
+    });
   }
 
   #host(machine, process) {
@@ -112,7 +127,7 @@ export class Cluster {
     };
   }
 
-  #office({ name, election }, process, draft) {
+  #leader({ name, election }, process, draft) {
     let tenure;
     const leadership = {
       get outlivesMember() {
@@ -134,6 +149,7 @@ export class Cluster {
       leadership,
       checkpoints: election,
       train,
+      usedBy: () => this.uses,
       answerAsStandIn: this.ledger.answerAsStandIn,
       policy: draft?.policy,
     };

@@ -11,10 +11,12 @@ const serialOf = (query) => query.spec.basis.jitter;
 /** A reply is 1 in its shard's own place, and ends with the query's serial number and one row. */
 export class Ledger {
   #shards;
-  #serial = 0;
+  #serial;
   #accepted = new Set();
 
-  constructor(shards) {
+  /** Jobs that start from different numbers cannot take one another's replies unnoticed. */
+  constructor(shards, firstSerial) {
+    this.#serial = firstSerial;
     this.#shards = shards;
     assert(shards.length <= length - 3, "a reply has a place for each shard");
   }

@@ -1,20 +1,25 @@
 // One run of a program on a simulated machine: it can be frozen or killed, and its clock is its own.
-import { newPeerId } from "#built/protocol/member.js";
-import { Peer } from "#built/protocol/peer.js";
+import { defaultJob, newPeerId } from "#built/protocol/member.js";
+import { Router } from "#built/protocol/router.js";
+import { CohortPin } from "#built/protocol/secure/vetting.js";
 import { tickMs } from "#built/protocol/tuning.js";
 
 export class Process {
   alive = true;
+  pin = new CohortPin();
   #world;
   #backlog;
 
-  constructor(world, { name, address, skew = false }) {
+  constructor(world, { name, address, skew = false, isOld = false, capabilities = undefined }) {
     this.#world = world;
     this.name = name;
     this.address = address;
     this.clockRate = skew ? world.between(0.8, 1.25) : 1;
     this.clockOffsetMs = 1e9 + (skew ? world.between(-1e6, 1e6) : 0);
     this.id = newPeerId(name, this.clock(), world.random);
+    // The first release's ids name no version.
+    if (isOld) this.id = this.id.replace(/v\d+$/, "");
+    this.capabilities = capabilities;
   }
 
   clock = () => this.clockOffsetMs + this.clockRate * this.#world.nowMs;
@@ -29,8 +34,15 @@ export class Process {
   /** Never resolves in a process that is killed first. */
   sleep = (delayMs) => new Promise((resolve) => this.after(delayMs, resolve));
 
-  /** Starts the real membership machines. */
+  /** A member with the default job alone. */
   startPeer(member, tuning, onNotice) {
+    const router = this.connect(member, tuning, onNotice);
+    this.peer = router.joinJob(defaultJob, router.table.self);
+    return this.peer;
+  }
+
+  /** Starts the real membership machines. */
+  connect(member, tuning, onNotice) {
     const { id, address, clock } = this;
     this.messenger = this.#world.connect(this);
     const self = {
@@ -43,13 +55,18 @@ export class Process {
       seeds: [],
       ...member,
     };
-    this.peer = new Peer(self, { messenger: this.messenger, tuning, clock, random: this.#world.random, onNotice });
+    this.router = new Router(
+      self,
+      this.messenger,
+      { tuning, clock, random: this.#world.random, onNotice },
+      this.capabilities,
+    );
     const tick = () => {
-      this.peer.dispatch({ kind: "tick" });
+      this.router.dispatch({ kind: "tick" });
       this.after(tickMs(tuning) / this.clockRate, tick);
     };
     this.after(this.#world.between(0, tickMs(tuning)), tick);
-    return this.peer;
+    return this.router;
   }
 
   freeze() {

@@ -2,18 +2,18 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { loadModel, merge, summarize, update } from "../../index.ts";
-import { protocolVersion } from "../../protocol/chunks.ts";
 import { identityVersion } from "../../protocol/identity/keys.ts";
+import { protocolVersion } from "../../protocol/member.ts";
 import { kinds, versionOf } from "../../shared/formats/kinds.ts";
 import { decodeSummary } from "../../shared/formats/summary-file.ts";
 import { scratch } from "../support/data.ts";
-import { editions, recordAnew } from "./support.ts";
+import { editions, recordAnew, wireEditions } from "./support.ts";
 
 const file = scratch();
 
 test("today's version of every kind has a fixture, and its line in the docs", () => {
   const today = editions.at(-1);
-  expect(today.recorded.frames.protocolVersion, recordAnew).toBe(protocolVersion);
+  expect(wireEditions.at(-1).version, recordAnew).toBe(protocolVersion);
   expect(readFileSync(today.at("identity/south.token"), "utf8"), recordAnew).toMatch(`gaussip${identityVersion}_`);
   const entries = readdirSync(today.at(), { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
   const bytes = Buffer.concat(entries.map(({ parentPath, name }) => readFileSync(join(parentPath, name))));

@@ -7,8 +7,9 @@ import { startCoordinator, startNode } from "../../index.ts";
 import { openHost } from "../../io/host.ts";
 import { Participant } from "../../member/participant.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
-import { protocolVersion } from "../../protocol/chunks.ts";
+import { protocolVersion } from "../../protocol/member.ts";
 import { envelopeSchema } from "../../protocol/messages.ts";
+import { CohortPin } from "../../protocol/secure/vetting.ts";
 import { MemoryStore } from "../../protocol/state/store.ts";
 import { StreamBoard } from "../../protocol/stream/board.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
@@ -17,10 +18,9 @@ import { networkPresets } from "../../protocol/tuning.ts";
 import { envelopeIn, startPeer } from "../../scripts/formats/peer.mjs";
 import { querySchema } from "../../shared/queries/index.ts";
 import { expectClose, scratch } from "../support/data.ts";
-import { editions, eventually, member, recordAnew } from "./support.ts";
+import { editions, eventually, member, recordAnew, wireEditions } from "./support.ts";
 
 const file = scratch();
-const speaksOurs = ({ recorded }) => recorded.frames.protocolVersion === protocolVersion;
 const isNorth = ({ from }) => from.startsWith("north/");
 const coordinator = () => member(startCoordinator, { listen: "ws://127.0.0.1:0", nodes: 2, target: "y" });
 
@@ -45,13 +45,13 @@ const linesIn = (path) =>
 const allLines = (at) => readdirSync(at("frames")).flatMap((name) => linesIn(at(`frames/${name}`)));
 
 test("every kind of message and of query has a recorded frame", () => {
-  const messages = allLines(editions.at(-1).at).map(({ message }) => message);
+  const messages = allLines(wireEditions.at(-1).at).map(({ message }) => message);
   const kindsOf = ({ options }) => new Set(options.map(({ shape }) => shape.kind.value));
   expect(new Set(messages.map(({ kind }) => kind)), recordAnew).toEqual(kindsOf(envelopeSchema.shape.message));
   expect(new Set(messages.flatMap(({ query }) => query?.kind ?? [])), recordAnew).toEqual(kindsOf(querySchema));
 });
 
-describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) => {
+describe.each(wireEditions)("edition $number", ({ at, stored }) => {
   const sceneOf = (name) => linesIn(at(`frames/${name}.jsonl.gz`));
 
   /** A live north under its recorded id, and a hub that can only play the recording to it. */
@@ -62,16 +62,19 @@ describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) =>
     // A recording answers no probe, so north must be slow to give it up.
     const settings = { wrap, tuning: networkPresets.sensor };
     const peer = await startPeer({ id: scene.find(isNorth).from }, network.transport("memory:north"), settings);
-    onTestFinished(() => peer.leave());
+    onTestFinished(() => peer.links.leave());
     const lines = scene.filter((line) => !isNorth(line));
     return { peer, heard, lines, play: ({ frame }) => hub.send({ address: "memory:north" }, frame) };
   }
 
   async function liveNode(scene, audit = undefined) {
-    const host = await openHost("north", { data: sites[0], threads: 1 });
+    const host = await openHost("north", { data: stored.sites[0], threads: 1 });
     onTestFinished(() => host.close());
     const staged = await stage(scene, audit && ((messenger) => audit.watch(messenger)));
-    new Participant(staged.peer, { summaries: new SummaryStore(new MemoryStore()), host });
+    new Participant(staged.peer, {
+      summaries: new SummaryStore(new MemoryStore()),
+      site: { host, pin: new CohortPin() },
+    });
     return staged;
   }
 
@@ -108,7 +111,7 @@ describe.each(editions.filter(speaksOurs))("edition $number", ({ at, sites }) =>
     await eventually(() => heard.map(({ kind }) => kind)).toContain("part");
     const keysIn = (path) =>
       Object.keys(JSON.parse(/.*"kind":"part".*"query":"summary".*/.exec(readFileSync(path, "utf8"))[0]));
-    expect(keysIn(file("audit.jsonl"))).toEqual(expect.arrayContaining(keysIn(at("audit.jsonl"))));
+    expect(keysIn(file("audit.jsonl"))).toEqual(expect.arrayContaining(keysIn(stored.at("audit.jsonl"))));
   });
 
   test("a live node begins the recorded secure sum, and knows that the keys that follow are not its own", async () => {

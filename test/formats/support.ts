@@ -7,7 +7,7 @@ import { expectClose } from "../support/data.ts";
 const root = fileURLToPath(new URL("../fixtures/formats", import.meta.url));
 
 /** What each edition of the formats left, the oldest first. `at` names a file in it, which a test may only read. */
-export const editions = readdirSync(root)
+const allEditions = readdirSync(root)
   .filter((name) => /^\d+$/.test(name))
   .sort((a, b) => Number(a) - Number(b))
   .map((name) => {
@@ -30,6 +30,16 @@ export const editions = readdirSync(root)
       },
     };
   });
+
+export const editions = allEditions.filter(({ recorded }) => recorded.models);
+
+/** One that holds frames alone goes with the rows of the edition before it. */
+export const wireEditions = allEditions.map(({ number, at, recorded }) => ({
+  number,
+  at,
+  version: recorded.frames.protocolVersion,
+  stored: editions.findLast((each) => each.number <= number),
+}));
 
 export const recordAnew = "The newest fixtures lack this. Run scripts/record-formats.mjs";
 

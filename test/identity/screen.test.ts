@@ -24,19 +24,19 @@ async function screened(name, role = "node", replicates = false) {
   };
   const screen = new Screen(messenger, signing, replicates);
   const events = [];
-  screen.peer = { table: { status: () => "alive", contacts: new Set() }, dispatch: (event) => events.push(event) };
+  screen.router = { table: { status: () => "alive", contacts: new Set() }, dispatch: (event) => events.push(event) };
   screen.listen((event) => events.push(event));
   return {
     record: { id: `${name}/1`, role: "node", electable: false, wantsModel: false, lifetimeHours: 1, seeds: [] },
     warnings: signing.warnings,
     /** The message with this member's seals on it. */
-    seal(message) {
-      screen.send([], { message });
+    seal(message, job = "default") {
+      screen.send([], { job, message });
       return sent;
     },
     /** What gets through. */
-    hear(from, message, banner = { term: 1 }) {
-      receive({ kind: "received", from: `${from}/1`, ...decode(envelopeSchema, encode({ banner, message })) });
+    hear(from, message, banner = { term: 1 }, job = "default") {
+      receive({ kind: "received", from: `${from}/1`, ...decode(envelopeSchema, encode({ job, banner, message })) });
       return events.splice(0);
     },
   };
@@ -67,7 +67,7 @@ test("only a member that was invited to lead or relay can ask a site, or end its
 
 test("a plain node can neither make itself leader nor depose one", () => {
   expect(north.hear("south", { kind: "banner" }, { term: 9, leader: "south/1" })).toEqual([
-    { kind: "received", from: "south/1", message: { kind: "banner" }, banner: { term: 0 } },
+    { kind: "received", from: "south/1", job: "default", message: { kind: "banner" }, banner: { term: 0 } },
     { kind: "doubt", peer: "south/1" },
   ]);
 });
@@ -131,4 +131,27 @@ test("a plain node gets a summary only from an owner that has opted in", () => {
     ...hub.hear("south", want("north")),
     ...hub.hear("south", want("hub")),
   ]).toEqual([]);
+});
+
+test("what is sealed for one job counts in no other", () => {
+  const canonical = (message) => decode(envelopeSchema, encode({ banner: { term: 1 }, message })).message;
+  const summary = { tag: { lineage: "a", round, shards: ["north"] }, query, reply: answerInline(rows, query) };
+  const bulletin = { topic: "node:north", version: round, body: Uint8Array.of(1) };
+  const participants = [{ member: north.record, status: "left", incarnation: 0 }];
+  const jobs = ["default", "one", "two"];
+  for (const message of [
+    { kind: "summary", summary },
+    { kind: "bulletin", bulletin },
+    { kind: "leave", participants },
+  ]) {
+    for (const job of jobs) {
+      const sealed = north.seal(canonical(message), job);
+      const counts = (other) =>
+        hub.hear("south", sealed, { term: 1 }, other).some((event) => event.message.participants?.length !== 0);
+      expect(jobs.filter(counts), message.kind).toEqual([job]);
+    }
+  }
+  // Nor does leaving a job pass for leaving the cluster.
+  const rumors = north.seal({ kind: "leave", participants }).participants;
+  expect(hub.hear("south", { kind: "gossip", rumors })[0].message.rumors).toEqual([]);
 });

@@ -24,3 +24,4 @@ describe("faults", () => import("./simulated/faults.ts"));
 describe("joining", () => import("./simulated/joining.ts"));
 describe("failover", () => import("./simulated/failover.ts"));
 describe("relays", () => import("./simulated/relays.ts"));
+describe("jobs and versions", () => import("./simulated/jobs.ts"));

@@ -8,6 +8,7 @@ import { GaussipError } from "../../shared/errors.ts";
 
 const values = Float64Array.of(9, Math.PI, -0, 1e-310).subarray(1);
 const envelope = {
+  job: "rain",
   banner: { term: 3 },
   message: { kind: "part", round: { term: 3, number: 1 }, shards: ["a"], values },
 };

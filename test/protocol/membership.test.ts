@@ -49,7 +49,7 @@ test("at 10% loss nobody is buried alive, and all learn of a real death", async 
 test("two members with no link between them live on through indirect probes, unsuspected", async () => {
   const { world, nodes } = await cluster(4);
   world.weather.cut = (from, to) => [from, to].sort().join() === "n1,n2";
-  expect(await world.run(60_000, () => nodes.some(({ peer }) => peer.table.suspects.size > 0))).toBe(false);
+  expect(await world.run(60_000, () => nodes.some(({ router }) => router.table.suspects.size > 0))).toBe(false);
 });
 
 test("sides that share no seed find each other again by retrying the dead", async () => {

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { protocolVersion } from "../../protocol/chunks.ts";
+import { protocolVersion } from "../../protocol/member.ts";
 import { openMessenger } from "../../protocol/messenger.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { webSocketTransport } from "../../protocol/transports/websocket.ts";

@@ -17,7 +17,7 @@ test("the coordinator's traffic follows its fan-in", async () => {
     const cluster = begin([coordinator, relay("r"), ...machines], { steps: 30, policy: { nodes: count } });
     cluster.world.countsBytes = true;
     await cluster.atStep(15);
-    const { traffic } = cluster.machine("coordinator").process.peer;
+    const { traffic } = cluster.machine("coordinator").process.router;
     const [bytes, sums] = [traffic.received, cluster.sums.length];
     await cluster.atStep(29);
     return (traffic.received - bytes) / (cluster.sums.length - sums);

@@ -4,6 +4,7 @@ import { Aggregator } from "../../../protocol/secure/aggregator.ts";
 import { defaultRules } from "../../../protocol/secure/rules.ts";
 import { Site } from "../../../protocol/secure/site.ts";
 import { replySchema, stepSchema } from "../../../protocol/secure/steps.ts";
+import { CohortPin } from "../../../protocol/secure/vetting.ts";
 import { replyLayout } from "../../../shared/queries/index.ts";
 import { layoutLength } from "../../../shared/queries/layout.ts";
 import { range } from "../../support/data.ts";
@@ -37,7 +38,14 @@ export function rosterRules(names) {
  */
 export function secureSums(
   names,
-  { mayDrop = false, rules = () => ({}), answer = undefined, secrets = randomBytes } = {},
+  {
+    mayDrop = false,
+    rules = () => ({}),
+    answer = undefined,
+    secrets = randomBytes,
+    pins = new Map(),
+    jobAt = (_name) => undefined,
+  } = {},
 ) {
   const rulesOf = (name) => ({ ...defaultRules, allowsDrop: mayDrop, ...rules(name) });
   const aggregator = new Aggregator(names, mayDrop);
@@ -49,6 +57,8 @@ export function secureSums(
     new Site({
       name,
       rules: rulesOf(name),
+      pin: pins.get(name) ?? new CohortPin(),
+      job: jobAt(name),
       secrets,
       startsEarly: true,
       async answer(query, concealment) {

@@ -1,0 +1,106 @@
+import { basisNames, kernelsOf, methodNames } from "../shared/engines/index.ts";
+import type { Job } from "../shared/job/job.ts";
+import { parseKernel } from "../shared/kernels/expression.ts";
+import { familyNames } from "../shared/kernels/families.ts";
+import { leaves } from "../shared/kernels/spec.ts";
+import { likelihoodNames } from "../shared/likelihoods/families.ts";
+import { queryNames, specOf } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
+import type { Spec } from "../shared/spec.ts";
+import { type Effects, type Machine, type PeerEvent, send } from "./machine.ts";
+import { commonVersion, isLive, nameOf } from "./member.ts";
+import type { MemberTable } from "./membership/table.ts";
+import type { Tuning } from "./tuning.ts";
+
+/** A capability is a kind and a name, such as "kernel rbf". */
+const listed = (names: Readonly<Record<string, readonly string[]>>): string[] =>
+  Object.entries(names).flatMap(([kind, each]) => each.map((name) => `${kind} ${name}`));
+
+export const ownCapabilities: readonly string[] = listed({
+  query: queryNames,
+  method: methodNames,
+  basis: basisNames,
+  kernel: familyNames,
+  likelihood: likelihoodNames,
+});
+
+/** What version 1 implies, and every release has. It never changes. */
+export const firstCapabilities: ReadonlySet<string> = new Set(
+  listed({
+    query: "levels moments extent statistics release cells summary gradient local-fit scores prediction".split(" "),
+    method: "vfe dtc sor fitc pitc pic neighbors bcm rbcm gpoe bcme".split(" "),
+    basis: "inducing spline fourier lattice quadrature".split(" "),
+    kernel: "constant linear matern12 matern32 matern52 periodic rbf rq".split(" "),
+    likelihood:
+      "bernoulli beta categorical gamma gaussian heteroscedastic negative-binomial ordinal poisson student-t".split(
+        " ",
+      ),
+  }),
+);
+
+export function usedByJob({ method, basis, likelihood, kernel }: Job): string[] {
+  const families = leaves(parseKernel(kernel)).map(({ family }) => family);
+  return listed({ method: [method], basis: [basis], likelihood: [likelihood], kernel: families });
+}
+
+export function usedBySpec(spec: Spec): string[] {
+  const kernel = kernelsOf(spec).flatMap((each) => leaves(each).map(({ family }) => family));
+  return listed({ method: [spec.method], basis: [spec.basis.kind], likelihood: [spec.likelihood.kind], kernel });
+}
+
+export function usedByQuery(query: Query): string[] {
+  const spec = specOf(query);
+  return [`query ${query.kind}`, ...(spec ? usedBySpec(spec) : [])];
+}
+
+/** Those that a member could lack. */
+export const needsAmong = (used: readonly string[]): string[] =>
+  [...new Set(used)].filter((each) => !firstCapabilities.has(each));
+
+/** Members of version 2 and later swap their capabilities when they meet. */
+export class Capabilities implements Machine {
+  private readonly table: MemberTable;
+  private readonly tuning: Tuning;
+  private readonly own: string[];
+  private readonly known = new Map<string, ReadonlySet<string>>();
+  private readonly askedMs = new Map<string, number>();
+
+  constructor(table: MemberTable, tuning: Tuning, own = ownCapabilities) {
+    this.table = table;
+    this.tuning = tuning;
+    this.own = [...own];
+    this.known.set(table.self.id, new Set(own));
+  }
+
+  knows(id: string): boolean {
+    return this.of(id) !== undefined;
+  }
+
+  /** Why this member cannot take part in a job with these needs, as far as is known. */
+  faultIn(id: string, needs: readonly string[]): string | undefined {
+    const lacking = needs.filter((need) => this.of(id)?.has(need) === false).map((need) => `the ${need}`);
+    if (lacking.length === 0) return undefined;
+    const name = nameOf(id);
+    return `${name} runs a release of gaussip that lacks ${lacking.join(" and ")}, which this job needs. Upgrade gaussip at ${name}, or change the job.`;
+  }
+
+  *step(event: PeerEvent, nowMs: number): Effects {
+    if (event.kind === "memberChanged" && !isLive(event.status)) {
+      for (const byId of [this.known, this.askedMs]) byId.delete(event.peer);
+    }
+    if (event.kind !== "received") return;
+    const { from, message } = event;
+    const isMember = isLive(this.table.status(from));
+    if (message.kind === "hello") {
+      if (isMember) this.known.set(from, new Set(message.capabilities));
+      if (!message.isReply) yield send(from, { kind: "hello", capabilities: this.own, isReply: true });
+    } else if (isMember && !this.knows(from) && nowMs - (this.askedMs.get(from) ?? -Infinity) >= this.tuning.retryMs) {
+      this.askedMs.set(from, nowMs);
+      yield send(from, { kind: "hello", capabilities: this.own, isReply: false });
+    }
+  }
+
+  private of(id: string): ReadonlySet<string> | undefined {
+    return this.known.get(id) ?? (commonVersion(id) === 1 ? firstCapabilities : undefined);
+  }
+}
