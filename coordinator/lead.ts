@@ -5,7 +5,7 @@ import { PlainSumming } from "../protocol/rounds/summing.ts";
 import { SecureSumming } from "../protocol/secure/summing.ts";
 import type { Federation } from "../shared/federation.ts";
 import { type FederationParts, NetworkFederation } from "./federation.ts";
-import type { CheckpointStore, Leadership, Tenure } from "./leadership.ts";
+import type { CheckpointStore, Leadership, LeaderTerm } from "./leadership.ts";
 import { Roster } from "./roster.ts";
 
 export interface TrainerOptions {
@@ -27,27 +27,27 @@ export interface LeaderParts
   readonly usedBy: (job: Uint8Array) => readonly string[];
   /** This member's own, which wins over the manifest's. */
   readonly policy: Policy | undefined;
-  /** Told of the nodes as each tenure sees them, for sums that go on after training. */
+  /** Told of the nodes as each term's leader sees them, for sums that go on after training. */
   readonly onFederation?: (federation: NetworkFederation) => void;
 }
 
 /** Trains whenever this member is the leader, and resolves with the outcome once it has committed one. */
 export async function lead(parts: LeaderParts, signal: AbortSignal): Promise<Uint8Array> {
   for (;;) {
-    const tenure = await parts.leadership.acquire(signal);
+    const leaderTerm = await parts.leadership.acquire(signal);
     try {
-      const outcome = tenure.outcome ?? (await trainDuring(tenure, parts));
-      await tenure.commit(outcome);
+      const outcome = leaderTerm.outcome ?? (await trainDuring(leaderTerm, parts));
+      await leaderTerm.commit(outcome);
       return outcome;
     } catch (error) {
-      if (signal.aborted || !tenure.signal.aborted) throw error;
+      if (signal.aborted || !leaderTerm.signal.aborted) throw error;
     }
   }
 }
 
-async function trainDuring(tenure: Tenure, parts: LeaderParts): Promise<Uint8Array> {
-  const { term, manifest, signal } = tenure;
-  const saved = await parts.checkpoints.latest(tenure);
+async function trainDuring(leaderTerm: LeaderTerm, parts: LeaderParts): Promise<Uint8Array> {
+  const { term, manifest, signal } = leaderTerm;
+  const saved = await parts.checkpoints.latest(leaderTerm);
   const lineage = saved?.lineage ?? randomToken(parts.peer.random);
   const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(manifest.founders);
   const policy = parts.policy ?? manifest.policy;

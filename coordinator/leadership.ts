@@ -1,7 +1,7 @@
 import type { Manifest, SavedCheckpoint } from "../protocol/messages.ts";
 
 /** One member's time as the leader. */
-export interface Tenure {
+export interface LeaderTerm {
   readonly term: number;
   readonly manifest: Manifest;
   /** Aborts when another term begins. */
@@ -12,10 +12,10 @@ export interface Tenure {
   commit(outcome: Uint8Array): Promise<void>;
 }
 
-/** A way to choose the leader. It proclaims each term to the peer, whose banners fence off the earlier ones. */
+/** A way to choose the leader. It tells the peer of each term, whose banners fence off the earlier ones. */
 export interface Leadership {
-  /** Stands for office, and resolves if this member wins. */
-  acquire(signal: AbortSignal): Promise<Tenure>;
+  /** Stands for election, and resolves if this member wins. */
+  acquire(signal: AbortSignal): Promise<LeaderTerm>;
   /** Whether the fit can go on after this member stops, through a successor or a restart. */
   readonly outlivesMember: boolean;
 }
@@ -26,6 +26,6 @@ export interface CheckpointStore {
   /** The newest checkpoint that this member has made or seen. */
   readonly held: SavedCheckpoint | undefined;
   /** The newest that can be had, for a leader to resume from. */
-  latest(tenure: Tenure): Promise<SavedCheckpoint | undefined>;
+  latest(leaderTerm: LeaderTerm): Promise<SavedCheckpoint | undefined>;
   save(checkpoint: SavedCheckpoint): Promise<void>;
 }

@@ -11,7 +11,7 @@ import type { NetworkFederation } from "./federation.ts";
 /** Each holds one query and one answer, of a few MB. */
 const mostClients = 32;
 
-interface Case {
+interface Inquiry {
   readonly number: number;
   readonly query: Query;
   answer: MessageOf<"answer">;
@@ -25,8 +25,8 @@ type InquiriesEffect = { readonly kind: "sum"; readonly query: Query };
 export class Inquiries implements Machine<InquiriesEvent, InquiriesEffect> {
   private readonly view: Pick<Peer, "table">;
   /** Each client's latest, the oldest first. */
-  private readonly cases = new Map<string, Case>();
-  private current: [client: string, Case] | undefined;
+  private readonly inquiries = new Map<string, Inquiry>();
+  private current: [client: string, Inquiry] | undefined;
   private spec: Spec | undefined;
 
   constructor(view: Inquiries["view"]) {
@@ -35,7 +35,7 @@ export class Inquiries implements Machine<InquiriesEvent, InquiriesEffect> {
 
   *step(event: PeerEvent | InquiriesEvent): Effects<InquiriesEffect> {
     if (event.kind === "open") this.spec = event.spec;
-    else if (event.kind === "memberChanged" && this.view.table.isGone(event.peer)) this.cases.delete(event.peer);
+    else if (event.kind === "memberChanged" && this.view.table.isGone(event.peer)) this.inquiries.delete(event.peer);
     else if (event.kind === "received" && event.message.kind === "inquire") {
       yield send(event.from, this.file(event.from, event.message));
     } else if (event.kind === "judged" && this.current) {
@@ -45,22 +45,23 @@ export class Inquiries implements Machine<InquiriesEvent, InquiriesEffect> {
       yield send(client, judged.answer);
     }
     if (this.current) return;
-    this.current = [...this.cases].find(([, { answer }]) => answer.verdict === "working");
+    this.current = [...this.inquiries].find(([, { answer }]) => answer.verdict === "working");
     if (this.current) yield { kind: "sum", query: this.current[1].query };
   }
 
   private file(client: string, { number, query }: MessageOf<"inquire">): MessageOf<"answer"> {
     const answer = (verdict: MessageOf<"answer">["verdict"]) => ({ kind: "answer", number, verdict }) as const;
-    const known = this.cases.get(client);
+    const known = this.inquiries.get(client);
     if (known && known.number >= number) return known.answer;
     if (!this.spec) return answer("training");
     if (kindOf(query).reveals !== "rows" || !isDeepStrictEqual(specOf(query), this.spec)) {
       return answer({ code: "input", message: "The coordinator serves another model. Give the file that it wrote." });
     }
-    this.cases.delete(client);
-    const [done] = [...this.cases].find(([, each]) => each.answer.verdict !== "working") ?? [];
-    if (this.cases.size >= mostClients && (done === undefined || !this.cases.delete(done))) return answer("working");
-    this.cases.set(client, { number, query, answer: answer("working") });
+    this.inquiries.delete(client);
+    const [done] = [...this.inquiries].find(([, each]) => each.answer.verdict !== "working") ?? [];
+    if (this.inquiries.size >= mostClients && (done === undefined || !this.inquiries.delete(done)))
+      return answer("working");
+    this.inquiries.set(client, { number, query, answer: answer("working") });
     return answer("working");
   }
 }

@@ -12,9 +12,8 @@ import { flagOf } from "../shared/job/option-schemas.ts";
 import { faultInLocalPrediction } from "../shared/job/refusals.ts";
 import { type FitPlan, fitSession } from "./fit.ts";
 import { Member } from "./member.ts";
-import { checkName, coordinatorName, draftManifest, networkSettings } from "./options.ts";
+import { checkName, coordinatorName, draftManifest, networkSettings, transportFor } from "./options.ts";
 import { draftPool, openWorker, workerName } from "./pool.ts";
-import { transportFor } from "./transport.ts";
 import { Trust } from "./trust.ts";
 
 export async function runCoordinator(options: CoordinatorOptions, onModel: FitPlan["onModel"]) {

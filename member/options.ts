@@ -5,8 +5,11 @@ import { member, quorum } from "../options/declarations.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
 import type { JobOptions, NetworkOptions, QuorumOptions, RunOptions } from "../options/types.ts";
 import { nameSchema } from "../protocol/member.ts";
+import { natsTransport } from "../protocol/nats/transport.ts";
 import { checkSiteCount } from "../protocol/secure/aggregator.ts";
-import { formatAddress, parseAddress } from "../protocol/transports/address.ts";
+import type { OpenTransport } from "../protocol/transport.ts";
+import { formatAddress, isLoopback, isSecure, parseAddress } from "../protocol/transports/address.ts";
+import { webSocketTransport } from "../protocol/transports/websocket.ts";
 import { networkPresets, type Tuning } from "../protocol/tuning.ts";
 import { engineFor } from "../shared/engines/index.ts";
 import { inputError } from "../shared/errors.ts";
@@ -14,6 +17,7 @@ import { digestOfJob, encodeJob } from "../shared/formats/job.ts";
 import type { Job } from "../shared/job/job.ts";
 import { hasNoEffect } from "../shared/job/refusals.ts";
 import { type NatsSettings, natsSettings } from "./nats-options.ts";
+import type { Trust } from "./trust.ts";
 
 export const coordinatorName = "coordinator";
 export const defaultListen = "ws://127.0.0.1:7400";
@@ -95,4 +99,19 @@ function secureLosses(nodes: number, { onLoss = "wait", replicas = 0 }: Pick<Quo
   if (onLoss === "stand-in") throw inputError(`${reason} stand in. Give --on-loss wait, drop or fail.`);
   if (replicas > 0) throw inputError(`${reason} be copied. Leave out --replicas.`);
   return { onLoss, replicas, secure: true };
+}
+
+const idlePeriods = 60;
+
+export function transportFor(
+  options: NetworkOptions,
+  { tuning, seeds, nats }: NetworkSettings,
+  trust?: Trust,
+): OpenTransport {
+  if (nats) return natsTransport(nats);
+  const plain = seeds.filter((seed) => !isSecure(seed));
+  if (trust && plain.length > 0) throw inputError(`An enrolled member joins over wss://, which ${plain[0]} is not.`);
+  const remote = plain.find((seed) => !isLoopback(parseAddress(seed, "--join")));
+  if (remote && !options.insecure) notifier(options)(`${remote} is neither encrypted nor authenticated.`);
+  return webSocketTransport({ ...options, idleMs: idlePeriods * tuning.periodMs, gate: trust?.gate });
 }

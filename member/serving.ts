@@ -9,9 +9,8 @@ import type { ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { prepareRounds, serve } from "./fit.ts";
 import { Member } from "./member.ts";
-import { draftOf, networkSettings } from "./options.ts";
+import { draftOf, networkSettings, transportFor } from "./options.ts";
 import type { Session } from "./session.ts";
-import { transportFor } from "./transport.ts";
 import { Trust } from "./trust.ts";
 
 type ServingPlan =

@@ -7,23 +7,23 @@ import { Identity, Verifier } from "../protocol/identity/identity.ts";
 import { refused, type SigningKey } from "../protocol/identity/keys.ts";
 import type { Issuer } from "../protocol/identity/request.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
-import { deskAcross } from "../protocol/identity/signed-transport.ts";
+import { issuerAcross } from "../protocol/identity/signed-transport.ts";
 import { serialOf } from "../protocol/identity/token.ts";
 import type { MemberInfo } from "../protocol/member.ts";
 import type { Router } from "../protocol/router.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
 import { isSecure, parseAddress } from "../protocol/transports/address.ts";
-import { deskAt, handshakeMs } from "../protocol/transports/tls/client.ts";
+import { handshakeMs, issuerAt } from "../protocol/transports/tls/client.ts";
 import { TlsGate, type TlsOptions } from "../protocol/transports/tls/gate.ts";
 import { assert, inputError } from "../shared/errors.ts";
-import { type Standing, standingOf } from "./standing.ts";
+import { type Enrollment, enrollmentOf } from "./enrollment.ts";
 import { credentialsReader, readCa } from "./tls-files.ts";
 
 const mostWarnings = 1000;
 const lookMs = 500;
 const renewalPauseMs = 10 * 60_000;
 
-export interface Applicant {
+export interface Enrollee {
   readonly name: string;
   readonly role: MemberInfo["role"];
   /** The medium itself, for a request that cannot go over HTTPS. */
@@ -42,8 +42,8 @@ export function issuerFor(
   ca: string | undefined,
   transport: OpenTransport,
 ): Issuer {
-  if (!isSecure(url)) return deskAcross(transport, name, url, handshakeMs / 5);
-  return deskAt(parseAddress(url, "--invite"), { verifier: new Verifier(authority), ca });
+  if (!isSecure(url)) return issuerAcross(transport, name, url, handshakeMs / 5);
+  return issuerAt(parseAddress(url, "--invite"), { verifier: new Verifier(authority), ca });
 }
 
 /** An enrolled member's side of the trust in a federation: it enrolls, renews, and keeps up with revocations. */
@@ -53,14 +53,14 @@ export class Trust implements TlsOptions {
   readonly ca: string | undefined;
   readonly credentials: TlsOptions["credentials"];
   issuer: Issuer | undefined;
-  readonly #standing: Standing;
+  readonly #enrollment: Enrollment;
   readonly #options: NetworkOptions;
   readonly #warned = new Set<string>();
   #identity: Identity | undefined;
   #renew: (() => Promise<Certificate>) | undefined;
 
-  private constructor(standing: Standing, options: NetworkOptions, ca: string | undefined) {
-    this.#standing = standing;
+  private constructor(enrollment: Enrollment, options: NetworkOptions, ca: string | undefined) {
+    this.#enrollment = enrollment;
     this.#options = options;
     this.ca = ca;
     this.credentials = credentialsReader(options);
@@ -70,27 +70,27 @@ export class Trust implements TlsOptions {
   static async of(options: NetworkOptions, role: MemberInfo["role"]): Promise<Trust | undefined> {
     const { state, listen = "", join = [] } = options;
     const seeds = [join].flat();
-    let standing = await standingOf(options);
-    if (!standing && isSecure(listen) && (role === "coordinator" || seeds.length === 0)) {
+    let enrollment = await enrollmentOf(options);
+    if (!enrollment && isSecure(listen) && (role === "coordinator" || seeds.length === 0)) {
       if (state === undefined) throw inputError("wss:// needs --state, a folder for the federation's key and members.");
-      standing = { state, kind: "founder", authority: await Authority.openOrFound(state) };
+      enrollment = { state, kind: "founder", authority: await Authority.openOrFound(state) };
     }
-    if (!standing && [listen, ...seeds].some(isSecure)) {
+    if (!enrollment && [listen, ...seeds].some(isSecure)) {
       throw inputError("wss:// admits invited members only. Give --invite, with the token from `gaussip invite`.");
     }
     if (options.tlsCert !== undefined && !isSecure(listen)) throw inputError("--tls-cert needs --listen wss://….");
-    if (role === "coordinator" && standing && standing.kind !== "founder") {
+    if (role === "coordinator" && enrollment && enrollment.kind !== "founder") {
       throw inputError(
-        `${state} is the --state folder of ${standing.name}. Give the one that \`gaussip invite\` used.`,
+        `${state} is the --state folder of ${enrollment.name}. Give the one that \`gaussip invite\` used.`,
       );
     }
-    return standing && new Trust(standing, options, await readCa(options));
+    return enrollment && new Trust(enrollment, options, await readCa(options));
   }
 
   /** The options with the name and the address that the invitation gave. */
   complete<Options extends NetworkOptions & { readonly name?: string }>(options: Options): Options {
-    if (this.#standing.kind === "founder") return options;
-    const { name, url } = this.#standing;
+    if (this.#enrollment.kind === "founder") return options;
+    const { name, url } = this.#enrollment;
     if ((options.name ?? name) !== name) throw inputError(`This site was invited as "${name}". Leave out --name.`);
     return { ...options, name, join: options.join ?? url };
   }
@@ -109,28 +109,28 @@ export class Trust implements TlsOptions {
   };
 
   /** Enrolls or renews if need be, and waits for the authority to do so. */
-  async establish(applicant: Applicant): Promise<void> {
-    const standing = this.#standing;
-    const authority = standing.kind === "founder" ? standing.authority.publicKey : homeOf(standing).authority;
-    const revocations = new Revocations(authority, standing.state);
+  async establish(enrollee: Enrollee): Promise<void> {
+    const enrollment = this.#enrollment;
+    const authority = enrollment.kind === "founder" ? enrollment.authority.publicKey : homeOf(enrollment).authority;
+    const revocations = new Revocations(authority, enrollment.state);
     await revocations.refresh();
-    const key = await identityFolder(standing.state).key();
-    const renew = this.#renewer(applicant, key);
-    const kept = standing.kind === "member" ? standing.membership.certificate : undefined;
+    const key = await identityFolder(enrollment.state).key();
+    const renew = this.#renewer(enrollee, key);
+    const kept = enrollment.kind === "member" ? enrollment.membership.certificate : undefined;
     const { onEvent, signal } = this.#options;
     const wait = (message: string) => onEvent?.({ event: "waiting", message });
-    const limits = { signal, timeoutMs: applicant.timeoutMs };
+    const limits = { signal, timeoutMs: enrollee.timeoutMs };
     const certificate = kept && kept.expiresMs > Date.now() ? kept : await patiently(renew, wait, limits);
-    if (standing.kind === "invited")
+    if (enrollment.kind === "invited")
       this.warn(`Enrolled as ${certificate.name}, with the key ${key.publicKey.fingerprint}.`);
     if (revocations.of(certificate.serial)) throw revoked(certificate);
-    if ((certificate.role === "relay") !== (applicant.role === "relay")) {
+    if ((certificate.role === "relay") !== (enrollee.role === "relay")) {
       const command = certificate.role === "relay" ? "relay" : "node";
       throw inputError(
         `${certificate.name} was invited with --role ${certificate.role}. Run it as \`gaussip ${command}\`.`,
       );
     }
-    this.#identity = new Identity(key, certificate, authority, revocations, applicant.roster);
+    this.#identity = new Identity(key, certificate, authority, revocations, enrollee.roster);
     this.#renew = renew;
   }
 
@@ -160,30 +160,30 @@ export class Trust implements TlsOptions {
     await this.#identity?.revocations.close();
   }
 
-  #renewer({ name, role, transport, onCertificateRequest }: Applicant, key: SigningKey): () => Promise<Certificate> {
-    const standing = this.#standing;
-    if (standing.kind === "founder") {
-      const { authority } = standing;
+  #renewer({ name, role, transport, onCertificateRequest }: Enrollee, key: SigningKey): () => Promise<Certificate> {
+    const enrollment = this.#enrollment;
+    if (enrollment.kind === "founder") {
+      const { authority } = enrollment;
       const holder = { name, role: role === "relay" ? role : "electable", key: key.publicKey } as const;
       this.issuer = authority.issuer;
       return async () => readCertificate(authority.publicKey, authority.certifyFounder(holder));
     }
-    const home = homeOf(standing);
-    const issuer = issuerFor(home, standing.name, this.ca, transport);
+    const home = homeOf(enrollment);
+    const issuer = issuerFor(home, enrollment.name, this.ca, transport);
     // Sites behind a gateway may have no other way to the authority.
     if (role === "relay") this.issuer = issuer;
     const fields =
-      standing.kind === "member"
-        ? { key, serial: standing.membership.certificate.serial }
-        : { key, serial: serialOf(standing.secret), secret: standing.secret };
+      enrollment.kind === "member"
+        ? { key, serial: enrollment.membership.certificate.serial }
+        : { key, serial: serialOf(enrollment.secret), secret: enrollment.secret };
     return async () => {
       onCertificateRequest?.(home.url, key.publicKey.fingerprint);
-      return (await certify(standing.state, home, issuer, fields)).certificate;
+      return (await certify(enrollment.state, home, issuer, fields)).certificate;
     };
   }
 }
 
-export const homeOf = (standing: Exclude<Standing, { kind: "founder" }>): Home =>
-  standing.kind === "member" ? standing.membership : standing;
+export const homeOf = (enrollment: Exclude<Enrollment, { kind: "founder" }>): Home =>
+  enrollment.kind === "member" ? enrollment.membership : enrollment;
 
 const revoked = ({ name }: Certificate) => refused(`The membership of ${name} is revoked. Ask for a new invitation.`);

@@ -4,9 +4,9 @@ import { type AnyAsk, type Ask, compareStamps, type Failure, type MessageOf } fr
 import type { Peer } from "../protocol/peer.ts";
 import { type Deliver, respond } from "../protocol/rounds/responder.ts";
 import { Uplink } from "../protocol/rounds/uplink.ts";
+import type { CohortPin } from "../protocol/secure/checks.ts";
 import { defaultRules, type SiteRules } from "../protocol/secure/rules.ts";
 import { Site, type SiteParts } from "../protocol/secure/site.ts";
-import type { CohortPin } from "../protocol/secure/vetting.ts";
 import { replicaHolders, type Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";

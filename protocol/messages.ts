@@ -59,7 +59,7 @@ const policySchema = z.strictObject({
 });
 export type Policy = z.infer<typeof policySchema>;
 
-/** The terms of one fit, fixed by its first leader. */
+/** The settings of one fit, fixed by its first leader. */
 export const manifestSchema = z.strictObject({
   id: token,
   /** The term in which it was founded. The later of two manifests holds. */
@@ -114,7 +114,7 @@ const topic = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,210}$/u);
 /** What a stream's members pass on. The seal is its author's, where members are enrolled. */
 export const publicationSchema = z.strictObject({ topic, version: stamp, body: bytes, seal: sealSchema.optional() });
 export type Publication = z.infer<typeof publicationSchema>;
-/** The hash of a stream's terms. A member that has yet to learn them has none. */
+/** The hash of a stream's configuration. A member that has yet to learn it has none. */
 const stream = token.optional();
 
 /** Why shards are missing from a sum. All but the first three are the codes of a node's own errors. */

@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { Aggregator, type Call } from "../protocol/secure/aggregator.ts";
+import { CohortPin } from "../protocol/secure/checks.ts";
 import { defaultRules } from "../protocol/secure/rules.ts";
 import { Site } from "../protocol/secure/site.ts";
-import { CohortPin } from "../protocol/secure/vetting.ts";
 import { assert } from "../shared/errors.ts";
 import type { Federation, ShardHost, Sum } from "../shared/federation.ts";
 import type { Query } from "../shared/queries/kind.ts";

@@ -1,9 +1,8 @@
 import { stat } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { join } from "node:path";
-import { checkName, networkSettings } from "../../member/options.ts";
-import { type Standing, standingOf } from "../../member/standing.ts";
-import { transportFor } from "../../member/transport.ts";
+import { type Enrollment, enrollmentOf } from "../../member/enrollment.ts";
+import { checkName, networkSettings, transportFor } from "../../member/options.ts";
 import { homeOf, issuerFor, Trust } from "../../member/trust.ts";
 import type { NetworkOptions } from "../../options/types.ts";
 import { identityFolder, isDue, request } from "../../protocol/identity/enrollment.ts";
@@ -20,15 +19,15 @@ import { proxyFor } from "../../protocol/transports/tls/proxy.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Findings, Outcome } from "./findings.ts";
 
-type Guest = Exclude<Standing, { kind: "founder" }>;
+type Guest = Exclude<Enrollment, { kind: "founder" }>;
 type RouteOptions = NetworkOptions & { readonly name?: string };
 
 /** Goes the way that a node would, a step at a time. It joins nothing, and uses up no invitation. */
 export async function checkRoute(findings: Findings, given: RouteOptions): Promise<void> {
   try {
-    const standing = await standingOf(given);
-    if (standing && standing.kind !== "invited") await findings.check("keys", () => checkKeys(standing));
-    const guest = standing?.kind === "founder" ? undefined : standing;
+    const enrollment = await enrollmentOf(given);
+    if (enrollment && enrollment.kind !== "invited") await findings.check("keys", () => checkKeys(enrollment));
+    const guest = enrollment?.kind === "founder" ? undefined : enrollment;
     const options = { ...given, join: given.join ?? guest?.url };
     const { seeds, nats } = networkSettings(options);
     // A seed on NATS has lost its login.
@@ -38,15 +37,15 @@ export async function checkRoute(findings: Findings, given: RouteOptions): Promi
   }
 }
 
-async function checkKeys(standing: Standing): Promise<Outcome> {
+async function checkKeys(enrollment: Enrollment): Promise<Outcome> {
   const folder =
-    standing.kind === "founder" ? join(standing.state, "authority") : identityFolder(standing.state).folder;
+    enrollment.kind === "founder" ? join(enrollment.state, "authority") : identityFolder(enrollment.state).folder;
   const path = join(folder, "key.pem");
   if (process.platform !== "win32" && ((await stat(path)).mode & 0o077) !== 0) {
     throw inputError(`Other users may read ${path}. Run: chmod 600 ${path}`);
   }
-  if (standing.kind !== "member") return "The federation's key is here, and only its owner can read it.";
-  const { certificate } = standing.membership;
+  if (enrollment.kind !== "member") return "The federation's key is here, and only its owner can read it.";
+  const { certificate } = enrollment.membership;
   const found = `${certificate.name} has the key ${certificate.key.fingerprint}, certified until ${new Date(certificate.expiresMs).toISOString()}.`;
   return isDue(certificate)
     ? { warning: `${found} The node renews that when it next reaches the coordinator.` }
@@ -58,7 +57,7 @@ async function checkWay(findings: Findings, options: RouteOptions, url: string, 
   const transport = transportFor(options, networkSettings(options), trust);
   if (isSecure(url) && !(await checkTls(findings, url, guest, trust?.ca))) return;
   if (guest && (guest.kind === "invited" || url === guest.url))
-    return checkStanding(findings, guest, url, trust?.ca, transport);
+    return checkEnrollment(findings, guest, url, trust?.ca, transport);
   const answer = async () => {
     if (!trust || guest?.kind !== "member") return ping(checkName(options.name ?? "doctor"), url, transport);
     const { name, role } = guest.membership.certificate;
@@ -95,7 +94,7 @@ async function checkTls(findings: Findings, url: string, guest: Guest | undefine
   );
 }
 
-async function checkStanding(
+async function checkEnrollment(
   findings: Findings,
   guest: Guest,
   url: string,

@@ -10,15 +10,15 @@ import { rank, succession } from "./rank.ts";
 /** What a member that was given the job's options needs to found a fit. */
 export type Draft = Pick<Manifest, "job" | "jobDigest" | "policy">;
 
-export interface Victory {
+export interface ElectionWon {
   readonly kind: "won";
   readonly term: number;
   readonly manifest: Manifest;
   readonly proposal: Proposal | undefined;
 }
 
-export type CandidateEvent = { readonly kind: "stand"; readonly standing: boolean };
-export type CandidateEffect = LeaderViewEvent | Victory;
+export type CandidateEvent = { readonly kind: "stand"; readonly isCandidate: boolean };
+export type CandidateEffect = LeaderViewEvent | ElectionWon;
 
 interface Campaign {
   readonly term: number;
@@ -39,12 +39,12 @@ export const majorityOf = (count: number): number => Math.floor(count / 2) + 1;
 
 type View = Pick<Peer, "table" | "leaderView" | "tuning" | "random">;
 
-/** Stands for office when there is no live leader and its turn has come: first in a trial vote, then in a binding one. */
+/** Stands for election when there is no live leader and its turn has come: first in a trial vote, then in a binding one. */
 export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
   private readonly view: View;
   private readonly fitState: Pick<FitState, "manifest">;
   private readonly draft: Draft | undefined;
-  private standing = false;
+  private isCandidate = false;
   private campaign: Campaign | undefined;
   private turnMs: number | undefined;
   private told = "";
@@ -57,11 +57,11 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
 
   *step(event: PeerEvent | CandidateEvent, nowMs: number): Effects<CandidateEffect> {
     const vote = event.kind === "received" && event.message.kind === "vote" ? event.message : undefined;
-    if (event.kind === "stand") this.standing = event.standing;
+    if (event.kind === "stand") this.isCandidate = event.isCandidate;
     else if (event.kind !== "tick" && event.kind !== "memberChanged" && event.kind !== "leaderChanged" && !vote) return;
 
     const { table, leaderView } = this.view;
-    if (!this.standing || !table.ownsName || leaderView.liveLeader !== undefined) {
+    if (!this.isCandidate || !table.ownsName || leaderView.liveLeader !== undefined) {
       this.campaign = undefined;
       this.turnMs = undefined;
     } else if (!this.campaign) yield* this.awaitTurn(event.kind === "tick", nowMs);
@@ -144,7 +144,7 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
       // The canvass follows on `leaderChanged`, by when the banner shows the new term.
       return yield { kind: "term", term };
     }
-    this.standing = false;
+    this.isCandidate = false;
     this.campaign = undefined;
     this.turnMs = undefined;
     this.told = "";

@@ -14,7 +14,7 @@ export type FitStateEvent =
 export type FitStateEffect = FitStateEvent;
 
 /** The leader nudges this many successors to fetch each checkpoint. The others hear of it by gossip. */
-const heirs = 2;
+const successorsNudged = 2;
 
 type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 
@@ -115,7 +115,7 @@ export class FitState implements Machine<FitStateEvent, FitStateEffect> {
     const { table, tuning } = this.view;
     this.unannounced = false;
     this.nextNudgeMs = nowMs + tuning.periodMs / 4;
-    const successors = succession(table.live(), this.manifest?.voters ?? []).slice(0, heirs);
+    const successors = succession(table.live(), this.manifest?.voters ?? []).slice(0, successorsNudged);
     yield send(
       successors.map(({ id }) => id),
       { kind: "banner" },

@@ -1,20 +1,19 @@
 import { nameOf } from "../../protocol/member.ts";
 import type { Manifest, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import { manifestFormat, savedCheckpointFormat } from "../../protocol/state/formats.ts";
-import { getRecord, putRecord } from "../../protocol/state/records.ts";
+import { getRecord, manifestFormat, putRecord, savedCheckpointFormat } from "../../protocol/state/formats.ts";
 import type { BlobStore } from "../../protocol/state/store.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
-import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
+import type { CheckpointStore, Leadership, LeaderTerm } from "../leadership.ts";
 import {
   Candidate,
   type CandidateEffect,
   type CandidateEvent,
   type Draft,
+  type ElectionWon,
   majorityOf,
-  type Victory,
 } from "./candidate.ts";
 import { FitState, type FitStateEffect, type FitStateEvent } from "./fit-state.ts";
 import { Proposer, type ProposerEvent } from "./proposer.ts";
@@ -54,7 +53,7 @@ export class Election implements Leadership, CheckpointStore {
   private readonly file: (event: FitStateEvent) => void;
   private readonly stand: (event: CandidateEvent) => void;
   private readonly propose: (event: ProposerEvent) => void;
-  private victory: Victory | undefined;
+  private won: ElectionWon | undefined;
 
   constructor(
     peer: Peer,
@@ -79,8 +78,8 @@ export class Election implements Leadership, CheckpointStore {
     });
     this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.fitState, draft), {
       term: peer.beginTerm,
-      won: (victory) => {
-        this.victory = victory;
+      won: (won) => {
+        this.won = won;
       },
     });
     this.propose = peer.add<ProposerEvent, never>(this.proposer, {});
@@ -112,22 +111,22 @@ export class Election implements Leadership, CheckpointStore {
     return this.fitState.checkpoint;
   }
 
-  async acquire(signal: AbortSignal): Promise<Tenure> {
+  async acquire(signal: AbortSignal): Promise<LeaderTerm> {
     const { peer } = this;
     for (;;) {
-      this.victory = undefined;
-      this.stand({ kind: "stand", standing: true });
+      this.won = undefined;
+      this.stand({ kind: "stand", isCandidate: true });
       try {
-        await peer.until(() => this.victory !== undefined, { signal });
+        await peer.until(() => this.won !== undefined, { signal });
       } finally {
-        this.stand({ kind: "stand", standing: false });
+        this.stand({ kind: "stand", isCandidate: false });
       }
-      const tenure = await this.takeOffice(signal);
-      if (tenure) return tenure;
+      const leaderTerm = await this.beginLeading(signal);
+      if (leaderTerm) return leaderTerm;
     }
   }
 
-  async latest({ manifest, signal }: Tenure): Promise<SavedCheckpoint | undefined> {
+  async latest({ manifest, signal }: LeaderTerm): Promise<SavedCheckpoint | undefined> {
     const { peer, fitState } = this;
     const timeoutMs = silenceMs(peer.tuning) + copyPauseMs(peer.tuning, this.held?.training.length ?? 0);
     await peer.until(() => !fitState.isBehind, { timeoutMs, signal });
@@ -144,10 +143,10 @@ export class Election implements Leadership, CheckpointStore {
   }
 
   /** Undefined if the term is already over. */
-  private async takeOffice(outer: AbortSignal): Promise<Tenure | undefined> {
-    const { peer, victory } = this;
-    if (!victory) return undefined;
-    const { term, manifest, proposal } = victory;
+  private async beginLeading(outer: AbortSignal): Promise<LeaderTerm | undefined> {
+    const { peer, won } = this;
+    if (!won) return undefined;
+    const { term, manifest, proposal } = won;
     if (manifest !== this.fitState.manifest) {
       this.file({ kind: "manifest", manifest });
       await this.store("charter", manifestFormat, manifest);
@@ -171,11 +170,11 @@ export class Election implements Leadership, CheckpointStore {
       manifest,
       signal,
       outcome: proposal?.outcome,
-      commit: (outcome) => this.commit(victory, outcome, signal),
+      commit: (outcome) => this.commit(won, outcome, signal),
     };
   }
 
-  private async commit({ term, manifest }: Victory, outcome: Uint8Array, signal: AbortSignal): Promise<void> {
+  private async commit({ term, manifest }: ElectionWon, outcome: Uint8Array, signal: AbortSignal): Promise<void> {
     const { peer } = this;
     if (manifest.voters.every((name) => name === nameOf(peer.table.self.id))) return;
     const proposal = { charter: manifest.id, term, outcome };

@@ -41,7 +41,7 @@ function reach(root: number, links: readonly Set<number>[], costs: readonly numb
   return { farness: Math.fround(farness), depth: Math.max(...hops) };
 }
 
-/** The order in which members stand for office: a dedicated coordinator, the voters by rank, and then late joiners. */
+/** The order in which members stand for election: a dedicated coordinator, the voters by rank, and then late joiners. */
 export function succession(members: readonly MemberInfo[], voters: readonly string[]): MemberInfo[] {
   const places = new Map(voters.map((name, place) => [name, place]));
   const placeOf = ({ id, role }: MemberInfo) =>

@@ -8,11 +8,11 @@ import type { SummaryStore } from "../../protocol/summaries/store.ts";
 import { assert, GaussipError } from "../../shared/errors.ts";
 import { encodeContainer } from "../../shared/formats/container.ts";
 import type { Draft } from "../election/candidate.ts";
-import type { CheckpointStore, Leadership, Tenure } from "../leadership.ts";
+import type { CheckpointStore, Leadership, LeaderTerm } from "../leadership.ts";
 import type { EntryWriter } from "./entry.ts";
 import type { Pool } from "./pool.ts";
+import { Standby } from "./standby.ts";
 import { copySummaries, eraseSummaries, restoreSummaries } from "./summary-copies.ts";
-import { Vacancy } from "./vacancy.ts";
 
 export interface LeaseParts {
   readonly peer: Peer;
@@ -36,7 +36,7 @@ export class Lease implements Leadership, CheckpointStore {
   readonly isDurable = true;
   held: SavedCheckpoint | undefined;
   private readonly parts: LeaseParts;
-  private readonly vacancy: Vacancy;
+  private readonly standby: Standby;
   private term: Term | undefined;
   /** What ended the last term, where it was no successor. */
   private failure: unknown;
@@ -44,23 +44,23 @@ export class Lease implements Leadership, CheckpointStore {
   constructor(parts: LeaseParts) {
     const { peer, bucket, draft } = parts;
     this.parts = parts;
-    this.vacancy = new Vacancy(peer, bucket, draft?.jobDigest);
+    this.standby = new Standby(peer, bucket, draft?.jobDigest);
     peer.table.members.sharesName = peer.table.self.role === "coordinator";
   }
 
-  async acquire(outer: AbortSignal): Promise<Tenure> {
+  async acquire(outer: AbortSignal): Promise<LeaderTerm> {
     for (;;) {
       if (this.failure) throw this.failure;
-      const term = this.begin(await this.vacancy.fill(outer), outer);
+      const term = this.begin(await this.standby.fill(outer), outer);
       try {
-        return await this.takeOffice(term);
+        return await this.beginLeading(term);
       } catch (error) {
         if (outer.aborted || !term.signal.aborted) throw error;
       }
     }
   }
 
-  async latest({ signal }: Tenure): Promise<SavedCheckpoint | undefined> {
+  async latest({ signal }: LeaderTerm): Promise<SavedCheckpoint | undefined> {
     const { bucket, summaries } = this.parts;
     const { writer } = this.current();
     const blob = writer.entry.fit?.checkpoint;
@@ -124,10 +124,10 @@ export class Lease implements Leadership, CheckpointStore {
     }
   }
 
-  private async takeOffice(term: Term): Promise<Tenure> {
+  private async beginLeading(term: Term): Promise<LeaderTerm> {
     const { draft, pool } = this.parts;
     const { writer, signal } = term;
-    const fit = this.vacancy.fitIn(writer.entry);
+    const fit = this.standby.fitIn(writer.entry);
     await writer.sweep();
     const manifest = fit ? await writer.read(fit.charter, manifestFormat) : await this.found(term);
     const outcome = fit?.finished && writer.entry.outcome ? await writer.download(writer.entry.outcome) : undefined;

@@ -1,10 +1,9 @@
 import { createHash } from "node:crypto";
 import type { Publication } from "../../protocol/messages.ts";
-import { publicationFormat } from "../../protocol/state/formats.ts";
-import { getRecord, putRecord } from "../../protocol/state/records.ts";
+import { getRecord, publicationFormat, putRecord } from "../../protocol/state/formats.ts";
 import type { BlobStore } from "../../protocol/state/store.ts";
-import { configIn } from "../../protocol/stream/board.ts";
 import { configTopic } from "../../protocol/stream/publications.ts";
+import { configIn } from "../../protocol/stream/state.ts";
 import { inputError } from "../../shared/errors.ts";
 
 const prefix = "bulletin-";
@@ -19,7 +18,7 @@ export class Archive {
     this.#storage = storage;
   }
 
-  /** The terms first: those that were kept, or else the `given`. */
+  /** The configuration first: the one that was kept, or else the `given`. */
   async load(given: Publication | undefined): Promise<Publication[]> {
     const storage = this.#storage;
     for (const key of (await storage?.keys())?.filter((name) => name.startsWith(prefix)) ?? []) {
@@ -42,7 +41,7 @@ export class Archive {
     this.#saved.clear();
   }
 
-  /** In order, so that the terms are kept before anything that rests on them. */
+  /** In order, so that the configuration is kept before anything that rests on it. */
   async save(publications: readonly Publication[]): Promise<void> {
     for (const publication of publications) {
       if (!this.#storage || this.#saved.get(publication.topic) === publication) continue;

@@ -3,18 +3,17 @@ import { sitePolicyFrom } from "../../io/site.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import type { StreamOptionsWith } from "../../options/types.ts";
 import { Member } from "../member.ts";
-import { checkName, coordinatorName, defaultListen, networkSettings } from "../options.ts";
-import { transportFor } from "../transport.ts";
+import { checkName, coordinatorName, defaultListen, networkSettings, transportFor } from "../options.ts";
 import { Trust } from "../trust.ts";
-import type { Keeping } from "./model-keeper.ts";
-import { configFrom, followingFrom, ofNetwork, paceOf, type ReadModel } from "./options.ts";
+import type { ModelSettings } from "./model-keeper.ts";
+import { configFrom, feedSettingsFrom, ofNetwork, paceOf, type ReadModel } from "./options.ts";
 import { StreamSession } from "./session.ts";
 
 /** A member that runs one stream, as its default job. */
 export async function runStream<Model>(
   given: StreamOptionsWith<Model>,
   readModel: ReadModel<Model>,
-  dashboard: Keeping["dashboard"],
+  dashboard: ModelSettings["dashboard"],
 ) {
   const role = given.follow === undefined && given.name === undefined ? "coordinator" : "node";
   const listen = given.listen ?? (role === "coordinator" ? defaultListen : undefined);
@@ -28,13 +27,23 @@ export async function runStream<Model>(
   const { everyMs, refreshMs } = paceOf(options, settings.tuning);
   const config = await configFrom(options, readModel);
   const sitePolicy = await sitePolicyFrom(options);
-  const following = await followingFrom(options, settings.tuning, sitePolicy, isAlone);
-  const stays = !following || listen !== undefined || http !== undefined;
-  const keeping = stays || isAlone || out !== undefined ? { out, refreshMs, dashboard } : undefined;
+  const feedSettings = await feedSettingsFrom(options, settings.tuning, sitePolicy, isAlone);
+  const stays = !feedSettings || listen !== undefined || http !== undefined;
+  const modelSettings = stays || isAlone || out !== undefined ? { out, refreshMs, dashboard } : undefined;
   const [threads, { onEvent }] = [threadCount(options), given];
   checkBackend(options);
 
-  const session = new StreamSession({ role, options, config, following, keeping, stays, threads, everyMs, onEvent });
+  const session = new StreamSession({
+    role,
+    options,
+    config,
+    feedSettings,
+    modelSettings,
+    stays,
+    threads,
+    everyMs,
+    onEvent,
+  });
   const transport = transportFor(options, settings, trust);
   const audit = await Audit.open(options.audit);
   const parts = { name, role, options, settings, transport, trust, sitePolicy, audit } as const;

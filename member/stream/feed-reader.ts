@@ -2,7 +2,7 @@ import { z } from "zod";
 import { type Chunk, cursorSchema, type Feed } from "../../node-agent/feeds/feed.ts";
 import type { StreamGuard } from "../../node-agent/policy/stream.ts";
 import { nameOf } from "../../protocol/member.ts";
-import { getRecord, putRecord } from "../../protocol/state/records.ts";
+import { getRecord, putRecord } from "../../protocol/state/formats.ts";
 import { configTopic } from "../../protocol/stream/publications.ts";
 import { inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
@@ -13,7 +13,7 @@ import type { StreamConfig } from "../../shared/stream/config.ts";
 import { faultInRunningSum } from "../../shared/stream/running-sum.ts";
 import { formatCount, plural } from "../../shared/text.ts";
 import { LineParser, type TableOptions } from "../../table/index.ts";
-import { pause, Seldom, type StreamParts } from "./parts.ts";
+import { pause, type StreamParts, Throttle } from "./parts.ts";
 
 const count = z.int().nonnegative();
 const skippedSchema = z.strictObject({ bad: count, incomplete: count, outside: count });
@@ -22,7 +22,7 @@ const skippedSchema = z.strictObject({ bad: count, incomplete: count, outside: c
 const progressSchema = z.strictObject({
   /** The name under which other members hold the running sum. */
   node: z.string(),
-  /** That of the terms. */
+  /** That of the configuration. */
   origin: z.string(),
   accumulator: accumulatorSchema,
   skipped: skippedSchema,
@@ -38,7 +38,7 @@ export interface Intake extends z.infer<typeof skippedSchema> {
   readonly absorbed: number;
 }
 
-export interface Following {
+export interface FeedSettings {
   readonly open: (cursor: Progress["cursor"]) => Promise<Feed>;
   readonly table: TableOptions;
   readonly minBatch: number;
@@ -51,17 +51,17 @@ const gatherMs = 50;
 
 /** Absorbs a feed's readings, and publishes their running sum. */
 export class FeedReader {
-  readonly #member: StreamParts;
-  readonly #following: Following;
+  readonly #parts: StreamParts;
+  readonly #feedSettings: FeedSettings;
   readonly #config: StreamConfig;
-  readonly #complaints = new Seldom();
-  readonly #reports = new Seldom();
+  readonly #complaints = new Throttle();
+  readonly #reports = new Throttle();
   #progress: Progress;
   #committed: Progress;
 
-  static async resume(member: StreamParts, following: Following, config: StreamConfig): Promise<FeedReader> {
-    const saved = member.storage && (await getRecord(member.storage, progressKey, progressFormat));
-    const node = nameOf(member.peer.table.self.id);
+  static async resume(parts: StreamParts, feedSettings: FeedSettings, config: StreamConfig): Promise<FeedReader> {
+    const saved = parts.storage && (await getRecord(parts.storage, progressKey, progressFormat));
+    const node = nameOf(parts.peer.table.self.id);
     if (saved && saved.node !== node) {
       throw inputError(
         `The --state folder holds the readings of "${saved.node}", which would count twice under another name. Give --name ${saved.node}.`,
@@ -77,13 +77,13 @@ export class FeedReader {
       accumulator: emptyAccumulator(config),
       skipped: { bad: 0, incomplete: 0, outside: 0 },
     };
-    return new FeedReader(member, following, config, saved ?? fresh);
+    return new FeedReader(parts, feedSettings, config, saved ?? fresh);
   }
 
-  private constructor(member: StreamParts, following: Following, config: StreamConfig, progress: Progress) {
-    following.guard?.admit(config);
-    this.#member = member;
-    this.#following = following;
+  private constructor(parts: StreamParts, feedSettings: FeedSettings, config: StreamConfig, progress: Progress) {
+    feedSettings.guard?.admit(config);
+    this.#parts = parts;
+    this.#feedSettings = feedSettings;
     this.#config = config;
     this.#progress = progress;
     this.#committed = progress;
@@ -97,9 +97,9 @@ export class FeedReader {
   /** Until the feed ends or the signal aborts. Either way, what has been read is published. */
   async run(signal: AbortSignal): Promise<void> {
     const { cursor, place } = this.#progress;
-    const feed = await this.#following.open(cursor);
+    const feed = await this.#feedSettings.open(cursor);
     try {
-      const { table } = this.#following;
+      const { table } = this.#feedSettings;
       const headless = feed.isHeadless && !table.columnNames ? { header: "{}", line: 2 } : undefined;
       const columns = trainingColumns(this.#config.spec.frame);
       const parser = new LineParser(feed.name, columns, table, (feed.resumes && place) || headless);
@@ -111,7 +111,7 @@ export class FeedReader {
     await this.#commit();
     const withheld = this.#progress.accumulator.tally.readings - this.intake.absorbed;
     if (withheld > 0)
-      this.#member.notify(`The last ${plural(withheld, "reading")} made no batch, and stay unpublished.`);
+      this.#parts.notify(`The last ${plural(withheld, "reading")} made no batch, and stay unpublished.`);
   }
 
   async #follow(feed: Feed, parser: LineParser, signal: AbortSignal): Promise<void> {
@@ -120,7 +120,7 @@ export class FeedReader {
       const chunk = await feed.read();
       if (!chunk) return;
       await this.#take(chunk, parser);
-      if (performance.now() >= dueMs && (await this.#commit())) dueMs = performance.now() + this.#member.everyMs;
+      if (performance.now() >= dueMs && (await this.#commit())) dueMs = performance.now() + this.#parts.everyMs;
       if (chunk.lines.length < trickleBytes) await pause(gatherMs, signal);
     }
   }
@@ -128,12 +128,12 @@ export class FeedReader {
   async #take({ lines, isStart, torn, cursor }: Chunk, parser: LineParser): Promise<void> {
     if (isStart) parser.startOver();
     if (lines.length === 0 && torn === 0) return;
-    const { board, workers, notify } = this.#member;
+    const { stream, workers, notify } = this.#parts;
     const { values: cells, bad, fault } = await parser.parse(lines);
     const before = this.#progress;
-    const wanted = board.learnedValues.values;
+    const wanted = stream.learnedValues.values;
     const values =
-      this.#following.guard?.allows(this.#config, wanted) === false ? before.accumulator.tally.values : wanted;
+      this.#feedSettings.guard?.allows(this.#config, wanted) === false ? before.accumulator.tally.values : wanted;
     const { accumulator, incomplete, outside } =
       cells.length === 0
         ? { accumulator: before.accumulator, incomplete: 0, outside: 0 }
@@ -155,9 +155,9 @@ export class FeedReader {
   async #commit(): Promise<boolean> {
     const progress = this.#progress;
     const fresh = progress.accumulator.tally.readings - this.intake.absorbed;
-    if (progress === this.#committed || (fresh > 0 && fresh < this.#following.minBatch)) return false;
-    const { storage, archive, board, onEvent } = this.#member;
-    await archive.save([board.publications.held.get(configTopic) ?? []].flat());
+    if (progress === this.#committed || (fresh > 0 && fresh < this.#feedSettings.minBatch)) return false;
+    const { storage, archive, stream, onEvent } = this.#parts;
+    await archive.save([stream.publications.held.get(configTopic) ?? []].flat());
     if (storage) await putRecord(storage, progressKey, progressFormat, progress);
     this.#committed = progress;
     if (fresh > 0) this.#publish();
@@ -167,8 +167,8 @@ export class FeedReader {
   }
 
   #publish(): void {
-    this.#following.guard?.countPublication();
-    this.#member.board.postRunningSum(this.#committed.accumulator.tally);
+    this.#feedSettings.guard?.countPublication();
+    this.#parts.stream.postRunningSum(this.#committed.accumulator.tally);
   }
 }
 

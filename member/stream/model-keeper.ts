@@ -6,9 +6,9 @@ import type { StreamConfig } from "../../shared/stream/config.ts";
 import { streamingOf } from "../../shared/stream/config.ts";
 import { plural } from "../../shared/text.ts";
 import { saveModel } from "../training.ts";
-import { pause, Seldom, type StreamParts } from "./parts.ts";
+import { pause, type StreamParts, Throttle } from "./parts.ts";
 
-export interface Keeping {
+export interface ModelSettings {
   readonly out: string | undefined;
   /** Zero keeps this member from learning. */
   readonly refreshMs: number;
@@ -25,17 +25,17 @@ const fewestToLearnFrom = ({ spec }: ModelData): number =>
 /** Keeps the model of all nodes' readings current, and learns its values anew from time to time. */
 export class ModelKeeper {
   model: ModelData | undefined;
-  readonly #member: StreamParts;
-  readonly #keeping: Keeping;
+  readonly #parts: StreamParts;
+  readonly #modelSettings: ModelSettings;
   readonly #config: StreamConfig;
-  readonly #reports = new Seldom();
+  readonly #reports = new Throttle();
   readonly #startedMs = performance.now();
   #edition = 0;
   #updates = 0;
 
-  constructor(member: StreamParts, keeping: Keeping, config: StreamConfig) {
-    this.#member = member;
-    this.#keeping = keeping;
+  constructor(parts: StreamParts, modelSettings: ModelSettings, config: StreamConfig) {
+    this.#parts = parts;
+    this.#modelSettings = modelSettings;
     this.#config = config;
   }
 
@@ -52,36 +52,36 @@ export class ModelKeeper {
 
   get #learns(): boolean {
     const { job, isTrained } = this.#config;
-    return this.#keeping.refreshMs > 0 && (isTrained || job.steps !== 0);
+    return this.#modelSettings.refreshMs > 0 && (isTrained || job.steps !== 0);
   }
 
   async #keepCurrent(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       await this.#update();
-      await pause(this.model ? this.#member.everyMs : 50, signal);
+      await pause(this.model ? this.#parts.everyMs : 50, signal);
     }
   }
 
   async #update(): Promise<void> {
-    const { board, workers } = this.#member;
-    if (this.#edition === board.edition || ![...board.runningSums.values()].some(({ readings }) => readings > 0))
+    const { stream, workers } = this.#parts;
+    if (this.#edition === stream.edition || ![...stream.runningSums.values()].some(({ readings }) => readings > 0))
       return;
-    this.#edition = board.edition;
+    this.#edition = stream.edition;
     const model = await this.#unlessNumerical(
-      workers.run("pooledModel", [this.#config, board.learnedValues.values, board.runningSums]),
+      workers.run("pooledModel", [this.#config, stream.learnedValues.values, stream.runningSums]),
     );
     if (!model) return;
     this.model = model;
-    this.#keeping.dashboard.onModel?.(model);
-    if (this.#keeping.out !== undefined) await saveModel(this.#keeping.out, model);
+    this.#modelSettings.dashboard.onModel?.(model);
+    if (this.#modelSettings.out !== undefined) await saveModel(this.#modelSettings.out, model);
     this.#announce(model);
     if (this.#updates === 1) this.#warnOfGuesses(model);
   }
 
   #warnOfGuesses(model: ModelData): void {
-    const { board, notify } = this.#member;
+    const { stream, notify } = this.#parts;
     const fewest = fewestToLearnFrom(model);
-    if (!this.#learns || this.#config.isTrained || board.learnedValues.readings > 0 || model.training.rows >= fewest)
+    if (!this.#learns || this.#config.isTrained || stream.learnedValues.readings > 0 || model.training.rows >= fewest)
       return;
     const fading = this.#config.halfLife === undefined ? "" : " Faded readings count for less.";
     const sooner = fewest > fewestForAKernel ? " Fewer --inducing, or --basis spline, would learn sooner." : "";
@@ -92,13 +92,13 @@ export class ModelKeeper {
     const { rows, objective, cohort } = model.training;
     const { frame, basis } = model.spec;
     const [readings, nodes, step] = [readingsIn(model), cohort.live.length, ++this.#updates];
-    const { onEvent } = this.#keeping.dashboard;
+    const { onEvent } = this.#modelSettings.dashboard;
     const [target, inputs] = [frame.targets[0].name, frame.inputs.map(({ name }) => name)];
     if (step === 1) onEvent?.({ event: "start", target, inputs, rows, nodes, inducing: basis.size, maxSteps: 0 });
     const seconds = (performance.now() - this.#startedMs) / 1000;
     onEvent?.({ event: "step", step, objective, rows, evaluations: step, seconds });
     const message = `The model holds ${plural(readings, "reading")} from ${plural(nodes, "node")}.`;
-    this.#member.onEvent?.({
+    this.#parts.onEvent?.({
       event: "model",
       readings,
       rows,
@@ -110,48 +110,48 @@ export class ModelKeeper {
 
   /** Each member waits a time of its own, and starts over if another's values come first. So in a mesh, few learn. */
   async #keepLearning(signal: AbortSignal): Promise<void> {
-    const { board, peer, everyMs } = this.#member;
+    const { stream, peer, everyMs } = this.#parts;
     const rivals = () => peer.table.live().filter(({ wantsModel }) => wantsModel).length;
     while (!signal.aborted) {
-      const { learnedValues } = board;
+      const { learnedValues } = stream;
       const [sinceMs, lot] = [performance.now(), peer.random()];
       let dueMs: number | undefined;
       while (
         !signal.aborted &&
-        board.learnedValues === learnedValues &&
+        stream.learnedValues === learnedValues &&
         !(dueMs !== undefined && performance.now() >= dueMs)
       ) {
         await pause(Math.min(everyMs, 250), signal);
         const hasDoubled = this.model && readingsIn(this.model) >= 2 * learnedValues.readings;
-        if (this.#hasNewReadings() && (hasDoubled || performance.now() - sinceMs >= this.#keeping.refreshMs)) {
+        if (this.#hasNewReadings() && (hasDoubled || performance.now() - sinceMs >= this.#modelSettings.refreshMs)) {
           dueMs ??= performance.now() + lot * rivals() * peer.tuning.periodMs;
         }
       }
-      if (signal.aborted || board.learnedValues !== learnedValues) continue;
+      if (signal.aborted || stream.learnedValues !== learnedValues) continue;
       const learned = await this.#learn(signal).catch((error) => signal.aborted || Promise.reject(error));
-      if (!learned) await pause(this.#keeping.refreshMs, signal);
+      if (!learned) await pause(this.#modelSettings.refreshMs, signal);
     }
   }
 
   #hasNewReadings(): boolean {
     const { model } = this;
     if (!model || model.training.rows < fewestToLearnFrom(model)) return false;
-    return readingsIn(model) !== this.#member.board.learnedValues.readings;
+    return readingsIn(model) !== this.#parts.stream.learnedValues.readings;
   }
 
   async #learn(signal?: AbortSignal): Promise<boolean> {
     const { model } = this;
-    const { board, workers } = this.#member;
+    const { stream, workers } = this.#parts;
     const values =
       model && (await this.#unlessNumerical(workers.run("refreshedValues", [this.#config, model], signal)));
-    if (model && values) board.postLearnedValues({ values, readings: readingsIn(model) });
+    if (model && values) stream.postLearnedValues({ values, readings: readingsIn(model) });
     return values !== undefined;
   }
 
   /** The last good model goes on being served. */
   #unlessNumerical<Result>(work: Promise<Result>): Promise<Result | undefined> {
     return work.catch((error: Error) =>
-      isNumerical(error) ? void this.#member.peer.warn(error.message) : Promise.reject(error),
+      isNumerical(error) ? void this.#parts.peer.warn(error.message) : Promise.reject(error),
     );
   }
 }

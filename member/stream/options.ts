@@ -20,7 +20,7 @@ import { flagOf } from "../../shared/job/option-schemas.ts";
 import { oneRelease } from "../../shared/job/refusals.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
-import type { Following } from "./feed-reader.ts";
+import type { FeedSettings } from "./feed-reader.ts";
 
 type StreamOptions = StreamOptionsWith<unknown>;
 export type ReadModel<Model> = (model: Model | string) => Promise<ModelData>;
@@ -88,12 +88,12 @@ const revealsReadings =
   "Raise --min-batch where that matters, or give --min-batch 1 to accept it.";
 
 /** @internal */
-export async function followingFrom(
+export async function feedSettingsFrom(
   options: StreamOptions,
   tuning: Tuning,
   policy: SitePolicy | undefined,
   isAlone: boolean,
-): Promise<Following | undefined> {
+): Promise<FeedSettings | undefined> {
   if (options.follow === undefined) return undefined;
   const guard = policy && new StreamGuard(policy);
   const minBatch = Math.max(options.minBatch ?? 1, policy?.minRows ?? 0);
@@ -106,7 +106,7 @@ async function feedOpener(
   follow: string | Readable,
   options: StreamOptions,
   tuning: Tuning,
-): Promise<Following["open"]> {
+): Promise<FeedSettings["open"]> {
   if (follow instanceof Readable) return async () => new PipeFeed("the stream", follow);
   if (follow === "-") return async () => new PipeFeed("standard input", process.stdin);
   const notify = notifier(options);

@@ -1,18 +1,17 @@
 import { notifier } from "../../io/events.ts";
 import { nameOf } from "../../protocol/member.ts";
 import type { Peer } from "../../protocol/peer.ts";
-import { configPublication, StreamBoard } from "../../protocol/stream/board.ts";
 import { nodeOfTopic } from "../../protocol/stream/publications.ts";
+import { configPublication, StreamState } from "../../protocol/stream/state.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError, rethrowRevived } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import type { StreamConfig } from "../../shared/stream/config.ts";
 import type { PreparedSession, Session, SessionContext } from "../session.ts";
 import { Archive } from "./archive.ts";
-import { FeedReader, type Following, type Intake } from "./feed-reader.ts";
-import { type Keeping, ModelKeeper } from "./model-keeper.ts";
-import { pause, type StreamParts } from "./parts.ts";
-import { Workers } from "./workers.ts";
+import { FeedReader, type FeedSettings, type Intake } from "./feed-reader.ts";
+import { ModelKeeper, type ModelSettings } from "./model-keeper.ts";
+import { pause, type StreamParts, Workers } from "./parts.ts";
 
 /** A sensor follows a feed, a coordinator keeps the model, and a node of a mesh does both. */
 export interface StreamPlan extends Pick<StreamParts, "everyMs" | "onEvent"> {
@@ -20,8 +19,8 @@ export interface StreamPlan extends Pick<StreamParts, "everyMs" | "onEvent"> {
   readonly options: Session<void>["options"];
   /** Undefined if it is to come from a peer, or from the state. */
   readonly config: StreamConfig | undefined;
-  readonly following: Following | undefined;
-  readonly keeping: Keeping | undefined;
+  readonly feedSettings: FeedSettings | undefined;
+  readonly modelSettings: ModelSettings | undefined;
   /** Others depend on it, so it goes on after its own readings have ended. */
   readonly stays: boolean;
   readonly threads: number;
@@ -50,9 +49,9 @@ export class StreamSession implements Session<void> {
   }
 
   async prepare({ member, stores, own }: SessionContext): Promise<PreparedSession<void>> {
-    const { role, options, config, keeping, threads, everyMs, onEvent } = this.#plan;
+    const { role, options, config, modelSettings, threads, everyMs, onEvent } = this.#plan;
     const { name, trust, settings } = member.parts;
-    if (keeping && trust && trust.identity.certificate.role !== "electable") {
+    if (modelSettings && trust && trust.identity.certificate.role !== "electable") {
       throw inputError(`To keep the model, ${name} must see all sites' summaries, which takes --role electable.`);
     }
     const [storage, archive] = [stores.state, new Archive(stores.state)];
@@ -63,24 +62,24 @@ export class StreamSession implements Session<void> {
       );
     }
     const run = async (peer: Peer) => {
-      const [board, workers] = [new StreamBoard(peer, Date.now()), new Workers(threads)];
+      const [stream, workers] = [new StreamState(peer, Date.now()), new Workers(threads)];
       own(workers);
-      for (const publication of kept) board.post(publication);
-      const parts = { peer, board, workers, storage, archive, everyMs, onEvent, notify: notifier(options) };
+      for (const publication of kept) stream.post(publication);
+      const parts = { peer, stream, workers, storage, archive, everyMs, onEvent, notify: notifier(options) };
       await this.#run(parts, options.signal ?? new AbortController().signal).catch(rethrowRevived);
     };
-    return { role, electable: false, wantsModel: !!keeping, streams: true, run };
+    return { role, electable: false, wantsModel: !!modelSettings, streams: true, run };
   }
 
   /** A stream has no end of its own, so the signal is an order to finish, and no failure. */
   async #run(parts: StreamParts, signal: AbortSignal): Promise<void> {
-    const { peer, board } = parts;
-    const { following, keeping, stays } = this.#plan;
-    if (!board.config) peer.notice({ event: "waiting", message: "Waiting for a member that knows the job." });
-    await peer.awaitStart(() => !!board.config || signal.aborted);
-    if (!board.config) return;
-    this.#reader = following && (await FeedReader.resume(parts, following, board.config));
-    this.#keeper = keeping && new ModelKeeper(parts, keeping, board.config);
+    const { peer, stream } = parts;
+    const { feedSettings, modelSettings, stays } = this.#plan;
+    if (!stream.config) peer.notice({ event: "waiting", message: "Waiting for a member that knows the job." });
+    await peer.awaitStart(() => !!stream.config || signal.aborted);
+    if (!stream.config) return;
+    this.#reader = feedSettings && (await FeedReader.resume(parts, feedSettings, stream.config));
+    this.#keeper = modelSettings && new ModelKeeper(parts, modelSettings, stream.config);
 
     const over = new AbortController();
     const meanwhile = AbortSignal.any([signal, peer.signal, over.signal]);
@@ -98,11 +97,11 @@ export class StreamSession implements Session<void> {
 
   /** Waits until another member has the last running sum: patiently if the readings have ended, and briefly if told to stop. */
   async #handOver(parts: StreamParts, signal: AbortSignal): Promise<void> {
-    const { peer, board, storage, notify } = parts;
+    const { peer, stream, storage, notify } = parts;
     const { table, tuning } = peer;
     const hasHolder = () => table.live().some(({ wantsModel }) => wantsModel);
     if (!this.intake?.absorbed || (table.self.seeds.length === 0 && !hasHolder())) return;
-    const isCopied = () => board.publications.isCopied;
+    const isCopied = () => stream.publications.isCopied;
     await peer.until(() => isCopied() || signal.aborted, { timeoutMs: tuning.patienceMs });
     await peer.until(() => isCopied() || !hasHolder(), { timeoutMs: silenceMs(tuning) / 2 });
     if (isCopied()) return;
@@ -120,7 +119,7 @@ async function keepArchive(parts: StreamParts, signal: AbortSignal): Promise<voi
 }
 
 /** This node's own running sum is saved with its cursor. */
-function saveArchive({ archive, board, peer }: StreamParts): Promise<void> {
+function saveArchive({ archive, stream, peer }: StreamParts): Promise<void> {
   const name = nameOf(peer.table.self.id);
-  return archive.save([...board.publications.held.values()].filter(({ topic }) => nodeOfTopic(topic) !== name));
+  return archive.save([...stream.publications.held.values()].filter(({ topic }) => nodeOfTopic(topic) !== name));
 }

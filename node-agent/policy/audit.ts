@@ -75,7 +75,7 @@ export class Audit {
     }
   }
 
-  /** The same post, with all that it sends recorded. */
+  /** The same messenger, with all that it sends recorded. */
   watch(messenger: Messenger): Messenger {
     return {
       address: messenger.address,

@@ -51,7 +51,7 @@ export class Verifier {
     return certificate;
   }
 
-  /** The member in good standing that sealed this. */
+  /** The member that sealed this, if it is still admitted. */
   open(seal: Uint8Array, ...signed: Signed): Certificate {
     return this.vouch(this.signer(seal, ...signed));
   }

@@ -3,7 +3,7 @@ import type { Certificate, Role } from "./certificate.ts";
 import type { Identity } from "./identity.ts";
 import { bufferOf, refused, type Signed } from "./keys.ts";
 
-interface Teller {
+interface Sender {
   readonly from: string;
   readonly role: Role;
   /** What the hearer holds of a member now. */
@@ -42,7 +42,7 @@ export class RumorSeals {
   }
 
   /** The rumor as far as it can be believed. Throws a refusal if it is forged. */
-  check(rumor: Rumor, { from, role, status }: Teller, job?: string): Rumor {
+  check(rumor: Rumor, { from, role, status }: Sender, job?: string): Rumor {
     const { member, incarnation, seal = new Uint8Array() } = rumor;
     const claim = claimOf(rumor, job);
     const kept = this.kept.get(keyOf(rumor, job));

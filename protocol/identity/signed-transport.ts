@@ -169,10 +169,10 @@ class SignedTransport implements Transport {
 }
 
 /**
- * The authority's desk, across a medium that a stranger can send frames on, such as a broker. The requester goes by
+ * The way to the authority, across a medium that a stranger can send frames on, such as a broker. The requester goes by
  * its own name, to which the broker may hold its login.
  */
-export const deskAcross =
+export const issuerAcross =
   (open: OpenTransport, name: string, address: string, timeoutMs: number): Issuer =>
   async (request) => {
     let settle: (outcome: Uint8Array | string) => void = () => {};

@@ -7,7 +7,7 @@ import type { MemberTable } from "./table.ts";
 const helpersPerProbe = 3;
 const rumorsPerProbe = 4;
 const worstHealth = 4;
-const mostErrands = 1024;
+const mostIndirectProbes = 1024;
 
 interface Probe {
   readonly number: number;
@@ -18,7 +18,7 @@ interface Probe {
 }
 
 /** A ping sent on another member's behalf. */
-interface Errand {
+interface IndirectProbe {
   readonly requester: string;
   readonly probe: number;
   readonly startedMs: number;
@@ -33,7 +33,7 @@ export class Prober {
   private readonly tuning: Tuning;
   private readonly random: Random;
   private readonly probes = new Map<string, Probe>();
-  private readonly errands = new Map<number, Errand>();
+  private readonly indirectProbes = new Map<number, IndirectProbe>();
   private rota: string[] = [];
   private nextProbeMs = 0;
   private numbers = 1;
@@ -68,11 +68,11 @@ export class Prober {
       if (probe.helpers === undefined && waitedMs >= retryMs * slowdown) yield* this.askForHelp(target, probe);
       else if (waitedMs >= periodMs * slowdown) yield* this.accuse(target, probe, nowMs);
     }
-    for (const [number, errand] of this.errands) {
-      if (nowMs - errand.startedMs >= periodMs * worstHealth) this.errands.delete(number);
-      if (errand.nacked || nowMs - errand.startedMs < (periodMs - retryMs) / 2) continue;
-      errand.nacked = true;
-      yield send(errand.requester, { kind: "nack", probe: errand.probe });
+    for (const [number, indirect] of this.indirectProbes) {
+      if (nowMs - indirect.startedMs >= periodMs * worstHealth) this.indirectProbes.delete(number);
+      if (indirect.nacked || nowMs - indirect.startedMs < (periodMs - retryMs) / 2) continue;
+      indirect.nacked = true;
+      yield send(indirect.requester, { kind: "nack", probe: indirect.probe });
     }
     if (nowMs < this.nextProbeMs) return;
     this.nextProbeMs = nowMs + periodMs * slowdown;
@@ -83,14 +83,14 @@ export class Prober {
   *receive({ from, message }: Received, nowMs: number): Effects {
     if (message.kind === "ping") {
       yield send(from, { kind: "ack", probe: message.probe, rumors: this.table.takeNewsFor(from, rumorsPerProbe) });
-    } else if (message.kind === "pingFor" && this.errands.size < mostErrands) {
+    } else if (message.kind === "pingFor" && this.indirectProbes.size < mostIndirectProbes) {
       const number = this.numbers++;
-      this.errands.set(number, { requester: from, probe: message.probe, startedMs: nowMs, nacked: false });
+      this.indirectProbes.set(number, { requester: from, probe: message.probe, startedMs: nowMs, nacked: false });
       yield send(message.target, this.ping(message.target, number));
     } else if (message.kind === "ack" || message.kind === "nack") {
-      const errand = this.errands.get(message.probe);
-      if (errand && this.errands.delete(message.probe)) {
-        yield send(errand.requester, { kind: "ack", probe: errand.probe, rumors: [] });
+      const indirect = this.indirectProbes.get(message.probe);
+      if (indirect && this.indirectProbes.delete(message.probe)) {
+        yield send(indirect.requester, { kind: "ack", probe: indirect.probe, rumors: [] });
       }
       for (const [target, probe] of this.probes) {
         if (probe.number !== message.probe) continue;

@@ -18,7 +18,7 @@ type FaultIn = (part: AnyPart, child: string) => string | undefined;
 export type RoundEvent = { readonly kind: "absorbed" };
 export type RoundEffect = { readonly kind: "absorb"; readonly child: string; readonly part: AnyPart };
 
-interface Debtor {
+interface PendingChild {
   readonly ask: AnyAsk;
   /** The shards that are neither counted nor given up. */
   readonly owed: Set<string>;
@@ -43,7 +43,7 @@ export class Round {
   private readonly tuning: Tuning;
   /** The most parts that are on their way or being absorbed. */
   private readonly window: number;
-  private readonly debtors = new Map<string, Debtor>();
+  private readonly pendingChildren = new Map<string, PendingChild>();
   private deadlineMs = 0;
   private inFlight = 0;
 
@@ -55,7 +55,7 @@ export class Round {
   }
 
   get isOver(): boolean {
-    return this.debtors.size === 0 && this.inFlight === 0;
+    return this.pendingChildren.size === 0 && this.inFlight === 0;
   }
 
   *begin(shares: readonly Share[], nowMs: number): Effects {
@@ -65,7 +65,7 @@ export class Round {
       // A relay gives up a little sooner, so that one late node does not cost all that it has gathered.
       const ask = isRelay ? { ...given, only: [...shards], timeoutMs: 0.9 * given.timeoutMs } : given;
       const [ready, pulled] = [new Set<string>(), new Set<string>()];
-      this.debtors.set(child, { ask, owed: new Set(shards), ready, pulled, heardMs: nowMs, polledMs: nowMs });
+      this.pendingChildren.set(child, { ask, owed: new Set(shards), ready, pulled, heardMs: nowMs, polledMs: nowMs });
       if (ask === this.ask) nodes.push(child);
       else yield send(child, ask);
     }
@@ -82,55 +82,59 @@ export class Round {
     else if (event.kind === "received" && event.message.kind === "unreadable") {
       this.giveUp(event.from, "invalid", `could not read what it was sent: ${event.message.fault}`);
     } else if (event.kind === "heard") {
-      const debtor = this.debtors.get(event.from);
-      if (debtor) debtor.heardMs = nowMs;
+      const pending = this.pendingChildren.get(event.from);
+      if (pending) pending.heardMs = nowMs;
       return;
     } else if (event.kind === "received" && (isPart(event.message) || event.message.kind === "report")) {
       const { from, message } = event;
-      const debtor = this.debtors.get(from);
-      if (!debtor || compareStamps(message.round, this.ask.round) !== 0) return;
-      debtor.heardMs = nowMs;
-      yield* isPart(message) ? this.take(from, debtor, message) : this.review(from, debtor, message);
+      const pending = this.pendingChildren.get(from);
+      if (!pending || compareStamps(message.round, this.ask.round) !== 0) return;
+      pending.heardMs = nowMs;
+      yield* isPart(message) ? this.take(from, pending, message) : this.review(from, pending, message);
     } else return;
     yield* this.pull(nowMs);
   }
 
-  private *take(child: string, debtor: Debtor, part: AnyPart): Effects<RoundEffect> {
+  private *take(child: string, pending: PendingChild, part: AnyPart): Effects<RoundEffect> {
     const { shards } = part;
-    if (!shards.every((shard) => debtor.owed.has(shard)) || new Set(shards).size < shards.length) return;
+    if (!shards.every((shard) => pending.owed.has(shard)) || new Set(shards).size < shards.length) return;
     const isDue = (part.kind === "part") === (this.ask.kind === "ask");
     const fault = isDue ? this.faultIn(part, child) : "it is of the wrong kind";
     if (fault) return this.giveUp(child, "invalid", `sent a reply that was rejected: ${fault}`);
-    this.settle(child, debtor, shards);
+    this.settle(child, pending, shards);
     for (const shard of shards) this.counted.push(shard);
     this.inFlight++;
     yield { kind: "absorb", child, part };
   }
 
-  private *review(child: string, debtor: Debtor, { state, ready, failures }: MessageOf<"report">): Effects {
-    if (state === "unasked") return yield send(child, debtor.ask);
-    const wanted = ready.filter((shards) => shards.every((shard) => debtor.owed.has(shard)));
+  private *review(child: string, pending: PendingChild, { state, ready, failures }: MessageOf<"report">): Effects {
+    if (state === "unasked") return yield send(child, pending.ask);
+    const wanted = ready.filter((shards) => shards.every((shard) => pending.owed.has(shard)));
     for (const [shard] of wanted) {
-      if (debtor.pulled.has(shard)) yield send(child, { kind: "pull", round: this.ask.round, shard });
-      else debtor.ready.add(shard);
+      if (pending.pulled.has(shard)) yield send(child, { kind: "pull", round: this.ask.round, shard });
+      else pending.ready.add(shard);
     }
     if (state === "working") return;
     const coming = new Set(wanted.flat());
-    const dropped = { shards: [...debtor.owed], cause: "gone", message: `${nameOf(child)} no longer has it.` } as const;
+    const dropped = {
+      shards: [...pending.owed],
+      cause: "gone",
+      message: `${nameOf(child)} no longer has it.`,
+    } as const;
     for (const failure of [...failures, dropped]) {
-      const shards = failure.shards.filter((shard) => debtor.owed.has(shard) && !coming.has(shard));
+      const shards = failure.shards.filter((shard) => pending.owed.has(shard) && !coming.has(shard));
       if (shards.length > 0) this.failures.push({ ...failure, shards });
-      this.settle(child, debtor, shards);
+      this.settle(child, pending, shards);
     }
   }
 
   private *pull(nowMs: number): Effects {
-    for (const [child, debtor] of this.debtors) {
-      for (const shard of debtor.ready) {
+    for (const [child, pending] of this.pendingChildren) {
+      for (const shard of pending.ready) {
         if (this.inFlight >= this.window) return;
-        debtor.ready.delete(shard);
-        debtor.pulled.add(shard);
-        debtor.polledMs = nowMs;
+        pending.ready.delete(shard);
+        pending.pulled.add(shard);
+        pending.polledMs = nowMs;
         this.inFlight++;
         yield send(child, { kind: "pull", round: this.ask.round, shard });
       }
@@ -139,34 +143,34 @@ export class Round {
 
   private *chase(nowMs: number): Effects {
     const { periodMs, retryMs } = this.tuning;
-    for (const [child, debtor] of this.debtors) {
-      const silentMs = nowMs - debtor.heardMs;
+    for (const [child, pending] of this.pendingChildren) {
+      const silentMs = nowMs - pending.heardMs;
       if (silentMs > silenceMs(this.tuning)) this.giveUp(child, "gone", "has fallen silent");
       else if (nowMs > this.deadlineMs) {
         this.giveUp(child, "late", `did not answer within the --round-timeout of ${this.ask.timeoutMs / 1000} s`);
-      } else if (silentMs >= periodMs && nowMs - debtor.polledMs >= retryMs) {
-        debtor.polledMs = nowMs;
+      } else if (silentMs >= periodMs && nowMs - pending.polledMs >= retryMs) {
+        pending.polledMs = nowMs;
         yield send(child, { kind: "poll", round: this.ask.round });
       }
     }
   }
 
   private giveUp(child: string, cause: Failure["cause"], reason: string): void {
-    const debtor = this.debtors.get(child);
-    if (!debtor) return;
-    const shards = [...debtor.owed];
+    const pending = this.pendingChildren.get(child);
+    if (!pending) return;
+    const shards = [...pending.owed];
     const message = `${nameOf(child)} ${reason}.`;
     this.failures.push({ shards, cause, message });
     if (cause === "invalid") this.offenders.set(child, message);
-    this.settle(child, debtor, shards);
+    this.settle(child, pending, shards);
   }
 
-  private settle(child: string, debtor: Debtor, shards: readonly string[]): void {
+  private settle(child: string, pending: PendingChild, shards: readonly string[]): void {
     for (const shard of shards) {
-      debtor.owed.delete(shard);
-      debtor.ready.delete(shard);
-      if (debtor.pulled.delete(shard)) this.inFlight--;
+      pending.owed.delete(shard);
+      pending.ready.delete(shard);
+      if (pending.pulled.delete(shard)) this.inFlight--;
     }
-    if (debtor.owed.size === 0) this.debtors.delete(child);
+    if (pending.owed.size === 0) this.pendingChildren.delete(child);
   }
 }

@@ -22,7 +22,7 @@ export interface Question<Answer extends AnyPart = AnyPart> {
 }
 
 /** Each shard that was asked is either counted or in one failure. */
-export interface Turnout {
+export interface RoundResult {
   readonly counted: readonly string[];
   readonly failures: readonly Failure[];
 }
@@ -49,7 +49,7 @@ export class Rounds {
     this.feed = peer.add<Begin | RoundEvent, RoundEffect>({ step }, { absorb: (effect) => this.absorb(effect) });
   }
 
-  async run(shards: readonly string[], question: Question, signal: AbortSignal): Promise<Turnout> {
+  async run(shards: readonly string[], question: Question, signal: AbortSignal): Promise<RoundResult> {
     signal.throwIfAborted();
     const { tuning } = this.peer;
     if (question.needs) await this.meetChildren(signal);

@@ -5,11 +5,11 @@ import { nameOf } from "../member.ts";
 import type { Ask, Part } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import type { SummaryStore } from "../summaries/store.ts";
-import type { Question, Rounds, Turnout } from "./rounds.ts";
+import type { Question, RoundResult, Rounds } from "./rounds.ts";
 
 export type Request = Omit<Ask, "kind" | "push">;
 
-export interface Summed extends Turnout {
+export interface Summed extends RoundResult {
   /** Undefined where the shards that are left are too few for this way of summing. */
   readonly sum: ReproducibleSum | undefined;
   /** How many rows each shard counted, where its reply came alone and in the clear. */

@@ -7,7 +7,7 @@ import { rowsIn } from "../../shared/queries/layout.ts";
 import { addWords, FixedPoint } from "./fixed-point.ts";
 import { isSame, KeyPair } from "./keys.ts";
 import { addMasks, type Mask, pairMask } from "./masks.ts";
-import { type Quorum, quorumOf } from "./quorum.ts";
+import { type Quorum, quorumOf } from "./rules.ts";
 import {
   type Advert,
   boxBytes,

@@ -1,9 +1,9 @@
 import { split } from "shamir-secret-sharing";
 import { digestOf } from "../../shared/formats/digest.ts";
+import { insist } from "./checks.ts";
 import { deriveKey, type KeyPair, seal, unseal } from "./keys.ts";
 import { agreeWith } from "./masks.ts";
 import { type Advert, shareBytes } from "./steps.ts";
-import { insist } from "./vetting.ts";
 
 /** Deals shares of a site's two secrets in sealed boxes, and holds the shares that it is dealt. */
 export class Dealer {

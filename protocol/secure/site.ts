@@ -5,14 +5,14 @@ import { numericalError } from "../../shared/numerical.ts";
 import { replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { scopeOf } from "../member.ts";
+import { advertStatement, type CohortPin, insist, SiteChecks, survivorsStatement } from "./checks.ts";
 import { Dealer } from "./dealer.ts";
 import { FixedPoint } from "./fixed-point.ts";
 import { KeyPair, secretBytes } from "./keys.ts";
 import { addMasks, type Mask, pairMask } from "./masks.ts";
-import { quorumOf } from "./quorum.ts";
 import type { SiteRules } from "./rules.ts";
+import { quorumOf } from "./rules.ts";
 import type { Advert, Phase, Reply, Step, StepOf, Terms } from "./steps.ts";
-import { advertStatement, type CohortPin, insist, survivorsStatement, Vetting } from "./vetting.ts";
 
 export interface SiteParts {
   readonly name: string;
@@ -41,13 +41,13 @@ function expecting<Name extends Phase>(phase: Name, step: Step): StepOf<Name> {
 /** A site's side of secure sums (Bonawitz et al. 2017). It touches no socket, disk or clock. */
 export class Site {
   private readonly parts: SiteParts;
-  private readonly vetting: Vetting;
+  private readonly checks: SiteChecks;
   private steps: Steps | undefined;
   private working: AbortController | undefined;
 
   constructor(parts: SiteParts) {
     this.parts = parts;
-    this.vetting = new Vetting(parts.name, parts.rules, parts.pin);
+    this.checks = new SiteChecks(parts.name, parts.rules, parts.pin);
   }
 
   /** Undefined if no sum is under way, as after a restart. */
@@ -57,9 +57,9 @@ export class Site {
   }
 
   private async *takePart(terms: Terms): Steps {
-    const { vetting } = this;
+    const { checks } = this;
     const { name, job, pin, secrets } = this.parts;
-    vetting.terms(terms);
+    checks.terms(terms);
     const answer = this.prepareAnswer(terms);
     const termsDigest = digestOf(terms, ...scopeOf(job));
     const [sealSecret, maskSecret, seed] = [0, 1, 2].map(() => Uint8Array.from(secrets(secretBytes)));
@@ -68,8 +68,8 @@ export class Site {
 
     const { adverts } = expecting("share", yield { phase: "keys", advert });
     const quorum = quorumOf(terms, adverts);
-    vetting.remaining(namesOf(adverts), terms.sites, quorum);
-    vetting.adverts(adverts, advert, termsDigest);
+    checks.remaining(namesOf(adverts), terms.sites, quorum);
+    checks.adverts(adverts, advert, termsDigest);
     // Sites that were told different things, be it one number of the query, cannot open one another's boxes.
     const view = digestOf(termsDigest, adverts);
     const dealer = new Dealer(name, sealKeys, adverts, view);
@@ -77,19 +77,19 @@ export class Site {
     const dealt = await dealer.deal(seed, maskSecret, quorum.threshold);
     const { boxes } = expecting("mask", yield { phase: "share", boxes: dealt });
     const dealers = [name, ...namesOf(boxes)].sort();
-    vetting.remaining(dealers, namesOf(adverts), quorum);
+    checks.remaining(dealers, namesOf(adverts), quorum);
     for (const { site, box } of boxes) dealer.open(site, box);
     const partners = adverts.filter(({ site }) => site !== name && dealers.includes(site));
     const masks: Mask[] = [{ seed, sign: 1 }, ...partners.map((other) => pairMask(name, maskKeys, other))];
 
     let next = yield { phase: "mask", masked: await conceal(answer, terms, masks) };
     const { survivors } = expecting(quorum.confirms ? "confirm" : "unmask", next);
-    vetting.remaining(survivors, dealers, quorum);
+    checks.remaining(survivors, dealers, quorum);
     if (quorum.confirms) next = yield { phase: "confirm", signature: this.sign(survivorsStatement(view, survivors)) };
 
     const last = expecting("unmask", next);
     insist(isDeepStrictEqual(last.survivors, survivors), "its list of survivors has changed");
-    vetting.confirmations(last, view, quorum);
+    checks.confirmations(last, view, quorum);
     pin.record(terms, adverts, survivors);
     return { phase: "unmask", shares: dealers.map((site) => dealer.shareOf(site, survivors.includes(site))) };
   }

@@ -31,8 +31,8 @@ export class SecureSumming implements Summing {
     const startedMs = this.peer.now();
     const exchange = async (call: Call) => {
       const question = this.question(request, call, shardsOf, startedMs);
-      const turnout = await this.rounds.run(question.ask.cohort, question, signal);
-      failures.push(...turnout.failures);
+      const result = await this.rounds.run(question.ask.cohort, question, signal);
+      failures.push(...result.failures);
       return !failures.some(({ cause }) => fatalCauses.includes(cause));
     };
     const result =

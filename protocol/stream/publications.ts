@@ -97,7 +97,7 @@ export class Publications implements Machine<PublicationEvent, PublicationEffect
       this.hasCompany = true;
     }
     if (message.kind === "digest") yield* this.compare(from, message, nowMs);
-    else if (message.kind === "wantBulletins") yield* this.lend(from, message.topics);
+    else if (message.kind === "wantBulletins") yield* this.provide(from, message.topics);
     else yield* this.consider(from, message.bulletin);
   }
 
@@ -122,7 +122,7 @@ export class Publications implements Machine<PublicationEvent, PublicationEffect
     if (news.length === 0) return;
     if (this.askedMs.size > mostMembers) this.askedMs.clear();
     for (const topic of news) this.askedMs.set(topic, nowMs);
-    // A lender may send only the first few, and no node should always be last.
+    // A holder may send only the first few, and no node should always be last.
     yield send(from, { kind: "wantBulletins", stream: this.stream, topics: sample(news, news.length, random) });
   }
 
@@ -143,7 +143,7 @@ export class Publications implements Machine<PublicationEvent, PublicationEffect
     return isWanted && (known ? compareStamps(version, known.version) > 0 : this.held.size < mostMembers);
   }
 
-  private *lend(to: string, topics: readonly string[]): Effects {
+  private *provide(to: string, topics: readonly string[]): Effects {
     const { stream, view } = this;
     let bytes = 0;
     for (const topic of new Set(topics)) {

@@ -14,15 +14,15 @@ export type ExchangeEvent =
 
 type ExchangeEffect =
   | { readonly kind: "keep"; readonly summary: KeptSummary }
-  | { readonly kind: "lend"; readonly to: string; readonly shards: readonly string[] };
+  | { readonly kind: "provide"; readonly to: string; readonly shards: readonly string[] };
 
-interface Wish {
+interface WantedSummary {
   readonly from: string;
   readonly tag: SummaryTag;
   readonly recalled: boolean;
 }
 
-const mostWishes = 100_000;
+const mostWanted = 100_000;
 const advertisePeriods = 3;
 const recallPeriods = 2;
 
@@ -32,9 +32,9 @@ type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
   private readonly view: View;
   private readonly store: Pick<SummaryStore, "tags" | "tagOf" | "isNews">;
-  private readonly wishes = new Map<string, Wish>();
+  private readonly wantedSummaries = new Map<string, WantedSummary>();
   private own: Extract<ExchangeEvent, { kind: "replicate" }> | undefined;
-  private fetching: { readonly wish: Wish; heardMs: number } | undefined;
+  private fetching: { readonly wanted: WantedSummary; heardMs: number } | undefined;
   private keeping = false;
   private recall:
     | { message: MessageOf<"recall">; unanswered: Set<string>; askedMs: number; untilMs: number }
@@ -49,13 +49,13 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
   }
 
   get isRecalling(): boolean {
-    const wishes = [...this.wishes.values(), ...(this.fetching ? [this.fetching.wish] : [])];
-    return this.recall !== undefined || this.keeping || wishes.some(({ recalled }) => recalled);
+    const wantedSummaries = [...this.wantedSummaries.values(), ...(this.fetching ? [this.fetching.wanted] : [])];
+    return this.recall !== undefined || this.keeping || wantedSummaries.some(({ recalled }) => recalled);
   }
 
   *step(event: PeerEvent | ExchangeEvent, nowMs: number): Effects<ExchangeEffect> {
     if (event.kind === "received") return yield* this.receive(event, nowMs);
-    if (event.kind === "heard" && event.from === this.fetching?.wish.from) this.fetching.heardMs = nowMs;
+    if (event.kind === "heard" && event.from === this.fetching?.wanted.from) this.fetching.heardMs = nowMs;
     if (event.kind === "replicate") {
       this.own = event;
       this.hasNews = true;
@@ -76,7 +76,7 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
   }
 
   private *receive({ from, message }: Received, nowMs: number): Effects<ExchangeEffect> {
-    if (message.kind === "wantSummary") yield { kind: "lend", to: from, shards: message.shards };
+    if (message.kind === "wantSummary") yield { kind: "provide", to: from, shards: message.shards };
     else if (message.kind === "recall") {
       const wanted = new Set(message.shards);
       const tags = this.store.tags.filter(
@@ -86,12 +86,12 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
     } else if (message.kind === "holding") {
       const recalled = message.recalled && (this.recall?.unanswered.delete(from) ?? false);
       for (const tag of message.tags) {
-        if (this.wishes.size < mostWishes)
-          this.wishes.set(`${from}\n${shardsKey(tag.shards)}`, { from, tag, recalled });
+        if (this.wantedSummaries.size < mostWanted)
+          this.wantedSummaries.set(`${from}\n${shardsKey(tag.shards)}`, { from, tag, recalled });
       }
       yield* this.pressRecall(nowMs);
       yield* this.fetch(nowMs);
-    } else if (message.kind === "summary" && from === this.fetching?.wish.from) {
+    } else if (message.kind === "summary" && from === this.fetching?.wanted.from) {
       const { summary } = message;
       const { tuning } = this.view;
       this.fetching = undefined;
@@ -126,23 +126,23 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
   private *fetch(nowMs: number): Effects {
     const { table, tuning } = this.view;
     const { fetching } = this;
-    if (fetching && !table.isGone(fetching.wish.from) && nowMs - fetching.heardMs < silenceMs(tuning) / 2) return;
+    if (fetching && !table.isGone(fetching.wanted.from) && nowMs - fetching.heardMs < silenceMs(tuning) / 2) return;
     this.fetching = undefined;
     if (this.keeping || this.recall) return;
-    let best: [string, Wish] | undefined;
-    for (const [key, wish] of this.wishes) {
-      if (table.isGone(wish.from) || !this.store.isNews(wish.tag)) this.wishes.delete(key);
-      else if (!best || precedes(wish, best[1])) best = [key, wish];
+    let best: [string, WantedSummary] | undefined;
+    for (const [key, wanted] of this.wantedSummaries) {
+      if (table.isGone(wanted.from) || !this.store.isNews(wanted.tag)) this.wantedSummaries.delete(key);
+      else if (!best || precedes(wanted, best[1])) best = [key, wanted];
     }
     if (!best || (!best[1].recalled && nowMs < this.nextFetchMs)) return;
-    this.wishes.delete(best[0]);
-    this.fetching = { wish: best[1], heardMs: nowMs };
+    this.wantedSummaries.delete(best[0]);
+    this.fetching = { wanted: best[1], heardMs: nowMs };
     yield send(best[1].from, { kind: "wantSummary", shards: best[1].tag.shards });
   }
 }
 
 /** Recalls go first, the newest foremost. Replicas take their turn. */
-const precedes = (a: Wish, b: Wish): boolean =>
+const precedes = (a: WantedSummary, b: WantedSummary): boolean =>
   a.recalled && (!b.recalled || compareStamps(a.tag.round, b.tag.round) > 0);
 
 /** The members that follow this one on a ring of ids. The leader is passed over, since a copy must outlive it too. */
@@ -166,7 +166,7 @@ export function exchangeSummaries(peer: Peer, store: SummaryStore): Summaries {
   const exchange = new SummaryExchange(peer, store);
   const feed: (event: ExchangeEvent) => void = peer.add<ExchangeEvent, ExchangeEffect>(exchange, {
     keep: ({ summary }) => store.put(summary).then(() => feed({ kind: "kept" })),
-    lend: async ({ to, shards }) => peer.send([to], { kind: "summary", summary: await store.get(shards) }),
+    provide: async ({ to, shards }) => peer.send([to], { kind: "summary", summary: await store.get(shards) }),
   });
   return {
     store,

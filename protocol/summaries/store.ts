@@ -5,7 +5,7 @@ import { faultInReply, querySchema } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { vectorSchema } from "../../shared/schemas.ts";
 import { compareStamps, count, type KeptSummary, type Stamp, type SummaryTag, summaryTagSchema } from "../messages.ts";
-import { getRecord, putRecord } from "../state/records.ts";
+import { getRecord, putRecord } from "../state/formats.ts";
 import type { BlobStore } from "../state/store.ts";
 
 /** The numbers name blobs in the store. The replies of one round share their query's. */

@@ -11,7 +11,7 @@ import { toFrames } from "#built/protocol/chunks.js";
 import { encode } from "#built/protocol/codec.js";
 import { defaultJob, protocolVersion } from "#built/protocol/member.js";
 import { FolderStore } from "#built/protocol/state/store.js";
-import { StreamBoard } from "#built/protocol/stream/board.js";
+import { StreamState } from "#built/protocol/stream/state.js";
 import { MemoryNetwork } from "#built/protocol/transports/memory.js";
 import { otherMessages } from "./other-messages.mjs";
 import { envelopeIn, startPeer } from "./peer.mjs";
@@ -73,7 +73,7 @@ async function fitScene(tap, job, electable) {
 async function streamScene(tap) {
   const hub = await startPeer({ id: idOf("coordinator"), role: "coordinator" }, tap.transport("memory:hub"));
   const north = await startPeer({ id: idOf("north"), seeds: ["memory:hub"] }, tap.transport());
-  const [source, copy] = [hub, north].map((peer) => new StreamBoard(peer, 1));
+  const [source, copy] = [hub, north].map((peer) => new StreamState(peer, 1));
   for (const publication of await new Archive(new FolderStore("stream/hub")).load()) source.post(publication);
   await until(() => copy.runningSums.size > 0);
   await Promise.all([hub.links.leave(), north.links.leave()]);

@@ -128,23 +128,23 @@ export class Cluster {
   }
 
   #leader({ name, election }, process, draft) {
-    let tenure;
+    let leaderTerm;
     const leadership = {
       get outlivesMember() {
         return election.outlivesMember;
       },
       acquire: async (signal) => {
-        tenure = await election.acquire(signal);
-        const key = `${tenure.manifest.id} ${tenure.term}`;
+        leaderTerm = await election.acquire(signal);
+        const key = `${leaderTerm.manifest.id} ${leaderTerm.term}`;
         assert(
           !this.#leaders.has(key),
-          `term ${tenure.term} has two leaders: ${this.#leaders.get(key)} and ${process.id}`,
+          `term ${leaderTerm.term} has two leaders: ${this.#leaders.get(key)} and ${process.id}`,
         );
         this.#leaders.set(key, process.id);
-        return tenure;
+        return leaderTerm;
       },
     };
-    const train = (_job, federation, options) => this.#train(name, tenure, federation, options);
+    const train = (_job, federation, options) => this.#train(name, leaderTerm, federation, options);
     return {
       leadership,
       checkpoints: election,

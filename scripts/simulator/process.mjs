@@ -1,7 +1,7 @@
 // One run of a program on a simulated machine: it can be frozen or killed, and its clock is its own.
 import { defaultJob, newPeerId } from "#built/protocol/member.js";
 import { Router } from "#built/protocol/router.js";
-import { CohortPin } from "#built/protocol/secure/vetting.js";
+import { CohortPin } from "#built/protocol/secure/checks.js";
 import { tickMs } from "#built/protocol/tuning.js";
 
 export class Process {

@@ -9,9 +9,9 @@ import { Participant } from "../../member/participant.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import { protocolVersion } from "../../protocol/member.ts";
 import { envelopeSchema } from "../../protocol/messages.ts";
-import { CohortPin } from "../../protocol/secure/vetting.ts";
+import { CohortPin } from "../../protocol/secure/checks.ts";
 import { MemoryStore } from "../../protocol/state/store.ts";
-import { StreamBoard } from "../../protocol/stream/board.ts";
+import { StreamState } from "../../protocol/stream/state.ts";
 import { SummaryStore } from "../../protocol/summaries/store.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
@@ -125,10 +125,10 @@ describe.each(wireEditions)("edition $number", ({ at, stored }) => {
 
   test("a live member learns a stream's terms from the recorded bulletin", async () => {
     const { peer, heard, lines, play } = await stage(sceneOf("stream"));
-    const board = new StreamBoard(peer, 1);
+    const stream = new StreamState(peer, 1);
     for (const line of lines) await play(line);
     await eventually(() => heard.map(({ kind }) => kind)).toContain("wantBulletins");
-    expect(board.config.job.target).toBe("y");
+    expect(stream.config.job.target).toBe("y");
   });
 
   test("a live coordinator admits the recorded node over a socket", async () => {

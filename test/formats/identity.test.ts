@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { listMembers } from "../../index.ts";
-import { readInvitation } from "../../member/standing.ts";
+import { readInvitation } from "../../member/enrollment.ts";
 import { Authority } from "../../protocol/identity/authority.ts";
 import { certify, identityFolder, readMembership } from "../../protocol/identity/enrollment.ts";
 import { openFrame } from "../../protocol/identity/frames.ts";

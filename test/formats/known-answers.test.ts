@@ -1,9 +1,9 @@
 // What is stored or must agree between releases, and what no fixture shows.
 import { createHash } from "node:crypto";
 import { expect, test } from "vitest";
+import { AccessControl } from "../../protocol/identity/access-control.ts";
 import { readMembership } from "../../protocol/identity/enrollment.ts";
 import { Identity } from "../../protocol/identity/identity.ts";
-import { Screen } from "../../protocol/identity/screen.ts";
 import { digestOf } from "../../shared/formats/digest.ts";
 import { groupNumber } from "../../shared/holdout.ts";
 import { openTable } from "../../table/index.ts";
@@ -40,11 +40,11 @@ test("the seals that are stored with publications and summaries cover the same b
   const { key, certificate, authority } = await readMembership(editions[0].at("identity/north"));
   const identity = new Identity(key, certificate, authority);
   const sent = [];
-  const screen = new Screen({ send: (_, { message }) => sent.push(message) }, { identity }, true);
+  const access = new AccessControl({ send: (_, { message }) => sent.push(message) }, { identity }, true);
   const [round, query, reply, body] = [{ term: 1, number: 2 }, cellsQuery(1), new Float64Array(3), Buffer.of(7)];
   const summary = { tag: { lineage: "a1", round, shards: ["north"] }, query, reply };
-  screen.send([], { message: { kind: "bulletin", stream: "b2", bulletin: { topic: "terms", version: round, body } } });
-  screen.send([], { message: { kind: "summary", summary } });
+  access.send([], { message: { kind: "bulletin", stream: "b2", bulletin: { topic: "terms", version: round, body } } });
+  access.send([], { message: { kind: "summary", summary } });
   expect([sent[0].bulletin.seal, sent[1].summary.tag.seal]).toEqual([
     identity.seal("bulletin", digestOf("b2", "terms", round), body),
     identity.seal("summary", digestOf("a1", round, ["north"], query), Buffer.alloc(24)),

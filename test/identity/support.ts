@@ -29,7 +29,7 @@ export async function federation(file) {
     return { folder, ...(await certify(folder, home, authority.issuer, { serial: serialOf(secret), secret, key })) };
   }
 
-  /** What `signedTransport` and `Screen` take, with the warnings kept. */
+  /** What `signedTransport` and `AccessControl` take, with the warnings kept. */
   async function member(name, role = "node", roster = undefined) {
     const { folder, key, certificate } = await redeem(await invite(name, role));
     const identity = new Identity(

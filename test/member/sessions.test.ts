@@ -6,11 +6,10 @@ import { sitePolicyFrom } from "../../io/site.ts";
 import { dataOf, modelData } from "../../library/model.ts";
 import { fitSession } from "../../member/fit.ts";
 import { Member } from "../../member/member.ts";
-import { draftManifest, networkSettings } from "../../member/options.ts";
+import { draftManifest, networkSettings, transportFor } from "../../member/options.ts";
 import { servingSession } from "../../member/serving.ts";
-import { configFrom, followingFrom } from "../../member/stream/options.ts";
+import { configFrom, feedSettingsFrom } from "../../member/stream/options.ts";
 import { StreamSession } from "../../member/stream/session.ts";
-import { transportFor } from "../../member/transport.ts";
 import { Trust } from "../../member/trust.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import { mostJobs } from "../../protocol/router.ts";
@@ -166,13 +165,21 @@ test("a stream and the serving of predictions run beside a fit, and each ends by
     steps: 0,
   };
   const plan = { options: { signal: streaming.signal }, threads: 1, everyMs: 50, stays: true };
-  const keeping = { refreshMs: 0, dashboard: {} };
-  const keeper = new StreamSession({ ...plan, role: "coordinator", config: await configFrom(job, modelData), keeping });
-  const following = await followingFrom({ follow: rowsOf.north, minBatch: 1 }, members.north.parts.settings.tuning);
+  const modelSettings = { refreshMs: 0, dashboard: {} };
+  const keeper = new StreamSession({
+    ...plan,
+    role: "coordinator",
+    config: await configFrom(job, modelData),
+    modelSettings,
+  });
+  const feedSettings = await feedSettingsFrom(
+    { follow: rowsOf.north, minBatch: 1 },
+    members.north.parts.settings.tuning,
+  );
   const sensor = await member("sensor", {}, network.transport());
   const streams = [
     await members.hub.start(keeper, "stream"),
-    await sensor.start(new StreamSession({ ...plan, role: "node", following }), "stream"),
+    await sensor.start(new StreamSession({ ...plan, role: "node", feedSettings }), "stream"),
   ];
 
   expectSame(await fitOn(members, "second", other), await fitAlone(other));

@@ -7,7 +7,7 @@ import { decode, encode } from "../../protocol/codec.ts";
 import { commonVersion, newPeerId, protocolVersion } from "../../protocol/member.ts";
 import { openMessenger } from "../../protocol/messenger.ts";
 import { Router } from "../../protocol/router.ts";
-import { configPublication, StreamBoard } from "../../protocol/stream/board.ts";
+import { configPublication, StreamState } from "../../protocol/stream/state.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { parseJob } from "../../shared/job/parse.ts";
@@ -123,10 +123,10 @@ test("a member that lacks what a stream needs is told so, and does not wait", as
   const network = new MemoryNetwork();
   const capabilities = ownCapabilities.filter((each) => each !== "kernel rbf");
   const [hub, north] = [await member(network, "hub", 2), await member(network, "north", 2, { capabilities })];
-  new StreamBoard(hub.join("rain"), 1).post(configPublication(termsOf({ kernel: "rbf", inducing: 4 })));
+  new StreamState(hub.join("rain"), 1).post(configPublication(termsOf({ kernel: "rbf", inducing: 4 })));
   await eventually(() => hub.router.capabilities.knows(north.id)).toBe(true);
   const peer = north.join("rain");
-  new StreamBoard(peer, 1);
+  new StreamState(peer, 1);
   await eventually(() => peer.signal.reason?.message).toMatch(
     "north runs a release of gaussip that lacks the kernel rbf",
   );

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { configPublication, StreamBoard } from "../../protocol/stream/board.ts";
+import { configPublication, StreamState } from "../../protocol/stream/state.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
 import { Process } from "../../scripts/simulator/process.mjs";
 import { World } from "../../scripts/simulator/world.mjs";
@@ -15,19 +15,20 @@ function join(world, name, { seeds = [], given = undefined, holds = true, starte
   const peer = process.startPeer({ seeds, wantsModel: holds }, networkPresets.lan, ({ message }) =>
     notices.push(message),
   );
-  const board = new StreamBoard(peer, startedMs);
-  if (given) board.post(configPublication(given));
+  const stream = new StreamState(peer, startedMs);
+  if (given) stream.post(configPublication(given));
   const rows = [];
-  const read = (more) => rows.push(...more) && board.postRunningSum(accumulate(config, [rows]).tally);
-  return { process, peer, board, notices, rows, read };
+  const read = (more) => rows.push(...more) && stream.postRunningSum(accumulate(config, [rows]).tally);
+  return { process, peer, stream, notices, rows, read };
 }
 
-const readingsAt = ({ board }) => [...board.runningSums.values()].reduce((total, { readings }) => total + readings, 0);
+const readingsAt = ({ stream }) =>
+  [...stream.runningSums.values()].reduce((total, { readings }) => total + readings, 0);
 const agree = (nodes, readings) => () => nodes.every((node) => readingsAt(node) === readings);
 
 function expectPooledPosterior(nodes, rows) {
   const wanted = modelOf(config, [accumulate(config, [rows])]);
-  const models = nodes.map(({ board }) => pooledModel(board.config, board.learnedValues.values, board.runningSums));
+  const models = nodes.map(({ stream }) => pooledModel(stream.config, stream.learnedValues.values, stream.runningSums));
   expectClose(models[0].summary, wanted.summary, 1e-12);
   expectClose(models[0].training.objective, wanted.training.objective, 1e-10);
   for (const model of models) expect(model.summary).toEqual(models[0].summary);
@@ -38,7 +39,7 @@ test("fifty nodes at 20% loss reach the pooled posterior, and again after a part
   Object.assign(world.weather, { loss: 0.2, duplication: 0.05, jitterMs: 300 });
   const nodes = [join(world, "n0", { given: config })];
   for (let i = 1; i < 50; i++) nodes.push(join(world, `n${i}`, { seeds: [`n${i >> 1}`] }));
-  expect(await world.run(60_000, () => nodes.every(({ board }) => board.config))).toBe(true);
+  expect(await world.run(60_000, () => nodes.every(({ stream }) => stream.config))).toBe(true);
   for (const [i, node] of nodes.entries()) node.read(wave(4, i));
   expect(await world.run(30_000, agree(nodes, 200))).toBe(true);
   const early = nodes.map(({ rows }) => [...rows]);
@@ -65,10 +66,10 @@ test("a sensor holds only its own running sum, and a restart replaces it even if
   const world = new World(2);
   const hub = join(world, "hub", { given: config });
   const [a, b] = ["a", "b"].map((name) => join(world, name, { seeds: ["hub"], holds: false, startedMs: 1e6 }));
-  await world.run(5000, () => a.board.config && b.board.config);
+  await world.run(5000, () => a.stream.config && b.stream.config);
   a.read(wave(5, 1));
   b.read(wave(7, 2));
-  expect(await world.run(5000, () => a.board.publications.isCopied && b.board.publications.isCopied)).toBe(true);
+  expect(await world.run(5000, () => a.stream.publications.isCopied && b.stream.publications.isCopied)).toBe(true);
   await world.run(3000);
   expect([hub, a, b].map(readingsAt)).toEqual([12, 5, 7]);
 
@@ -81,10 +82,10 @@ test("a sensor holds only its own running sum, and a restart replaces it even if
 test("values learned on both sides of a split give way to one set", async () => {
   const world = new World(3);
   const nodes = range(4).map((i) => join(world, `n${i}`, { seeds: i > 0 ? ["n0"] : [], given: config }));
-  for (const [i, { board }] of nodes.entries())
-    board.postLearnedValues({ values: board.learnedValues.values.map((log) => log + i), readings: i });
+  for (const [i, { stream }] of nodes.entries())
+    stream.postLearnedValues({ values: stream.learnedValues.values.map((log) => log + i), readings: i });
   expect(
-    await world.run(10_000, () => new Set(nodes.map(({ board }) => board.learnedValues.values[0])).size === 1),
+    await world.run(10_000, () => new Set(nodes.map(({ stream }) => stream.learnedValues.values[0])).size === 1),
   ).toBe(true);
 });
 
@@ -96,7 +97,7 @@ test("a newcomer with another job stops, a bad running sum is named, and the str
   stranger.read(wave(3, 1));
   good.read(wave(5, 2));
   const { tally: runningSum } = accumulate(config, [wave(4, 3)]);
-  faulty.board.postRunningSum({ ...runningSum, summary: runningSum.summary.with(0, -1) });
+  faulty.stream.postRunningSum({ ...runningSum, summary: runningSum.summary.with(0, -1) });
   await world.run(10_000);
   expect(stranger.peer.signal.reason.message).toMatch(/streams another job/);
   expect(readingsAt(hub)).toBe(5);

@@ -104,8 +104,8 @@ function identify(socket: TLSSocket, host: string, verifier: Verifier): Certific
 export const connect = async (address: SocketAddress, dialer: Dialer): Promise<Secured> =>
   secure(await reach(address, dialer.ca), address, dialer);
 
-/** The authority's desk, over HTTPS. */
-export const deskAt =
+/** The way to the authority, over HTTPS. */
+export const issuerAt =
   (address: SocketAddress, dialer: Dialer): Issuer =>
   async (body) => {
     const { socket } = await connect(address, dialer);

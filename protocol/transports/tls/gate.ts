@@ -11,7 +11,7 @@ import type { SocketAddress } from "../address.ts";
 import type { Admission, Approach, Gate } from "../gate.ts";
 import { connect } from "./client.ts";
 import { type Credentials, ownCredentials } from "./own-certificate.ts";
-import { Doorway } from "./server.ts";
+import { TlsServer } from "./server.ts";
 
 export interface TlsOptions {
   readonly identity: Identity;
@@ -36,7 +36,7 @@ const bytesIn = ({ headers }: IncomingMessage, name: string) => Buffer.from(Stri
  */
 export class TlsGate implements Gate {
   private readonly options: TlsOptions;
-  private doorway: Doorway | undefined;
+  private tlsServer: TlsServer | undefined;
   private shown: X509Certificate | undefined;
 
   constructor(options: TlsOptions) {
@@ -44,15 +44,15 @@ export class TlsGate implements Gate {
   }
 
   async createServer() {
-    this.doorway = new Doorway(await this.credentials(), this.options.issuer);
+    this.tlsServer = new TlsServer(await this.credentials(), this.options.issuer);
     const timer = setInterval(() => this.options.credentials && this.refresh(), refreshMs).unref();
-    return this.doorway.server.once("close", () => clearInterval(timer));
+    return this.tlsServer.server.once("close", () => clearInterval(timer));
   }
 
   /** Shows a renewed certificate from now on, be it the member's or the user's. */
   async refresh(): Promise<void> {
     try {
-      if (this.doorway) this.doorway.server.setSecureContext(await this.credentials());
+      if (this.tlsServer) this.tlsServer.server.setSecureContext(await this.credentials());
     } catch (error) {
       this.options.warn((error as Error).message);
     }
@@ -65,7 +65,7 @@ export class TlsGate implements Gate {
     try {
       signer = this.signerOf(seal, peer, this.audiences(request, own));
       identity.vouch(signer, peer);
-      this.doorway?.admit(request.socket);
+      this.tlsServer?.admit(request.socket);
       return { admitted: true, headers: { [sealHeader]: identity.seal("link", self, seal).toString("base64url") } };
     } catch (error) {
       if (!(error instanceof GaussipError)) throw error;

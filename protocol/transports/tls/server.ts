@@ -11,7 +11,7 @@ const mostHeaderBytes = 8192;
 const keyOf = ({ remoteAddress, remotePort }: Socket) => `${remoteAddress} ${remotePort}`;
 
 /** Everybody starts as a stranger, who gets one short request, a few seconds, and a share of the new connections. */
-export class Doorway {
+export class TlsServer {
   readonly server: Server;
   private readonly bucket = new TokenBucket();
   private readonly deadlines = new Map<string, NodeJS.Timeout>();

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { CohortPin } from "../../../protocol/secure/vetting.ts";
+import { CohortPin } from "../../../protocol/secure/checks.ts";
 import { rosterRules, secureSums, siteNames } from "./support.ts";
 
 const names = siteNames(4);

@@ -1,10 +1,10 @@
 import { generateKeyPairSync, randomBytes, sign, verify } from "node:crypto";
 import { decode, encode } from "../../../protocol/codec.ts";
 import { Aggregator } from "../../../protocol/secure/aggregator.ts";
+import { CohortPin } from "../../../protocol/secure/checks.ts";
 import { defaultRules } from "../../../protocol/secure/rules.ts";
 import { Site } from "../../../protocol/secure/site.ts";
 import { replySchema, stepSchema } from "../../../protocol/secure/steps.ts";
-import { CohortPin } from "../../../protocol/secure/vetting.ts";
 import { replyLayout } from "../../../shared/queries/index.ts";
 import { layoutLength } from "../../../shared/queries/layout.ts";
 import { range } from "../../support/data.ts";

@@ -12,7 +12,7 @@ const expiryPeriodsOfTheDead = 1.5;
 const outagePeriods = 2;
 
 /** A standby's watch on the lease. */
-export class Vacancy {
+export class Standby {
   private readonly peer: Peer;
   private readonly bucket: Bucket;
   /** Undefined for a member that was given no job, and so can only carry one on. */

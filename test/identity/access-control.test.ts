@@ -1,7 +1,7 @@
 // Members with true certificates, and a will to say more than they may.
 import { expect, test } from "vitest";
 import { decode, encode } from "../../protocol/codec.ts";
-import { Screen } from "../../protocol/identity/screen.ts";
+import { AccessControl } from "../../protocol/identity/access-control.ts";
 import { envelopeSchema } from "../../protocol/messages.ts";
 import { columnsOf, sample, scratch } from "../support/data.ts";
 import { answerInline, prepare } from "../support/inline.ts";
@@ -10,7 +10,7 @@ import { federation } from "./support.ts";
 const { member } = await federation(scratch());
 const speakers = new Map();
 
-async function screened(name, role = "node", replicates = false) {
+async function guarded(name, role = "node", replicates = false) {
   const signing = { ...(await member(name, role)), speakers };
   speakers.set(name, signing.identity.certificate);
   let [receive, sent] = [(_event) => {}, undefined];
@@ -22,16 +22,16 @@ async function screened(name, role = "node", replicates = false) {
       sent = envelope.message;
     },
   };
-  const screen = new Screen(messenger, signing, replicates);
+  const access = new AccessControl(messenger, signing, replicates);
   const events = [];
-  screen.router = { table: { status: () => "alive", contacts: new Set() }, dispatch: (event) => events.push(event) };
-  screen.listen((event) => events.push(event));
+  access.router = { table: { status: () => "alive", contacts: new Set() }, dispatch: (event) => events.push(event) };
+  access.listen((event) => events.push(event));
   return {
     record: { id: `${name}/1`, role: "node", electable: false, wantsModel: false, lifetimeHours: 1, seeds: [] },
     warnings: signing.warnings,
     /** The message with this member's seals on it. */
     seal(message, job = "default") {
-      screen.send([], { job, message });
+      access.send([], { job, message });
       return sent;
     },
     /** What gets through. */
@@ -43,9 +43,9 @@ async function screened(name, role = "node", replicates = false) {
 }
 
 const [hub, north, south] = [
-  await screened("hub", "electable"),
-  await screened("north", "node", true),
-  await screened("south"),
+  await guarded("hub", "electable"),
+  await guarded("north", "node", true),
+  await guarded("south"),
 ];
 const rows = columnsOf(sample(30, 1));
 const query = { kind: "summary", spec: (await prepare([rows], { inducing: 3 })).spec, fraction: 1, whitenTiles: true };

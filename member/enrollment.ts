@@ -7,7 +7,7 @@ import { inputError } from "../shared/errors.ts";
 import { reasonFor } from "../table/index.ts";
 
 /** What a state folder and a token make of a member, before anybody is asked. */
-export type Standing = { readonly state: string } & (
+export type Enrollment = { readonly state: string } & (
   | { readonly kind: "founder"; readonly authority: Authority }
   | { readonly kind: "member"; readonly name: string; readonly url: string; readonly membership: Membership }
   | ({ readonly kind: "invited" } & Invitation)
@@ -24,13 +24,13 @@ export async function readInvitation(tokenOrFile: string): Promise<Invitation> {
 }
 
 /** Undefined for one that has no identity and is offered none. */
-export async function standingOf({ invite, state }: IdentityOptions & { readonly state?: string }) {
+export async function enrollmentOf({ invite, state }: IdentityOptions & { readonly state?: string }) {
   const invitation = invite ? await readInvitation(invite) : undefined;
   if (state === undefined && invitation) throw inputError("--invite needs --state, a folder for this site's key.");
-  return state === undefined ? undefined : standingIn(state, invitation);
+  return state === undefined ? undefined : enrollmentIn(state, invitation);
 }
 
-async function standingIn(state: string, invitation: Invitation | undefined): Promise<Standing | undefined> {
+async function enrollmentIn(state: string, invitation: Invitation | undefined): Promise<Enrollment | undefined> {
   const [authority, membership] = await Promise.all([Authority.open(state), readMembership(state)]).catch((error) => {
     throw error.cause
       ? inputError(`--state needs a folder that can be read, and ${state} is none: ${reasonFor(error.cause)}.`)

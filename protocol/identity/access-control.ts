@@ -66,7 +66,7 @@ const senders: Record<Message["kind"], readonly Role[]> = {
  * A signed frame shows who speaks. This decides what that member may say: a plain node speaks for itself alone, and
  * what it passes on from others must bear their seals.
  */
-export class Screen implements Messenger {
+export class AccessControl implements Messenger {
   /** Set as soon as there is one, and before any message comes. */
   router: Pick<Router, "table" | "dispatch"> | undefined;
   readonly address: Messenger["address"];
@@ -139,9 +139,9 @@ export class Screen implements Messenger {
     if (!senders[message.kind].includes(speaker.role)) {
       throw refused(`a member invited as "${speaker.role}" may not send "${message.kind}"`);
     }
-    const teller = { from, role: speaker.role, status: (id: string) => this.router?.table.status(id) };
+    const sender = { from, role: speaker.role, status: (id: string) => this.router?.table.status(id) };
     const believed = (rumors: Rumor[], seals: RumorSeals, scope?: string) =>
-      rumors.flatMap((rumor) => this.unlessRefused({ from }, () => seals.check(rumor, teller, scope)) ?? []);
+      rumors.flatMap((rumor) => this.unlessRefused({ from }, () => seals.check(rumor, sender, scope)) ?? []);
     if ("rumors" in message) return { ...message, rumors: believed(message.rumors, this.rumors) };
     if ("participants" in message) {
       return { ...message, participants: believed(message.participants, this.participants, job) };

@@ -2,8 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
 import { digestOf } from "../../shared/formats/digest.ts";
 import { listNames } from "../../shared/text.ts";
-import type { Quorum } from "./quorum.ts";
-import type { SiteRules } from "./rules.ts";
+import type { Quorum, SiteRules } from "./rules.ts";
 import type { Advert, StepOf, Terms } from "./steps.ts";
 
 export function insist(condition: unknown, reason: string): asserts condition {
@@ -61,7 +60,7 @@ export class CohortPin {
 }
 
 /** All that a site checks before it goes on with a sum. Each check that fails is a refusal with its reason. */
-export class Vetting {
+export class SiteChecks {
   private readonly site: string;
   private readonly rules: SiteRules;
   private readonly pinned: CohortPin;

@@ -27,7 +27,7 @@ const configFormat: Format<StreamConfig> = { ...kinds.streamConfig, schema: conf
 const learnedValuesFormat: Format<LearnedValues> = { ...kinds.learnedValues, schema: learnedValuesSchema };
 const runningSumFormat: Format<RunningSum> = { ...kinds.runningSum, schema: runningSumSchema };
 
-/** Parsing puts the keys in one order, so that equal terms are equal bytes. */
+/** Parsing puts the keys in one order, so that equal configurations are equal bytes. */
 export const configPublication = (config: StreamConfig): Publication => ({
   topic: configTopic,
   version: { term: 0, number: 0 },
@@ -38,7 +38,7 @@ export const configIn = ({ body }: Publication): StreamConfig =>
   decodeContainer(configFormat, body, "The stream's job");
 
 /** What a member knows of its stream: the publications that it holds, checked and decoded. */
-export class StreamBoard {
+export class StreamState {
   config: StreamConfig | undefined;
   readonly runningSums = new Map<string, RunningSum>();
   readonly publications: Publications;
@@ -60,9 +60,9 @@ export class StreamBoard {
     peer.listen((event) => event.kind === "received" && event.message.kind === "digest" && this.check(event.from));
   }
 
-  /** The newest values, which at first are those of the terms. */
+  /** The newest values, which at first are those of the configuration. */
   get learnedValues(): LearnedValues {
-    assert(this.config, "terms");
+    assert(this.config, "a configuration");
     this.learned ??= { values: valuesOf(this.config.spec), readings: 0 };
     return this.learned;
   }
