@@ -102,11 +102,26 @@ describe("the declarations that users' compilers read", () => {
     expect([...packages], fix).toEqual(["node:stream"]);
   });
 
-  it("reach only these files beyond the upper layers", () => {
-    expect(
-      [...files].filter((file) => !/^dist\/(library\/|options\/|io\/|member\/|predict\/|index)/.test(file)).sort(),
-      fix,
-    ).toEqual([
+  it("reach only these files", () => {
+    expect([...files].sort(), fix).toEqual([
+      "dist/index.d.ts",
+      "dist/library/coordinator.d.ts",
+      "dist/library/fit.d.ts",
+      "dist/library/http.d.ts",
+      "dist/library/members.d.ts",
+      "dist/library/merge.d.ts",
+      "dist/library/model.d.ts",
+      "dist/library/node.d.ts",
+      "dist/library/relay.d.ts",
+      "dist/library/result.d.ts",
+      "dist/library/stream.d.ts",
+      "dist/library/summary.d.ts",
+      "dist/library/update.d.ts",
+      "dist/member/running.d.ts",
+      "dist/options/events.d.ts",
+      "dist/options/types.d.ts",
+      "dist/predict/description.d.ts",
+      "dist/predict/types.d.ts",
       "dist/protocol/notices.d.ts",
       "dist/shared/description.d.ts",
       "dist/shared/errors.d.ts",
