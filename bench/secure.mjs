@@ -5,7 +5,7 @@ import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
 import { CohortPin } from "#built/protocol/secure/checks.js";
 import { CollapsedEvaluator } from "#built/shared/engines/inducing/evaluator.js";
-import { parseJob } from "#built/shared/job/parse.js";
+import { parseJob } from "#built/shared/job/check.js";
 import { seededRandom } from "#built/shared/numerics/random.js";
 import { planOf } from "./gaussip/start.mjs";
 import { coordinator, member } from "./members.mjs";

@@ -6,7 +6,6 @@ import { checkValue } from "../options/given.ts";
 import { jobKeys } from "../shared/job/job.ts";
 import { choice } from "../shared/job/option-schemas.ts";
 import type { CommandDefinition, Invocation } from "./command.ts";
-import { jsonLine } from "./json.ts";
 import { Log, logFormats } from "./log.ts";
 import { formatTable } from "./text.ts";
 
@@ -49,4 +48,32 @@ async function readConfig(path: string): Promise<Record<string, unknown>> {
   const config = Object.fromEntries(Object.entries(written).filter(([, value]) => value !== null));
   const besideConfig = typeof config.inducing === "string" && resolve(dirname(path), config.inducing);
   return besideConfig && existsSync(besideConfig) ? { ...config, inducing: besideConfig } : config;
+}
+
+const pieceLength = 2 ** 20;
+
+/** One line of JSON, in pieces. A large model's matrices are longer than a string may be. */
+export function* jsonLine(value: object): Generator<string> {
+  let piece = "";
+  for (const token of tokensOf(value)) {
+    piece += token;
+    if (piece.length < pieceLength) continue;
+    yield piece;
+    piece = "";
+  }
+  yield `${piece}\n`;
+}
+
+/** A list of numbers is one token. */
+function* tokensOf(value: unknown): Generator<string> {
+  const isList = Array.isArray(value) && typeof value[0] === "object";
+  const isRecord = value instanceof Object && Object.getPrototypeOf(value) === Object.prototype;
+  if (!isList && !isRecord) return yield JSON.stringify(value);
+  yield isList ? "[" : "{";
+  const entries = Object.entries(value).filter(([, each]) => isList || each !== undefined);
+  for (const [i, [key, each]] of entries.entries()) {
+    yield `${i > 0 ? "," : ""}${isList ? "" : `${JSON.stringify(key)}:`}`;
+    yield* tokensOf(each ?? null);
+  }
+  yield isList ? "]" : "}";
 }

@@ -1,11 +1,12 @@
 import { LocalHost } from "../node-agent/host.ts";
-import { GuardedHost, type SitePolicy } from "../node-agent/policy/index.ts";
+import { GuardedHost, parseSitePolicy, ruleNames, type SitePolicy, spelling } from "../node-agent/policy/index.ts";
 import { openShard, type Shard, shardFromColumns } from "../node-agent/store/index.ts";
-import type { SiteRows } from "../options/types.ts";
+import type { SiteOptions, SiteRows } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { notifier } from "./events.ts";
 import { checkBackend, threadCount } from "./machine.ts";
 import { isPaths, shardOptions } from "./rows.ts";
+import { readSettings } from "./settings-file.ts";
 
 /** One site's rows as one shard, behind the site's policy and its privacy budget. */
 export async function openHost(name: string, options: SiteRows & { readonly state?: string }, policy?: SitePolicy) {
@@ -33,4 +34,14 @@ async function openData(name: string, options: SiteRows): Promise<Shard> {
   if (!isPaths(data)) return shardFromColumns(name, data, reading);
   if (data.length === 0) throw inputError("A node needs --data, with at least one file.");
   return openShard(name, data, reading);
+}
+
+/** @internal */
+export async function sitePolicyFrom({ policy }: SiteOptions): Promise<SitePolicy | undefined> {
+  if (typeof policy !== "string") return policy === undefined ? undefined : parseSitePolicy(policy);
+  const written = await readSettings(policy, { keys: ruleNames.map(spelling), noun: "rule", example: "min-rows: 100" });
+  if (Object.keys(written).length === 0) throw inputError(`${policy} holds no rule. Add one, such as "min-rows: 100".`);
+  const blank = Object.keys(written).find((rule) => written[rule] === null);
+  if (blank) throw inputError(`${policy}: ${blank} has no value. Give it one, or remove the line.`);
+  return parseSitePolicy(Object.fromEntries(ruleNames.map((rule) => [rule, written[spelling(rule)]])), policy);
 }

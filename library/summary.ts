@@ -1,10 +1,9 @@
 import { createHash } from "node:crypto";
 import { notifier } from "../io/events.ts";
 import { savingTo } from "../io/files.ts";
-import { openHost } from "../io/host.ts";
+import { openHost, sitePolicyFrom } from "../io/host.ts";
 import { refuseJobBesideModel, resolveJob } from "../io/job.ts";
 import { nameOf } from "../io/rows.ts";
-import { sitePolicyFrom } from "../io/site.ts";
 import { checkOptions } from "../options/calls.ts";
 import * as schemas from "../options/declarations.ts";
 import { checkValue } from "../options/given.ts";

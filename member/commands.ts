@@ -1,15 +1,14 @@
 // The members that `coordinator`, `node` and `relay` start. Each runs one fit, as its default job.
-import { openHost } from "../io/host.ts";
-import { sitePolicyFrom } from "../io/site.ts";
+import { openHost, sitePolicyFrom } from "../io/host.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { firstGiven } from "../options/given.ts";
 import type { CoordinatorOptions, NodeOptions, RelayOptions } from "../options/types.ts";
 import { randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
 import { decodeJob } from "../shared/formats/job.ts";
+import { faultInLocalPrediction } from "../shared/job/check.ts";
 import { jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
-import { faultInLocalPrediction } from "../shared/job/refusals.ts";
 import { type FitPlan, fitSession } from "./fit.ts";
 import { Member } from "./member.ts";
 import { checkName, coordinatorName, draftManifest, networkSettings, transportFor } from "./options.ts";

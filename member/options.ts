@@ -14,8 +14,8 @@ import { networkPresets, type Tuning } from "../protocol/tuning.ts";
 import { engineFor } from "../shared/engines/index.ts";
 import { inputError } from "../shared/errors.ts";
 import { digestOfJob, encodeJob } from "../shared/formats/job.ts";
+import { hasNoEffect } from "../shared/job/check.ts";
 import type { Job } from "../shared/job/job.ts";
-import { hasNoEffect } from "../shared/job/refusals.ts";
 import { type NatsSettings, natsSettings } from "./nats-options.ts";
 import type { Trust } from "./trust.ts";
 

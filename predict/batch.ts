@@ -1,3 +1,4 @@
+import { rememberLast } from "../shared/caches.ts";
 import { type Cells, columnOf, completeRows, encodeInputs } from "../shared/encoding.ts";
 import { inputError } from "../shared/errors.ts";
 import { Forecast } from "../shared/forecast.ts";
@@ -6,7 +7,6 @@ import { inputColumns } from "../shared/frame.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { numerically } from "../shared/numerical.ts";
 import { seededRandom } from "../shared/numerics/random.ts";
-import { rememberLast } from "../shared/remember.ts";
 import { drawSamples, type JointRequest, jointOutputs } from "./joint.ts";
 
 export interface PredictionTask {

@@ -1,10 +1,10 @@
 import { Matrix } from "../compute/index.ts";
+import { cached } from "./caches.ts";
 import { type Cells, columnOf, encodeInputs, encodeTile, rowsOf, type Tile } from "./encoding.ts";
 import { coordinateScales, dimension, type Frame } from "./frame.ts";
 import { isHeldOut } from "./holdout.ts";
 import { compactBlocks } from "./numerics/blocks.ts";
 import { concatenate, indices } from "./numerics/vectors.ts";
-import { cached } from "./thread-cache.ts";
 
 /** A shard's complete rows, in segments that each fit in memory. */
 export interface StoredRows {

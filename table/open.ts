@@ -1,11 +1,12 @@
+import { createHash } from "node:crypto";
 import { TableError } from "./errors.ts";
-import { fingerprintOf } from "./fingerprint.ts";
 import { openSheet } from "./formats/detect.ts";
 import { Part } from "./part.ts";
 import { expandPaths } from "./paths.ts";
-import { openSource, type Source } from "./source.ts";
+import { openSource, type Source, storedChunks } from "./source.ts";
 import { joinParts } from "./table.ts";
-import { dateOrders, type FileTable, type TableOptions } from "./types.ts";
+import type { TableOptions } from "./types.ts";
+import { dateOrders, type FileTable } from "./types.ts";
 
 export function checkOptions({ delimiter, decimal, dateOrder, headerLine }: TableOptions): void {
   const demand = (holds: boolean, message: string) => {
@@ -41,4 +42,20 @@ export async function openTable(paths: string | readonly string[], options: Tabl
     parts.push(await Part.open(sampled, options));
   }
   return { ...joinParts(parts, onNotice), fingerprint: () => fingerprintOf(sources, options) };
+}
+
+/** Stored models and checkpoints hold fingerprints, so this size is part of their format. */
+const pieceBytes = 2 ** 20;
+
+/** Names some files' bytes and what the options make of them. Hashes of pieces can be taken in any order, or in parallel. */
+export async function fingerprintOf(sources: readonly Source[], options: TableOptions): Promise<string> {
+  const { missing = [], set = {}, dateOrder, decimal, headerLine, columnNames, sheet } = options;
+  const constants = Object.entries(set).map(String).sort();
+  const meaning = [missing.toSorted(), constants, dateOrder, decimal, headerLine, columnNames, sheet];
+  const hash = createHash("sha256").update(JSON.stringify([meaning, sources.map(({ size }) => size)]));
+  for (const source of sources) {
+    for await (const piece of storedChunks(source, pieceBytes))
+      hash.update(createHash("sha256").update(piece).digest());
+  }
+  return hash.digest("hex");
 }

@@ -1,6 +1,5 @@
 import { BatchBuilder, type Origin } from "./batch-builder.ts";
-import { type Cell, isMissingValue } from "./cells/cell.ts";
-import { missingCodesFor } from "./cells/missing.ts";
+import { type Cell, isMissingValue, missingCodesFor } from "./cells/cell.ts";
 import { type Profile, profileColumns } from "./cells/profile.ts";
 import { readerFor } from "./cells/readers.ts";
 import { orderShownBy } from "./cells/time.ts";

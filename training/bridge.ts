@@ -1,9 +1,9 @@
+import type { TrainingEvent } from "../options/events.ts";
 import type { Total } from "../shared/engines/trainer.ts";
 import type { ErrorCode } from "../shared/errors.ts";
 import type { Job } from "../shared/job/job.ts";
 import type { Query } from "../shared/queries/kind.ts";
 import type { Checkpoint } from "./checkpoint.ts";
-import type { TrainingEvent } from "./events.ts";
 import type { Training } from "./trainer.ts";
 
 // What passes between `train` and the trainer's thread.

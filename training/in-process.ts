@@ -1,5 +1,15 @@
+import { randomBytes } from "node:crypto";
 import type { Notice } from "../protocol/notices.ts";
-import type { ShardHost } from "../shared/federation.ts";
+import { Aggregator, type Call } from "../protocol/secure/aggregator.ts";
+import { CohortPin } from "../protocol/secure/checks.ts";
+import { defaultRules } from "../protocol/secure/rules.ts";
+import { Site } from "../protocol/secure/site.ts";
+import { assert } from "../shared/errors.ts";
+import type { Federation, ShardHost, Sum } from "../shared/federation.ts";
+import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
+import { replyLayout } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
+import { layoutLength, rowsIn } from "../shared/queries/layout.ts";
 
 /** What went to one shard and came back. */
 interface Exchange {
@@ -57,3 +67,60 @@ function payloadBytes(value: unknown): number {
   if (typeof value !== "object" || value === null) return 0;
   return Object.values(value).reduce((total: number, item) => total + payloadBytes(item), 0);
 }
+
+/** Shards in this process. It adds replies just as a networked coordinator does, and so trains the same model. */
+export class LocalFederation extends InProcess implements Federation {
+  #round = 0;
+
+  async sum(query: Query): Promise<Sum> {
+    const live = this.host.shards.map(({ id }) => id).sort();
+    const [layout, round] = [replyLayout(query), ++this.#round];
+    const total = new ReproducibleSum(layoutLength(layout));
+    const shardRows = new Map<string, number>();
+    const exchange = async (id: string) => {
+      const reply = await this.host.answer(id, query);
+      total.add(reply);
+      const rows = rowsIn(layout, reply);
+      if (rows !== undefined) shardRows.set(id, rows);
+      return { asked: query, reply, rows };
+    };
+    await this.askEach(live, exchange, round);
+    return { total: total.total(), cohort: { live, standIns: [], dropped: [] }, shardRows, round };
+  }
+}
+
+/** Shards in this process, each acting as a site. It hides nothing from the user, and trains as a secure network would. */
+export class LocalSecureFederation extends InProcess implements Federation {
+  readonly #sites = new Map(this.host.shards.map(({ id }) => [id, siteOf(this.host, id)]));
+  readonly #aggregator = new Aggregator([...this.#sites.keys()], false);
+  #round = 0;
+
+  async sum(query: Query): Promise<Sum> {
+    const round = ++this.#round;
+    const result = await this.#aggregator.sum(query, this.#aggregator.sites, (call) => this.#carryOut(call, round));
+    assert(result, "no site in this process to drop out");
+    return { total: result.total, cohort: { live: result.survivors, standIns: [], dropped: [] }, round };
+  }
+
+  async #carryOut(call: Call, round: number): Promise<boolean> {
+    const exchange = async (id: string) => {
+      const step = call.stepFor(id);
+      const reply = await this.#sites.get(id)?.take(step);
+      assert(reply && call.fits(reply, id), "a site in this process to keep to the protocol");
+      call.absorb(reply, id);
+      return { asked: step, reply };
+    };
+    await this.askEach(call.sites, exchange, call.phase === "mask" ? round : undefined);
+    return true;
+  }
+}
+
+const siteOf = (host: ShardHost, name: string) =>
+  new Site({
+    name,
+    rules: defaultRules,
+    pin: new CohortPin(),
+    secrets: randomBytes,
+    answer: (query, concealment, signal) => host.answer(name, query, signal, concealment),
+    startsEarly: false,
+  });

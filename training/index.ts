@@ -1,5 +1,4 @@
 export { type Checkpoint, countsSchema, decodeCheckpoint, encodeCheckpoint } from "./checkpoint.ts";
-export type { TrainingEvent } from "./events.ts";
 
 export { askStandIn } from "./stand-ins.ts";
 export { queryWithoutNetwork } from "./survey.ts";

@@ -9,7 +9,7 @@ import { sum } from "../shared/numerics/vectors.ts";
 import { splitReply } from "../shared/queries/layout.ts";
 import { type MomentsQuery, moments } from "../shared/queries/moments.ts";
 import { listMissing } from "../shared/text.ts";
-import { declaredLevels } from "./levels.ts";
+import { declaredLevels } from "./draft-frame.ts";
 
 interface Scaling {
   readonly frame: Frame;

@@ -1,3 +1,4 @@
+import type { TrainingEvent } from "../options/events.ts";
 import { engineFor } from "../shared/engines/index.ts";
 import type {
   Evaluation,
@@ -23,7 +24,6 @@ import type {} from "../table/cells/cell.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, descend, startingPlace } from "./descent.ts";
-import type { TrainingEvent } from "./events.ts";
 import { withHoldoutScores } from "./holdout-scores.ts";
 import { declaredScales, scalesOf, survey } from "./survey.ts";
 

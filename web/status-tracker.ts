@@ -1,8 +1,8 @@
+import type { TrainingEvent } from "../options/events.ts";
 import { mostMembers } from "../protocol/member.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
 import type { Cohort } from "../shared/federation.ts";
 import { listNames, plural } from "../shared/text.ts";
-import type { TrainingEvent } from "../training/index.ts";
 import type { LogEntry, NodeStatus, Phase, Status, Step } from "./page/status.ts";
 
 type TrackedEvent = TrainingEvent | Notice;

@@ -8,8 +8,8 @@ import { openShard, shardFromColumns } from "../../dist/node-agent/store/index.j
 import { CollapsedEvaluator } from "../../dist/shared/engines/inducing/evaluator.js";
 import { parameters as space } from "../../dist/shared/engines/inducing/parameters.js";
 import { partsOf } from "../../dist/shared/hyperparameters.js";
+import { LocalFederation } from "../../dist/training/in-process.js";
 import { train } from "../../dist/training/index.js";
-import { LocalFederation } from "../../dist/training/local-federation.js";
 import { jobOptions, readColumns } from "../problem.mjs";
 import { usageOf } from "../watchdog.mjs";
 import { planOf } from "./start.mjs";

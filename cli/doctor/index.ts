@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { backend, cholesky, Matrix } from "../../compute/index.ts";
-import { sitePolicyFrom } from "../../io/site.ts";
+import { sitePolicyFrom } from "../../io/host.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { GuardedHost, type SitePolicy } from "../../node-agent/policy/index.ts";
 import { openShard, type Shard } from "../../node-agent/store/index.ts";

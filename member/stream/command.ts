@@ -1,5 +1,5 @@
+import { sitePolicyFrom } from "../../io/host.ts";
 import { checkBackend, threadCount } from "../../io/machine.ts";
-import { sitePolicyFrom } from "../../io/site.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import type { StreamOptionsWith } from "../../options/types.ts";
 import { Member } from "../member.ts";

@@ -1,6 +1,6 @@
 // The models to try, from the product's own lists, and tiny data to suit each. A choice is part of a job.
 import { basisNames, methodNames } from "../../dist/shared/engines/index.js";
-import { parseJob } from "../../dist/shared/job/parse.js";
+import { parseJob } from "../../dist/shared/job/check.js";
 import { likelihoodNames, likelihoods } from "../../dist/shared/likelihoods/families.js";
 import { seededRandom } from "../../dist/shared/numerics/random.js";
 

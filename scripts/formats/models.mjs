@@ -1,7 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { fit, merge, summarize, update } from "#built/index.js";
 import { methodNames } from "#built/shared/engines/index.js";
-import { parseJob } from "#built/shared/job/parse.js";
+import { parseJob } from "#built/shared/job/check.js";
 import { sites } from "./rows.mjs";
 
 const threads = 1;

@@ -1,10 +1,10 @@
 import { LocalHost } from "#built/node-agent/host.js";
 import { shardFromColumns } from "#built/node-agent/store/index.js";
-import { parseJob } from "#built/shared/job/parse.js";
+import { parseJob } from "#built/shared/job/check.js";
 import { replyLayout } from "#built/shared/queries/index.js";
 import { layoutLength } from "#built/shared/queries/layout.js";
+import { LocalFederation } from "#built/training/in-process.js";
 import { train } from "#built/training/index.js";
-import { LocalFederation } from "#built/training/local-federation.js";
 
 export const replyLength = (query) => layoutLength(replyLayout(query));
 

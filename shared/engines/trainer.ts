@@ -3,7 +3,7 @@ import type { Curve } from "../formats/model.ts";
 import type { Frame } from "../frame.ts";
 import type { Job } from "../job/job.ts";
 import type { KernelSpec } from "../kernels/spec.ts";
-import type { Secant } from "../optimizer/lbfgs.ts";
+import type { Secant } from "../numerics/lbfgs.ts";
 import type { Query } from "../queries/kind.ts";
 import type { Limit, Range } from "../site-limits.ts";
 import type { Spec } from "../spec.ts";

@@ -2,9 +2,9 @@ import { targetScale } from "../frame.ts";
 import { type KernelSpec, slotsOf } from "../kernels/spec.ts";
 import { type Latent, type LikelihoodFamily, noiseParameter } from "./likelihood.ts";
 import { lossesOf, lossNames, Mixture, outputNames, outputsOf } from "./mixture.ts";
-import { normalCdf } from "./normal.ts";
 import { tabulate } from "./pointwise.ts";
 import { logIntegral, normalGrid } from "./quadrature.ts";
+import { normalCdf } from "./special.ts";
 
 /** y ~ N(f, noise · eᵍ), where g is a second process with its own values of the same kernel expression. */
 export const heteroscedastic: LikelihoodFamily = {

@@ -1,8 +1,8 @@
 import type { Latent, Likelihood } from "./likelihood.ts";
 import { lossesOf, lossNames, Mixture, type Outcome, outputNames, outputsOf, type Support } from "./mixture.ts";
-import { z95 } from "./normal.ts";
 import { byQuadrature, type Density, logPredictive, offsetOf, tabulate } from "./pointwise.ts";
 import { normalGrid } from "./quadrature.ts";
+import { z95 } from "./special.ts";
 
 /** Of eᶠ: events per unit of exposure. */
 const ratesOf = ({ mean, variance }: Latent) => ({

@@ -1,4 +1,4 @@
-import type { Matrix } from "../../compute/index.ts";
+import { Matrix } from "../../compute/index.ts";
 import { indices } from "./vectors.ts";
 
 /** Deals the rows of x to ⌈n / size⌉ compact blocks of near-equal size, by cutting across the widest axis. */
@@ -48,4 +48,10 @@ export function partitionAt(rows: Int32Array, cut: number, x: Matrix, axis: numb
     if (j < cut) low = i;
     if (cut < i) high = j;
   }
+}
+
+/** Copies the chosen rows of a matrix whose rows are contiguous. */
+export function pickRows(matrix: Matrix, rows: ArrayLike<number>, into = Matrix.temporary(rows.length, matrix.cols)) {
+  for (let i = 0; i < rows.length; i++) into.row(i).set(matrix.row(rows[i]));
+  return into;
 }

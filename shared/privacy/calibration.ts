@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { number } from "../job/option-schemas.ts";
-import { normalCdf, normalDensity } from "../likelihoods/normal.ts";
+import { normalCdf, normalDensity } from "../likelihoods/special.ts";
 
 export const epsilonSchema = number("a number from 0.001 to 1000000", (value) => value >= 1e-3 && value <= 1e6);
 export const deltaSchema = number(

@@ -4,8 +4,8 @@ import { engineOf, specSchema } from "../engines/index.ts";
 import { assert } from "../errors.ts";
 import { dimension } from "../frame.ts";
 import { hyperparameters } from "../hyperparameters.ts";
+import { faultInStream } from "../job/check.ts";
 import { jobSchema } from "../job/job.ts";
-import { faultInStream } from "../job/refusals.ts";
 import type { Query } from "../queries/kind.ts";
 import type { Spec } from "../spec.ts";
 

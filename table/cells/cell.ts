@@ -1,4 +1,6 @@
+import { findColumn } from "../names.ts";
 import { stripVTControlCharacters } from "../platform.ts";
+import { readingsOf } from "./number.ts";
 import { formatTime } from "./time.ts";
 
 /** A time that a typed format marks as one, in seconds since 1970 UTC. A Date would drop microseconds. */
@@ -55,4 +57,24 @@ export const isMissingValue = (text: string): boolean => missingValue.test(text)
 export function parseBoolean(text: string): number | undefined {
   if (/^(true|yes)$/i.test(text)) return 1;
   return /^(false|no)$/i.test(text) ? 0 : undefined;
+}
+
+/** The user's own spellings of a missing value in one column. */
+export interface MissingCodes {
+  readonly texts: ReadonlySet<string>;
+  /** Compared by value, so that the code -999 also covers -999.00. */
+  readonly numbers: readonly number[];
+}
+
+/** Deals out codes such as "-999" and "chol=0" to the columns of `owner`. */
+export function missingCodesFor(names: readonly string[], codes: readonly string[], owner: string): MissingCodes[] {
+  const scoped = codes.map((entry) => {
+    const [, name, code] = /^(?:([^=]+)=)?(.*)$/s.exec(entry) ?? [];
+    return { column: name === undefined ? name : findColumn(names, name, owner), code: code.trim() };
+  });
+  return names.map((_, index) => {
+    const texts = scoped.filter(({ column = index }) => column === index).map(({ code }) => code);
+    const numbers = texts.map(readingsOf).flatMap(({ point, comma }) => point ?? comma ?? []);
+    return { texts: new Set(texts), numbers };
+  });
 }

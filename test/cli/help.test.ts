@@ -6,9 +6,9 @@ import { calls } from "../../options/calls.ts";
 import * as declarations from "../../options/declarations.ts";
 import { valuesOf } from "../../options/given.ts";
 import { referenceFile, withGenerated } from "../../scripts/reference.mjs";
+import { parseJob } from "../../shared/job/check.ts";
 import { jobKeys } from "../../shared/job/job.ts";
 import { defaultOf } from "../../shared/job/option.ts";
-import { parseJob } from "../../shared/job/parse.ts";
 import { parse, wordsOf } from "../support/command-lines.ts";
 
 const definitions = Object.values(commands).flat();

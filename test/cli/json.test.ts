@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { jsonLine } from "../../cli/json.ts";
+import { jsonLine } from "../../cli/invoke.ts";
 import { range } from "../support/data.ts";
 
 test("the pieces are what JSON.stringify gives", () => {

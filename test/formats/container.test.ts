@@ -4,8 +4,8 @@ import { decodeContainer, encodeContainer } from "../../shared/formats/container
 import { digestOfJob } from "../../shared/formats/job.ts";
 import { kinds } from "../../shared/formats/kinds.ts";
 import { decodeModel } from "../../shared/formats/model.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { jobSchema } from "../../shared/job/job.ts";
-import { parseJob } from "../../shared/job/parse.ts";
 
 const anything = { ...kinds.summary, schema: z.unknown() };
 

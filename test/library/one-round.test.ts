@@ -4,7 +4,7 @@ import { Matrix } from "../../compute/index.ts";
 import { fit, loadModel, merge, summarize, update } from "../../index.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { decodeModel, encodeModel } from "../../shared/formats/model.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { deal, latentOf } from "../shared/features/support.ts";
 import { columnsOf, csvOf, expectClose, normals, range, sample, scratch } from "../support/data.ts";
 import { inlineFederation, trainInline } from "../support/inline.ts";

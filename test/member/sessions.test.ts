@@ -1,8 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { fit, invite } from "../../index.ts";
-import { openHost } from "../../io/host.ts";
-import { sitePolicyFrom } from "../../io/site.ts";
+import { openHost, sitePolicyFrom } from "../../io/host.ts";
 import { dataOf, modelData } from "../../library/model.ts";
 import { fitSession } from "../../member/fit.ts";
 import { Member } from "../../member/member.ts";

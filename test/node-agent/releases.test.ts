@@ -6,7 +6,7 @@ import { LocalHost } from "../../node-agent/host.ts";
 import { Releases } from "../../node-agent/privacy/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
 import { features } from "../../shared/engines/list.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { queryWithoutNetwork } from "../../training/index.ts";
 import { range, scratch } from "../support/data.ts";
 

@@ -10,7 +10,7 @@ import { Router } from "../../protocol/router.ts";
 import { configPublication, StreamState } from "../../protocol/stream/state.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { termsOf } from "../stream/support.ts";
 import { range } from "../support/data.ts";
 

@@ -10,7 +10,7 @@ import { Summary } from "../../library/summary.ts";
 import { ruleNames } from "../../node-agent/policy/index.ts";
 import { calls } from "../../options/calls.ts";
 import { errorCodes } from "../../shared/errors.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { flagsByCommand } from "../support/command-lines.ts";
 import * as promised from "./promised.ts";
 

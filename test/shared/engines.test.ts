@@ -9,10 +9,9 @@ import { engineFor, engineOf, parameterSpaceOf, refusalOf } from "../../shared/e
 import * as list from "../../shared/engines/list.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { decodeModel, encodeModel } from "../../shared/formats/model.ts";
-import { parseJob } from "../../shared/job/parse.ts";
-import { faultInLocalPrediction, faultInStream } from "../../shared/job/refusals.ts";
+import { faultInLocalPrediction, faultInStream, parseJob } from "../../shared/job/check.ts";
 import { answerAsStandIn, faultInReply, isKept, kindOf, querySchema } from "../../shared/queries/index.ts";
-import { LocalSecureFederation } from "../../training/secure-federation.ts";
+import { LocalSecureFederation } from "../../training/in-process.ts";
 import { expectClose, normals, range } from "../support/data.ts";
 import {
   answerInline,

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { formatKernel, showKernel } from "../../shared/kernels/format.ts";
 import { columnsOf, sample } from "../support/data.ts";
 import { prepare } from "../support/inline.ts";

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { Matrix, unpackSymmetric } from "../../compute/index.ts";
 import { Forecast } from "../../shared/forecast.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { columnsOf, expectClose, names, normals, range, sample } from "../support/data.ts";
 import { denseGp, dot, kernelFunction } from "../support/dense.ts";
 import { quadrants, roughField } from "../support/field.ts";

@@ -3,7 +3,7 @@ import { Matrix } from "../../compute/index.ts";
 import { distanceWeights } from "../../shared/engines/inducing/local/neighborhood.ts";
 import { SpatialIndex } from "../../shared/engines/inducing/local/spatial-index.ts";
 import { coordinateScales } from "../../shared/frame.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { compactBlocks } from "../../shared/numerics/blocks.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { columnsOf, expectClose, names, normals, pick, range, sample } from "../support/data.ts";

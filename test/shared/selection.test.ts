@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { bestAdditions, prunings } from "../../shared/engines/inducing/points/selection.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { columnsOf, expectClose, names, normals, range, sample } from "../support/data.ts";
 import { denseGp, kernelFunction } from "../support/dense.ts";
 import { quadrants, roughField } from "../support/field.ts";

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
+import { parseJob } from "../../shared/job/check.ts";
 import { boundsSchema } from "../../shared/job/option-schemas.ts";
-import { parseJob } from "../../shared/job/parse.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { absorb, emptyAccumulator } from "../../shared/stream/accumulator.ts";
 import { valuesOf } from "../../shared/stream/config.ts";

@@ -4,10 +4,10 @@ import { encodeInputs } from "../../shared/encoding.ts";
 import { engineFor, parameterSpaceOf } from "../../shared/engines/index.ts";
 import { Forecast } from "../../shared/forecast.ts";
 import { inputColumns } from "../../shared/frame.ts";
-import { parseJob } from "../../shared/job/parse.ts";
+import { parseJob } from "../../shared/job/check.ts";
 import { addScaled, indices } from "../../shared/numerics/vectors.ts";
 import { answerQuery, columnsRead, querySchema } from "../../shared/queries/index.ts";
-import { LocalFederation } from "../../training/local-federation.ts";
+import { LocalFederation } from "../../training/in-process.ts";
 import { JobTrainer, runTrainer } from "../../training/trainer.ts";
 import { range } from "./data.ts";
 

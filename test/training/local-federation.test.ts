@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
 import { packLevels } from "../../shared/queries/levels.ts";
-import { LocalFederation } from "../../training/local-federation.ts";
+import { LocalFederation } from "../../training/in-process.ts";
 
 it("leaves no shard at work when a sum fails, and asks no more", async () => {
   const [asked, answered] = [[], []];

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { GaussipError } from "../../shared/errors.ts";
-import { lbfgsStep } from "../../shared/optimizer/lbfgs.ts";
+import { lbfgsStep } from "../../shared/numerics/lbfgs.ts";
 import { decodeCheckpoint, encodeCheckpoint } from "../../training/index.ts";
 import { columnsOf, expectClose, pick, range, sample } from "../support/data.ts";
 import { inlineFederation, trainInline } from "../support/inline.ts";

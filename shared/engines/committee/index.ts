@@ -12,17 +12,25 @@ import { CollapsedEvaluator } from "../inducing/evaluator.ts";
 import { inducing, rowsAreDiscarded } from "../inducing/index.ts";
 import type { PredictionQuery } from "../inducing/local/query.ts";
 import { askingRows, gatherCorrection, prediction } from "../inducing/local/query.ts";
-import { mostLocalSteps } from "../inducing/local-fit/query.ts";
-import { fitLocally } from "../inducing/local-fit/start.ts";
+import { fitLocally, mostLocalSteps } from "../inducing/local-fit/query.ts";
 import { processesFor } from "../inducing/methods.ts";
 import { WhitenedPredictor, whitenedComponents } from "../inducing/predictor.ts";
 import type { GradientQuery, SummaryQuery } from "../inducing/queries.ts";
 import { gradient, summary } from "../inducing/queries.ts";
 import { makePlan } from "../inducing/train.ts";
 import type { Plan } from "../trainer.ts";
-import { expertsFitFrame, expertsSchema, gatedNoise, specOfShard } from "./experts.ts";
-import type { CommitteeMethod } from "./rules.ts";
-import { asBlocks, committeeMethods, committeeProcess, isCommittee, ruleOf } from "./rules.ts";
+import type { CommitteeMethod } from "./experts.ts";
+import {
+  asBlocks,
+  committeeMethods,
+  committeeProcess,
+  expertsFitFrame,
+  expertsSchema,
+  gatedNoise,
+  isCommittee,
+  ruleOf,
+  specOfShard,
+} from "./experts.ts";
 
 // No inducing points: each block of rows is an exact GP, and the blocks are joined only when they predict.
 

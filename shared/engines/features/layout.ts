@@ -7,9 +7,8 @@ import { seededRandom } from "../../numerics/random.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { isFeatureKind, takesOneRound } from "./options.ts";
 import { drawFrequencies } from "./quadrature.ts";
-import { kernelFor } from "./served-kernel.ts";
 import { type AxisSpec, blockSize, type FeaturesSpec, fitsInMemory, type GridSpec } from "./spec.ts";
-import { columnsOf, type Factor, maternOrders, summandsOf } from "./summands.ts";
+import { columnsOf, type Factor, kernelFor, maternOrders, summandsOf } from "./summands.ts";
 
 /** Lays out the job's features for a kernel over a domain. */
 export function layOutFeatures(

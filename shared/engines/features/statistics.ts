@@ -1,3 +1,4 @@
+import { z } from "zod";
 import {
   Matrix,
   multiply,
@@ -7,15 +8,20 @@ import {
   withTemporaries,
 } from "../../../compute/index.ts";
 import type { Tile } from "../../encoding.ts";
-import { type Frame, trainingColumns } from "../../frame.ts";
-import { fillMeanColumns, type MeanKind, meanColumnCount } from "../../mean.ts";
-import { pickRows } from "../../numerics/pick-rows.ts";
+import type { Frame } from "../../frame.ts";
+import { dimension, frameSchema, trainingColumns } from "../../frame.ts";
+import { fillMeanColumns, type MeanKind, meanColumnCount, meanKinds } from "../../mean.ts";
+import { pickRows } from "../../numerics/blocks.ts";
 import { indices, sum } from "../../numerics/vectors.ts";
+import type { RowQueryKind } from "../../queries/kind.ts";
+import { faultInCounts, faultInSquares } from "../../queries/kind.ts";
 import { type Layout, splitReply } from "../../queries/layout.ts";
+import type { Spec } from "../../spec.ts";
 import { BandMatrix } from "./band.ts";
 import { featureMap, isInside } from "./map.ts";
 import { type FeatureTile, packingOf } from "./packing.ts";
-import { bandwidthOf, type FeaturesSpec } from "./spec.ts";
+import { asOneRound } from "./posterior.ts";
+import { bandwidthOf, type FeaturesSpec, featuresFitFrame, featuresSchema } from "./spec.ts";
 
 /** What fixes the columns Φ = [φ H y]. No hyperparameter is among it. */
 export interface FeatureDesign {
@@ -122,4 +128,37 @@ export function unpackStatistics(design: FeatureDesign, packed: Float64Array): S
   packingOf(basis).unpack(parts.gram, gram);
   const corner = unpackSymmetric(parts.corner, otherColumns(design));
   return { gram, border: parts.border, corner, rows: parts.rows[0], logJacobian: parts.logJacobian[0] };
+}
+
+const statisticsSchema = z
+  .strictObject({ kind: z.literal("statistics"), frame: frameSchema, mean: z.enum(meanKinds), basis: featuresSchema })
+  .refine(({ basis, frame }) => featuresFitFrame(basis, dimension(frame)), "the features do not match the inputs")
+  .refine(({ basis, frame }) => basis.packing && frame.targets.length === 1 && !frame.aside, "it needs more rounds");
+export type StatisticsQuery = z.infer<typeof statisticsSchema>;
+
+/** The one round of a basis whose features hold no hyperparameter: packed `Statistics`. */
+export const statistics: RowQueryKind<StatisticsQuery> = {
+  name: "statistics",
+  schema: () => statisticsSchema,
+  reveals: "sums",
+  countsAllRows: () => true,
+  scope: ({ frame }) => ({ frame, fraction: 1 }),
+  layout: statisticsLayout,
+  fault(query, reply) {
+    const { corner, rows, outside, missing } = partsOfStatistics(query, reply);
+    return faultInCounts(Float64Array.of(...rows, ...outside, ...missing)) ?? faultInSquares(corner.subarray(-1));
+  },
+  answer(query, rows) {
+    const reply = gatherStatistics(query, (height) => rows.tiles(height));
+    const read = trainingColumns(query.frame).map(({ name }) => name);
+    partsOfStatistics(query, reply).missing.set(
+      countedColumns(query.frame).map((name) => rows.missing[read.indexOf(name)]),
+    );
+    return reply;
+  },
+};
+
+export function statisticsQuery(spec: Spec): StatisticsQuery {
+  const { frame, mean, basis } = asOneRound(spec);
+  return { kind: "statistics", frame, mean, basis };
 }

@@ -8,12 +8,11 @@ import { startSpec } from "../start.ts";
 import { isInside } from "./map.ts";
 import { offsetsOf } from "./packing.ts";
 import { asOneRound, isOneRound } from "./posterior.ts";
-import { statisticsQuery } from "./query.ts";
-import { kernelFor } from "./served-kernel.ts";
 import type { GridSpec } from "./spec.ts";
 import { blockSize, stridesOf } from "./spec.ts";
 import { cellWidth } from "./spline.ts";
-import { partsOfStatistics } from "./statistics.ts";
+import { partsOfStatistics, statisticsQuery } from "./statistics.ts";
+import { kernelFor } from "./summands.ts";
 import { featuresOver, problemOn } from "./train.ts";
 
 export const streaming: Streaming = {

@@ -13,12 +13,11 @@ import { layOutFeatures } from "./layout.ts";
 import { adviceOnSplines, hasOverlongLengthscale } from "./lengthscale-limits.ts";
 import { asOneRound, solveFeatures } from "./posterior.ts";
 import { denoise } from "./privacy/denoise.ts";
-import type { ReleaseQuery } from "./privacy/query.ts";
-import type { StatisticsQuery } from "./query.ts";
-import { kernelFor } from "./served-kernel.ts";
+import type { ReleaseQuery } from "./privacy/release.ts";
 import type { FeaturesSpec } from "./spec.ts";
-import type { FeatureDesign, Statistics } from "./statistics.ts";
+import type { FeatureDesign, Statistics, StatisticsQuery } from "./statistics.ts";
 import { countedColumns, partsOfStatistics, unpackStatistics } from "./statistics.ts";
+import { kernelFor } from "./summands.ts";
 
 export type OneRoundQuery = StatisticsQuery | ReleaseQuery;
 

@@ -1,17 +1,16 @@
+import { rememberLast } from "../../caches.ts";
 import { assert } from "../../errors.ts";
 import { createKernel } from "../../kernels/spec.ts";
 import { latentSpecs } from "../../latents.ts";
 import { createLikelihood } from "../../likelihoods/spec.ts";
 import type { Process } from "../../process.ts";
-import { rememberLast } from "../../remember.ts";
 import type { Prior, Residual } from "../../residual.ts";
 import type { Spec } from "../../spec.ts";
 import { fixedBasis } from "../features/basis.ts";
 import { inducingBasis } from "./basis.ts";
 import type { LocalRule } from "./local/combine.ts";
 import { byAugmenting, byNearestRows, byOwnBlock } from "./local/combine.ts";
-import { blockResidual } from "./residuals/block.ts";
-import { diagonalResidual } from "./residuals/diagonal.ts";
+import { blockResidual, diagonalResidual } from "./residuals/conditional.ts";
 import { independentResidual } from "./residuals/independent.ts";
 import { neighborResidual } from "./residuals/neighbors.ts";
 

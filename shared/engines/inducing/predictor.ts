@@ -20,8 +20,7 @@ import { summaryOfTarget, unpackSummaries } from "../../summary.ts";
 import type { Component, Predictor } from "../engine.ts";
 import type { LocalRule } from "./local/combine.ts";
 import { corrected } from "./local/combine.ts";
-import { correctionIn } from "./local/correction.ts";
-import { pointsAt } from "./local/points.ts";
+import { correctionIn, pointsAt } from "./local/correction.ts";
 import { createProcess, methodOf } from "./methods.ts";
 
 /**

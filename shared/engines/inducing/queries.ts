@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { Matrix, packLower, triangleLength, unpackSymmetric, withTemporaries } from "../../../compute/index.ts";
+import { rememberLast } from "../../caches.ts";
 import { families } from "../../kernels/families.ts";
 import { fold } from "../../kernels/spec.ts";
 import { joinGradients } from "../../latents.ts";
@@ -7,7 +8,6 @@ import { latentCount } from "../../likelihoods/spec.ts";
 import type { KeptSummary, RowQueryKind } from "../../queries/kind.ts";
 import { checkedAnswer, faultInCounts } from "../../queries/kind.ts";
 import type { Layout } from "../../queries/layout.ts";
-import { rememberLast } from "../../remember.ts";
 import type { Adjoint } from "../../residual.ts";
 import { fractionSchema, vectorSchema } from "../../schemas.ts";
 import { type Spec, summaryWidth } from "../../spec.ts";

@@ -6,12 +6,11 @@ import type { Starts } from "../start.ts";
 import { likeliest, sampleFractions, shrinkFactors, startSpec } from "../start.ts";
 import type { Evaluator, Fitted, Optimizer, Place, Plan, Problem, Trainer } from "../trainer.ts";
 import { neighborhoodFor, withFreshNeighbors } from "./local/neighborhood.ts";
-import { fitLocally } from "./local-fit/start.ts";
+import { fitLocally } from "./local-fit/query.ts";
 import { methodOf } from "./methods.ts";
-import { adviceOnSize } from "./points/advice.ts";
 import { withFinerBasis } from "./points/finer-basis.ts";
 import { chooseInducing } from "./points/growth.ts";
-import { startPoints } from "./points/start.ts";
+import { adviceOnSize, startPoints } from "./points/start.ts";
 
 /** Whether the nodes first fit exact GPs, each alone and in blocks. */
 export const fitsLocally = (job: Job): boolean =>

@@ -6,7 +6,7 @@ import { parameters } from "../inducing/parameters.ts";
 import { trainWhitened } from "../inducing/train.ts";
 import { Minibatches } from "./minibatches.ts";
 import { VariationalEvaluator } from "./natural-gradients.ts";
-import { variationalGradient, variationalSummary } from "./queries.ts";
+import { variationalGradient, variationalSummary } from "./passes.ts";
 
 // The variational bound, by natural gradients: for any likelihood but Gaussian noise, and for minibatches.
 

@@ -13,7 +13,7 @@ import type { SummaryQuery } from "../inducing/queries.ts";
 import { summary, summaryQuery } from "../inducing/queries.ts";
 import type { Evaluation, EvaluationOptions, Evaluator } from "../trainer.ts";
 import { beliefsFrom, divergence, expectedLogLikelihood } from "./bound.ts";
-import { variationalSummary } from "./queries.ts";
+import { variationalSummary } from "./passes.ts";
 
 /** The variational bound at one q. */
 export interface Pass {

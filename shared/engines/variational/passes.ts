@@ -1,15 +1,24 @@
 import { Matrix, multiply, rowDots, withTemporaries } from "../../../compute/index.ts";
+import { rememberLast } from "../../caches.ts";
 import type { Tile } from "../../encoding.ts";
+import { assert } from "../../errors.ts";
 import { joinGradients } from "../../latents.ts";
 import type { Latent, PseudoObservations, Slopes } from "../../likelihoods/likelihood.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { designTile, type Process } from "../../process.ts";
+import type { RowQueryKind } from "../../queries/kind.ts";
+import { faultInCounts } from "../../queries/kind.ts";
 import { type Adjoint, type Design, tileHeight } from "../../residual.ts";
 import type { Rows } from "../../rows.ts";
+import type { Spec } from "../../spec.ts";
 import { summaryWidth } from "../../spec.ts";
 import type { Summary } from "../../summary.ts";
+import { packedSummaryLength, packSummaries } from "../../summary.ts";
+import { processesFor } from "../inducing/methods.ts";
 import { emptyGradient } from "../inducing/parameters.ts";
-import { type Belief, expectedLogLikelihood } from "./bound.ts";
+import type { GradientQuery, SummaryQuery } from "../inducing/queries.ts";
+import { adjointsIn, gradient, summary, summaryLayout } from "../inducing/queries.ts";
+import { type Belief, beliefsFrom, expectedLogLikelihood } from "./bound.ts";
 
 // Under any likelihood, each row is replaced by the Gaussian pseudo-observation whose expected log density has the same
 // slopes at the current q. Their summary is then q after a natural-gradient step of length 1, and the collapsed bound's
@@ -130,3 +139,35 @@ function matching({ mean }: Latent, slopes: Slopes, prior: Float64Array): Pseudo
   const weights = slopes.variance.map((slope) => (Math.abs(2 * slope) < least ? least : -2 * slope));
   return { weights, targets: mean.map((center, i) => center + slopes.mean[i] / weights[i]) };
 }
+
+type Either = SummaryQuery | GradientQuery;
+
+/** The passes leave out the residual, so under any method but VFE their answer would be silently wrong. */
+const takes = ({ spec, sites }: Either): boolean =>
+  spec.method === "vfe" &&
+  spec.frame.targets.length === 1 &&
+  (sites ? sites.length === packedSummaryLength(spec) : spec.likelihood.kind !== "gaussian");
+
+const beliefsFor = rememberLast(({ spec, sites }: { spec: Spec; sites: Float64Array }) => beliefsFrom(spec, sites));
+
+/** Of the rows' pseudo-observations, whose weights have no bound and may be negative. */
+export const variationalSummary: RowQueryKind<SummaryQuery> = {
+  ...summary,
+  takes,
+  layout: ({ spec }) => summaryLayout(spec, Infinity),
+  fault: (_query, reply) => faultInCounts(reply.subarray(-1)),
+  answer: ({ spec, sites }, rows) =>
+    packSummaries(summarizePseudoObservations(processesFor(spec), sites && beliefsFor({ spec, sites }), rows)),
+};
+
+const prepare = rememberLast((query: GradientQuery) => {
+  const { spec, sites } = query;
+  assert(sites, "q");
+  return gradientOfPseudoObservations(processesFor(spec), beliefsFor({ spec, sites }), adjointsIn(query));
+});
+
+export const variationalGradient: RowQueryKind<GradientQuery> = {
+  ...gradient,
+  takes: (query) => takes(query) && query.sites !== undefined,
+  answer: (query, rows) => prepare(query)(rows),
+};

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { describe, expect, test } from "vitest";
-import { sitePolicyFrom } from "../../../io/site.ts";
+import { sitePolicyFrom } from "../../../io/host.ts";
 import { checkCohort, GuardedHost, parseSitePolicy, secureRules } from "../../../node-agent/policy/index.ts";
 import { SigningKey } from "../../../protocol/identity/keys.ts";
 import { inputError } from "../../../shared/errors.ts";
 import { leaves } from "../../../shared/kernels/spec.ts";
 import { packLevels, unpackLevels } from "../../../shared/queries/levels.ts";
-import { LocalFederation } from "../../../training/local-federation.ts";
+import { LocalFederation } from "../../../training/in-process.ts";
 import { columnsOf, range, sample, scratch } from "../../support/data.ts";
 import { answerInline, prepare, trainInline } from "../../support/inline.ts";
 

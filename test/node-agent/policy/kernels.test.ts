@@ -5,7 +5,7 @@ import { kernelsOf, specSchema } from "../../../shared/engines/index.ts";
 import { kernelSpecSchema, leaves } from "../../../shared/kernels/spec.ts";
 import { likelihoodNames } from "../../../shared/likelihoods/families.ts";
 import { startLikelihood } from "../../../shared/likelihoods/spec.ts";
-import { LocalFederation } from "../../../training/local-federation.ts";
+import { LocalFederation } from "../../../training/in-process.ts";
 import { range } from "../../support/data.ts";
 import { answerInline, prepare, trainInline } from "../../support/inline.ts";
 

@@ -4,9 +4,8 @@ import type { Posterior } from "../../../posterior.ts";
 import { project } from "../../../posterior.ts";
 import type { Process } from "../../../process.ts";
 import type { Rows } from "../../../rows.ts";
-import type { Correction } from "./correction.ts";
+import type { Correction, Points } from "./correction.ts";
 import { addNearest } from "./nearest.ts";
-import type { Points } from "./points.ts";
 import { addEveryTile, addOwnBlocks, asFeature } from "./tiles.ts";
 
 /** The total correction of one target: its pulls on [a h], and on y. */

@@ -1,16 +1,15 @@
 import { combineSets, conditionSets, Matrix, withTemporaries } from "../../../../compute/index.ts";
-import { compactBlocks } from "../../../numerics/blocks.ts";
-import { pickRows } from "../../../numerics/pick-rows.ts";
+import { cached } from "../../../caches.ts";
+import { compactBlocks, pickRows } from "../../../numerics/blocks.ts";
 import { concatenate } from "../../../numerics/vectors.ts";
 import { designTile, type Process } from "../../../process.ts";
 import type { Design } from "../../../residual.ts";
 import type { Rows, Segment } from "../../../rows.ts";
 import { summaryWidth } from "../../../spec.ts";
-import { cached } from "../../../thread-cache.ts";
+import type { Points } from "./correction.ts";
 import { addCorrection, type Correction } from "./correction.ts";
 import { distanceWeights } from "./neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "./patches.ts";
-import type { Points } from "./points.ts";
 import { SpatialIndex } from "./spatial-index.ts";
 
 export function indexOf(segment: Segment, { spec }: Process): SpatialIndex {

@@ -12,9 +12,8 @@ import { summaryWidth } from "../../../spec.ts";
 import type { LocalPrediction } from "../../engine.ts";
 import { isOwnMethod, methodOf, processesFor } from "../methods.ts";
 import type { LocalRule } from "./combine.ts";
-import { correctionIn, correctionLength } from "./correction.ts";
+import { correctionIn, correctionLength, pointsAt } from "./correction.ts";
 import { neighborsToPredict } from "./neighborhood.ts";
-import { pointsAt } from "./points.ts";
 
 /** Bounds a reply, to 4 MB where the basis allows, and the matrices that a node builds for it. */
 const mostPointsAtOnce = (spec: Spec): number =>

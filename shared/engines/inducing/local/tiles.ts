@@ -1,14 +1,13 @@
 import { Matrix, multiply, rowDots, withTemporaries } from "../../../../compute/index.ts";
 import type { Tile } from "../../../encoding.ts";
 import { coordinateScales } from "../../../frame.ts";
-import { compactBlocks } from "../../../numerics/blocks.ts";
-import { pickRows } from "../../../numerics/pick-rows.ts";
+import { compactBlocks, pickRows } from "../../../numerics/blocks.ts";
 import { indices } from "../../../numerics/vectors.ts";
 import { designTile, type Process } from "../../../process.ts";
 import type { Rows } from "../../../rows.ts";
+import type { Points } from "./correction.ts";
 import { addCorrection, type Correction, type CorrectionTerms } from "./correction.ts";
 import { indexOf, pointsOfPart } from "./nearest.ts";
-import type { Points } from "./points.ts";
 
 /** Makes a point's terms from gᵀr, the variance that a tile explains of it, and its ρ. */
 export type Weigh = (explained: number, residual: number, point: number) => CorrectionTerms;

@@ -10,12 +10,12 @@ import {
   spreadOverSets,
   withTemporaries,
 } from "../../../../compute/index.ts";
+import { cached } from "../../../caches.ts";
 import { assert } from "../../../errors.ts";
 import { seededRandom } from "../../../numerics/random.ts";
 import { sum } from "../../../numerics/vectors.ts";
 import type { Design, Prior, Residual } from "../../../residual.ts";
 import type { Segment } from "../../../rows.ts";
-import { cached } from "../../../thread-cache.ts";
 import type { Neighborhood } from "../local/neighborhood.ts";
 import { findPatches, type Patch, runsOf, trianglesFor } from "../local/patches.ts";
 import { SpatialIndex } from "../local/spatial-index.ts";

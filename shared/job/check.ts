@@ -1,9 +1,12 @@
+import type { z } from "zod";
 import type { Reason } from "../engines/engine.ts";
 import { engineFor, refusalOf } from "../engines/index.ts";
 import { inputError } from "../errors.ts";
+import { parseKernel } from "../kernels/expression.ts";
 import { likelihoods, likelihoodsThat } from "../likelihoods/families.ts";
-import type { Job } from "./job.ts";
+import { type Job, jobKeys, jobSchema } from "./job.ts";
 import { flagOf } from "./option-schemas.ts";
+import { offerChoices } from "./suggest.ts";
 
 const isGaussian = (job: Job) => job.likelihood === "gaussian";
 
@@ -88,4 +91,21 @@ export function idleOptions(job: Job, given: Partial<Record<keyof Job, unknown>>
   return Object.entries(reasons).flatMap(([key, reason]) =>
     reason && (given[key as keyof Job] ?? false) !== false ? hasNoEffect(key, reason) : [],
   );
+}
+
+export function parseJob(options: unknown): Job {
+  const parsed = jobSchema.safeParse(options);
+  if (!parsed.success) throw inputError(explain(parsed.error.issues[0]));
+  const job = parsed.data;
+  const given = options as Record<string, unknown>;
+  const defaults = Object.entries(engineFor(job).defaults ?? {}).filter(([key]) => given[key] === undefined);
+  Object.assign(job, Object.fromEntries(defaults));
+  parseKernel(job.kernel);
+  refuseConflicts(job);
+  return job;
+}
+
+function explain(issue: z.core.$ZodIssue): string {
+  if (issue.code !== "unrecognized_keys") return `${flagOf(String(issue.path[0] ?? "config"))} ${issue.message}.`;
+  return `There is no job option "${issue.keys[0]}". ${offerChoices(issue.keys[0], jobKeys)}`;
 }

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from "./platform.ts";
+
 /** What one thread may keep between queries, memory allowing. Beyond it, the work is repeated, to the same result. */
 const mostBytes = 128 * 2 ** 20;
 
@@ -24,4 +26,13 @@ export function cached<Value extends { readonly bytes: number }>(
     heldBytes -= bytes;
   }
   return value;
+}
+
+/** Keeps the latest result, since the sums of one evaluation, and the shards on one thread, share their O(M³) work. */
+export function rememberLast<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {
+  let last: { key: Key; value: Value } | undefined;
+  return (key) => {
+    if (!last || !isDeepStrictEqual(last.key, key)) last = { key, value: compute(key) };
+    return last.value;
+  };
 }

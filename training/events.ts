@@ -1,1 +1,0 @@
-export type { TrainingEvent } from "../options/events.ts";
