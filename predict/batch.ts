@@ -18,7 +18,7 @@ export interface PredictionTask {
   /** Asks for the complete rows' losses, where otherwise every row gets a prediction or NaN. */
   readonly scored: boolean;
   readonly joint?: JointRequest;
-  /** The nodes' total evidence on the complete rows. */
+  /** The total of what the nodes' rows say of the complete rows. */
   readonly correction?: Float64Array;
 }
 

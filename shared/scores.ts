@@ -17,7 +17,7 @@ export interface Scores {
   readonly auc?: number;
   /** With several targets, each one's scores. Those above are then their means. */
   readonly targets?: Readonly<Record<string, Scores>>;
-  /** Where the nodes' rows sharpened the predictions, the model's nodes that gave none. */
+  /** Where the predictions used the nodes' rows, the model's nodes that gave none. */
   readonly absent?: readonly string[];
 }
 

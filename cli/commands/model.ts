@@ -33,7 +33,7 @@ const predictCommand: CommandDefinition = {
   examples: {
     "Add mean, sd, sd_latent, lower95 and upper95": "gaussip predict rain.gp places.csv --out rain.csv",
     "A map, with ten joint draws": "gaussip predict rain.gp --grid lon=-125:-67:60,lat=25:49:30 --samples 10",
-    "Sharpened by this site's own rows": "gaussip predict rain.gp places.csv --data north.csv",
+    "With the detail in this site's own rows": "gaussip predict rain.gp places.csv --data north.csv",
   },
   async run(invocation) {
     const { args, given, run } = invocation;

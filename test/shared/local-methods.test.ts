@@ -218,7 +218,7 @@ it.each(["dtc", "sor"])("augments %s as if the point were one more inducing poin
   expectLatent(await withRowsAt(model, federation, points), expected);
 });
 
-it("sharpens each of several targets as it does one alone", async () => {
+it("corrects each of several targets as it does one alone", async () => {
   const job = { method: "neighbors", neighbors: 4, inducing };
   const both = await fitted(
     shards.map((columns) => ({ ...columns, w: columns.y.map((y) => 7 - 3 * y) })),
