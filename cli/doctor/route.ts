@@ -19,19 +19,19 @@ import { proxyFor } from "../../protocol/transports/tls/proxy.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Findings, Outcome } from "./findings.ts";
 
-type Guest = Exclude<Enrollment, { kind: "founder" }>;
+type Site = Exclude<Enrollment, { kind: "founder" }>;
 type RouteOptions = NetworkOptions & { readonly name?: string };
 
-/** Goes the way that a node would, a step at a time. It joins nothing, and uses up no invitation. */
+/** Connects as a node would, a step at a time. It joins nothing, and uses up no invitation. */
 export async function checkRoute(findings: Findings, given: RouteOptions): Promise<void> {
   try {
     const enrollment = await enrollmentOf(given);
     if (enrollment && enrollment.kind !== "invited") await findings.check("keys", () => checkKeys(enrollment));
-    const guest = enrollment?.kind === "founder" ? undefined : enrollment;
-    const options = { ...given, join: given.join ?? guest?.url };
+    const site = enrollment?.kind === "founder" ? undefined : enrollment;
+    const options = { ...given, join: given.join ?? site?.url };
     const { seeds, nats } = networkSettings(options);
     // A seed on NATS has lost its login.
-    for (const url of seeds) await checkWay(findings, nats ? options : { ...given, join: url }, url, guest);
+    for (const url of seeds) await checkAddress(findings, nats ? options : { ...given, join: url }, url, site);
   } catch (error) {
     findings.fault("identity", error);
   }
@@ -52,15 +52,15 @@ async function checkKeys(enrollment: Enrollment): Promise<Outcome> {
     : found;
 }
 
-async function checkWay(findings: Findings, options: RouteOptions, url: string, guest?: Guest): Promise<void> {
-  const trust = guest && (await Trust.of(options, "node"));
+async function checkAddress(findings: Findings, options: RouteOptions, url: string, site?: Site): Promise<void> {
+  const trust = site && (await Trust.of(options, "node"));
   const transport = transportFor(options, networkSettings(options), trust);
-  if (isSecure(url) && !(await checkTls(findings, url, guest, trust?.ca))) return;
-  if (guest && (guest.kind === "invited" || url === guest.url))
-    return checkEnrollment(findings, guest, url, trust?.ca, transport);
+  if (isSecure(url) && !(await checkTls(findings, url, site, trust?.ca))) return;
+  if (site && (site.kind === "invited" || url === site.url))
+    return checkEnrollment(findings, site, url, trust?.ca, transport);
   const answer = async () => {
-    if (!trust || guest?.kind !== "member") return ping(checkName(options.name ?? "doctor"), url, transport);
-    const { name, role } = guest.membership.certificate;
+    if (!trust || site?.kind !== "member") return ping(checkName(options.name ?? "doctor"), url, transport);
+    const { name, role } = site.membership.certificate;
     await trust.establish({ name, role: role === "relay" ? role : "node", transport });
     return ping(name, url, signedTransport(transport, trust));
   };
@@ -68,7 +68,7 @@ async function checkWay(findings: Findings, options: RouteOptions, url: string, 
   if (found) await findings.check("version", () => found);
 }
 
-async function checkTls(findings: Findings, url: string, guest: Guest | undefined, ca?: string): Promise<boolean> {
+async function checkTls(findings: Findings, url: string, site: Site | undefined, ca?: string): Promise<boolean> {
   const address = parseAddress(url, "--join");
   const at = (error: Error) => Promise.reject(refused(`${url}: ${error.message}`));
   let raw: Socket | undefined;
@@ -81,9 +81,9 @@ async function checkTls(findings: Findings, url: string, guest: Guest | undefine
     raw !== undefined &&
     findings
       .check("tls", async () => {
-        if (!raw || !guest)
+        if (!raw || !site)
           throw inputError(`${url} admits invited members only. Give --invite, or a member's --state.`);
-        const verifier = new Verifier(homeOf(guest).authority);
+        const verifier = new Verifier(homeOf(site).authority);
         const { socket, member } = await secure(raw, address, { verifier, ca }).catch(at);
         const proof = member ? `the pinned fingerprint vouches for ${member.name}` : `a CA vouches for ${address.host}`;
         const found = `${socket.getProtocol()}, and ${proof}.`;
@@ -96,27 +96,27 @@ async function checkTls(findings: Findings, url: string, guest: Guest | undefine
 
 async function checkEnrollment(
   findings: Findings,
-  guest: Guest,
+  site: Site,
   url: string,
   ca: string | undefined,
   transport: OpenTransport,
 ) {
-  const home = { authority: homeOf(guest).authority, url };
+  const home = { authority: homeOf(site).authority, url };
   const fields =
-    guest.kind === "member"
-      ? { serial: guest.membership.certificate.serial, key: guest.membership.key }
+    site.kind === "member"
+      ? { serial: site.membership.certificate.serial, key: site.membership.key }
       : {
-          serial: serialOf(guest.secret),
-          secret: guest.secret,
-          key: (await identityFolder(guest.state).readKey()) ?? SigningKey.fromSeed(),
+          serial: serialOf(site.secret),
+          secret: site.secret,
+          key: (await identityFolder(site.state).readKey()) ?? SigningKey.fromSeed(),
         };
-  const asking = request(home, issuerFor(home, guest.name, ca, transport), { ...fields, rehearsal: true });
-  const verdict = await asking.catch((error) => findings.fault(checkFor(error, "identity"), error));
-  if (!verdict) return;
-  const skewSeconds = Math.round(Math.abs(Date.now() - verdict.timeMs) / 1000);
+  const requesting = request(home, issuerFor(home, site.name, ca, transport), { ...fields, rehearsal: true });
+  const reply = await requesting.catch((error) => findings.fault(checkFor(error, "identity"), error));
+  if (!reply) return;
+  const skewSeconds = Math.round(Math.abs(Date.now() - reply.timeMs) / 1000);
   await findings.check(
     "identity",
-    () => `The ${guest.kind === "member" ? "membership" : "invitation"} of ${guest.name} is good.`,
+    () => `The ${site.kind === "member" ? "membership" : "invitation"} of ${site.name} is good.`,
   );
   await findings.check(
     "version",

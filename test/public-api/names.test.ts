@@ -117,7 +117,7 @@ describe("the declarations that users' compilers read", () => {
       "dist/library/stream.d.ts",
       "dist/library/summary.d.ts",
       "dist/library/update.d.ts",
-      "dist/member/running.d.ts",
+      "dist/member/session.d.ts",
       "dist/options/events.d.ts",
       "dist/options/types.d.ts",
       "dist/predict/description.d.ts",
