@@ -43,8 +43,8 @@ export default defineConfig({
     // Tests trust their own authorities alone, and reading the system's would slow every process that they start.
     env: { NODE_EXTRA_CA_CERTS: "" },
     isolate: false,
-    // More than the cores, since many tests wait on real timeouts.
-    maxWorkers: 4,
+    // One more than two cores, for the tests that wait. No more, since each worker optimizes the code anew.
+    maxWorkers: 3,
     testTimeout: 120_000,
     hookTimeout: 120_000,
   },

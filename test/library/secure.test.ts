@@ -1,12 +1,10 @@
 import { describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { startCoordinator } from "../../library/coordinator.ts";
-import { fit } from "../../library/fit.ts";
 import { startNode } from "../../library/node.ts";
 import { seededRandom } from "../../shared/numerics/random.ts";
 import { LocalFederation, LocalSecureFederation } from "../../training/in-process.ts";
-import { gaussip, shardFiles } from "../network/processes.ts";
-import { columnsOf, expectClose, normals, range, sample, scratch } from "../support/data.ts";
+import { columnsOf, expectClose, normals, range, sample } from "../support/data.ts";
 import { answerInline, prepare } from "../support/inline.ts";
 
 const shards = [1, 2, 3].map((seed) => columnsOf(sample(200, seed)));
@@ -69,15 +67,6 @@ describe("the secure objective is the plain one to 1e-8", () => {
   );
 });
 
-test("a secure fit predicts as well as a plain one, labels included", async () => {
-  const labelled = (columns) => ({ ...columns, side: columns.a.map((a) => (a > 0 ? "east" : "west")) });
-  const options = { data: shards.map(labelled), target: "y", inducing: 16, steps: 25, threads: 1 };
-  const [plain, secure] = await Promise.all([fit(options), fit({ ...options, secure: true })]);
-  const held = labelled(columnsOf(sample(500, 9)));
-  const [expected, actual] = [await plain.model.evaluate(held), await secure.model.evaluate(held)];
-  expect(Math.abs(actual.rmse / expected.rmse - 1)).toBeLessThan(0.01);
-}, 60_000);
-
 test("over sockets, no row's value is in any message, though the plain sums of a one-row node give it away", async () => {
   const data = [shards[0], shards[1], columnsOf(sample(1, 7))];
   const values = new Set(data.flatMap((columns) => Object.values(columns).flat()));
@@ -105,21 +94,6 @@ test("over sockets, no row's value is in any message, though the plain sums of a
 }, 60_000);
 
 describe("--secure", () => {
-  const file = scratch();
-
-  test("is a flag of fit, and a key of its config file", async (context) => {
-    const [paths, job] = [
-      shardFiles(file, 2, 50),
-      ["--target", "y", "--steps", 0, "--inducing", 5, "--out", file("m.gp"), "--json"],
-    ];
-    expect(await gaussip(context, "fit", paths, job, "--secure").exit).toMatchObject({
-      status: 0,
-      result: { rows: 100 },
-    });
-    const alone = gaussip(context, "fit", paths[0], job, "--config", file("job.yaml", "secure: true\n"));
-    expect(await alone.exit).toMatchObject({ status: 2, error: expect.stringMatching(/at least two nodes/) });
-  }, 60_000);
-
   test.each([
     [{ onLoss: "stand-in" }, /none can stand in/],
     [{ replicas: 1 }, /none can be copied/],

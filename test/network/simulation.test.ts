@@ -1,8 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { simulate } from "../../scripts/simulator/scenario.mjs";
-import { testStorms } from "./simulated/storms.ts";
+import { range } from "../support/data.ts";
+import { checkStorms } from "./simulated/storms.ts";
 
-testStorms([0]);
+test("twenty storms: rows count once, terms have one leader, fits end", () => checkStorms(range(20)));
 
 test("a seed replays to the letter", async () => {
   const transcript = async () => {

@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { listMembers } from "../../library/members.ts";
-import { Trust } from "../../member/trust.ts";
-import { anyPort, gaussip } from "../network/processes.ts";
-import { eventually } from "../protocol/transport-conformance.ts";
-import { range, scratch } from "../support/data.ts";
-import { enrolling } from "./hub.ts";
+import { listMembers } from "../../../library/members.ts";
+import { Trust } from "../../../member/trust.ts";
+import { enrolling } from "../../identity/hub.ts";
+import { anyPort, gaussip } from "../../network/processes.ts";
+import { eventually } from "../../protocol/transport-conformance.ts";
+import { range, scratch } from "../../support/data.ts";
 
 const file = scratch();
 const { shards, folder, hubFor } = enrolling(file);

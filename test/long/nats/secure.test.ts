@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { fit } from "../../library/fit.ts";
-import { shardFiles } from "../network/processes.ts";
-import { scratch } from "../support/data.ts";
-import { natsServer, needsNats } from "../support/nats.ts";
-import { coordinator, job, nodes } from "./support.ts";
+import { fit } from "../../../library/fit.ts";
+import { coordinator, job, nodes } from "../../nats/support.ts";
+import { shardFiles } from "../../network/processes.ts";
+import { scratch } from "../../support/data.ts";
+import { natsServer, needsNats } from "../../support/nats.ts";
 
 needsNats();
 
