@@ -1,6 +1,5 @@
 import type { RunOptions } from "../options/types.ts";
 
-/** @internal */
 export const notifier =
   ({ onEvent }: RunOptions) =>
   (message: string): void =>

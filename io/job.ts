@@ -23,7 +23,7 @@ export function refuseJobBesideModel(options: object): void {
 }
 
 /** The option `inducing` as a job holds it: a file is read, and a table loses what the model does not use. */
-export async function resolveInducing(options: JobOptions & TableOptions): Promise<JobOptions["inducing"]> {
+async function resolveInducing(options: JobOptions & TableOptions): Promise<JobOptions["inducing"]> {
   const { inducing, target } = options;
   const isPath = typeof inducing === "string" && inducing !== "auto" && Number.isNaN(Number(inducing));
   const table = isPath ? await readPoints(inducing, options).catch(rethrowRevived) : inducing;

@@ -12,7 +12,7 @@ import { faultInLocalPrediction } from "../shared/job/check.ts";
 import { LocalFederation } from "../training/in-process.ts";
 import { notifier } from "./events.ts";
 import { threadCount } from "./machine.ts";
-import { openShards } from "./shards.ts";
+import { openShards } from "./rows.ts";
 
 /** Whatever answers `prediction` queries. */
 export interface Nodes extends Pick<Federation, "sum"> {

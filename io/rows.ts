@@ -1,23 +1,27 @@
-import { adviceOnMemory, type ShardOptions } from "../node-agent/store/index.ts";
+import {
+  adviceOnMemory,
+  openShard,
+  type Shard,
+  type ShardOptions,
+  shardFromColumns,
+  splitShards,
+} from "../node-agent/store/index.ts";
 import { holding } from "../options/declarations.ts";
 import { valuesOf } from "../options/given.ts";
-import type { HoldingOptions, ReadingOptions, Rows } from "../options/types.ts";
-import { rethrowRevived } from "../shared/errors.ts";
-import { openTable, type Table, tableFromColumns } from "../table/index.ts";
+import type { DataOptions, HoldingOptions, ReadingOptions, Rows } from "../options/types.ts";
+import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { expandPaths, openTable, type Table, tableFromColumns } from "../table/index.ts";
 import type { TableOptions } from "../table/types.ts";
 import { notifier } from "./events.ts";
 
-/** @internal */
 export const isPaths = (rows: Rows): rows is string | readonly string[] =>
   typeof rows === "string" || Array.isArray(rows);
 
-/** @internal */
 export const nameOf = (rows: Rows): string => (isPaths(rows) ? [rows].flat().join(", ") : "the given columns");
 
-/** @internal */
 export const tableOptions = (options: ReadingOptions): TableOptions => ({ ...options, onNotice: notifier(options) });
 
-/** The options as the store takes them, with a notice if it cannot keep to them. @internal */
+/** The options as the store takes them, with a notice if it cannot keep to them. */
 export function shardOptions(options: HoldingOptions): ShardOptions {
   const { memory } = valuesOf(holding, options);
   const advice = adviceOnMemory(memory);
@@ -25,11 +29,27 @@ export function shardOptions(options: HoldingOptions): ShardOptions {
   return { ...tableOptions(options), memory, cacheDir: options.cacheDir };
 }
 
-/** @internal */
 export async function openRows(rows: Rows, options: ReadingOptions): Promise<Table> {
   try {
     return isPaths(rows) ? await openTable(rows, tableOptions(options)) : tableFromColumns(nameOf(rows), rows);
   } catch (error) {
     return rethrowRevived(error);
   }
+}
+
+export async function openShards(options: Partial<DataOptions>): Promise<Shard[]> {
+  const sources = [options.data ?? []].flat();
+  if (sources.length === 0) throw inputError("There is no data to fit. Give at least one file, or columns by name.");
+  const patterns = sources.filter((source) => typeof source === "string");
+  const arrays = sources.filter((source) => typeof source !== "string");
+  const reading = shardOptions(options);
+  if (options.splitBy !== undefined) {
+    if (arrays.length > 0) throw inputError("splitBy works on files. Give one set of columns for each node instead.");
+    return splitShards(patterns, options.splitBy, reading);
+  }
+
+  const paths = patterns.length > 0 ? await expandPaths(patterns) : [];
+  const shards = arrays.map((columns, index) => shardFromColumns(`columns ${index + 1}`, columns, reading));
+  for (const path of paths) shards.push(await openShard(path, path, reading));
+  return shards;
 }

@@ -2,7 +2,7 @@ import { notifier } from "../io/events.ts";
 import { savingTo } from "../io/files.ts";
 import { resolveJob } from "../io/job.ts";
 import { checkBackend, threadCount } from "../io/machine.ts";
-import { openShards } from "../io/shards.ts";
+import { openShards } from "../io/rows.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { checkOptions } from "../options/calls.ts";
 import type { FitOptions } from "../options/types.ts";

@@ -38,10 +38,10 @@ export async function countValues(
   for await (const { values } of table.read(requests)) {
     if (labels.length > limit) return undefined;
     for (let at = 0; at < values.length; at += requests.length) {
-      const tally = counts[grouping ? values[at + 1] : 0];
-      if (!tally || Number.isNaN(values[at])) continue;
+      const own = counts[grouping ? values[at + 1] : 0];
+      if (!own || Number.isNaN(values[at])) continue;
       const label = labels[values[at]];
-      tally.set(label, (tally.get(label) ?? 0) + 1);
+      own.set(label, (own.get(label) ?? 0) + 1);
     }
   }
   return counts;

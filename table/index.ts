@@ -10,6 +10,6 @@ export { expandPaths } from "./paths.ts";
 export { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";
 export { readAt } from "./source.ts";
 export { tableFromColumns } from "./table.ts";
-export type { Batch, Column, ColumnKind, ColumnRequest, Domain, FileTable, Table, TableOptions } from "./types.ts";
+export type { Batch, Column, ColumnKind, ColumnRequest, FileTable, Table, TableOptions } from "./types.ts";
 export { dateOrders } from "./types.ts";
 export { checkWritable, writeFileAtomically } from "./write.ts";

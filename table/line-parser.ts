@@ -117,7 +117,7 @@ export class LineParser {
   /** A part may read the same lines twice, and so each pass counts afresh. */
   private *fill(builder: BatchBuilder, dialect: LineDialect): Generator<void> {
     const { columns, delimiter } = dialect;
-    const plain = delimiter && PlainLines.serves(builder) ? new PlainLines(builder, columns, delimiter) : undefined;
+    const plain = delimiter ? PlainLines.serving(builder, columns, delimiter) : undefined;
     const lines = this.unread();
     this.faults = { bad: 0, fault: undefined };
     while (lines.at < lines.end) {

@@ -5,8 +5,7 @@ import { Part } from "./part.ts";
 import { expandPaths } from "./paths.ts";
 import { openSource, type Source, storedChunks } from "./source.ts";
 import { joinParts } from "./table.ts";
-import type { TableOptions } from "./types.ts";
-import { dateOrders, type FileTable } from "./types.ts";
+import { dateOrders, type FileTable, type TableOptions } from "./types.ts";
 
 export function checkOptions({ delimiter, decimal, dateOrder, headerLine }: TableOptions): void {
   const demand = (holds: boolean, message: string) => {

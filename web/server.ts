@@ -1,7 +1,6 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
-import type { IncomingMessage } from "node:http";
-import { createServer, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { dialable, formatAddress, isLoopback, type SocketAddress } from "../protocol/transports/address.ts";
 import { GaussipError, inputError, reviveError } from "../shared/errors.ts";

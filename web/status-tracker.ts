@@ -45,18 +45,18 @@ export class StatusTracker {
     else if (event.event === "leader") this.#leader(event);
     else if (event.event === "reply") this.#reply(event);
     else if (event.event === "cohort") this.#cohort(event);
-    else this.#tell(describeNotice(event).message);
+    else this.#log(describeNotice(event).message);
     if (event.event === "waiting") this.#change({ phase: "waiting" });
   }
 
   end(phase: Extract<Phase, "finished" | "failed">, message: string): void {
     this.#change({ phase });
-    this.#tell(message, phase === "finished" ? "good" : "bad");
+    this.#log(message, phase === "finished" ? "good" : "bad");
   }
 
   #start({ target, inputs, rows, nodes }: EventOf<"start">): void {
     this.#change({ phase: "training", job: { target, inputs, rows } });
-    this.#tell(`Training on ${plural(rows, "row")} from ${plural(nodes, "node")}.`);
+    this.#log(`Training on ${plural(rows, "row")} from ${plural(nodes, "node")}.`);
   }
 
   #step({ step, objective, rows, evaluations, seconds }: Step): void {
@@ -71,10 +71,10 @@ export class StatusTracker {
     const before = this.#nodes.get(name)?.status;
     this.#update(name, { role, status });
     if (status === before) return;
-    if (status === "alive") this.#tell(`${name} ${before ? "is back" : "joined"}.`, before && "good");
-    else if (status === "suspect") this.#tell(`${name} does not answer.`);
-    else if (status === "dead") this.#tell(`Lost ${name}.`, "bad");
-    else this.#tell(`${name} left.`);
+    if (status === "alive") this.#log(`${name} ${before ? "is back" : "joined"}.`, before && "good");
+    else if (status === "suspect") this.#log(`${name} does not answer.`);
+    else if (status === "dead") this.#log(`Lost ${name}.`, "bad");
+    else this.#log(`${name} left.`);
   }
 
   #offered({ child, names }: EventOf<"offered">): void {
@@ -84,7 +84,7 @@ export class StatusTracker {
 
   #leader({ name, term }: EventOf<"leader">): void {
     this.#change({ leader: { name, term } });
-    if (term > 1) this.#tell(`${name} is elected, in term ${term}.`, "good");
+    if (term > 1) this.#log(`${name} is elected, in term ${term}.`, "good");
   }
 
   #reply({ child, shards, round, rows, seconds, bytes }: EventOf<"reply">): void {
@@ -112,9 +112,9 @@ export class StatusTracker {
       return listNames(changed);
     };
     const [back, stoodIn, left] = [mark(live, "live"), mark(standIns, "stand-in"), mark(dropped, "dropped")];
-    if (back) this.#tell(`Counting ${back} live again.`, "good");
-    if (stoodIn) this.#tell(`The last summary stands in for ${stoodIn}.`, "bad");
-    if (left) this.#tell(`Going on without ${left}.`, "bad");
+    if (back) this.#log(`Counting ${back} live again.`, "good");
+    if (stoodIn) this.#log(`The last summary stands in for ${stoodIn}.`, "bad");
+    if (left) this.#log(`Going on without ${left}.`, "bad");
   }
 
   #update(name: string, change: Partial<NodeStatus>): void {
@@ -123,7 +123,7 @@ export class StatusTracker {
     this.#nodes.set(name, { name, role: "node", status: "alive", bytes: 0, ...before, ...change });
   }
 
-  #tell(message: string | undefined, tone: LogEntry["tone"] = "plain"): void {
+  #log(message: string | undefined, tone: LogEntry["tone"] = "plain"): void {
     const { happenings } = this.#status;
     if (message === undefined || message === happenings.at(-1)?.message) return;
     this.#change({ happenings: [...happenings.slice(1 - mostLogEntries), { at: this.#clock(), tone, message }] });

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { fit } from "../../dist/index.js";
 import { resolveJob } from "../../dist/io/job.js";
-import { openShards } from "../../dist/io/shards.js";
+import { openShards } from "../../dist/io/rows.js";
 import { Model } from "../../dist/library/model.js";
 import { LocalHost } from "../../dist/node-agent/host.js";
 import { answerAsStandIn, canStandIn } from "../../dist/shared/queries/index.js";

@@ -1,6 +1,5 @@
 import type { ColumnKind, DateOrder, TableOptions } from "../types.ts";
-import type { MissingCodes } from "./cell.ts";
-import { type Cell, cellText, isMissingText, isMissingValue, parseBoolean } from "./cell.ts";
+import { type Cell, cellText, isMissingText, isMissingValue, type MissingCodes, parseBoolean } from "./cell.ts";
 import { type DecimalMark, markShownBy } from "./number.ts";
 import { needsDateOrder, orderShownBy, readTime } from "./time.ts";
 

@@ -53,23 +53,21 @@ export class DecimalScanner {
     this.#positionAt = this.#exports.memory.buffer.byteLength;
   }
 
-  /** WebAssembly reserves 10 GB of address space, which a limit such as `ulimit -v` may deny it. */
-  static isAvailable(): boolean {
+  /** This thread's scanner, if it can have one: WebAssembly reserves 10 GB of address space, which `ulimit -v` may deny. */
+  static shared(): DecimalScanner | undefined {
     try {
       if (!DecimalScanner.#isDenied) DecimalScanner.#shared ??= new DecimalScanner();
     } catch (error) {
       if (!(error instanceof RangeError)) throw error;
       DecimalScanner.#isDenied = true;
     }
-    return !DecimalScanner.#isDenied;
+    return DecimalScanner.#shared;
   }
 
-  /** This thread's scanner, turned to `bytes` until the next call. Their content must be the same in every call. */
-  static over(bytes: Buffer, layout?: NumericLines): DecimalScanner {
-    DecimalScanner.#shared ??= new DecimalScanner();
-    const scanner = DecimalScanner.#shared;
-    if (scanner.#bytes !== bytes || scanner.#layout !== layout) scanner.#load(bytes, layout);
-    return scanner;
+  /** Turns to `bytes` until the next call. Their content must be the same in every call. */
+  over(bytes: Buffer, layout?: NumericLines): this {
+    if (this.#bytes !== bytes || this.#layout !== layout) this.#load(bytes, layout);
+    return this;
   }
 
   /**

@@ -6,7 +6,7 @@ import { adoptLayout, findLayout, LAYOUT_ROWS, type Layout, noHeaderError } from
 import { PlainLines } from "./plain-lines.ts";
 import { RecordReader, type TextRecord } from "./records.ts";
 import { filledWidth, fitsHeader, isFiller, isTotalsRow, repeatsHeader } from "./rows.ts";
-import { type SampledSheet, type Sheet, sampleRowsFor } from "./sheet.ts";
+import { type SampledSheet, sampleRowsFor } from "./sheet.ts";
 import { type Head, Lines, TextWindow } from "./text-window.ts";
 
 /** In order of preference: commas also occur inside numbers and names, and spaces nearly everywhere. */
@@ -66,86 +66,61 @@ function findDialect(head: Head, options: TableOptions): Dialect {
   return best ?? (headless ? { delimiter: "," } : tryDelimiter(head, NO_DELIMITER, options));
 }
 
-class DelimitedSheet implements Sheet {
-  readonly unit = "line";
-  readonly name: string;
-  readonly columns: readonly string[];
-  private readonly source: Source;
-  private readonly delimiter: string;
-  private readonly layout: Layout;
-  private readonly options: TableOptions;
+/** CSV and its kin. */
+export function openDelimited(source: Source, head: Head, options: TableOptions): SampledSheet {
+  const { name } = source;
+  const { delimiter, layout } = findDialect(head, options);
+  if (!layout) throw noHeaderError(name, head.bytes.toString().trim() === "");
+  const { names, lastHeaderLine } = layout;
+  const columns = adoptLayout(layout, name, "line", options);
 
-  constructor(source: Source, delimiter: string, layout: Layout, options: TableOptions) {
-    this.name = source.name;
-    this.columns = adoptLayout(layout, source.name, this.unit, options);
-    this.source = source;
-    this.delimiter = delimiter;
-    this.layout = layout;
-    this.options = options;
-  }
-
-  isData(record: TextRecord): boolean {
-    const { names, lastHeaderLine } = this.layout;
+  function isData(record: TextRecord): boolean {
     if (record.line <= lastHeaderLine || (record.line === 1 && /^sep=/i.test(record.cells[0]))) return false;
     return !isFiller(record, names.length) && !repeatsHeader(record, names);
   }
 
-  async *fill(builder: BatchBuilder): AsyncGenerator<void> {
-    const reader = new RecordReader(this.delimiter);
-    const plain = PlainLines.serves(builder) ? new PlainLines(builder, this.layout.names, this.delimiter) : undefined;
-    for await (const window of TextWindow.over(this.source, this.options.encoding)) {
-      const limit = window.end - TAIL_BYTES;
-      while (window.at < limit) {
-        if (window.line > Math.max(1, this.layout.lastHeaderLine)) plain?.read(window, limit);
-        const record = window.at < limit ? reader.next(window) : undefined;
-        if (!record) break;
-        if (this.isData(record)) this.add(record, builder);
-      }
-      if (window.isLast) for (const record of this.lastRecords(window, reader)) this.add(record, builder);
-      yield;
-    }
-  }
-
-  private lastRecords(window: TextWindow, reader: RecordReader): TextRecord[] {
+  function lastRecords(window: TextWindow, reader: RecordReader): TextRecord[] {
     const records: TextRecord[] = [];
     for (let record = reader.next(window); record; record = reader.next(window)) {
-      if (this.isData(record)) records.push(record);
+      if (isData(record)) records.push(record);
     }
-    if (window.at < window.end) throw this.errorAt(window.line, "a quote is opened and never closed.");
+    if (window.at < window.end) throw errorAt(name, window.line, "a quote is opened and never closed.");
     const last = records.at(-1);
     if (last && isTotalsRow(last, records)) {
-      this.options.onNotice?.(`${this.name}: passed over line ${last.line}, as totals.`);
+      options.onNotice?.(`${name}: passed over line ${last.line}, as totals.`);
       records.pop();
     }
     return records;
   }
 
-  private add({ cells, line, malformed }: TextRecord, builder: BatchBuilder): void {
-    if (malformed) throw this.errorAt(line, 'a quote closes in mid-cell. Inside quotes, write a quote as "".');
-    const { length } = this.columns;
-    if (!fitsHeader(cells, length)) {
-      const count = cells.length < length ? cells.length : filledWidth(cells);
-      throw this.errorAt(
-        line,
-        `the row has ${count} ${count === 1 ? "cell" : "cells"} where the header has ${length}. ` +
-          "Correct it, or check --delimiter and --header-line.",
-      );
+  async function* fill(builder: BatchBuilder): AsyncGenerator<void> {
+    const reader = new RecordReader(delimiter);
+    const plain = PlainLines.serving(builder, names, delimiter);
+    const add = (record: TextRecord) => builder.add(checkedCells(name, record, names.length), record.line);
+    for await (const window of TextWindow.over(source, options.encoding)) {
+      const limit = window.end - TAIL_BYTES;
+      while (window.at < limit) {
+        if (window.line > Math.max(1, lastHeaderLine)) plain?.read(window, limit);
+        const record = window.at < limit ? reader.next(window) : undefined;
+        if (!record) break;
+        if (isData(record)) add(record);
+      }
+      if (window.isLast) lastRecords(window, reader).forEach(add);
+      yield;
     }
-    builder.add(cells, line);
   }
 
-  private errorAt(line: number, message: string): TableError {
-    return new TableError(`${this.name}, line ${line}: ${message}`);
-  }
+  const rows = firstRecords(head, delimiter, lastHeaderLine + sampleRowsFor(names.length)).filter(isData);
+  if (head.isWholeFile && rows.length > 0 && isTotalsRow(rows[rows.length - 1], rows)) rows.pop();
+  return { sheet: { name, columns, unit: "line", fill }, delimiter, sample: rows.map((row) => row.cells) };
 }
 
-/** CSV and its kin. */
-export function openDelimited(source: Source, head: Head, options: TableOptions): SampledSheet {
-  const { delimiter, layout } = findDialect(head, options);
-  if (!layout) throw noHeaderError(source.name, head.bytes.toString().trim() === "");
-  const sheet = new DelimitedSheet(source, delimiter, layout, options);
-  const records = firstRecords(head, delimiter, layout.lastHeaderLine + sampleRowsFor(layout.names.length));
-  const rows = records.filter((record) => sheet.isData(record));
-  if (head.isWholeFile && rows.length > 0 && isTotalsRow(rows[rows.length - 1], rows)) rows.pop();
-  return { sheet, delimiter, sample: rows.map((row) => row.cells) };
+const errorAt = (file: string, line: number, message: string) => new TableError(`${file}, line ${line}: ${message}`);
+
+function checkedCells(file: string, { cells, line, malformed }: TextRecord, width: number): readonly string[] {
+  if (malformed) throw errorAt(file, line, 'a quote closes in mid-cell. Inside quotes, write a quote as "".');
+  if (fitsHeader(cells, width)) return cells;
+  const count = cells.length < width ? cells.length : filledWidth(cells);
+  const fault = `the row has ${count} ${count === 1 ? "cell" : "cells"} where the header has ${width}`;
+  throw errorAt(file, line, `${fault}. Correct it, or check --delimiter and --header-line.`);
 }

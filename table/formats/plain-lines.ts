@@ -32,6 +32,7 @@ function planColumn(builder: BatchBuilder, column: number, delimiter: string): C
  */
 export class PlainLines {
   private readonly builder: BatchBuilder;
+  private readonly scanner: DecimalScanner;
   private readonly columns: readonly ColumnPlan[];
   private readonly constants: readonly { readonly slot: number; readonly value: number }[];
   private readonly delimiter: number;
@@ -41,8 +42,16 @@ export class PlainLines {
   private readonly firstName: Buffer;
   private readonly numeric: NumericLines | undefined;
 
-  constructor(builder: BatchBuilder, names: readonly string[], delimiter: string) {
+  /** Undefined if the builder wants more than this class can give it. */
+  static serving(builder: BatchBuilder, names: readonly string[], delimiter: string): PlainLines | undefined {
+    const isReadable = (slot: Slot) => "column" in slot || typeof slot.reader.read(slot.constant) === "number";
+    const scanner = !builder.plan.kept && builder.plan.slots.every(isReadable) && DecimalScanner.shared();
+    return scanner ? new PlainLines(builder, names, delimiter, scanner) : undefined;
+  }
+
+  private constructor(builder: BatchBuilder, names: readonly string[], delimiter: string, scanner: DecimalScanner) {
     this.builder = builder;
+    this.scanner = scanner;
     this.columns = names.map((_, column) => planColumn(builder, column, delimiter));
     this.constants = builder.plan.slots.flatMap((origin, slot) =>
       "constant" in origin ? [{ slot, value: origin.reader.read(origin.constant) as number }] : [],
@@ -54,16 +63,10 @@ export class PlainLines {
     this.numeric = this.numericLayout();
   }
 
-  /** Whether the builder wants nothing but what this class can give it. */
-  static serves({ plan }: BatchBuilder): boolean {
-    const isReadable = (slot: Slot) => "column" in slot || typeof slot.reader.read(slot.constant) === "number";
-    return !plan.kept && plan.slots.every(isReadable) && DecimalScanner.isAvailable();
-  }
-
   /** Adds lines that start before `limit`, up to the first unusual one. */
   read(lines: Lines, limit: number): void {
     const { builder, constants } = this;
-    const decimals = DecimalScanner.over(lines.bytes, this.numeric);
+    const decimals = this.scanner.over(lines.bytes, this.numeric);
     while (lines.at < limit) {
       if (this.numeric && this.readNumericLines(lines, limit, decimals)) continue;
       const end = this.looksLikeData(lines.bytes, lines.at) ? this.readLine(lines.bytes, lines.at, decimals) : DECLINED;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { openShards } from "../../io/shards.ts";
+import { openShards } from "../../io/rows.ts";
 import { range, scratch } from "../support/data.ts";
 
 const file = scratch();

@@ -30,10 +30,10 @@ test.each([",", ";", "\t", " "])("odd lines parted by %j are read as the full pa
     return found;
   }
   const fast = await outcomes();
-  const serves = vi.spyOn(PlainLines, "serves").mockReturnValue(false);
-  onTestFinished(() => serves.mockRestore());
+  const serving = vi.spyOn(PlainLines, "serving").mockReturnValue(undefined);
+  onTestFinished(() => serving.mockRestore());
   expect(fast).toEqual(await outcomes());
-  expect(serves).toHaveBeenCalled();
+  expect(serving).toHaveBeenCalled();
 });
 
 test("tables that are read in turn keep their own numbers and lines", async () => {

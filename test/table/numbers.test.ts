@@ -8,7 +8,9 @@ const { save } = scratch();
 function expectRoundedAsNumber(texts) {
   const out = new Float64Array(1);
   const wrong = texts.filter((text) => {
-    const end = DecimalScanner.over(Buffer.from(`${text}\n1,2\n`)).scan(0, 46, out, 0);
+    const end = DecimalScanner.shared()
+      .over(Buffer.from(`${text}\n1,2\n`))
+      .scan(0, 46, out, 0);
     return Number.isFinite(Number(text)) ? end !== text.length || !Object.is(out[0], Number(text)) : end !== -1;
   });
   expect(wrong).toEqual([]);

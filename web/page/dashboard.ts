@@ -3,8 +3,7 @@ import { embedded, html, svg } from "./dom.ts";
 import type { Fact, PlotFigure } from "./figures.ts";
 import { card, factTiles, masthead } from "./parts.ts";
 import { Plot } from "./plot.ts";
-import type { LogEntry } from "./status.ts";
-import { isTroubled, type NodeStatus, type Status } from "./status.ts";
+import { isTroubled, type LogEntry, type NodeStatus, type Status } from "./status.ts";
 
 // The script of the live dashboard. The server sends the whole status whenever it has changed.
 

@@ -1,11 +1,11 @@
-import { rangeOf, spaced } from "../../predict/axes.ts";
+import { spaced } from "../../predict/axes.ts";
 import type { Outputs } from "../../shared/likelihoods/likelihood.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import { formatCount, formatPercent, plural } from "../../shared/text.ts";
 import type { Figure, PlotFigure, Scale } from "../page/figures.ts";
 import { mostLines, mostPoints } from "./curves.ts";
 import type { Sample } from "./sample.ts";
-import { type Estimates, forDrawing, type TargetView } from "./target.ts";
+import { type Estimates, forDrawing, rangeAround, type TargetView } from "./target.ts";
 
 const share = (label: string): Scale => ({ label, format: "share", range: [0, 1] });
 const ideal = (at: readonly number[]) => ({ label: "ideal", values: at, style: "guide" }) as const;
@@ -19,9 +19,7 @@ export async function checks({ target, predict }: TargetView, test: Sample, loss
 }
 
 function againstObserved(target: string, values: Float64Array, observed: readonly number[]): PlotFigure {
-  const [low, high] = rangeOf([...values, ...observed]);
-  const margin = 0.04 * (high - low) || 1;
-  const range = [low - margin, high + margin] as const;
+  const range = rangeAround([...values, ...observed]);
   return {
     kind: "plot",
     title: "Predicted against observed",
@@ -50,7 +48,7 @@ function calibration(pit: Float64Array): PlotFigure {
 }
 
 /** For each row, the likeliest label's place among the levels, and its probability. */
-function verdicts({ lines }: Estimates): { label: number; chance: number }[] {
+function likeliestLabels({ lines }: Estimates): { label: number; chance: number }[] {
   return Array.from(lines[0].values, (first, row) => {
     const chances = lines.length > 1 ? lines.map(({ values }) => values[row]) : [1 - first, first];
     const chance = Math.max(...chances);
@@ -62,7 +60,7 @@ function reliability(estimates: Estimates, observed: readonly number[]): PlotFig
   const isBinary = estimates.lines.length === 1;
   const claims = isBinary
     ? observed.map((label, row) => ({ chance: estimates.lines[0].values[row], held: label === 1 }))
-    : verdicts(estimates).map(({ label, chance }, row) => ({ chance, held: label === observed[row] }));
+    : likeliestLabels(estimates).map(({ label, chance }, row) => ({ chance, held: label === observed[row] }));
   claims.sort((a, b) => a.chance - b.chance);
   const count = Math.max(1, Math.min(10, Math.floor(claims.length / 25)));
   const edge = (group: number) => Math.round((group * claims.length) / count);
@@ -108,10 +106,10 @@ function roc({ lines }: Estimates, observed: readonly number[]): PlotFigure {
 }
 
 function hitsByLabel(estimates: Estimates, observed: readonly number[], levels: readonly string[]): Figure {
-  const predicted = verdicts(estimates);
+  const predicted = likeliestLabels(estimates);
   const bars = levels.flatMap((label, level) => {
     const rows = predicted.filter((_, row) => observed[row] === level);
-    const value = rows.filter((verdict) => verdict.label === level).length / rows.length;
+    const value = rows.filter((given) => given.label === level).length / rows.length;
     return rows.length > 0 ? { label, value, text: `${formatPercent(value)} of ${formatCount(rows.length)}` } : [];
   });
   const note = "Of the test rows with each label, the share that were given it.";

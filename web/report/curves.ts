@@ -4,7 +4,7 @@ import { seededRandom } from "../../shared/numerics/random.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import { formatNumber, formatPercent } from "../../shared/text.ts";
 import type { BarsFigure, Figure, PlotFigure } from "../page/figures.ts";
-import { type Estimates, forDrawing, scaleOf, type TargetView } from "./target.ts";
+import { type Estimates, forDrawing, rangeAround, scaleOf, type TargetView } from "./target.ts";
 
 const [mostEffects, mostBars] = [9, 20];
 export const mostLines = 6;
@@ -57,9 +57,7 @@ function rangeOfAll(slices: readonly Slice[]): Range {
   const columns = slices.flatMap(({ estimates: { lines, band } }) =>
     band ? [band.lower, band.upper] : lines.map((line) => line.values),
   );
-  const [low, high] = rangeOf(columns.flatMap((column) => [...column]));
-  const margin = 0.04 * (high - low) || 1;
-  return slices[0].estimates.scale.range ?? [low - margin, high + margin];
+  return slices[0].estimates.scale.range ?? rangeAround(columns.flatMap((column) => [...column]));
 }
 
 /** For a model of one input. */

@@ -1,4 +1,4 @@
-import { type Axis, rangeOf } from "../../predict/axes.ts";
+import { type Axis, type Range, rangeOf } from "../../predict/axes.ts";
 import type { PredictedColumns } from "../../predict/results.ts";
 import type { Frame, Target } from "../../shared/frame.ts";
 import type { ColumnArrays } from "../../table/index.ts";
@@ -74,6 +74,13 @@ function ofLabels(columns: Columns, target: string, levels: readonly string[]): 
 }
 
 export const scaleOf = ({ name, kind }: Axis): Scale => ({ label: name, format: kind === "time" ? kind : undefined });
+
+/** Their range, with a margin. */
+export function rangeAround(values: Iterable<number>): Range {
+  const [low, high] = rangeOf(values);
+  const margin = 0.04 * (high - low) || 1;
+  return [low - margin, high + margin];
+}
 
 /** To about one part in 10⁵ of their spread, which is more than a screen shows and keeps the page small. */
 export function forDrawing(values: ArrayLike<number>): number[] {
