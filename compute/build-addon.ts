@@ -38,16 +38,8 @@ export function compileAddon(folder: string, extraFlags: string[] = []): string 
   });
   const headers: { include_dir: string } = createRequire(import.meta.url)("node-api-headers");
   const addon = join(folder, "core.node");
-  compile([
-    ...LINK_FLAGS,
-    ...extraFlags,
-    "-I",
-    headers.include_dir,
-    join(coreFolder, "addon.c"),
-    ...objects,
-    "-o",
-    addon,
-  ]);
+  const inputs = ["-I", headers.include_dir, join(coreFolder, "addon.c"), ...objects];
+  compile([...LINK_FLAGS, ...extraFlags, ...inputs, "-o", addon]);
   return addon;
 }
 

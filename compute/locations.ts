@@ -16,9 +16,6 @@ export function addonFile(): string {
   const hash = createHash("sha256").update(C_FLAGS.join(" "));
   const sources = readdirSync(coreFolder).filter((name) => /\.[ch]$/.test(name));
   for (const name of sources.sort()) hash.update(readFileSync(join(coreFolder, name)));
-  return join(
-    packageFolder,
-    "build",
-    `core-${process.platform}-${process.arch}-${hash.digest("hex").slice(0, 16)}.node`,
-  );
+  const digest = hash.digest("hex").slice(0, 16);
+  return join(packageFolder, "build", `core-${process.platform}-${process.arch}-${digest}.node`);
 }

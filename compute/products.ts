@@ -27,7 +27,7 @@ export function multiply(a: Matrix, b: Matrix, options: MultiplyOptions = {}): M
 }
 
 /** out[i] = Σⱼ a[i, j]·b[i, j] */
-export function rowDots(a: Matrix, b: Matrix, out: Float64Array): Float64Array {
+export function rowDots(a: Matrix, b: Matrix, out: Float64Array = new Float64Array(a.rows)): Float64Array {
   run("rowDots", [a, b], [Matrix.column(out)]);
   return out;
 }

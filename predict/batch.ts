@@ -55,11 +55,7 @@ export function predictBatch({ model, rows, cells, hasAside, scored, joint, corr
     const latents = forecast.latents(x, correction);
     if (scored) return likelihood.losses(latents, columnOf(cells, width - frame.targets.length + q, complete), aside);
     const samples = joint && numerically(() => drawSamples(forecast, { x, latents, aside }, joint.samples, random));
-    return Object.fromEntries(
-      Object.entries({ ...likelihood.predict(latents, aside), ...samples }).map(([name, column]) => [
-        name,
-        inPlace(column),
-      ]),
-    );
+    const columns = Object.entries({ ...likelihood.predict(latents, aside), ...samples });
+    return Object.fromEntries(columns.map(([name, column]) => [name, inPlace(column)]));
   });
 }

@@ -122,14 +122,12 @@ export async function* stream(
     throw inputError("The nodes' rows answer for one point at a time, so joint draws come from the global part alone.");
   }
   const { hasAside, requests } = requestsFor(spec.frame, table, scored, notify);
+  const asideColumn = hasAside ? inputColumns(spec.frame).length : -1;
   const ahead: Promise<PredictedBatch>[] = [];
   async function start(batch?: Batch): Promise<void> {
     const cells = { values: batch?.values ?? new Float64Array(), width: requests.length };
     const rows = batch?.rows ?? 0;
-    const correction = await nodeRows?.ask(
-      cells,
-      completeRows(cells, rows, hasAside ? inputColumns(spec.frame).length : -1),
-    );
+    const correction = await nodeRows?.ask(cells, completeRows(cells, rows, asideColumn));
     const task = { model: { spec, summary }, rows, cells, hasAside, scored, joint, correction };
     const result = compute(task).then((outputs) => ({ batch, outputs }));
     result.catch(() => {}); // It is awaited in its turn, unless an earlier one fails.

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { engineFor, engineOf } from "../engines/index.ts";
-import type { Job } from "../job/job.ts";
-import { jobSchema } from "../job/job.ts";
+import { type Job, jobSchema } from "../job/job.ts";
 import { faultInReply, isKept, querySchema, specOf } from "../queries/index.ts";
 import type { Query } from "../queries/kind.ts";
 import { ifSound, vectorSchema } from "../schemas.ts";

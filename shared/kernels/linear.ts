@@ -7,8 +7,7 @@ import {
   unpackSymmetric,
   withTemporaries,
 } from "../../compute/index.ts";
-import type { Kernel } from "./kernel.ts";
-import { coordinatesOf, type KernelFamily, type KernelPullback } from "./kernel.ts";
+import { coordinatesOf, type Kernel, type KernelFamily, type KernelPullback } from "./kernel.ts";
 
 /** k = Σ_d variance_d (a_d − origin_d)(b_d − origin_d) */
 export const linear: KernelFamily = {
@@ -55,9 +54,8 @@ export const linear: KernelFamily = {
       linearize,
       within: setBySet(linearize),
       diagonal(x) {
-        const [u, out] = [embed(x), new Float64Array(x.rows)];
-        rowDots(u, u, out);
-        return out;
+        const u = embed(x);
+        return rowDots(u, u);
       },
       addDiagonalGradient(x, weight, gradient) {
         const u = embed(x);

@@ -3,7 +3,7 @@ import {
   addSetDistanceGradient,
   innerProduct,
   Matrix,
-  type Profile,
+  type RadialSpec,
   radial,
   setDistances,
 } from "../../compute/index.ts";
@@ -18,14 +18,8 @@ export interface Embedding {
   pull(x: Matrix, u: Matrix, gradientU: Matrix, gradient: Float64Array, gradientX?: Matrix): void;
 }
 
-export interface RadialShape {
-  readonly profile: Profile;
-  readonly variance: number;
-  readonly shape?: number;
-}
-
 /** k(a, b) = variance · f(‖u(a) − u(b)‖²), with θ = (variance, the embedding's, the shape if any). */
-export function radialKernel(form: RadialShape, embedding: Embedding): Kernel {
+export function radialKernel(form: RadialSpec, embedding: Embedding): Kernel {
   const hasShape = form.shape !== undefined;
   const shapeIndex = 1 + embedding.parameterCount;
   return {

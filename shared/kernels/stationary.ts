@@ -13,13 +13,36 @@ const lengthscaleParameter: Parameter = {
 
 const alphaParameter: Parameter = { name: "alpha", range: [1e-3, 1e4], start: () => 1 };
 
-/** rbf, the Matérns and the rational quadratic: a profile of the distance in lengthscales. */
-export const stationary = (profile: Profile): KernelFamily => ({
+/** The variance times a profile of r, the distance in lengthscales. The compute core evaluates the profiles. */
+const decaying = (profile: Profile): KernelFamily => ({
   parameters: [varianceParameter, lengthscaleParameter, ...(profile === "rq" ? [alphaParameter] : [])],
+  stationarity: "decaying",
   create: ({ variance, lengthscale, alpha }, inputs) =>
     radialKernel({ profile, variance: variance[0], shape: alpha?.[0] }, inLengthscales(lengthscale, inputs)),
   reach: ({ lengthscale }) => lengthscale,
 });
+
+/** exp(−r²/2) */
+export const rbf = decaying("rbf");
+
+/** exp(−r) */
+export const matern12 = decaying("matern12");
+
+/** (1 + √3 r) exp(−√3 r) */
+export const matern32 = decaying("matern32");
+
+/** (1 + √5 r + 5r²/3) exp(−√5 r) */
+export const matern52 = decaying("matern52");
+
+/** (1 + r²/2α)^(−α) */
+export const rq = decaying("rq");
+
+/** k = variance: a stationary kernel that looks at no input. */
+export const constant: KernelFamily = {
+  parameters: [varianceParameter],
+  stationarity: "lasting",
+  create: ({ variance }) => rbf.create({ variance, lengthscale: [] }, []),
+};
 
 /** u = x / ℓ */
 function inLengthscales(lengthscales: readonly number[], inputs: readonly PlacedInput[]): Embedding {
@@ -30,7 +53,7 @@ function inLengthscales(lengthscales: readonly number[], inputs: readonly Placed
     parameterCount: inputs.length,
     embed: (x) => scaledColumns(x, columns, inverses),
     pull(x, u, gradientU, gradient, gradientX) {
-      const ofLogScale = rowDots(gradientU.t, u.t, new Float64Array(u.cols));
+      const ofLogScale = rowDots(gradientU.t, u.t);
       coordinates.forEach(({ column, input }, d) => {
         gradient[input] -= ofLogScale[d];
         gradientX?.block(0, column, x.rows, 1).addScaled(gradientU.block(0, d, x.rows, 1), inverses[d]);

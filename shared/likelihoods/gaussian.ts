@@ -1,6 +1,5 @@
 import { median, sum } from "../numerics/vectors.ts";
-import type { Latent, Outputs } from "./likelihood.ts";
-import { type LikelihoodFamily, noiseParameter } from "./likelihood.ts";
+import { type Latent, type LikelihoodFamily, noiseParameter, type Outputs } from "./likelihood.ts";
 import { normalCdf, normalDensity, z95 } from "./special.ts";
 
 /** y = f + ε. The variance of ε is learned, for all rows or for each node, plus whatever a column says is known. */

@@ -21,10 +21,8 @@ export function numericLikelihood(
     const center = mean[row] + offsetOf(exposures, row);
     const width = 1 / Math.sqrt(given(at(center).mean).guess.weight);
     const grid = normalGrid(center, variance[row], support === "real" ? width : Math.min(1, width));
-    return new Mixture(
-      grid.map((node) => ({ weight: node.weight, outcome: at(node.at) })),
-      support,
-    );
+    const parts = grid.map((node) => ({ weight: node.weight, outcome: at(node.at) }));
+    return new Mixture(parts, support);
   }
 
   return {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { columnOf, encodeInputs } from "../encoding.ts";
+import { columnOf, encodeInputs, rowsOf } from "../encoding.ts";
 import { columnsOfInput, placeInputs, trainingColumns } from "../frame.ts";
 import { addScaled, concatenate, indices } from "../numerics/vectors.ts";
 import { answerQuery } from "../queries/index.ts";
@@ -110,7 +110,7 @@ function added(config: StreamConfig, runningSum: RunningSum, { cells, values, se
     if (age <= mostEpochsBehind && !byAge.get(age)?.push(row)) byAge.set(age, [row]);
   }
   for (const [age, alike] of byAge)
-    addScaled(total.summary, summarized(spec, picked(cells, width, alike)), weightAfter(age));
+    addScaled(total.summary, summarized(spec, picked(cells, width, Int32Array.from(alike))), weightAfter(age));
   return { ...total, readings: runningSum.readings + inside.length };
 }
 
@@ -136,10 +136,7 @@ function summarized(spec: Spec, cells: Float64Array): Float64Array {
   return answerQuery(queryFor(spec), stored, { index: 0, count: 1 });
 }
 
-function picked(cells: Float64Array, width: number, rows: ArrayLike<number>): Float64Array {
+function picked(cells: Float64Array, width: number, rows: Int32Array): Float64Array {
   if (rows.length * width === cells.length) return cells;
-  const kept = new Float64Array(rows.length * width);
-  for (let i = 0; i < rows.length; i++)
-    for (let j = 0; j < width; j++) kept[i * width + j] = cells[rows[i] * width + j];
-  return kept;
+  return rowsOf({ values: cells, width }, rows);
 }

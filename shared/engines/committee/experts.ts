@@ -8,12 +8,9 @@ import { addScaled, sum } from "../../numerics/vectors.ts";
 import type { Process } from "../../process.ts";
 import type { Rows } from "../../rows.ts";
 import type { Spec } from "../../spec.ts";
-import type { LocalRule } from "../inducing/local/combine.ts";
-import { condition } from "../inducing/local/combine.ts";
-import type { CorrectionTerms } from "../inducing/local/correction.ts";
-import { pointsAt } from "../inducing/local/correction.ts";
-import type { Weigh } from "../inducing/local/tiles.ts";
-import { addEveryTile, conditioned } from "../inducing/local/tiles.ts";
+import { condition, type LocalRule } from "../inducing/local/combine.ts";
+import { type CorrectionTerms, pointsAt } from "../inducing/local/correction.ts";
+import { addEveryTile, conditioned, type Weigh } from "../inducing/local/tiles.ts";
 import { centerOf } from "../inducing/local-fit/query.ts";
 import { createProcess } from "../inducing/methods.ts";
 
@@ -84,10 +81,8 @@ function gatesAt(spec: Spec, experts: readonly Expert[], x: Matrix): Float64Arra
 function blend(spec: Spec, experts: readonly Expert[], x: Matrix, values: (expert: Expert) => Float64Array) {
   const total = new Float64Array(x.rows);
   gatesAt(spec, experts, x).forEach((gate, i) => {
-    addScaled(
-      total,
-      values(experts[i]).map((value, row) => value * gate[row] ** 2),
-    );
+    const gated = values(experts[i]).map((value, row) => value * gate[row] ** 2);
+    addScaled(total, gated);
   });
   return total;
 }

@@ -1,6 +1,5 @@
 import { cholesky, innerProduct, invertLower, Matrix, withTemporaries } from "../../../compute/index.ts";
-import type { Basis } from "../../basis.ts";
-import { congruence } from "../../basis.ts";
+import { type Basis, congruence } from "../../basis.ts";
 import type { Frame } from "../../frame.ts";
 import type { KernelSpec } from "../../kernels/spec.ts";
 import { indices } from "../../numerics/vectors.ts";

@@ -3,8 +3,7 @@ import { inputError } from "../../errors.ts";
 import type { Nodes } from "../../federation.ts";
 import { coordinateScales, dimension, frameSchema } from "../../frame.ts";
 import type { Job } from "../../job/job.ts";
-import type { RowQueryKind } from "../../queries/kind.ts";
-import { faultInCounts } from "../../queries/kind.ts";
+import { faultInCounts, type RowQueryKind } from "../../queries/kind.ts";
 import type { Scales } from "../trainer.ts";
 import type { FeaturesSpec } from "./spec.ts";
 
@@ -30,12 +29,7 @@ export const extent: RowQueryKind<ExtentQuery> = {
         for (let d = 0; d < x.cols; d++) {
           const start = (2 * d + Number(x.get(i, d) > 0)) * thresholds.length;
           const distance = Math.abs(x.get(i, d));
-          for (
-            let threshold = 0;
-            threshold < thresholds.length && distance > thresholds[threshold] * scales[d];
-            threshold++
-          )
-            counts[start + threshold]++;
+          for (let k = 0; k < thresholds.length && distance > thresholds[k] * scales[d]; k++) counts[start + k]++;
         }
       }
     }
@@ -69,10 +63,8 @@ export async function settleDomain(job: Job, scales: Scales, nodes: Nodes): Prom
   const { total } = await nodes.sum(query);
   const reach = (d: number, side: number) => {
     const beyond = total.subarray((2 * d + side) * thresholds.length);
-    return (
-      frame.inputs[d].scale *
-      (thresholds.find((_, threshold) => beyond[threshold] === 0) ?? thresholds[thresholds.length - 1])
-    );
+    const deviations = thresholds.find((_, k) => beyond[k] === 0) ?? thresholds[thresholds.length - 1];
+    return frame.inputs[d].scale * deviations;
   };
   return declared.map((range, d) => range ?? [-reach(d, 0), reach(d, 1)]);
 }

@@ -14,10 +14,9 @@ import { featuresFitFrame, featuresSchema, outlineFeatures } from "./spec.ts";
 import { statistics, statisticsLayout, statisticsQuery, unpackStatistics } from "./statistics.ts";
 import { streaming } from "./stream.ts";
 import { featuresFitKernel } from "./summands.ts";
-import type { OneRoundQuery } from "./train.ts";
-import { declaredQuery, reportRows, trainInOneRound } from "./train.ts";
+import { declaredQuery, type OneRoundQuery, reportRows, trainInOneRound } from "./train.ts";
 
-// Features that hold no hyperparameter, so that one sum serves every step. The inducing engine borrows them for the
+// Features that hold no hyperparameter, so that one sum serves every step. The inducing engine uses them for the
 // jobs in which one round will not do.
 
 export const features: Engine<never, FeatureKind> = {

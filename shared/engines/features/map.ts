@@ -46,10 +46,10 @@ function quadratureMap({ size, frequencies }: QuadratureSpec): FeatureMap {
 }
 
 /** The indices of a block's non-zero features at one place, from the first of them. */
-export function footprint(axes: readonly AxisSpec[], supports: readonly number[]): number[] {
+export function footprint(axes: readonly AxisSpec[], supportOf: (d: number) => number): number[] {
   return stridesOf(axes).reduce(
     (offsets, stride, d) =>
-      offsets.flatMap((offset) => Array.from(indices(0, supports[d]), (k) => offset + k * stride)),
+      offsets.flatMap((offset) => Array.from(indices(0, supportOf(d)), (k) => offset + k * stride)),
     [0],
   );
 }
@@ -60,10 +60,7 @@ function gridMap({ kind, size, blocks }: GridSpec, lengthscales?: readonly (read
     const strides = stridesOf(specs);
     return {
       start: sum(blocks.slice(0, b).map(blockSize)),
-      offsets: footprint(
-        specs,
-        axes.map(({ support }) => support),
-      ),
+      offsets: footprint(specs, (d) => axes[d].support),
       factors: specs.map((spec, d) => ({
         coordinate: spec.coordinate,
         stride: strides[d],

@@ -29,10 +29,7 @@ export function packingOf(basis: FeaturesSpec): Packing {
 export function offsetsOf(basis: FeaturesSpec): number[] {
   if (basis.kind === "quadrature" || basis.packing !== "band") return Array.from(indices(0, basis.size));
   const [axes] = basis.blocks;
-  const touched = footprint(
-    axes,
-    axes.map(({ order }) => order + 1),
-  );
+  const touched = footprint(axes, (d) => axes[d].order + 1);
   return [...new Set(touched.flatMap((a) => touched.map((b) => Math.abs(a - b))))].sort((a, b) => a - b);
 }
 

@@ -67,10 +67,8 @@ function linePrecision(data: BandMatrix, axis: AxisSpec, kernel: Matern): Precis
     }
     return band;
   }
-  const factor = new NarrowFactor(
-    update(splineCovariance(axis, kernel), (i, j) => value.add(data.get(i, j), 0)),
-    order,
-  );
+  const precision = update(splineCovariance(axis, kernel), (i, j) => value.add(data.get(i, j), 0));
+  const factor = new NarrowFactor(precision, order);
 
   return {
     logDeterminant: factor.logDeterminant,

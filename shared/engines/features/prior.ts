@@ -4,8 +4,7 @@ import type { KernelSpec } from "../../kernels/spec.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { fourierPrior } from "./fourier.ts";
 import { bandIndex } from "./narrow-band.ts";
-import type { FeaturesSpec } from "./spec.ts";
-import { type AxisSpec, blockSize } from "./spec.ts";
+import { type AxisSpec, blockSize, type FeaturesSpec } from "./spec.ts";
 import { latticeBlock, quadratureBlock } from "./spectral.ts";
 import { splinePrior } from "./spline.ts";
 import { type Factor, maternOf, spans, summandsOf } from "./summands.ts";
@@ -38,12 +37,8 @@ export function priorBlocks(basis: FeaturesSpec, kernel: KernelSpec, frame: Fram
     const start = end;
     end += blockSize(axes);
     if (kind !== "lattice") return kroneckerBlock(kind, axes, summands[b], start);
-    return latticeBlock(
-      axes,
-      summands.filter((factors) => spans(axes, factors)),
-      frame,
-      start,
-    );
+    const spanning = summands.filter((factors) => spans(axes, factors));
+    return latticeBlock(axes, spanning, frame, start);
   });
 }
 

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { Matrix } from "../../../compute/index.ts";
-import type { Frame } from "../../frame.ts";
-import { coordinateCenters } from "../../frame.ts";
+import { coordinateCenters, type Frame } from "../../frame.ts";
 import { limits } from "../../limits.ts";
 import { product, sum } from "../../numerics/vectors.ts";
 import { vectorSchema } from "../../schemas.ts";

@@ -27,10 +27,8 @@ function diagonalBlock(masses: Float64Array, start: number, pullMasses: Spectrum
         (weights.inverse?.[m] ?? 0) * inverse[m] -
         (weights.covariance?.[m] ?? 0) * covariance[m] -
         (weights.logDeterminant ?? 0);
-      pullMasses(
-        masses.map((mass, m) => (mass > leastMass ? ofLog(m) : 0)),
-        gradient,
-      );
+      const ofLogs = masses.map((mass, m) => (mass > leastMass ? ofLog(m) : 0));
+      pullMasses(ofLogs, gradient);
     },
   };
 }
@@ -52,35 +50,28 @@ export function latticeBlock(
 
   const grid = tensorGrid(axes, frequencies, dimension(frame));
   const cell = product(axes.map(({ lower, upper }) => 2 / (upper - lower)));
+  const added = (terms: Float64Array[]) =>
+    terms.reduce((total, term) => addScaled(total, term), new Float64Array(grid.rows));
   const parts = summands.map((factors) => {
     const isSeparate = factors.flatMap(({ coordinates }) => coordinates).length === columnsOf(factors).length;
     const spectra =
       isSeparate && factors.every(({ term }) => hasClosedSpectrum(term.family))
         ? factors.map((factor) => closedSpectrum(factor, grid))
         : [sampledSpectrum(factors, frame, axes, frequencies)];
-    const logs = spectra.reduce<Float64Array>(
-      (total, it) => addScaled(total, it.logDensity),
-      new Float64Array(grid.rows),
-    );
+    const logs = added(spectra.map(({ logDensity }) => logDensity));
     return { spectra, masses: logs.map((log) => cell * Math.exp(log)) };
   });
-  const masses = parts.reduce<Float64Array>(
-    (total, part) => addScaled(total, part.masses),
-    new Float64Array(grid.rows),
-  );
+  const masses = added(parts.map((part) => part.masses));
 
-  return diagonalBlock(
-    Float64Array.from(frequencyOf, (j) => masses[j]),
-    start,
-    (weight, gradient) => {
-      const byFrequency = new Float64Array(grid.rows);
-      for (const [m, j] of frequencyOf.entries()) byFrequency[j] += weight[m];
-      for (const part of parts) {
-        const share = byFrequency.map((value, j) => value && (value * part.masses[j]) / masses[j]);
-        for (const spectrum of part.spectra) spectrum.pull(share, gradient);
-      }
-    },
-  );
+  const byFeature = Float64Array.from(frequencyOf, (j) => masses[j]);
+  return diagonalBlock(byFeature, start, (weight, gradient) => {
+    const byFrequency = new Float64Array(grid.rows);
+    for (const [m, j] of frequencyOf.entries()) byFrequency[j] += weight[m];
+    for (const part of parts) {
+      const share = byFrequency.map((value, j) => value && (value * part.masses[j]) / masses[j]);
+      for (const spectrum of part.spectra) spectrum.pull(share, gradient);
+    }
+  });
 }
 
 /**
@@ -100,9 +91,7 @@ export function quadratureBlock({ size, frequencies, logVolumes }: QuadratureSpe
   return diagonalBlock(masses, 0, (weight, gradient) => {
     const whole = sum(weight);
     gradient[factor.slot] += whole;
-    spectrum.pull(
-      shares.map((share, j) => weight[2 * j] + weight[2 * j + 1] - share * whole),
-      gradient,
-    );
+    const ofLogs = shares.map((share, j) => weight[2 * j] + weight[2 * j + 1] - share * whole);
+    spectrum.pull(ofLogs, gradient);
   });
 }

@@ -85,10 +85,8 @@ export function sampledSpectrum(
     logDensity: values.map((value) => Math.log(Math.max(value, floor))),
     pull(weight, gradient) {
       const ofValues = values.map((value, i) => (value > floor ? weight[i] / value : 0));
-      const ofSamples = alongEachAxis(
-        cosines.map((matrix) => matrix.t),
-        ofValues,
-      );
+      const transposes = cosines.map((matrix) => matrix.t);
+      const ofSamples = alongEachAxis(transposes, ofValues);
       pullSamples(Matrix.column(ofSamples), gradient.subarray(factors[0].slot), Matrix.zeros(1, lags.cols));
     },
   };

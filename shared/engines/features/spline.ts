@@ -1,5 +1,4 @@
-import type { Axis, AxisPrior, Matern } from "./axis.ts";
-import { decayRate } from "./axis.ts";
+import { type Axis, type AxisPrior, decayRate, type Matern } from "./axis.ts";
 import { Wide, type WideArray, wideArray } from "./double-double.ts";
 import { bandIndex, NarrowFactor, traceOfProduct } from "./narrow-band.ts";
 import type { AxisSpec } from "./spec.ts";

@@ -8,13 +8,11 @@ import {
   withTemporaries,
 } from "../../../compute/index.ts";
 import type { Tile } from "../../encoding.ts";
-import type { Frame } from "../../frame.ts";
-import { dimension, frameSchema, trainingColumns } from "../../frame.ts";
+import { dimension, type Frame, frameSchema, trainingColumns } from "../../frame.ts";
 import { fillMeanColumns, type MeanKind, meanColumnCount, meanKinds } from "../../mean.ts";
 import { pickRows } from "../../numerics/blocks.ts";
 import { indices, sum } from "../../numerics/vectors.ts";
-import type { RowQueryKind } from "../../queries/kind.ts";
-import { faultInCounts, faultInSquares } from "../../queries/kind.ts";
+import { faultInCounts, faultInSquares, type RowQueryKind } from "../../queries/kind.ts";
 import { type Layout, splitReply } from "../../queries/layout.ts";
 import type { Spec } from "../../spec.ts";
 import { BandMatrix } from "./band.ts";

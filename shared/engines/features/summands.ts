@@ -112,8 +112,6 @@ export function kernelFor({ basis }: Job, kernel: KernelSpec): KernelSpec {
   if (summands.length === 0)
     return { family: "rbf", inputs: [], values: { variance: leaves(kernel)[0].values.variance, lengthscale: [] } };
   const isSplit = basis === "spline" || basis === "fourier";
-  return joined(
-    "+",
-    summands.flatMap((terms) => (isSplit ? byInput(terms) : joined("*", terms))),
-  );
+  const terms = summands.flatMap((factors) => (isSplit ? byInput(factors) : joined("*", factors)));
+  return joined("+", terms);
 }

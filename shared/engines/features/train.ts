@@ -5,8 +5,7 @@ import { numericalError, numerically } from "../../numerical.ts";
 import type { Limit } from "../../site-limits.ts";
 import type { Spec } from "../../spec.ts";
 import { listMissing } from "../../text.ts";
-import type { Starts } from "../start.ts";
-import { likeliest, shrinkFactors, startSpec } from "../start.ts";
+import { likeliest, type Starts, shrinkFactors, startSpec } from "../start.ts";
 import type { Evaluation, Evaluator, Fitted, Notify, Problem, Scales, Total, Trainer } from "../trainer.ts";
 import { declaredDomain, settleDomain } from "./domain.ts";
 import { layOutFeatures } from "./layout.ts";
@@ -98,7 +97,7 @@ export function reportRows(design: FeatureDesign, packed: Float64Array, notify: 
   return rows[0];
 }
 
-/** The objective and its gradient from the total alone, with no word to any node. */
+/** The objective and its gradient from the total alone, without asking any node. */
 class TotalEvaluator implements Evaluator {
   readonly counts = { evaluations: 0, whitenedEvaluations: 0 };
   readonly #sum: Sum;

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { cholesky, innerProduct, invertLower, Matrix, withTemporaries } from "../../../compute/index.ts";
-import type { Basis } from "../../basis.ts";
-import { congruence } from "../../basis.ts";
+import { type Basis, congruence } from "../../basis.ts";
 import type { Gradient } from "../../hyperparameters.ts";
 import type { Kernel } from "../../kernels/kernel.ts";
 import { limits } from "../../limits.ts";

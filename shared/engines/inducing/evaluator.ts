@@ -1,5 +1,4 @@
-import type { Nodes, Sum } from "../../federation.ts";
-import { assertSameCohort } from "../../federation.ts";
+import { assertSameCohort, type Nodes, type Sum } from "../../federation.ts";
 import { joinGradients } from "../../latents.ts";
 import { typicalNoise } from "../../likelihoods/spec.ts";
 import { numericalError, numerically } from "../../numerical.ts";
@@ -11,8 +10,7 @@ import { type Summary, unpackSummaries } from "../../summary.ts";
 import type { Evaluation, EvaluationOptions, Evaluator } from "../trainer.ts";
 import { gradientOfTotal } from "./gradient.ts";
 import { processesFor } from "./methods.ts";
-import type { SummaryQuery } from "./queries.ts";
-import { gradientQuery } from "./queries.ts";
+import { gradientQuery, type SummaryQuery } from "./queries.ts";
 
 /** Beyond this estimate, tiles are whitened. Real errors are under a fortieth of it; Cholesky fails from about 10. */
 const toleratedError = (rows: number) => Math.min(2, 1e-4 * rows);

@@ -1,7 +1,6 @@
 import { type Matrix, withTemporaries } from "../../../compute/index.ts";
 import { designTile, type Process } from "../../process.ts";
-import type { Adjoint } from "../../residual.ts";
-import { featureAdjoint } from "../../residual.ts";
+import { type Adjoint, featureAdjoint } from "../../residual.ts";
 import type { Rows } from "../../rows.ts";
 import { emptyGradient } from "./parameters.ts";
 

@@ -1,8 +1,6 @@
-import type { Gradient } from "../../hyperparameters.ts";
-import { likelihoodBlock, partsOf } from "../../hyperparameters.ts";
+import { type Gradient, likelihoodBlock, partsOf } from "../../hyperparameters.ts";
 import { reachOfCoordinates } from "../../kernels/spec.ts";
-import type { ParameterBlock } from "../../parameters.ts";
-import { ParameterSpace, unchanged } from "../../parameters.ts";
+import { type ParameterBlock, ParameterSpace, unchanged } from "../../parameters.ts";
 import type { Spec } from "../../spec.ts";
 import { featureKernelBlock } from "../features/lengthscale-limits.ts";
 

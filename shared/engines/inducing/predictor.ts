@@ -15,11 +15,9 @@ import { covarianceOf, type Posterior, project, solvePosterior } from "../../pos
 import type { Process } from "../../process.ts";
 import { tileHeight } from "../../residual.ts";
 import type { Spec } from "../../spec.ts";
-import type { Summary } from "../../summary.ts";
-import { summaryOfTarget, unpackSummaries } from "../../summary.ts";
+import { type Summary, summaryOfTarget, unpackSummaries } from "../../summary.ts";
 import type { Component, Predictor } from "../engine.ts";
-import type { LocalRule } from "./local/combine.ts";
-import { corrected } from "./local/combine.ts";
+import { corrected, type LocalRule } from "./local/combine.ts";
 import { correctionIn, pointsAt } from "./local/correction.ts";
 import { createProcess, methodOf } from "./methods.ts";
 
@@ -145,11 +143,7 @@ interface Square {
   readonly sign: 1 | -1;
 }
 
-function squaredNorms(rows: Matrix): Float64Array {
-  const norms = new Float64Array(rows.rows);
-  rowDots(rows, rows, norms);
-  return norms;
-}
+const squaredNorms = (rows: Matrix): Float64Array => rowDots(rows, rows);
 
 function linearTerms({ coefficients, meanRoot, meanInFeatures }: Posterior, whitener: Matrix): Matrix {
   const [size, means] = [whitener.rows, meanRoot.rows];

@@ -5,8 +5,7 @@ import { families } from "../../kernels/families.ts";
 import { fold } from "../../kernels/spec.ts";
 import { joinGradients } from "../../latents.ts";
 import { latentCount } from "../../likelihoods/spec.ts";
-import type { KeptSummary, RowQueryKind } from "../../queries/kind.ts";
-import { checkedAnswer, faultInCounts } from "../../queries/kind.ts";
+import { checkedAnswer, faultInCounts, type KeptSummary, type RowQueryKind } from "../../queries/kind.ts";
 import type { Layout } from "../../queries/layout.ts";
 import type { Adjoint } from "../../residual.ts";
 import { fractionSchema, vectorSchema } from "../../schemas.ts";
@@ -142,10 +141,8 @@ export const gradient = {
   standIn: (kept, query) =>
     withTemporaries(() => {
       const carried = carryKept(kept, query.spec, query.fraction);
-      return joinGradients(
-        query.spec,
-        adjointsIn(query).map((adjoint, j) => carried[j].gradient(adjoint)),
-      );
+      const gradients = adjointsIn(query).map((adjoint, j) => carried[j].gradient(adjoint));
+      return joinGradients(query.spec, gradients);
     }),
 } satisfies RowQueryKind<GradientQuery>;
 

@@ -2,14 +2,12 @@ import { dot, innerProduct, Matrix, multiply } from "../../../compute/index.ts";
 import { assert } from "../../errors.ts";
 import type { Nodes } from "../../federation.ts";
 import type { ModelData } from "../../formats/model.ts";
-import type { Frame } from "../../frame.ts";
-import { dimension } from "../../frame.ts";
+import { dimension, type Frame } from "../../frame.ts";
 import { hyperparameters, partsOf } from "../../hyperparameters.ts";
 import { inducingCount } from "../../job/option-schemas.ts";
 import { typicalNoise } from "../../likelihoods/spec.ts";
 import { isDeepStrictEqual } from "../../platform.ts";
-import type { KeptSummary } from "../../queries/kind.ts";
-import { checkedAnswer } from "../../queries/kind.ts";
+import { checkedAnswer, type KeptSummary } from "../../queries/kind.ts";
 import type { Spec } from "../../spec.ts";
 import { unpackSummary } from "../../summary.ts";
 import type { Streaming } from "../engine.ts";
@@ -17,8 +15,7 @@ import { startSpec } from "../start.ts";
 import { CollapsedEvaluator } from "./evaluator.ts";
 import { methodOf } from "./methods.ts";
 import { basisAt, givenPoints } from "./points/start.ts";
-import type { GradientQuery, SummaryQuery } from "./queries.ts";
-import { adjointsIn, carrySummary, gradient, summaryQuery } from "./queries.ts";
+import { adjointsIn, carrySummary, type GradientQuery, gradient, type SummaryQuery, summaryQuery } from "./queries.ts";
 
 const mostStandInSteps = 20;
 

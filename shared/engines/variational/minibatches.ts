@@ -1,6 +1,5 @@
 import { Matrix, multiply } from "../../../compute/index.ts";
-import type { Federation } from "../../federation.ts";
-import { isSameCohort } from "../../federation.ts";
+import { type Federation, isSameCohort } from "../../federation.ts";
 import type { Job } from "../../job/job.ts";
 import { joinGradients } from "../../latents.ts";
 import { numericalError, numerically, unlessNumerical } from "../../numerical.ts";
@@ -11,8 +10,7 @@ import type { Spec } from "../../spec.ts";
 import { unpackSummaries } from "../../summary.ts";
 import { processesFor } from "../inducing/methods.ts";
 import { emptyGradient, parameters } from "../inducing/parameters.ts";
-import type { SummaryQuery } from "../inducing/queries.ts";
-import { gradientQuery } from "../inducing/queries.ts";
+import { gradientQuery, type SummaryQuery } from "../inducing/queries.ts";
 import type { Evaluation, Evaluator, Optimizer, Place, Plan, Problem, Reached } from "../trainer.ts";
 import { type Belief, beliefsFrom, divergence, expectedLogLikelihood } from "./bound.ts";
 import { carryBelief, stepTowards } from "./natural-gradients.ts";
@@ -91,12 +89,8 @@ export class Minibatches implements Optimizer {
     const whole = sum.total.map((value) => value / fraction);
     const summary = stepTowards(query.sites, whole, length);
     const [before, after] = [query.sites, summary].map((q) => numerically(() => beliefsFrom(spec, q)));
-    const ofRows = await this.#nodes.sum(
-      gradientQuery(
-        query,
-        after.map((belief) => adjointOf([belief])),
-      ),
-    );
+    const adjoints = after.map((belief) => adjointOf([belief]));
+    const ofRows = await this.#nodes.sum(gradientQuery(query, adjoints));
     if (!isSameCohort(sum.cohort, ofRows.cohort)) return undefined;
     const gradient = addScaled(gradientThroughWhitening(spec, after, whole), ofRows.total, 1 / fraction);
 

@@ -1,5 +1,4 @@
-import type { Nodes, Sum } from "../../federation.ts";
-import { isSameCohort } from "../../federation.ts";
+import { isSameCohort, type Nodes, type Sum } from "../../federation.ts";
 import { attempt, numericalError, numerically, unlessNumerical } from "../../numerical.ts";
 import { sum as total } from "../../numerics/vectors.ts";
 import { isDeepStrictEqual } from "../../platform.ts";
@@ -9,8 +8,7 @@ import type { Spec } from "../../spec.ts";
 import { unpackSummaries } from "../../summary.ts";
 import { sumGradient } from "../inducing/evaluator.ts";
 import { processesFor } from "../inducing/methods.ts";
-import type { SummaryQuery } from "../inducing/queries.ts";
-import { summary, summaryQuery } from "../inducing/queries.ts";
+import { type SummaryQuery, summary, summaryQuery } from "../inducing/queries.ts";
 import type { Evaluation, EvaluationOptions, Evaluator } from "../trainer.ts";
 import { beliefsFrom, divergence, expectedLogLikelihood } from "./bound.ts";
 import { variationalSummary } from "./passes.ts";

@@ -6,14 +6,11 @@ import { joinGradients } from "../../latents.ts";
 import type { Latent, PseudoObservations, Slopes } from "../../likelihoods/likelihood.ts";
 import { sum } from "../../numerics/vectors.ts";
 import { designTile, type Process } from "../../process.ts";
-import type { RowQueryKind } from "../../queries/kind.ts";
-import { faultInCounts } from "../../queries/kind.ts";
+import { faultInCounts, type RowQueryKind } from "../../queries/kind.ts";
 import { type Adjoint, type Design, tileHeight } from "../../residual.ts";
 import type { Rows } from "../../rows.ts";
-import type { Spec } from "../../spec.ts";
-import { summaryWidth } from "../../spec.ts";
-import type { Summary } from "../../summary.ts";
-import { packedSummaryLength, packSummaries } from "../../summary.ts";
+import { type Spec, summaryWidth } from "../../spec.ts";
+import { packedSummaryLength, packSummaries, type Summary } from "../../summary.ts";
 import { processesFor } from "../inducing/methods.ts";
 import { emptyGradient } from "../inducing/parameters.ts";
 import type { GradientQuery, SummaryQuery } from "../inducing/queries.ts";
@@ -80,13 +77,12 @@ export function gradientOfPseudoObservations(
     for (const tile of rows.tiles(tileHeight)) {
       withTemporaries(() => {
         const designs = shareDesigns(processes, (process) => designTile(process, tile, true, process.basis.linearize));
-        observe(processes, beliefs, tile, designs, gradients[0].likelihood).observed.forEach(
-          ({ targets, weights }, j) => {
-            const { design, cross, filled: pullCross } = designs[j];
-            const noisy = { ...withTargets(design, targets), noise: weights.map((weight) => 1 / weight) };
-            withTemporaries(() => pullCross(passes[j].add(noisy, cross).cross, gradients[j]));
-          },
-        );
+        const { observed } = observe(processes, beliefs, tile, designs, gradients[0].likelihood);
+        observed.forEach(({ targets, weights }, j) => {
+          const { design, cross, filled: pullCross } = designs[j];
+          const noisy = { ...withTargets(design, targets), noise: weights.map((weight) => 1 / weight) };
+          withTemporaries(() => pullCross(passes[j].add(noisy, cross).cross, gradients[j]));
+        });
       });
     }
     return joinGradients(
@@ -127,9 +123,7 @@ function marginals({ columns, features }: Design, prior: Float64Array, { coeffic
   const { rows } = columns;
   const mean = multiply(columns.block(0, 0, rows, columns.cols - 1), Matrix.column(coefficients.subarray(0, -1)));
   const spread = multiply(features, inverseRoot.t, { b: "upper", into: Matrix.temporary(rows, features.cols) });
-  const [explained, uncertain] = [new Float64Array(rows), new Float64Array(rows)];
-  rowDots(features, features, explained);
-  rowDots(spread, spread, uncertain);
+  const [explained, uncertain] = [rowDots(features, features), rowDots(spread, spread)];
   return { mean: mean.toArray(), variance: prior.map((k, i) => Math.max(0, k - explained[i]) + uncertain[i]) };
 }
 

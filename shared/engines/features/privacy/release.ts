@@ -8,12 +8,10 @@ import { meanKinds } from "../../../mean.ts";
 import { concatenate, product, sum } from "../../../numerics/vectors.ts";
 import { gaussianScale, type Privacy, privacySchema } from "../../../privacy/calibration.ts";
 import { discreteGaussian } from "../../../privacy/discrete-gaussian.ts";
-import type { RowQueryKind } from "../../../queries/kind.ts";
-import { faultInSquares } from "../../../queries/kind.ts";
+import { faultInSquares, type RowQueryKind } from "../../../queries/kind.ts";
 import { tileHeight } from "../../../residual.ts";
 import { featureMap, fillDense } from "../map.ts";
-import type { FeaturesSpec } from "../spec.ts";
-import { featuresFitFrame, featuresSchema } from "../spec.ts";
+import { type FeaturesSpec, featuresFitFrame, featuresSchema } from "../spec.ts";
 import type { FeatureDesign } from "../statistics.ts";
 
 // A release is Σ q qᵀ plus noise, where q is a row's [φ h y], clipped, scaled and rounded to whole numbers.

@@ -11,7 +11,7 @@ import { congruence } from "../../../basis.ts";
 import type { Tile } from "../../../encoding.ts";
 import { hyperparameters } from "../../../hyperparameters.ts";
 import { attempt } from "../../../numerical.ts";
-import { type Bounds, clamp, sum } from "../../../numerics/vectors.ts";
+import { addScaled, type Bounds, clamp, sum } from "../../../numerics/vectors.ts";
 import { adjointOf, solveTargets } from "../../../posterior.ts";
 import type { Process } from "../../../process.ts";
 import type { Rows } from "../../../rows.ts";
@@ -45,18 +45,10 @@ export function fitAlone(spec: Spec, rows: Rows, bounds: Bounds, mostSteps: numb
   let information = informationAt(at.parameters);
   for (let step = 0, gain = Infinity; step < mostSteps && gain > leastGain; step++) {
     const from = at;
-    const move = scoringMove(
-      from.parameters,
-      from.gradient(),
-      information,
-      bounds,
-      hyperparameters.metric(from.spec).stride,
-    );
+    const { stride } = hyperparameters.metric(from.spec);
+    const move = scoringMove(from.parameters, from.gradient(), information, bounds, stride);
     for (let length = 1; length > 1e-3 && at === from; length /= 3) {
-      const moved = clamp(
-        from.parameters.map((value, i) => value + length * move[i]),
-        bounds,
-      );
+      const moved = clamp(addScaled(from.parameters.slice(), move, length), bounds);
       const tried = attempt(() => evaluate(spec, moved, rows, fitted));
       if (tried && tried.value > from.value) at = tried;
     }

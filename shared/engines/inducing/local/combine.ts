@@ -1,7 +1,6 @@
 import { type Matrix, rowDots } from "../../../../compute/index.ts";
 import type { Latent } from "../../../likelihoods/likelihood.ts";
-import type { Posterior } from "../../../posterior.ts";
-import { project } from "../../../posterior.ts";
+import { type Posterior, project } from "../../../posterior.ts";
 import type { Process } from "../../../process.ts";
 import type { Rows } from "../../../rows.ts";
 import type { Correction, Points } from "./correction.ts";
@@ -57,7 +56,7 @@ export function condition(posterior: Posterior, { columns, residual }: Points, t
   const { mean, root } = project(posterior, columns.addScaled(total.onColumns.scaleRows(shrink), -1));
   return {
     mean: mean.map((value, i) => value + shrink[i] * total.onTarget[i]),
-    variance: dots(root, root).map((value, i) => value + shrink[i] * residual[i]),
+    variance: rowDots(root, root).map((value, i) => value + shrink[i] * residual[i]),
   };
 }
 
@@ -65,12 +64,10 @@ export function condition(posterior: Posterior, { columns, residual }: Points, t
 function augment(posterior: Posterior, { columns, residual }: Points, total: Total): Latent {
   const [own, border] = [project(posterior, columns), project(posterior, total.onColumns)];
   // The pivot is at least 1 unless rows answer that the summary does not count.
-  const pivots = dots(border.root, border.root).map((known, i) => 1 + Math.max(0, total.gains[i] - known));
-  const loads = dots(own.root, border.root).map((shared, i) => Math.sqrt(residual[i]) - shared);
+  const pivots = rowDots(border.root, border.root).map((known, i) => 1 + Math.max(0, total.gains[i] - known));
+  const loads = rowDots(own.root, border.root).map((shared, i) => Math.sqrt(residual[i]) - shared);
   return {
     mean: own.mean.map((value, i) => value + (loads[i] * (total.onTarget[i] - border.mean[i])) / pivots[i]),
-    variance: dots(own.root, own.root).map((value, i) => value + loads[i] ** 2 / pivots[i]),
+    variance: rowDots(own.root, own.root).map((value, i) => value + loads[i] ** 2 / pivots[i]),
   };
 }
-
-const dots = (a: Matrix, b: Matrix) => rowDots(a, b, new Float64Array(a.rows));

@@ -67,7 +67,7 @@ export function pointsAt({ spec, kernel, basis }: Process, x: Matrix): Points {
   multiply(cross, basis.whitener.t, { b: "upper", into: features });
   fillMeanColumns(spec.frame, x, columns.block(0, basis.size, x.rows, means));
   const prior = kernel.diagonal(x);
-  const left = rowDots(features, features, new Float64Array(x.rows)).map((explained, i) => prior[i] - explained);
+  const left = rowDots(features, features).map((explained, i) => prior[i] - explained);
   const nugget = left.map((value, i) => 1e-11 * (prior[i] || targetScale(spec.frame) ** 2) + Math.max(0, -value));
   return { x, columns, features, residual: left.map((value, i) => value + nugget[i]), nugget };
 }

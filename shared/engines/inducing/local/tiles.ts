@@ -5,8 +5,7 @@ import { compactBlocks, pickRows } from "../../../numerics/blocks.ts";
 import { indices } from "../../../numerics/vectors.ts";
 import { designTile, type Process } from "../../../process.ts";
 import type { Rows } from "../../../rows.ts";
-import type { Points } from "./correction.ts";
-import { addCorrection, type Correction, type CorrectionTerms } from "./correction.ts";
+import { addCorrection, type Correction, type CorrectionTerms, type Points } from "./correction.ts";
 import { indexOf, pointsOfPart } from "./nearest.ts";
 
 /** Makes a point's terms from gᵀr, the variance that a tile explains of it, and its ρ. */
@@ -75,7 +74,7 @@ function addTile(
     residual.decorrelate({ ...design, columns: both });
 
     const regressions = multiply(cross.t, columns, { into: Matrix.temporary(chosen.length, width) });
-    rowDots(cross.t, cross.t, new Float64Array(chosen.length)).forEach((explained, i) => {
+    rowDots(cross.t, cross.t).forEach((explained, i) => {
       addCorrection(into, chosen[i], regressions.row(i), weigh(explained, points.residual[chosen[i]], chosen[i]));
     });
   });

@@ -10,8 +10,7 @@ import {
 import type { Basis } from "../../../basis.ts";
 import type { Gradient } from "../../../hyperparameters.ts";
 import { sumOfLogs } from "../../../numerics/vectors.ts";
-import type { Adjoint } from "../../../residual.ts";
-import { type Design, type Prior, type Residual, tileHeight } from "../../../residual.ts";
+import { type Adjoint, type Design, type Prior, type Residual, tileHeight } from "../../../residual.ts";
 import { decorrelateRows } from "./independent.ts";
 
 /** With U = Λ⁻¹Φ, the sensitivity to Λ is Γ = ½ (U E Uᵀ − Λ⁻¹), on the entries that Λ has. */

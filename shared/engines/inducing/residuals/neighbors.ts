@@ -47,7 +47,7 @@ export function neighborResidual({ kernel, basis }: Prior, neighborhood: Neighbo
     const like = ({ rows, cols }: Matrix) => Matrix.temporary(rows, cols);
     const pulled = multiply(decorrelated, adjoint, { into: like(decorrelated) });
     const t = setDots(sets, design.columns, pulled, like(u));
-    const excess = rowDots(u, t, new Float64Array(u.rows)).map((square) => 0.5 * (square - 1));
+    const excess = rowDots(u, t).map((square) => 0.5 * (square - 1));
     const v = solveSets(factors, t).addScaled(like(u).copyFrom(u).scaleRows(excess));
     pullPrior(outerProducts(sets, u, v, factors, into.gammaDiagonal), gradient);
     if (basis.size === 0) return;
