@@ -53,9 +53,10 @@ const startNodes = (releases, flagsAt) =>
   );
 
 async function expectSuccess(...members) {
-  const ends = members.map(async ({ exit }) => {
+  const ends = members.map(async ({ exit, events }) => {
     const { status, error } = await exit;
     expect({ status, error }).toEqual({ status: 0, error: undefined });
+    expect(events.filter(({ message }) => /Cannot understand|Refused a message/.test(message))).toEqual([]);
   });
   await Promise.all(ends);
 }
