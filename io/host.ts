@@ -36,7 +36,6 @@ async function openData(name: string, options: SiteRows): Promise<Shard> {
   return openShard(name, data, reading);
 }
 
-/** @internal */
 export async function sitePolicyFrom({ policy }: SiteOptions): Promise<SitePolicy | undefined> {
   if (typeof policy !== "string") return policy === undefined ? undefined : parseSitePolicy(policy);
   const written = await readSettings(policy, { keys: ruleNames.map(spelling), noun: "rule", example: "min-rows: 100" });

@@ -73,7 +73,7 @@ function nodeTable({ nodes }: Status): HTMLElement[] {
   return [html("table", {}, html("thead", {}, html("tr", {}, ...heads)), body), html("p", { class: "note" }, more)];
 }
 
-const happeningLine = ({ at, tone, message }: LogEntry) =>
+const logLine = ({ at, tone, message }: LogEntry) =>
   html("li", { class: tone }, html("time", {}, new Date(at).toLocaleTimeString("en-GB")), html("span", {}, message));
 
 const first = embedded<Status>();
@@ -91,7 +91,7 @@ function show(status: Status): void {
   plot.update(objectiveOf(status));
   table.replaceChildren(...nodeTable(status));
   topology.replaceChildren(drawTopology(status));
-  log.replaceChildren(...status.happenings.toReversed().map(happeningLine));
+  log.replaceChildren(...status.happenings.toReversed().map(logLine));
 }
 
 const cards = [
@@ -128,7 +128,7 @@ interface Place {
 }
 
 /** The leader on the left, relays in the middle, and on the right the nodes whose sums they pass on. */
-export function drawTopology({ leader, nodes: all }: Status): SVGElement {
+function drawTopology({ leader, nodes: all }: Status): SVGElement {
   const stride = Math.ceil(all.length / mostDrawn);
   const nodes = all.filter((member, i) => i % stride === 0 || member.role === "relay" || isTroubled(member));
   const root = leader?.name ?? "coordinator";
