@@ -10,8 +10,7 @@ import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { Checkpoint } from "../training/checkpoint.ts";
 import { LocalFederation, LocalSecureFederation } from "../training/in-process.ts";
 import { train } from "../training/index.ts";
-import type { Watch } from "../web/watch.ts";
-import { watch } from "../web/watch.ts";
+import { type Watch, watch } from "../web/watch.ts";
 import { type FitResult, fitResult } from "./result.ts";
 
 /** Fits in this process, with the same coordinator and nodes as over a network. */

@@ -7,7 +7,6 @@ import type { NatsTransportOptions } from "../protocol/nats/transport.ts";
 import type { Tuning } from "../protocol/tuning.ts";
 import { inputError } from "../shared/errors.ts";
 
-/** @internal */
 export interface NatsSettings extends NatsTransportOptions {
   readonly onNotice: (message: string) => void;
   /** Whom to greet. A listener's differs from its own address, so that it looks for other listeners. */
@@ -19,7 +18,7 @@ export interface NatsSettings extends NatsTransportOptions {
 /** Long enough for a server that was started at the same moment. `--patience` makes it longer. */
 const startPeriods = 3;
 
-/** Undefined where no address is NATS's. `flag` names the option that gave `join`. @internal */
+/** Undefined where no address is NATS's. `flag` names the option that gave `join`. */
 export function natsSettings(options: NetworkOptions, tuning: Tuning, flag: string): NatsSettings | undefined {
   const { listen, join, patience, signal } = options;
   const urls = [listen ?? [], join ?? []].flat();

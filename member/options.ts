@@ -24,7 +24,6 @@ export const defaultListen = "ws://127.0.0.1:7400";
 
 const hour = 3600;
 
-/** @internal */
 export interface NetworkSettings {
   readonly tuning: Tuning;
   readonly seeds: string[];
@@ -34,7 +33,6 @@ export interface NetworkSettings {
   readonly nats: NatsSettings | undefined;
 }
 
-/** @internal */
 export function networkSettings(options: NetworkOptions, flag = "--join"): NetworkSettings {
   const given = valuesOf({ ...member, ...quorum }, options);
   const { network = "lan", patience, startTimeout, lifetime = 365 * 24 * hour, replicas } = given;
@@ -66,7 +64,6 @@ export function checkName(name: string): string {
   return name;
 }
 
-/** @internal */
 export async function draftManifest(options: JobOptions & Partial<QuorumOptions> & RunOptions): Promise<Draft> {
   return draftOf(await resolveJob(options), options);
 }

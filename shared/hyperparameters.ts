@@ -1,10 +1,8 @@
 import { targetScale } from "./frame.ts";
 import { inputsOf, slotsOf, withSlotValues } from "./kernels/spec.ts";
 import { likelihoodSlots, withLikelihoodValues } from "./likelihoods/spec.ts";
-import type { ParameterBlock } from "./parameters.ts";
-import { logarithm, ParameterSpace } from "./parameters.ts";
-import type { Range } from "./site-limits.ts";
-import { slotRanges } from "./site-limits.ts";
+import { logarithm, type ParameterBlock, ParameterSpace } from "./parameters.ts";
+import { type Range, slotRanges } from "./site-limits.ts";
 import type { Spec } from "./spec.ts";
 
 /** Cuts a range of logs down to what the sites allow, but never so far that it leaves out the start. */

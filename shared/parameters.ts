@@ -1,6 +1,5 @@
 import type { Plan } from "./engines/trainer.ts";
-import type { Bounds } from "./numerics/vectors.ts";
-import { concatenate, sum } from "./numerics/vectors.ts";
+import { type Bounds, concatenate, sum } from "./numerics/vectors.ts";
 import type { Range } from "./site-limits.ts";
 import type { Spec } from "./spec.ts";
 

@@ -1,5 +1,4 @@
-import type { Sets } from "../compute/index.ts";
-import { Matrix, multiply } from "../compute/index.ts";
+import { Matrix, multiply, type Sets } from "../compute/index.ts";
 import type { Basis } from "./basis.ts";
 import type { Tile } from "./encoding.ts";
 import type { Gradient } from "./hyperparameters.ts";

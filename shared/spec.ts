@@ -1,8 +1,7 @@
 import type { Frame } from "./frame.ts";
 import type { KernelSpec } from "./kernels/spec.ts";
 import type { LikelihoodSpec } from "./likelihoods/spec.ts";
-import type { MeanKind } from "./mean.ts";
-import { meanColumnCount } from "./mean.ts";
+import { type MeanKind, meanColumnCount } from "./mean.ts";
 
 /** Each kind of basis by its name. An engine that brings one adds it here, from its own folder. */
 // biome-ignore lint/suspicious/noEmptyInterface: the engines extend it

@@ -1,8 +1,7 @@
 import { parameterSpaceOf } from "../shared/engines/index.ts";
 import { sampleFractions } from "../shared/engines/start.ts";
 import type { Evaluation, Optimizer, Place, Plan, Problem } from "../shared/engines/trainer.ts";
-import type { Federation } from "../shared/federation.ts";
-import { assertSameCohort, CohortChanged } from "../shared/federation.ts";
+import { assertSameCohort, CohortChanged, type Federation } from "../shared/federation.ts";
 import type { Curve } from "../shared/formats/model.ts";
 import type { Job } from "../shared/job/job.ts";
 import { unlessNumerical } from "../shared/numerical.ts";

@@ -41,19 +41,18 @@ const conflicts: readonly (readonly [keys: readonly string[], reason: string])[]
   ],
 ];
 
-/** @internal */
 export function refuseConflicts(options: object): void {
   for (const [keys, reason] of conflicts) refuseAny(options, keys, reason);
 }
 
-/** A NATS login may be for `follow` alone, while the members meet over sockets. @internal */
+/** A NATS login may be for `follow` alone, while the members meet over sockets. */
 export function ofNetwork(options: StreamOptions): NetworkOptions {
   const { follow, listen = [], join = [] } = options;
   if (typeof follow !== "string" || !isNatsUrl(follow) || [listen, join].flat().some(isNatsUrl)) return options;
   return { ...options, natsCreds: undefined, natsCa: undefined, natsCert: undefined, natsKey: undefined };
 }
 
-/** Undefined if they are to come from a peer, or from the state. @internal */
+/** Undefined if they are to come from a peer, or from the state. */
 export async function configFrom<Model>(
   options: StreamOptionsWith<Model>,
   readModel: ReadModel<Model>,
@@ -76,7 +75,6 @@ export async function configFrom<Model>(
   return declaredConfig({ ...job, bounds: valuesOf({ bounds: jobOptions.bounds }, options).bounds }, options);
 }
 
-/** @internal */
 export function paceOf(options: StreamOptions, { periodMs }: Tuning) {
   const pace = { publishEvery: streaming.publishEvery, refresh: streaming.refresh };
   const { publishEvery = periodMs / 1000, refresh = 60 } = valuesOf(pace, options);
@@ -87,7 +85,6 @@ const revealsReadings =
   "Members that keep the model can work out single readings from this node's summaries. " +
   "Raise --min-batch where that matters, or give --min-batch 1 to accept it.";
 
-/** @internal */
 export async function feedSettingsFrom(
   options: StreamOptions,
   tuning: Tuning,

@@ -1,8 +1,7 @@
 import { kernelsOf } from "../../shared/engines/index.ts";
 import { type Frame, trainingColumns } from "../../shared/frame.ts";
 import { families } from "../../shared/kernels/families.ts";
-import type { KernelSpec } from "../../shared/kernels/spec.ts";
-import { leaves, slotsOf } from "../../shared/kernels/spec.ts";
+import { type KernelSpec, leaves, slotsOf } from "../../shared/kernels/spec.ts";
 import { findKind } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { type Limit, lengthscaleRange, rangeOf } from "../../shared/site-limits.ts";

@@ -10,8 +10,7 @@ import { Dealer } from "./dealer.ts";
 import { FixedPoint } from "./fixed-point.ts";
 import { KeyPair, secretBytes } from "./keys.ts";
 import { addMasks, type Mask, pairMask } from "./masks.ts";
-import type { SiteRules } from "./rules.ts";
-import { quorumOf } from "./rules.ts";
+import { quorumOf, type SiteRules } from "./rules.ts";
 import type { Advert, Phase, Reply, Step, StepOf, Terms } from "./steps.ts";
 
 export interface SiteParts {

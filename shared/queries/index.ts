@@ -1,10 +1,8 @@
 import { z } from "zod";
 import { engines, specSchema } from "../engines/index.ts";
 import { assert } from "../errors.ts";
-import type { ColumnRequest } from "../frame.ts";
-import { trainingColumns } from "../frame.ts";
-import type { Part, StoredRows } from "../rows.ts";
-import { Rows } from "../rows.ts";
+import { type ColumnRequest, trainingColumns } from "../frame.ts";
+import { type Part, Rows, type StoredRows } from "../rows.ts";
 import { ifSound } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
 import type { PrivateQuery } from "./kind.ts";

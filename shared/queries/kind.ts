@@ -5,8 +5,7 @@ import type { Privacy } from "../privacy/calibration.ts";
 import type { Rows, Scope } from "../rows.ts";
 import { allFinite } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
-import type { Layout } from "./layout.ts";
-import { layoutLength } from "./layout.ts";
+import { type Layout, layoutLength } from "./layout.ts";
 
 /** Plain data that says all there is to say, so that a node keeps no state between queries. */
 export interface Query {

@@ -3,8 +3,7 @@ import { limits } from "../limits.ts";
 import { sum } from "../numerics/vectors.ts";
 import { Buffer, createHash } from "../platform.ts";
 import { nameSchema } from "../schemas.ts";
-import type { LabelQueryKind } from "./kind.ts";
-import { faultInCounts } from "./kind.ts";
+import { faultInCounts, type LabelQueryKind } from "./kind.ts";
 import { heldBack } from "./withhold.ts";
 
 const levelsSchema = z.strictObject({

@@ -1,8 +1,7 @@
 import { z } from "zod";
 import { dimension, frameSchema, trainingColumns } from "../frame.ts";
 import { sum } from "../numerics/vectors.ts";
-import type { RowQueryKind } from "./kind.ts";
-import { faultInCounts, faultInSquares } from "./kind.ts";
+import { faultInCounts, faultInSquares, type RowQueryKind } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 
 const momentsSchema = z.strictObject({ kind: z.literal("moments"), frame: frameSchema });

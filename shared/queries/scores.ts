@@ -4,8 +4,7 @@ import { Forecast } from "../forecast.ts";
 import { indices, sum } from "../numerics/vectors.ts";
 import { vectorSchema } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
-import type { RowQueryKind } from "./kind.ts";
-import { faultInCounts } from "./kind.ts";
+import { faultInCounts, type RowQueryKind } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 
 const scoresQuerySchema = (specSchema: z.ZodType<Spec>) =>
