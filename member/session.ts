@@ -4,7 +4,7 @@ import type { Peer } from "../protocol/peer.ts";
 import type { Member } from "./member.ts";
 import type { Stores } from "./stores.ts";
 
-/** One member's part in one job: a fit, a stream or the serving of predictions. `Member.start` runs it. */
+/** One member's part in one job: a fit, a stream or the serving of predictions. `Member.start` runs it. @internal */
 export interface Session<Result> {
   /** Their `signal` ends this session, and no other. */
   readonly options: RunOptions & { readonly out?: string };
@@ -12,6 +12,7 @@ export interface Session<Result> {
   prepare(context: SessionContext): Promise<PreparedSession<Result>>;
 }
 
+/** @internal */
 export interface SessionContext {
   readonly member: Member;
   readonly job: string;
@@ -20,6 +21,7 @@ export interface SessionContext {
   own(resource: { close(): Promise<void> } | undefined): void;
 }
 
+/** @internal */
 export interface PreparedSession<Result> extends JobRole {
   /** It must add its machines before its first `await`, when the first message may come. The peer leaves when it settles. */
   run(peer: Peer): Promise<Result>;
@@ -34,7 +36,7 @@ export interface Running<Result> {
   readonly finished: Promise<Result>;
 }
 
-/** The same, with another end. */
+/** The same, with another end. @internal */
 export function finishWith<From, To>(
   running: Running<From>,
   end: (finished: Promise<From>) => Promise<To>,
