@@ -1,124 +1,20 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { fit, invite } from "../../index.ts";
-import { openHost, sitePolicyFrom } from "../../io/host.ts";
-import { dataOf, modelData } from "../../library/model.ts";
+import { describe, expect, test } from "vitest";
+import { modelData } from "../../library/model.ts";
 import { fitSession } from "../../member/fit.ts";
-import { Member } from "../../member/member.ts";
-import { draftManifest, networkSettings, transportFor } from "../../member/options.ts";
 import { servingSession } from "../../member/serving.ts";
 import { configFrom, feedSettingsFrom } from "../../member/stream/options.ts";
 import { StreamSession } from "../../member/stream/session.ts";
-import { Trust } from "../../member/trust.ts";
-import { Audit } from "../../node-agent/policy/index.ts";
 import { mostJobs } from "../../protocol/router.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
-import { freePorts } from "../../scripts/nats-servers.mjs";
-import { encodeModel } from "../../shared/formats/model.ts";
-import { columnsOf, csvOf, expectClose, range, sample, scratch } from "../support/data.ts";
-import { natsServer, needsNats } from "../support/nats.ts";
+import { expectClose, range, scratch } from "../support/data.ts";
+import { eventually, expectSame, fitOn, oneRound, other, sites, sitesIn, sparse } from "./support.ts";
 
 const file = scratch();
-const sites = ["north", "south", "west"];
-const rowsOf = Object.fromEntries(
-  sites.map((name, i) => [name, file(`${name}.csv`, csvOf(columnsOf(sample(60, i + 1))))]),
-);
-const eventually = (read) => expect.poll(read, { timeout: 50_000, interval: 25 });
-
-/** A member that stays up until the test ends. */
-async function member(name, given, transport = undefined) {
-  const role = name === "hub" ? "coordinator" : "node";
-  const trust = await Trust.of(given, role);
-  const options = { ...(trust?.complete(given) ?? given), threads: 1 };
-  const settings = transport
-    ? { ...networkSettings({}), seeds: name === "hub" ? [] : ["memory:hub"] }
-    : networkSettings(options);
-  const sitePolicy = await sitePolicyFrom(options);
-  const host = rowsOf[name] && (await openHost(name, { ...options, data: rowsOf[name] }, sitePolicy));
-  const parts = { name, role, options, settings, host, trust, sitePolicy, audit: await Audit.open(options.audit) };
-  const opened = await Member.open({ ...parts, transport: transport ?? transportFor(options, settings, trust) });
-  onTestFinished(() => opened.close());
-  return opened;
-}
-
-/** By name. North listens too, so that it can lead. */
-async function inProcess(optionsOf = (_name) => ({}), network = new MemoryNetwork()) {
-  const open = (name) =>
-    member(name, optionsOf(name), network.transport(["hub", "north"].includes(name) ? `memory:${name}` : undefined));
-  return Object.fromEntries(await Promise.all(["hub", ...sites].map(async (name) => [name, await open(name)])));
-}
-
-async function meetingAt(listen, optionsOf) {
-  const members = { hub: await member("hub", { listen, ...(await optionsOf("hub")) }) };
-  for (const name of sites) members[name] = await member(name, { join: members.hub.url, ...(await optionsOf(name)) });
-  return members;
-}
-
-/** Resolves with the leader's model once every session has ended. The leader's session starts last. */
-async function fitOn(members, id, job, { leader = "hub", nodes = sites, options = {} } = {}) {
-  const stop = new AbortController();
-  const node = () => fitSession({ role: "node", options: { signal: stop.signal } });
-  const sessions = await Promise.all(nodes.map((name) => members[name].start(node(), id)));
-  const draft = await draftManifest({ ...job, nodes: nodes.length });
-  const { finished } = await members[leader].start(fitSession({ role: "coordinator", options, draft }), id);
-  const ends = sessions.map((session) => session.finished);
-  const outcome = await finished.catch(
-    (error) => stop.abort() ?? Promise.allSettled(ends).then(() => Promise.reject(error)),
-  );
-  await Promise.all(ends);
-  return outcome.training.model;
-}
-
-const fitAlone = async (job, nodes = sites) =>
-  dataOf((await fit({ ...job, data: nodes.map((name) => rowsOf[name]), threads: 1 })).model);
-
-/** But for the shards' names, which are files in one and nodes in the other. */
-function expectSame(model, expected) {
-  expect(encodeModel({ ...model, training: expected.training })).toEqual(encodeModel(expected));
-  expect(model.training.objective).toBe(expected.training.objective);
-}
-
-const sparse = { target: "y", inducing: 6, steps: 5 };
-const other = { target: "c", inputs: ["a", "b"], kernel: "rbf", method: "fitc", inducing: 4, steps: 4 };
-const oneRound = { target: "y", inputs: ["a"], basis: "spline", features: 8, steps: 3 };
-
-async function expectJobsAtOnce(members) {
-  const steps = [];
-  const logging = (id) => ({ options: { onEvent: ({ event }) => event === "reply" && steps.push(id) } });
-  const jobs = { default: sparse, other, "one-round": oneRound };
-  // The default job must be each member's first.
-  const first = fitOn(members, "default", sparse, logging("default"));
-  await eventually(() => steps).toContain("default");
-  const models = await Promise.all([
-    first,
-    ...["other", "one-round"].map((id) => fitOn(members, id, jobs[id], logging(id))),
-  ]);
-  for (const [i, job] of Object.values(jobs).entries()) expectSame(models[i], await fitAlone(job));
-  expectSame(await fitOn(members, "later", other), models[1]);
-}
+const { rowsOf, member, inProcess, meetingAt, fitAlone, expectJobsAtOnce } = sitesIn(file);
 
 describe("jobs at once, and one after them, give the models that fit gives", () => {
-  test("in one process", async () => expectJobsAtOnce(await inProcess()));
-  test("with rows that are kept on disk", async () => {
-    const members = await inProcess(() => ({ memory: 1 }));
-    const jobs = [sparse, other, { ...sparse, inputs: ["b"] }].map((job) => ({ ...job, steps: 15 }));
-    const models = await Promise.all(jobs.map((job, i) => fitOn(members, `job-${i}`, job)));
-    for (const [i, job] of jobs.entries()) expectSame(models[i], await fitAlone(job));
-  });
   test("over WebSocket", async () => expectJobsAtOnce(await meetingAt("ws://127.0.0.1:0", () => ({}))));
-
-  test("among enrolled members", async () => {
-    const [state, url] = [file("hub"), `wss://127.0.0.1:${(await freePorts(1))[0]}`];
-    const optionsOf = async (name) =>
-      name === "hub" ? { state } : { invite: await invite(name, { state, url }), state: file(name) };
-    await expectJobsAtOnce(await meetingAt(url, optionsOf));
-  });
-
-  describe("over NATS", () => {
-    needsNats();
-    test("with broadcasts", async () =>
-      expectJobsAtOnce(await meetingAt((await natsServer({ jetstream: false })).url, () => ({}))));
-  });
 });
 
 test("a member leads one job while it is a node of another, and a third job's failure touches neither", async () => {

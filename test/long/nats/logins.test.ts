@@ -110,7 +110,7 @@ describe("against a server", () => {
     await expect(loadModel(url)).rejects.toThrow(message);
   });
 
-  const conf = (name) => readFileSync(new URL(`../../examples/nats/${name}.conf`, import.meta.url), "utf8");
+  const conf = (name) => readFileSync(new URL(`../../../examples/nats/${name}.conf`, import.meta.url), "utf8");
   const variables = Object.fromEntries(
     [...conf("users").matchAll(/\$(\w+_PASSWORD)/g)].map(([, name]) => [name, "pw"]),
   );
