@@ -9,7 +9,12 @@ import { isPaths, shardOptions } from "./rows.ts";
 import { readSettings } from "./settings-file.ts";
 
 /** One site's rows as one shard, behind the site's policy and its privacy budget. */
-export async function openHost(name: string, options: SiteRows & { readonly state?: string }, policy?: SitePolicy) {
+export async function openHost(
+  name: string,
+  options: SiteRows & { readonly state?: string },
+  policy?: SitePolicy,
+  isEnrolled = false,
+) {
   const threads = threadCount(options);
   checkBackend(options);
   const shard = await openData(name, options).catch(rethrowRevived);
@@ -21,7 +26,7 @@ export async function openHost(name: string, options: SiteRows & { readonly stat
       budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
       allowPrediction: policy?.queries?.includes("prediction") ?? false,
     });
-    return policy ? new GuardedHost(host, policy) : host;
+    return new GuardedHost(host, policy, { isEnrolled, onNotice: notifier(options) });
   } catch (error) {
     await shard.close();
     throw error;

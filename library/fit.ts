@@ -4,6 +4,7 @@ import { resolveJob } from "../io/job.ts";
 import { checkBackend, threadCount } from "../io/machine.ts";
 import { openShards } from "../io/rows.ts";
 import { LocalHost } from "../node-agent/host.ts";
+import { GuardedHost } from "../node-agent/policy/host.ts";
 import { checkOptions } from "../options/calls.ts";
 import type { FitOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
@@ -40,7 +41,11 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
   });
   try {
     const Nodes = job.secure ? LocalSecureFederation : LocalFederation;
-    const federation = new Nodes(host, 2 * threads, options.http === undefined ? undefined : onEvent);
+    const federation = new Nodes(
+      job.secure ? new GuardedHost(host) : host,
+      2 * threads,
+      options.http === undefined ? undefined : onEvent,
+    );
     const onCheckpoint = onModel && (async ({ model }: Checkpoint) => onModel(model));
     const training = await train(job, federation, { onEvent, onCheckpoint, signal, startedAt });
     return fitResult(training, { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend });

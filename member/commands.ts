@@ -45,7 +45,8 @@ export async function runNode(given: NodeOptions) {
   const sitePolicy = await sitePolicyFrom(options);
   if (sitePolicy?.roster && !trust) throw inputError("The policy's roster pins members' keys, and so needs --invite.");
   const worker = await openWorker(options, settings);
-  const host = worker?.host ?? (await openHost(name, { ...options, data: options.data ?? [] }, sitePolicy));
+  const host =
+    worker?.host ?? (await openHost(name, { ...options, data: options.data ?? [] }, sitePolicy, trust !== undefined));
   const audit = await Audit.open(options.audit).catch((error) => host.close().then(() => Promise.reject(error)));
   const parts = { name, role: "node", options, settings, transport, host, worker, trust, sitePolicy, audit } as const;
   return Member.runOnly(parts, fitSession({ role: "node", options, draft }));

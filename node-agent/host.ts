@@ -1,26 +1,34 @@
 import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { ThreadPool } from "../compute/thread-pool.ts";
+import type { Notify } from "../shared/engines/trainer.ts";
 import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts";
+import type { Frame } from "../shared/frame.ts";
+import { trainingColumns } from "../shared/frame.ts";
 import { limits } from "../shared/limits.ts";
-import { addScaled } from "../shared/numerics/vectors.ts";
-import { columnsRead, isPrivate, kindOf } from "../shared/queries/index.ts";
+import { addScaled, sum } from "../shared/numerics/vectors.ts";
+import { columnsRead, frameRead, isPrivate, kindOf } from "../shared/queries/index.ts";
 import type { Query } from "../shared/queries/kind.ts";
 import type { Part } from "../shared/rows.ts";
+import { withoutRepeats } from "../shared/text.ts";
 import { fixedParts, taperedParts } from "./parts.ts";
 import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
+import type { Floor, Replacement } from "./rare-values.ts";
+import { describeReplacements, unlisted } from "./rare-values.ts";
 import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
 
-export interface AnswerTask {
-  readonly query: Query;
+/** One part of an answer, or the search for the values that too few rows share. */
+export type HostTask = {
   readonly shard: string;
   readonly loaded: LoadedRows;
-  readonly part: Part;
   /** They share the spare memory. */
   readonly threads: number;
-}
+} & (
+  | { readonly query: Query; readonly part: Part; readonly replacements: readonly Replacement[] }
+  | { readonly frame: Frame; readonly floor: Floor }
+);
 
 export interface HostOptions extends PrivacyOptions {
   readonly threads?: number;
@@ -44,7 +52,10 @@ export class LocalHost implements ShardHost {
   readonly #releases: Releases;
   readonly #cut: typeof taperedParts;
   readonly #answering = new Set<Promise<unknown>>();
-  readonly #pool: ThreadPool<AnswerTask, Float64Array>;
+  readonly #pool: ThreadPool<HostTask, Float64Array | Replacement[]>;
+  readonly #tell: Notify;
+  /** By shard, for the rows and the floor last asked about. */
+  readonly #replacements = new Map<string, { readonly key: string; readonly found: Promise<Replacement[]> }>();
 
   constructor(shards: readonly Shard[], options: HostOptions = {}) {
     const { threads = availableParallelism(), allowPrediction } = options;
@@ -53,6 +64,7 @@ export class LocalHost implements ShardHost {
       options,
     );
     this.#allowsPrediction = allowPrediction === true;
+    this.#tell = withoutRepeats(options.onNotice);
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
     this.#pool = new ThreadPool(createRequire(import.meta.url).resolve("#built/node-agent/answer-thread.js"), threads);
     this.#cut = options.cutByRowsAlone ? fixedParts : taperedParts;
@@ -76,13 +88,26 @@ export class LocalHost implements ShardHost {
     await shard?.close();
   }
 
-  answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
-    const answering = this.#answer(shardId, query, signal, concealment);
+  /** With a `floor`, no label that fewer rows share has a part in the answer. */
+  answer(
+    shardId: string,
+    query: Query,
+    signal?: AbortSignal,
+    concealment?: Concealment,
+    floor = 0,
+  ): Promise<Float64Array> {
+    const answering = this.#answer(shardId, query, signal, concealment, floor);
     this.#answering.add(answering);
     return answering.finally(() => this.#answering.delete(answering));
   }
 
-  async #answer(shardId: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
+  async #answer(
+    shardId: string,
+    query: Query,
+    signal: AbortSignal | undefined,
+    concealment: Concealment | undefined,
+    floor: number,
+  ): Promise<Float64Array> {
     const shard = this.#shards.get(shardId);
     if (!shard) throw new GaussipError("protocol", `This node holds no shard "${shardId}".`);
     this.#releases.refuseIfExact(query);
@@ -93,17 +118,55 @@ export class LocalHost implements ShardHost {
     }
     if ("column" in kind)
       return kind.answerFromCounts(query, await shard.countValues(kind.column(query), limits.levels));
-    if (!isPrivate(query)) return this.#compute(shard, query, signal);
+    // One row can decide what is replaced, which the noise of a private release would not cover.
+    if (!isPrivate(query)) return this.#compute(shard, query, signal, { rows: floor, isConcealed: !!concealment });
     return this.#releases.answer(shard.info, query, concealment, (own) => this.#compute(shard, own, signal));
   }
 
-  async #compute(shard: Shard, query: Query, signal: AbortSignal | undefined): Promise<Float64Array> {
-    const loaded = await shard.load(columnsRead(query), signal);
+  async #compute(shard: Shard, query: Query, signal: AbortSignal | undefined, floor?: Floor): Promise<Float64Array> {
     const { threads } = this.#pool;
+    const { loaded, replacements } =
+      floor && floor.rows > 1
+        ? await this.#loadAbove(floor, shard, frameRead(query), signal)
+        : { loaded: await shard.load(columnsRead(query), signal), replacements: [] };
     return this.#cut(query, loaded.rows, threads)
-      .map((part) => this.#pool.run({ query, shard: shard.info.id, loaded, part, threads }, { signal }))
+      .map(
+        (part) =>
+          this.#pool.run(
+            { query, shard: shard.info.id, loaded, part, threads, replacements },
+            { signal },
+          ) as Promise<Float64Array>,
+      )
       .reduce((total, answer) => Promise.all([total, answer]).then(([sum, next]) => addScaled(sum, next)))
       .catch(rethrowRevived);
+  }
+
+  async #loadAbove(floor: Floor, shard: Shard, frame: Frame, signal: AbortSignal | undefined) {
+    const requests = trainingColumns(frame);
+    const [target] = frame.targets;
+    // The job cannot list a label of the target that every site has withheld, so such a one is no error yet.
+    const lenient = target.levels ? requests.with(-1, { name: target.name, levels: target.levels }) : requests;
+    const loaded = await shard.load(lenient, signal);
+    const { id } = shard.info;
+
+    const search = async () => {
+      const task = { shard: id, loaded, threads: this.#pool.threads, frame, floor };
+      const found = (await this.#pool.run(task).catch(rethrowRevived)) as Replacement[];
+      const strangers = found.find(({ from, to }) => from === unlisted && Number.isNaN(to))?.rows ?? 0;
+      const counts = strangers > 0 ? await shard.countValues(target.name, limits.levels) : undefined;
+      // If rare labels cannot account for them all, the strict reading names the first line at fault.
+      if (strangers > sum([...(counts?.values() ?? [])].filter((rows) => rows < floor.rows)))
+        await shard.load(requests);
+      for (const words of describeReplacements(found, frame, floor)) {
+        this.#tell(this.#shards.size > 1 ? `${id}: ${words}` : words);
+      }
+      return found;
+    };
+    const key = JSON.stringify([loaded.key, frame.holdout, floor]);
+    const known = this.#replacements.get(id);
+    const found = known?.key === key ? known.found : search();
+    this.#replacements.set(id, { key, found });
+    return { loaded, replacements: await found };
   }
 
   async close(): Promise<void> {

@@ -26,7 +26,7 @@ export const policySchema = z.strictObject(
   {
     columns: list(columnName, 100_000).optional(),
     minRows: whole(0, many).default(0),
-    minCellRows: whole(0, many).default(0),
+    minCellRows: whole(0, many).optional(),
     minCohort: whole(0, many).default(0),
     requireSecure: yesOrNo.default(false),
     allowDrop: yesOrNo.default(false),

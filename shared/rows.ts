@@ -18,6 +18,8 @@ export interface StoredRows {
   readonly segmentRows: number;
   /** Per column, the rows left out for lack of a value there. */
   readonly missing: readonly number[];
+  /** Some rows are left out after all. Their last cell is NaN. */
+  readonly hasGaps?: boolean;
   /** Rows [start, end) of one segment, row-major, valid until the next call. */
   read(start: number, end: number): Float64Array;
 }
@@ -89,7 +91,7 @@ export class Rows {
   /** In this part, by a pass over it. */
   count(): number {
     let count = 0;
-    for (const [, chosen] of this.#runs()) count += chosen.length;
+    for (const [, chosen] of this.runs()) count += chosen.length;
     return count;
   }
 
@@ -97,7 +99,7 @@ export class Rows {
   *tiles(height: number): Generator<Tile> {
     const { frame } = this.#scope;
     const buffer = Matrix.zeros(Math.min(height, this.#stored.rows), dimension(frame));
-    for (const [cells, chosen] of this.#isGathered() ? [this.#sample()] : this.#runs()) {
+    for (const [cells, chosen] of this.#isGathered() ? [this.#sample()] : this.runs()) {
       for (let i = 0; i < chosen.length; i += height) {
         const run = chosen.subarray(i, i + height);
         yield encodeTile(frame, cells, run, buffer.block(0, 0, run.length, buffer.cols));
@@ -135,7 +137,7 @@ export class Rows {
   }
 
   /** This part's rows in scope, a segment at a time. */
-  *#runs(): Generator<[Cells, chosen: Int32Array]> {
+  *runs(): Generator<[Cells, chosen: Int32Array]> {
     for (const [start, end] of this.#ranges()) yield this.#read(Math.max(start, this.#start), Math.min(end, this.#end));
   }
 
@@ -150,7 +152,7 @@ export class Rows {
     const { key, width, spareBytes = 0 } = this.#stored;
     const keeping = { key: this.#scope.phase === undefined ? key : undefined, spareBytes };
     const { values } = cached(keeping, ["sample", this.#start, this.#end, this.#scope], () => {
-      const values = concatenate(Array.from(this.#runs(), ([cells, chosen]) => rowsOf(cells, chosen)));
+      const values = concatenate(Array.from(this.runs(), ([cells, chosen]) => rowsOf(cells, chosen)));
       return { values, bytes: values.byteLength };
     });
     return [{ values, width }, indices(0, values.length / width)];
@@ -170,12 +172,14 @@ export class Rows {
     const chosen = indices(0, end - start);
     const { frame, fraction, phase = 0, heldOut = false } = this.#scope;
     const { holdout } = frame;
-    if (fraction === 1 && !holdout && !heldOut) return [cells, chosen];
+    const { hasGaps } = this.#stored;
+    if (fraction === 1 && !holdout && !heldOut && !hasGaps) return [cells, chosen];
     const groups =
       holdout?.by === undefined ? undefined : columnOf(cells, cells.width - frame.targets.length - 1, chosen);
     let count = 0;
     for (let row = start; row < end; row++) {
       if ((!!holdout && isHeldOut(holdout, groups?.[row - start] ?? row)) !== heldOut) continue;
+      if (hasGaps && Number.isNaN(cells.values[(row - start + 1) * cells.width - 1])) continue;
       const turns = row * goldenRatio + phase;
       if (turns - Math.floor(turns) < fraction) chosen[count++] = row - start;
     }

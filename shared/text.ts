@@ -33,3 +33,14 @@ export const nameKey = (name: string) => name.normalize("NFKC").replace(/\s/g, "
 /** Such as `3 in "x", 1 in "y"`. Empty if no value is missing. */
 export const listMissing = (columns: readonly string[], counts: Float64Array): string =>
   columns.flatMap((name, column) => (counts[column] > 0 ? `${counts[column]} in "${name}"` : [])).join(", ");
+
+/** Passes each message on once. It forgets them all after a thousand, since a peer may be able to cause them. */
+export function withoutRepeats(notify: ((message: string) => void) | undefined): (message: string) => void {
+  const said = new Set<string>();
+  return (message) => {
+    if (said.has(message)) return;
+    if (said.size >= 1000) said.clear();
+    said.add(message);
+    notify?.(message);
+  };
+}

@@ -23,7 +23,9 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
     }
     const input = await draftInput(job, column, nodes);
     const problem = `The column "${column.name}" holds free text, or more than ${limits.levels} different labels`;
-    if (input) inputs.push(input);
+    if (input === "withheld")
+      notify(`Each label in "${column.name}" has too few rows for any site to name it, so it is no input.`);
+    else if (input) inputs.push(input);
     else if (columns.named.has(column)) throw inputError(`${problem}. Leave it out, or choose some with --levels.`);
     else notify(`${problem}, so it is no input.`);
   }
@@ -42,6 +44,11 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
   for (const column of [...inputs, ...targets].filter(({ name }) => !declaredLevels(job, name))) {
     if ("levels" in column && column.levels) noteLookAlikes(column.name, column.levels, notify);
   }
+  if (job.secure && job.epsilon === undefined && inputs.some(({ kind }) => kind === "category")) {
+    notify(
+      "A site holds back any label that few of its rows share, and reads it as its commonest. Its own log says which.",
+    );
+  }
   const role = job.exposure === undefined ? ("noise" as const) : ("exposure" as const);
   const frame = {
     inputs,
@@ -58,14 +65,15 @@ export async function draftFrame(job: Job, columns: Columns, nodes: Nodes, notif
   );
 }
 
-async function draftInput(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Input | undefined> {
-  let levels = declaredLevels(job, name);
-  if (!levels && kind !== "text" && kind !== "id")
+async function draftInput(job: Job, { name, kind }: ColumnInfo, nodes: Nodes): Promise<Input | "withheld" | undefined> {
+  const declared = declaredLevels(job, name);
+  if (!declared && kind !== "text" && kind !== "id")
     return { name, kind: kind === "time" ? kind : "number", ...unscaled(1) };
-  levels ??= [...((await gatherLevels(nodes, name))?.keys() ?? [])];
+  const gathered = declared ? undefined : await gatherLevels(nodes, name);
+  const levels = declared ?? [...(gathered?.keys() ?? [])];
   // An id that is named as an input is a number if it reads as one, and reading names the line where it does not.
-  if (kind === "id" && !declaredLevels(job, name) && areNumbers(levels))
-    return { name, kind: "number", ...unscaled(1) };
+  if (kind === "id" && !declared && areNumbers(levels)) return { name, kind: "number", ...unscaled(1) };
+  if (gathered?.size === 0) return "withheld";
   return levels.length > 0 ? { name, kind: "category", levels, ...unscaled(levels.length) } : undefined;
 }
 
@@ -107,7 +115,14 @@ async function targetLabels(job: Job, name: string, nodes: Nodes): Promise<strin
     throw inputError(`"${name}" has more than ${limits.levels} different values, too many for ${likelihood}.`);
   }
   const labels = [...counts.keys()];
-  if (labels.length < 2) throw inputError(`"${name}" has the same label in every row, so there is nothing to learn.`);
+  // An outcome that is rare at every site is named by none, and still counts in their secure total.
+  const pair = job.secure && wanted === "two" && booleanSpellings.find((both) => both.includes(labels[0]));
+  if (labels.length === 1 && pair) return pair;
+  if (labels.length < 2) {
+    throw inputError(
+      `"${name}" has the same label in every row, so there is nothing to learn. If its others are too rare for any site to name them, give --secure and --levels.`,
+    );
+  }
   if (wanted === "ordered" && !areNumbers(labels)) {
     throw inputError(
       `${likelihood} needs the labels' order. Give --levels "${name}=${labels.join(",")}", from low to high.`,

@@ -16,6 +16,7 @@ export interface Content {
   readonly columns: readonly string[];
   readonly frame: Frame | undefined;
   readonly spec: Spec | undefined;
+  readonly basis: { readonly size: number } | undefined;
   /** Inducing points, features or cells. */
   readonly size: number | undefined;
   readonly fraction: number;
@@ -35,7 +36,7 @@ export function contentOf(query: Query): Content {
   const { kind, spec, frame = spec?.frame, basis = spec?.basis, column, count, fraction = 1 }: Fields = query;
   const framed = frame ? trainingColumns(frame).map(({ name }) => name) : [];
   const columns = column === undefined ? framed : [...framed, column];
-  return { kind, columns, frame, spec, size: basis?.size ?? count, fraction };
+  return { kind, columns, frame, spec, basis, size: basis?.size ?? count, fraction };
 }
 
 export interface Limits {

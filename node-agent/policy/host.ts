@@ -1,29 +1,46 @@
+import type { Notify } from "../../shared/engines/trainer.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import type { Frame } from "../../shared/frame.ts";
-import { isPrivate, kindOf, replyLayout } from "../../shared/queries/index.ts";
+import { isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
 import type { MomentsQuery } from "../../shared/queries/moments.ts";
 import type { Limit } from "../../shared/site-limits.ts";
-import { plural } from "../../shared/text.ts";
+import { plural, withoutRepeats } from "../../shared/text.ts";
 import { columnKey, suggest } from "../../table/index.ts";
+import type { LocalHost } from "../host.ts";
 import { allowsColumn, checkQuery, contentOf, type Limits } from "./content.ts";
-import { type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
+import { parseSitePolicy, type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
 
-type Host = ShardHost & { close(): Promise<void> };
+type Host = Pick<LocalHost, "shards" | "answer" | "close">;
+
+/** The rows behind any cell, label or count, under --secure and at an enrolled node, unless the policy sets another. */
+export const defaultFloor = 5;
+
+/** DataSHIELD's limit on a model's parameters is a third of a site's rows. */
+const fewestRowsPerFeature = 3;
+
+export interface GuardOptions {
+  readonly isEnrolled?: boolean;
+  /** Hears what the site's own operator should know. */
+  readonly onNotice?: (message: string) => void;
+}
 
 /** Shows and answers only what a site's policy allows, whoever asks. It owns the host that it guards. */
-export class GuardedHost implements Host {
+export class GuardedHost implements ShardHost {
   readonly shards: readonly ShardInfo[];
   readonly #host: Host;
   readonly #policy: SitePolicy;
   readonly #limits: Limits;
+  readonly #options: GuardOptions;
+  readonly #tell: Notify;
   readonly #rounds = new Map<string, number>();
   /** By shard: the complete rows in the frame last asked about. */
   readonly #counted = new Map<string, { readonly frame: string; readonly rows: number }>();
 
-  constructor(host: Host, policy: SitePolicy) {
+  /** With no policy, only the floor holds. */
+  constructor(host: Host, policy = parseSitePolicy({ queries: queryNames }), options: GuardOptions = {}) {
     const names = [...new Set(host.shards.flatMap(({ columns }) => columns.map(({ name }) => name)))];
     checkNames(policy, names);
     const open = names.filter((name) => allowsColumn(policy, name));
@@ -31,16 +48,19 @@ export class GuardedHost implements Host {
     const lengthscales = [...this.#limits.lengthscales];
     this.#host = host;
     this.#policy = policy;
+    this.#options = options;
+    this.#tell = withoutRepeats(options.onNotice);
     this.shards = host.shards.map((shard) => ({
       ...shard,
       columns: shard.columns.filter(({ name }) => open.includes(name)),
       ...(lengthscales.length > 0 && { lengthscales }),
-      maxInducing: policy.maxInducing,
+      ...(policy.maxInducing < Number.MAX_SAFE_INTEGER && { maxInducing: policy.maxInducing }),
     }));
   }
 
   async answer(shard: string, query: Query, signal?: AbortSignal, concealment?: Concealment): Promise<Float64Array> {
     const { requireSecure, maxRounds, minRows, minCellRows } = this.#policy;
+    const floor = minCellRows ?? (concealment || this.#options.isEnrolled ? defaultFloor : 0);
     if (requireSecure && !concealment) throw refusal("requireSecure", "it answers only under --secure");
     const content = contentOf(query);
     checkQuery(this.#policy, this.#limits, query);
@@ -48,14 +68,16 @@ export class GuardedHost implements Host {
     if (rounds >= maxRounds) throw refusal("maxRounds", `it has answered ${plural(rounds, "round")}`);
     this.#rounds.set(shard, rounds + 1);
     // A refusal that an exact count decided would not be private.
-    if (content.frame && minRows > 0 && !isPrivate(query))
-      this.#checkRows(content.fraction * (await this.#count(shard, content.frame, signal)));
+    if (content.frame && !isPrivate(query) && (minRows > 0 || (content.basis && this.#options.onNotice))) {
+      const rows = await this.#count(shard, content.frame, signal, concealment, floor);
+      this.#checkRows(content.fraction * rows);
+      if (content.basis) this.#warnIfFew(rows, content.basis.size, concealment);
+    }
 
-    const reply = await this.#ask(shard, query, signal, concealment);
+    const reply = await this.#ask(shard, query, signal, concealment, floor);
     // Bounds or a holdout may leave it fewer rows than the frame has.
     this.#checkRows(rowsIn(replyLayout(query), reply) ?? minRows);
-    const withheld =
-      Math.max(minRows, minCellRows) > 0 ? kindOf(query).withhold?.(query, reply, minCellRows) : undefined;
+    const withheld = Math.max(minRows, floor) > 0 ? kindOf(query).withhold?.(query, reply, floor) : undefined;
     if (withheld?.rows !== undefined) this.#checkRows(withheld.rows);
     return withheld?.reply ?? reply;
   }
@@ -65,11 +87,21 @@ export class GuardedHost implements Host {
   }
 
   /** An error in reading may list a file's columns, the closed ones among them. */
-  #ask(...asked: Parameters<ShardHost["answer"]>): Promise<Float64Array> {
+  #ask(...asked: Parameters<Host["answer"]>): Promise<Float64Array> {
     return this.#host.answer(...asked).catch((error: unknown) => {
       if (!(error instanceof GaussipError) || error.code !== "input" || !this.#policy.columns) throw error;
       throw new GaussipError("input", error.message, { publicMessage: "Its data does not suit the job. See its log." });
     });
+  }
+
+  #warnIfFew(rows: number, size: number, concealment: Concealment | undefined): void {
+    const most = Math.floor(rows / fewestRowsPerFeature);
+    if (rows === 0 || size <= most) return;
+    const who = concealment ? "They are masked, but the other sites together" : "Whoever gets them";
+    this.#tell(
+      `This site has ${plural(rows, "row")}, and the job has more than a third as many inducing points or features, so its sums say much about single rows. ` +
+        `${who} could work some out. To refuse such jobs, set max-inducing: ${most} in a --policy.`,
+    );
   }
 
   #checkRows(rows: number): void {
@@ -80,12 +112,16 @@ export class GuardedHost implements Host {
   }
 
   /** A choice of columns with many gaps leaves few rows, however large the shard. */
-  async #count(shard: string, frame: Frame, signal?: AbortSignal): Promise<number> {
-    const key = JSON.stringify(frame);
+  async #count(
+    shard: string,
+    frame: Frame,
+    ...how: [AbortSignal | undefined, Concealment | undefined, floor: number]
+  ): Promise<number> {
+    const key = JSON.stringify([frame, !!how[1]]);
     const known = this.#counted.get(shard);
     if (known?.frame === key) return known.rows;
     const query: MomentsQuery = { kind: "moments", frame };
-    const [rows] = await this.#ask(shard, query, signal);
+    const [rows] = await this.#ask(shard, query, ...how);
     this.#counted.set(shard, { frame: key, rows });
     return rows;
   }

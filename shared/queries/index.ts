@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { engines, specSchema } from "../engines/index.ts";
 import { assert } from "../errors.ts";
+import type { Frame } from "../frame.ts";
 import { type ColumnRequest, trainingColumns } from "../frame.ts";
 import { type Part, Rows, type StoredRows } from "../rows.ts";
 import { ifSound } from "../schemas.ts";
@@ -53,7 +54,8 @@ export const countsAllRows = (query: Query): boolean => kindOf(query).countsAllR
 export const isKept = (query: Query): boolean => kindOf(query).isKept?.(query) ?? false;
 export const canStandIn = (query: Query): boolean => kindOf(query).standIn !== undefined;
 
-export const columnsRead = (query: Query): ColumnRequest[] => trainingColumns(rowKindOf(query).scope(query).frame);
+export const frameRead = (query: Query): Frame => rowKindOf(query).scope(query).frame;
+export const columnsRead = (query: Query): ColumnRequest[] => trainingColumns(frameRead(query));
 export const fractionRead = (query: Query): number => rowKindOf(query).scope(query).fraction;
 export const rowsWorthAPart = (query: Query): number => rowKindOf(query).rowsWorthAPart?.(query) ?? Infinity;
 

@@ -93,3 +93,8 @@ export const faultInCounts = (counts: Float64Array): string | undefined =>
 
 export const faultInSquares = (squares: Float64Array): string | undefined =>
   squares.every((square) => square >= 0) ? undefined : "a sum of squares is negative";
+
+/** Counts under the floor become 0, in place. */
+export function hideSmallCounts(counts: Float64Array, floor: number): void {
+  counts.set(counts.map((count) => (count < floor ? 0 : count)));
+}

@@ -4,7 +4,6 @@ import { sum } from "../numerics/vectors.ts";
 import { Buffer, createHash } from "../platform.ts";
 import { nameSchema } from "../schemas.ts";
 import { faultInCounts, type LabelQueryKind } from "./kind.ts";
-import { heldBack } from "./withhold.ts";
 
 const levelsSchema = z.strictObject({
   kind: z.literal("levels"),
@@ -39,8 +38,10 @@ export const levels: LabelQueryKind<LevelsQuery> = {
   withhold(query, reply, leastRows) {
     const counts = unpackLevels(query, reply);
     if (typeof counts === "string") return { reply: packLevels(query, undefined) };
-    const held = heldBack([...counts.values()], leastRows);
-    const kept = new Map([...counts].filter((_, label) => !held.includes(label)));
+    // True counts would give the rare labels' away, by their difference from later sums. Each says only "enough".
+    const kept = new Map(
+      [...counts].flatMap(([label, rows]) => (rows < leastRows ? [] : [[label, leastRows || rows] as const])),
+    );
     return { reply: packLevels(query, kept), rows: sum([...counts.values()]) };
   },
 };

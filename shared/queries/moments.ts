@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { dimension, frameSchema, trainingColumns } from "../frame.ts";
 import { sum } from "../numerics/vectors.ts";
-import { faultInCounts, faultInSquares, type RowQueryKind } from "./kind.ts";
+import { faultInCounts, faultInSquares, hideSmallCounts, type RowQueryKind } from "./kind.ts";
 import { splitReply } from "./layout.ts";
 
 const momentsSchema = z.strictObject({ kind: z.literal("moments"), frame: frameSchema });
@@ -26,6 +26,10 @@ export const moments: RowQueryKind<MomentsQuery> = {
   fault(query, reply) {
     const [rows, missing, , squares] = splitReply(this.layout(query), reply).segments;
     return faultInCounts(rows) ?? faultInCounts(missing) ?? faultInSquares(squares);
+  },
+  withhold(query, reply, leastRows) {
+    hideSmallCounts(splitReply(this.layout(query), reply).segments[1], leastRows);
+    return { reply };
   },
   answer(query, rows) {
     const { reply, segments } = splitReply(this.layout(query));

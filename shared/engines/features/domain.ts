@@ -21,6 +21,10 @@ export const extent: RowQueryKind<ExtentQuery> = {
   scope: ({ frame }) => ({ frame, fraction: 1 }),
   layout: ({ frame }) => [{ name: "counts", length: 2 * dimension(frame) * thresholds.length }],
   fault: (_query, reply) => faultInCounts(reply),
+  // The bounds need only which tails are empty.
+  withhold: (_query, reply, leastRows) => ({
+    reply: leastRows > 0 ? reply.map((count) => leastRows * Math.sign(count)) : reply,
+  }),
   answer({ frame }, rows) {
     const scales = coordinateScales(frame);
     const counts = new Float64Array(2 * scales.length * thresholds.length);

@@ -12,7 +12,7 @@ import { dimension, type Frame, frameSchema, trainingColumns } from "../../frame
 import { fillMeanColumns, type MeanKind, meanColumnCount, meanKinds } from "../../mean.ts";
 import { pickRows } from "../../numerics/blocks.ts";
 import { indices, sum } from "../../numerics/vectors.ts";
-import { faultInCounts, faultInSquares, type RowQueryKind } from "../../queries/kind.ts";
+import { faultInCounts, faultInSquares, hideSmallCounts, type RowQueryKind } from "../../queries/kind.ts";
 import { type Layout, splitReply } from "../../queries/layout.ts";
 import type { Spec } from "../../spec.ts";
 import { BandMatrix } from "./band.ts";
@@ -145,6 +145,11 @@ export const statistics: RowQueryKind<StatisticsQuery> = {
   fault(query, reply) {
     const { corner, rows, outside, missing } = partsOfStatistics(query, reply);
     return faultInCounts(Float64Array.of(...rows, ...outside, ...missing)) ?? faultInSquares(corner.subarray(-1));
+  },
+  withhold(query, reply, leastRows) {
+    const { outside, missing } = partsOfStatistics(query, reply);
+    for (const counts of [outside, missing]) hideSmallCounts(counts, leastRows);
+    return { reply };
   },
   answer(query, rows) {
     const reply = gatherStatistics(query, (height) => rows.tiles(height));

@@ -145,9 +145,9 @@ describe("min-cell-rows", () => {
     expect(await countsOf([50, 0], [30, 1], [9, 1])).toEqual([0, 30, 0]);
   });
 
-  test("holds back rare labels likewise", async () => {
+  test("holds back rare labels, and the counts of the others", async () => {
     const reply = await guarded({ minCellRows: 5, queries: "levels" }).answer("site", levels);
-    expect(Object.fromEntries(unpackLevels(levels, reply))).toEqual({ flu: 120, cold: 60 });
+    expect(Object.fromEntries(unpackLevels(levels, reply))).toEqual({ flu: 5, cold: 5, gout: 5 });
   });
 
   test.each([20, 1000])("at %i still gives all the inducing points, and as good a fit", async (minCellRows) => {

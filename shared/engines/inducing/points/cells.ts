@@ -5,7 +5,6 @@ import { limits } from "../../../limits.ts";
 import { sum } from "../../../numerics/vectors.ts";
 import { faultInCounts, faultInSquares, type RowQueryKind } from "../../../queries/kind.ts";
 import { splitReply } from "../../../queries/layout.ts";
-import { heldBack } from "../../../queries/withhold.ts";
 import { fractionSchema, vectorSchema } from "../../../schemas.ts";
 
 const cellsSchema = z
@@ -73,4 +72,20 @@ function withholdCells(query: CellsQuery, reply: Float64Array, leastRows: number
     for (const values of [sums, squares]) of(values, cell).fill(0);
   }
   return reply;
+}
+
+/**
+ * Which groups of rows to hold back: the small or exposed ones, and then the next smallest until together they are
+ * large enough and more than one. The totals are known, so subtraction gives the sum of all that is held back.
+ */
+function heldBack(counts: readonly number[], leastRows: number, isExposed: (group: number) => boolean): number[] {
+  const bySize = [...counts.keys()].filter((group) => counts[group] > 0).sort((a, b) => counts[a] - counts[b]);
+  const held = new Set(bySize.filter((group) => counts[group] < leastRows || isExposed(group)));
+  let rows = [...held].reduce((total, group) => total + counts[group], 0);
+  for (const group of held.size > 0 ? bySize.filter((other) => !held.has(other)) : []) {
+    if (rows >= leastRows && held.size > 1) break;
+    held.add(group);
+    rows += counts[group];
+  }
+  return [...held];
 }

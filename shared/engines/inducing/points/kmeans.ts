@@ -4,6 +4,8 @@ import { coordinateScales, dimension, type Frame } from "../../../frame.ts";
 import { type Random, standardNormal } from "../../../numerics/random.ts";
 import { sum } from "../../../numerics/vectors.ts";
 import { splitReply } from "../../../queries/layout.ts";
+import { plural } from "../../../text.ts";
+import type { Notify } from "../../trainer.ts";
 import { type CellsQuery, cells } from "./cells.ts";
 
 /** In units of each input's scale. */
@@ -39,7 +41,11 @@ const rowsIn = (found: readonly Cell[]) => sum(found.map(({ rows }) => rows));
  * k-means from sums alone: start from one cell, and split the cells of greatest scatter between Lloyd's steps. `rows`
  * is how many there are in all. Returns centered coordinates, [≤ count, D]: fewer than asked if they lie at fewer places.
  */
-export async function kMeans(federation: Nodes, clustering: Clustering & { readonly rows: number }): Promise<Matrix> {
+export async function kMeans(
+  federation: Nodes,
+  clustering: Clustering & { readonly rows: number },
+  notify?: Notify,
+): Promise<Matrix> {
   const { frame, fraction, rows, count, random } = clustering;
   // What the scaling tells of all rows, for when sites withhold even that cell.
   const variance = frame.inputs.flatMap(({ center }) => center.map(() => 1 / center.length));
@@ -56,6 +62,11 @@ export async function kMeans(federation: Nodes, clustering: Clustering & { reado
     [found, mostSeen] = [measured, Math.max(mostSeen, rowsIn(measured))];
   }
   const means = (isWithheld ? subdivide(found, count) : found).map(({ mean }) => mean);
+  if (isWithheld && means.length > found.length) {
+    notify?.(
+      `The sites held back the cells that few rows share. So the inducing points start as a grid within ${plural(found.length, "larger cell")}, and none as a row.`,
+    );
+  }
   return inCoordinates(frame, means);
 }
 

@@ -44,7 +44,7 @@ async function findPoints(job: Job, federation: Nodes, survey: Survey, notify: N
   if (typeof job.inducing === "object") return givenPoints(job.inducing, count, frame);
 
   const cluster = (fraction: number) =>
-    kMeans(federation, { frame, rows, fraction, count, random: seededRandom(job.seed) });
+    kMeans(federation, { frame, rows, fraction, count, random: seededRandom(job.seed) }, notify);
   const fraction = Math.min(1, mostRowsClustered / rows);
   let points = await cluster(fraction);
   if (points.rows < count && fraction < 1) points = await cluster(1);
