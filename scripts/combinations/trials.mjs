@@ -27,7 +27,7 @@ export async function fitAlone(job, { secure }) {
 }
 
 /** `stage.admit()` resolves when nodes may come, and `stage.idle()` says that only a timeout is awaited. */
-export async function fitTogether(brief, { secure, loss, serve, relay }, cluster, stage) {
+export async function fitTogether(brief, { secure, loss, serve, relay, enrolled }, cluster, stage) {
   const job = loss ? { ...brief, steps: brief.steps + 1 } : brief;
   const [events, serving, shards] = [[], deferred(), shardsOf(job)];
   // A false alarm on a loaded machine must not change the model.
@@ -50,7 +50,9 @@ export async function fitTogether(brief, { secure, loss, serve, relay }, cluster
   });
   await stage.admit();
 
-  const policy = secure || serve ? { queries: queryNames, requireSecure: !!secure } : undefined;
+  // An enrolled site would leave out the rows of a label that is rare there, and the fit in one process does not.
+  const floor = enrolled && !secure && { minCellRows: 0 };
+  const policy = secure || serve || floor ? { queries: queryNames, requireSecure: !!secure, ...floor } : undefined;
   const nodeAt = (i) => [startNode, nodeNames[i], { data: shards[i], policy }];
   const fatalEvent = (await fitInOneProcess(brief)).steps > 0 ? "step" : "start";
   const last = await cluster[loss ? "mortalNode" : "node"](...nodeAt(1));

@@ -51,6 +51,9 @@ const models = {
 
 const auto = { inducing: "auto", maxMessage: "12kB" };
 
+/** Secure sites hold back their small cells, which the first release did not, so k-means would start elsewhere. */
+const atGivenPoints = { inducing: { a: [1, 3, 5, 7, 9], b: [-0.5, 0.5, 0, -0.5, 0.5] } };
+
 const waysToTrain = {
   // With the kernel free, the many steps of the growth amplify rounding until even the count of rounds changes.
   "inducing-auto": { ...auto, steps: 0 },
@@ -62,9 +65,9 @@ const waysToTrain = {
   "minibatches-labels": { ...models.bernoulli, batchSize: 40 },
   "holdout-neighbors": { ...models.neighbors, holdout: 0.2 },
   "holdout-groups": { ...few, holdout: 0.3, holdoutBy: "count" },
-  secure: { ...few, secure: true },
+  secure: { ...atGivenPoints, secure: true },
   "secure-spline": { ...models.spline, secure: true },
-  "secure-labels": { ...models.bernoulli, secure: true },
+  "secure-labels": { ...models.bernoulli, ...atGivenPoints, secure: true },
 };
 
 const complete = (jobs) =>

@@ -72,7 +72,8 @@ test("over sockets, no row's value is in any message, though the plain sums of a
   const values = new Set(data.flatMap((columns) => Object.values(columns).flat()));
   async function overhear(secure) {
     const spy = vi.spyOn(WebSocket.prototype, "send");
-    const job = { target: "y", inducing: 4, steps: 2, threads: 1, secure };
+    // The points are given, since secure sites would hold back the cell of the one row.
+    const job = { target: "y", inducing: columnsOf({ x: sample(4, 9).x }), steps: 2, threads: 1, secure };
     const coordinator = await startCoordinator({ listen: "ws://127.0.0.1:0", nodes: 3, ...job });
     const nodes = await Promise.all(
       data.map((rows, i) => startNode({ join: coordinator.url, name: `n${i}`, data: rows, threads: 1 })),

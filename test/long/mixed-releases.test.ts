@@ -85,7 +85,8 @@ async function expectFit(job, coordinator, others, within = tolerance) {
 
 const common = { target: "y", inputs: ["a", "b"], steps: 4 };
 const plain = { ...common, inducing: 5 };
-const secure = { ...plain, secure: true };
+/** Today's secure sites hold back their small cells, so k-means would start elsewhere than in a plain fit. */
+const secure = { ...common, inducing: fresh("points.csv", "a,b\n1,-0.5\n3,0.5\n5,0\n7,-0.5\n9,0.5\n"), secure: true };
 const oneRound = { ...common, inputs: ["a"], basis: "spline", features: 9 };
 
 const meetings = [
