@@ -19,7 +19,8 @@ export async function fitOn(members, id, job, { leader = "hub", nodes = sites, o
   const stop = new AbortController();
   const node = () => fitSession({ role: "node", options: { signal: stop.signal } });
   const sessions = await Promise.all(nodes.map((name) => members[name].start(node(), id)));
-  const draft = await draftManifest({ ...job, nodes: nodes.length });
+  // A false alarm on a loaded machine must not change the model.
+  const draft = await draftManifest({ onLoss: "wait", ...job, nodes: nodes.length });
   const { finished } = await members[leader].start(fitSession({ role: "coordinator", options, draft }), id);
   const ends = sessions.map((session) => session.finished);
   const outcome = await finished.catch(
