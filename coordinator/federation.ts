@@ -1,10 +1,11 @@
 import { needsAmong, usedByQuery } from "../protocol/capabilities.ts";
+import { commonVersion, nameOf } from "../protocol/member.ts";
 import type { Failure, OfferedShard, Stamp, Verdict } from "../protocol/messages.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
-import { isKept } from "../shared/queries/index.ts";
-import type { Query } from "../shared/queries/kind.ts";
+import { dryRunOf, isKept, isPrivate } from "../shared/queries/index.ts";
+import type { PrivateQuery, Query } from "../shared/queries/kind.ts";
 import { listNames } from "../shared/text.ts";
 import { Quorum, type QuorumParts } from "./quorum.ts";
 import { type AnswerAsStandIn, StandIns } from "./stand-ins.ts";
@@ -43,6 +44,7 @@ export class NetworkFederation implements Federation {
     const mayStandIn = this.standIns && isKept(query);
     for (;;) {
       const asked = await this.quorum.call();
+      if (isPrivate(query) && !policy.secure && !(await this.allAgree(query, asked))) continue;
       const round = ++this.rounds;
       const request = {
         round: { term, number: round },
@@ -87,6 +89,42 @@ export class NetworkFederation implements Federation {
       cohort = rest.length < cohort.length ? rest : [];
     }
     return reason;
+  }
+
+  /** Every site agrees to a private release before any pays for it. A secure sum has a phase of its own for that. */
+  private async allAgree(query: PrivateQuery, asked: readonly OfferedShard[]): Promise<boolean> {
+    const { peer, term, policy, summing, signal } = this.parts;
+    const cohort = asked.map(({ id }) => id);
+    const only = cohort.filter((id) => this.takesDryRun(id));
+    const unasked = cohort.filter((id) => !only.includes(id));
+    if (unasked.length > 0) {
+      peer.warn(
+        `${listNames(unasked)} cannot agree beforehand, for an earlier release of gaussip runs there or on the way. A refusal there comes after the other sites have spent their ε.`,
+      );
+    }
+    const round = { term, number: ++this.rounds };
+    const { failures } = await summing.sum(
+      { round, query: dryRunOf(query), cohort, only, timeoutMs: policy.roundTimeoutMs, ...this.needsOf(query) },
+      signal,
+    );
+    const failed = new Set(failures.flatMap(({ shards }) => shards));
+    // Whoever failed without ending the fit is no longer on offer, so the rest are asked again without it.
+    return (
+      this.suffices(
+        asked.filter(({ id }) => !failed.has(id)),
+        asked,
+        failures,
+      ) && failed.size === 0
+    );
+  }
+
+  /** Version 1 would reject the message, be it at the node or at a relay. */
+  private takesDryRun(shard: string): boolean {
+    const { peer, children } = this.parts;
+    const source = children.sources.get(shard);
+    if (!source || commonVersion(source.child) === 1) return false;
+    const isLater = (name: string) => peer.table.live().some(({ id }) => nameOf(id) === name && commonVersion(id) > 1);
+    return source.shard.node === nameOf(source.child) || [source.shard.node, ...children.relays].every(isLater);
   }
 
   /** Absent where nothing stands in, so that training takes no sum for that alone. */

@@ -120,7 +120,7 @@ export class LocalHost implements ShardHost {
       return kind.answerFromCounts(query, await shard.countValues(kind.column(query), limits.levels));
     // One row can decide what is replaced, which the noise of a private release would not cover.
     if (!isPrivate(query)) return this.#compute(shard, query, signal, { rows: floor, isConcealed: !!concealment });
-    return this.#releases.answer(shard.info, query, concealment, (own) => this.#compute(shard, own, signal));
+    return this.#releases.answer(shard.info, query, concealment, (own) => this.#compute(shard, own, signal), signal);
   }
 
   async #compute(shard: Shard, query: Query, signal: AbortSignal | undefined, floor?: Floor): Promise<Float64Array> {

@@ -11,6 +11,7 @@ import { replicaHolders, type Summaries } from "../protocol/summaries/exchange.t
 import { GaussipError } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
+import { isDryRun } from "../shared/queries/index.ts";
 import { checkCohort } from "./policy/cohort.ts";
 import type { SitePolicy } from "./policy/rules.ts";
 
@@ -68,6 +69,16 @@ export function serveShards(
     return failure;
   }
 
+  /** What a dry run has reserved of the budget is kept until the next round has been answered, or the job ends. */
+  let agreement = new AbortController();
+  async function answerOrAgree(ask: Ask, deliver: Deliver, signal: AbortSignal): Promise<Failure[]> {
+    const earlier = agreement;
+    if (!isDryRun(ask.query)) return answerPlainly(ask, deliver, signal).finally(() => earlier.abort());
+    earlier.abort();
+    agreement = new AbortController();
+    return answerPlainly(ask, deliver, agreement.signal);
+  }
+
   async function answerPlainly(ask: Ask, deliver: Deliver, signal: AbortSignal): Promise<Failure[]> {
     peer.spawn(replicate(ask));
     const { round, query, keep } = ask;
@@ -107,7 +118,11 @@ export function serveShards(
     }
   }
 
-  respond(peer, (ask, ...rest) => (ask.kind === "ask" ? answerPlainly(ask, ...rest) : answerSecurely(ask, ...rest)));
+  peer.signal.addEventListener("abort", () => {
+    agreement.abort();
+    site.abandon();
+  });
+  respond(peer, (ask, ...rest) => (ask.kind === "ask" ? answerOrAgree(ask, ...rest) : answerSecurely(ask, ...rest)));
   return serving;
 }
 

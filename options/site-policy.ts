@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { fingerprintPattern } from "../protocol/identity/keys.ts";
+import { noiseSharings } from "../protocol/secure/rules.ts";
 import { methodNames } from "../shared/engines/index.ts";
 import { choice, list, number, whole } from "../shared/job/option-schemas.ts";
 import { familyNames } from "../shared/kernels/families.ts";
@@ -41,6 +42,7 @@ export const policySchema = z.strictObject(
     maxRounds: whole(0, many).default(many),
     maxEpsilon: positive.optional(),
     maxDelta: number("a number between 0 and 1", (value) => value > 0 && value < 1).optional(),
+    shareNoise: choice(noiseSharings).optional(),
     replicate: yesOrNo.default(false),
     /** Each other site's fingerprint, by its name. */
     roster: z.record(z.string(), fingerprint, "must give each site's name and fingerprint").optional(),

@@ -53,8 +53,17 @@ export interface Federation {
 export interface Concealment {
   /** Every site of the job, this one included. */
   readonly sites: readonly string[];
-  /** The answer is unmasked only within a total over at least this many of them. */
-  readonly threshold: number;
+  /** Names this sum, if other sites may count on this one's noise. Such a release is never sent again. */
+  readonly attempt?: string | undefined;
+  /** For a private query. Without it, the site adds all the noise. */
+  readonly noise?: NoiseShare;
+}
+
+export interface NoiseShare {
+  /** The site adds one part in so many of the variance. */
+  readonly shares: number;
+  /** Why that is more than an even share, for the site's own log. */
+  readonly notice?: string;
 }
 
 /** All that the network knows of a node's rows. */

@@ -7,7 +7,7 @@ import { Site } from "../protocol/secure/site.ts";
 import { assert } from "../shared/errors.ts";
 import type { Federation, ShardHost, Sum } from "../shared/federation.ts";
 import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
-import { replyLayout } from "../shared/queries/index.ts";
+import { dryRunOf, isPrivate, replyLayout } from "../shared/queries/index.ts";
 import type { Query } from "../shared/queries/kind.ts";
 import { layoutLength, rowsIn } from "../shared/queries/layout.ts";
 
@@ -74,6 +74,10 @@ export class LocalFederation extends InProcess implements Federation {
 
   async sum(query: Query): Promise<Sum> {
     const live = this.host.shards.map(({ id }) => id).sort();
+    if (isPrivate(query)) {
+      const asked = dryRunOf(query);
+      await this.askEach(live, async (id) => ({ asked, reply: await this.host.answer(id, asked) }));
+    }
     const [layout, round] = [replyLayout(query), ++this.#round];
     const total = new ReproducibleSum(layoutLength(layout));
     const shardRows = new Map<string, number>();
@@ -118,7 +122,8 @@ export class LocalSecureFederation extends InProcess implements Federation {
 const siteOf = (host: ShardHost, name: string) =>
   new Site({
     name,
-    rules: defaultRules,
+    // This process made the list of sites itself.
+    rules: { ...defaultRules, shareNoise: "trust-coordinator" },
     pin: new CohortPin(),
     secrets: randomBytes,
     answer: (query, concealment, signal) => host.answer(name, query, signal, concealment),

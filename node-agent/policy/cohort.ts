@@ -21,6 +21,7 @@ export function secureRules(policy: SitePolicy | undefined, self: string, key: S
   return {
     allowsDrop: policy?.allowDrop ?? defaultRules.allowsDrop,
     smallestCohort: Math.max(policy?.minCohort ?? 0, defaultRules.smallestCohort),
+    shareNoise: policy?.shareNoise ?? defaultRules.shareNoise,
     sign: key && ((message) => key.sign("secure sum", message)),
     roster: policy?.roster && {
       sites: [...keys.keys()].filter((site) => site !== self),

@@ -2,7 +2,7 @@ import type { Notify } from "../../shared/engines/trainer.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import type { Frame } from "../../shared/frame.ts";
-import { isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
+import { isDryRun, isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
 import type { MomentsQuery } from "../../shared/queries/moments.ts";
@@ -66,7 +66,7 @@ export class GuardedHost implements ShardHost {
     checkQuery(this.#policy, this.#limits, query);
     const rounds = this.#rounds.get(shard) ?? 0;
     if (rounds >= maxRounds) throw refusal("maxRounds", `it has answered ${plural(rounds, "round")}`);
-    this.#rounds.set(shard, rounds + 1);
+    if (!isDryRun(query)) this.#rounds.set(shard, rounds + 1);
     // A refusal that an exact count decided would not be private.
     if (content.frame && !isPrivate(query) && (minRows > 0 || (content.basis && this.#options.onNotice))) {
       const rows = await this.#count(shard, content.frame, signal, concealment, floor);

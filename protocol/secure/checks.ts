@@ -49,7 +49,7 @@ export class CohortPin {
     }
   }
 
-  /** Called as a total is about to be unmasked. It checks again, for another job's total may have come meanwhile. */
+  /** Called as a total is about to be unmasked, or paid for. It checks again, for another job's total may have come meanwhile. */
   record(terms: Terms, adverts: readonly Advert[], survivors: readonly string[]): void {
     this.checkTerms(terms);
     this.checkAdverts(adverts);

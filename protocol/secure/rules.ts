@@ -8,12 +8,16 @@ export interface SiteRoster {
   verify(site: string, message: Uint8Array, signature: Uint8Array): boolean;
 }
 
+/** Whether a site counts on the noise of those on its roster, of any that the coordinator lists, or of none. */
+export const noiseSharings = ["roster", "trust-coordinator", "never"] as const;
+
 /** What a site brings to secure sums. It holds to this whatever the coordinator asks. */
 export interface SiteRules {
   /** Consent to `--on-loss drop`: sums with and without a site differ by that site's reply. */
   readonly allowsDrop: boolean;
   /** This site's reply is never part of a total over fewer sites. */
   readonly smallestCohort: number;
+  readonly shareNoise: (typeof noiseSharings)[number];
   /** With the site's lasting key, in at most 256 bytes. Every message begins with "gaussip secure sum". */
   readonly sign?: ((message: Uint8Array) => Uint8Array) | undefined;
   /** Makes the site check signatures, rather than trust the coordinator to pass on keys and survivors faithfully. */
@@ -21,7 +25,7 @@ export interface SiteRules {
 }
 
 /** Of a site without a policy. */
-export const defaultRules: SiteRules = { allowsDrop: false, smallestCohort: 2 };
+export const defaultRules: SiteRules = { allowsDrop: false, smallestCohort: 2, shareNoise: "roster" };
 
 export interface Quorum {
   /** This many shares give a secret back. */

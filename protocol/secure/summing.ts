@@ -1,5 +1,7 @@
 import { ReproducibleSum } from "../../shared/numerics/reproducible-sum.ts";
-import { nameOf } from "../member.ts";
+import { isPrivate } from "../../shared/queries/index.ts";
+import type { Query } from "../../shared/queries/kind.ts";
+import { commonVersion, nameOf } from "../member.ts";
 import type { Failure, MessageOf } from "../messages.ts";
 import type { Peer } from "../peer.ts";
 import type { Question, Rounds } from "../rounds/rounds.ts";
@@ -30,10 +32,13 @@ export class SecureSumming implements Summing {
     const { shardsOf, failures } = this.locate(request.cohort);
     const startedMs = this.peer.now();
     const exchange = async (call: Call) => {
-      const question = this.question(request, call, shardsOf, startedMs);
-      const result = await this.rounds.run(question.ask.cohort, question, signal);
-      failures.push(...result.failures);
-      return !failures.some(({ cause }) => fatalCauses.includes(cause));
+      for (const sites of this.turnsOf(request.query, call, shardsOf)) {
+        const question = this.question(request, call, shardsOf, startedMs);
+        const asked = sites.flatMap((site) => shardsOf.get(site) ?? []);
+        failures.push(...(await this.rounds.run(asked, question, signal)).failures);
+        if (failures.some(({ cause }) => fatalCauses.includes(cause))) return false;
+      }
+      return true;
     };
     const result =
       failures.length > 0 ? undefined : await this.aggregator.sum(request.query, [...shardsOf.keys()], exchange);
@@ -46,6 +51,18 @@ export class SecureSumming implements Summing {
     // A node that was lost after its masked reply still counts.
     const counted = result.survivors.flatMap((site) => shardsOf.get(site) ?? []);
     return { sum, counted, failures: failures.filter(({ shards }) => !counted.includes(shards[0])) };
+  }
+
+  /**
+   * A site of version 1 pays for a private sum as it sends its keys, and refuses only when its masked reply is due.
+   * So it is asked for keys after the others have agreed, and for that reply before they pay.
+   */
+  private turnsOf(query: Query, { phase, sites }: Call, shardsOf: ReadonlyMap<string, string[]>) {
+    if (!isPrivate(query)) return [sites];
+    const { sources } = this.rounds.children;
+    const earlier = sites.filter((site) => commonVersion(sources.get(shardsOf.get(site)?.[0] ?? "")?.child) === 1);
+    const later = sites.filter((site) => !earlier.includes(site));
+    return (phase === "keys" ? [later, earlier] : [earlier, later]).filter(({ length }) => length > 0);
   }
 
   private locate(cohort: readonly string[]) {

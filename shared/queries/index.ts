@@ -50,6 +50,8 @@ export const specOf = ({ spec }: Query & { readonly spec?: Spec }): Spec | undef
 
 export const replyLayout = (query: Query): Layout => kindOf(query).layout(query);
 export const isPrivate = (query: Query): query is PrivateQuery => kindOf(query).reveals === "noisy sums";
+export const isDryRun = (query: Query): boolean => isPrivate(query) && query.dryRun === true;
+export const dryRunOf = (query: PrivateQuery): PrivateQuery => ({ ...query, dryRun: true });
 export const countsAllRows = (query: Query): boolean => kindOf(query).countsAllRows?.(query) ?? false;
 export const isKept = (query: Query): boolean => kindOf(query).isKept?.(query) ?? false;
 export const canStandIn = (query: Query): boolean => kindOf(query).standIn !== undefined;

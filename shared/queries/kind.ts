@@ -17,6 +17,8 @@ export interface PrivateQuery extends Query {
   readonly privacy: Privacy;
   readonly colluders: number;
   readonly shares: number;
+  /** Makes every check and reads the rows, but releases and spends nothing. Version 1 does not know this key. */
+  readonly dryRun?: true | undefined;
 }
 
 /** A query over all rows, from an accepted step, and some shards' reply to it. */

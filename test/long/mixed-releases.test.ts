@@ -1,5 +1,5 @@
 // Sites upgrade at different times, so real processes of the first release and of today's code work together here.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { fit, loadModel } from "../../index.ts";
@@ -230,5 +230,47 @@ describe.each(meetings)(title, ({ coordinator: release, nodes }) => {
     const members = startNodes([release, release, release], () => ["--join", again]);
     await expectFit(job, after, members);
     expect((await after.event({ event: "step" })).step).toBe(step + 1);
+  });
+});
+
+describe("a private fit", () => {
+  const job = { ...oneRound, bounds: "a=0:10,y=-2:2", epsilon: 1, delta: 1e-6 };
+
+  /** The releases that each site has paid for, and how the coordinator ended. */
+  async function attempt(release, nodes, given, capAt = (_name) => 1) {
+    const coordinator = startCoordinator(release, { ...job, ...given }, anyPort);
+    const url = await coordinator.url();
+    const states = Object.fromEntries(sites.map((name) => [name, fresh(name)]));
+    startNodes(nodes, (name) => ["--join", url, "--state", states[name], policy({ "max-epsilon": capAt(name) })]);
+    const { status } = await coordinator.exit;
+    const paid = sites.map((name) => Number(existsSync(join(states[name], "privacy", "release-1"))));
+    return { status, paid, said: coordinator.events.map(({ message }) => message).join() };
+  }
+
+  test.each(mixtures)(`works with and without masks: ${title}`, async ({ coordinator, nodes }) => {
+    const [masked, clear] = [
+      await attempt(coordinator, nodes, { secure: true }),
+      await attempt(coordinator, nodes, {}),
+    ];
+    for (const outcome of [masked, clear]) expect(outcome).toMatchObject({ status: 0, paid: [1, 1, 1] });
+    if (coordinator === "today") expect(clear.said).toMatch(/more.*south cannot agree beforehand/);
+  });
+
+  test.each([
+    ["a new site", "north", { secure: true }, [0, 0, 0]],
+    ["a new site", "north", {}, [0, 0, 0]],
+    ["an old site", "south", { secure: true }, [1, 0, 0]],
+  ])("that %s (%s) refuses under %o is paid for by %j", async (_, poor, given, paid) => {
+    const outcome = await attempt("today", ["first", "today", "first"], given, (name) => (name === poor ? 0.5 : 1));
+    expect(outcome).toMatchObject({ status: 1, paid });
+  });
+
+  test("asks for no dry run across a relay of the first release", async () => {
+    const coordinator = startCoordinator("today", job, anyPort);
+    const url = await coordinator.url();
+    const outer = await start("today", "relay", "--name", "outer", anyPort, "--join", url).url();
+    const inner = await start("first", "relay", "--name", "inner", anyPort, "--join", outer).url();
+    const seeds = { more: url, north: outer, south: inner };
+    await expectSuccess(coordinator, ...startNodes(["today", "today", "today"], (name) => ["--join", seeds[name]]));
   });
 });

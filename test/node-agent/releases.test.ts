@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -5,6 +6,7 @@ import { merge, summarize, update } from "../../index.ts";
 import { LocalHost } from "../../node-agent/host.ts";
 import { Releases } from "../../node-agent/privacy/releases.ts";
 import { shardFromColumns } from "../../node-agent/store/index.ts";
+import { mayBeShared, noiseShare } from "../../protocol/secure/noise.ts";
 import { features } from "../../shared/engines/list.ts";
 import { parseJob } from "../../shared/job/check.ts";
 import { queryWithoutNetwork } from "../../training/index.ts";
@@ -22,6 +24,13 @@ const draw = async ({ shares }) => Float64Array.of(++draws, shares);
 /** Each call is a new process, as far as the ledger can tell. */
 const ask = (options, asked, { concealment = undefined, info = shard } = {}) =>
   new Releases([info], options).answer(info, asked, concealment, draw);
+
+/** As a site that trusts the list sees one secure sum. */
+function concealedAmong(sites, colluders = 1, mayDrop = false) {
+  const [rules, terms] = [{ shareNoise: "trust-coordinator" }, { sites, mayDrop }];
+  const attempt = mayBeShared(terms, colluders) ? randomUUID() : undefined;
+  return { sites, attempt, noise: noiseShare(rules, terms, [], colluders) };
+}
 
 test("a retry resends the same release for nothing, and others add up to the budget", async () => {
   const site = { state: file("budget"), budget: { epsilon: 1.5, delta: 1e-5 } };
@@ -62,16 +71,18 @@ test("a site shares its noise only as far as its own view of a secure sum allows
   const sites = ["a", "b", "c", "d", "e", "site"];
   const sharesIn = async (asked, concealment) => (await ask({}, asked, { concealment }))[1];
   expect(await sharesIn({ ...query, shares: 1000 })).toBe(1);
-  expect(await sharesIn({ ...query, shares: 1000 }, { sites, threshold: 4 })).toBe(3);
-  expect(await sharesIn({ ...query, colluders: 9 }, { sites, threshold: 4 })).toBe(1);
+  expect(await sharesIn({ ...query, shares: 1000 }, { sites })).toBe(1);
+  expect(await sharesIn({ ...query, shares: 1000 }, concealedAmong(sites.slice(2)))).toBe(3);
+  expect(await sharesIn({ ...query, colluders: 9 }, concealedAmong(sites, 9))).toBe(1);
 });
 
 test("a share of the noise is never resent, while the whole of it is", async () => {
   const site = { state: file("shared") };
-  const within = (sites, threshold) => ask(site, query, { concealment: { sites: ["site", ...sites], threshold } });
-  expect(await within(["a", "b", "c"], 4)).not.toEqual(await within(["a", "b", "c"], 4));
-  expect(await within(["a", "b", "c"], 3)).not.toEqual(await within(["a", "b", "c"], 3));
-  expect(await within(["a"], 2)).toEqual(await within(["a"], 2));
+  const within = (sites, mayDrop = false) =>
+    ask(site, query, { concealment: concealedAmong(["site", ...sites], 1, mayDrop) });
+  expect(await within(["a", "b", "c"])).not.toEqual(await within(["a", "b", "c"]));
+  expect(await within(["a", "b", "c"], true)).not.toEqual(await within(["a", "b", "c"], true));
+  expect(await within(["a"])).toEqual(await within(["a"]));
   expect(readdirSync(file("shared/privacy"))).toHaveLength(5);
 });
 
@@ -80,7 +91,7 @@ test("when one site gains rows, two secure totals differ by every site's noise",
   const releasesWith = async (rowsOfA) => {
     const answers = sites.map((id) =>
       ask({ state: file(`site ${id}`) }, query, {
-        concealment: { sites, threshold: 4 },
+        concealment: concealedAmong(sites),
         info: { ...shard, id, fingerprint: id === "a" ? rowsOfA : id },
       }),
     );

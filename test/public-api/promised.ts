@@ -93,7 +93,8 @@ export const flags = {
 export const configKeys = `${job} threads`;
 
 export const policyRules = `columns minRows minCellRows minCohort requireSecure allowDrop queries kernels methods
-  minLengthscale maxLengthscale minScale maxScale maxInducing maxRounds maxEpsilon maxDelta replicate roster`;
+  minLengthscale maxLengthscale minScale maxScale maxInducing maxRounds maxEpsilon maxDelta replicate roster
+  shareNoise`;
 
 export const choices = {
   mean: "zero constant linear",

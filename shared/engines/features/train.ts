@@ -12,7 +12,7 @@ import { layOutFeatures } from "./layout.ts";
 import { adviceOnSplines, hasOverlongLengthscale } from "./lengthscale-limits.ts";
 import { asOneRound, solveFeatures } from "./posterior.ts";
 import { denoise } from "./privacy/denoise.ts";
-import type { ReleaseQuery } from "./privacy/release.ts";
+import { adviceOnNoise, type ReleaseQuery } from "./privacy/release.ts";
 import type { FeaturesSpec } from "./spec.ts";
 import type { FeatureDesign, Statistics, StatisticsQuery } from "./statistics.ts";
 import { countedColumns, partsOfStatistics, unpackStatistics } from "./statistics.ts";
@@ -76,6 +76,8 @@ async function gather(job: Job, trainer: Trainer): Promise<{ total: Total; scale
 export async function problemOn(job: Job, total: Total, scales: Scales, notify: Notify): Promise<Problem> {
   const query = total.query as OneRoundQuery;
   const sum = query.kind === "release" ? { ...total.sum, total: denoise(query, total.sum.total) } : total.sum;
+  if (query.kind === "release" && job.secure)
+    adviceOnNoise(query, total.sum.total, sum.cohort.live.length).forEach(notify);
   const rows = reportRows(query, sum.total, notify);
   if (rows === 0) throw inputError("There are no rows to fit. Check the data files, and that --bounds hold them.");
   const evaluator = new TotalEvaluator(query, sum);

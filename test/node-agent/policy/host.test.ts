@@ -97,7 +97,7 @@ test("min-rows holds where the reply covers fewer rows than the frame", async ()
 });
 
 test("a masked answer meets require-secure", async () => {
-  await guarded({ requireSecure: true }).answer("site", summary, undefined, { sites: ["site", "b"], threshold: 2 });
+  await guarded({ requireSecure: true }).answer("site", summary, undefined, { sites: ["site", "b"] });
 });
 
 test("a refusal does not tell the coordinator how few rows there are", async () => {

@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { Aggregator } from "../../../protocol/secure/aggregator.ts";
 import { KeyPair } from "../../../protocol/secure/keys.ts";
 import { digestOf } from "../../../shared/formats/digest.ts";
+import { releaseQuery } from "../../security/noise.ts";
 import { range } from "../../support/data.ts";
 import { cellsQuery, rosterRules, secureSums, siteNames } from "./support.ts";
 
@@ -20,13 +21,19 @@ describe.each([
   const someOf = (count) => [nine[8], nine[0], nine[4], nine[5]].slice(0, count);
 
   test.each(phases)(`losing ${spare} at the phase %s gives the survivors' exact sum`, async (phase) => {
-    const { sum, totalOf, concealments } = secureSums(nine, { mayDrop: true, rules });
+    const { sum, totalOf } = secureSums(nine, { mayDrop: true, rules });
     const lost = someOf(spare);
     const { total, survivors } = await sum({ lost: { [phase]: lost } });
     const hasReplied = phases.indexOf(phase) > phases.indexOf("mask");
     expect(survivors).toEqual(nine.filter((name) => hasReplied || !lost.includes(name)));
     expect([...total]).toEqual(range(6).fill(totalOf(survivors)));
-    expect(concealments[0]).toEqual({ sites: nine, threshold: 9 - spare });
+  });
+
+  test("count on the noise of the fewest that a total can hold, less the colluders", async () => {
+    const trusting = (name) => ({ ...rules?.(name), shareNoise: "trust-coordinator" });
+    const { sum, concealments } = secureSums(nine, { mayDrop: true, rules: trusting });
+    await sum({ query: releaseQuery() });
+    expect(concealments.at(-1)).toMatchObject({ sites: nine, noise: { shares: 9 - spare - 1 } });
   });
 
   test.each(phases)("losing one more at the phase %s abandons the sum, with nothing to unmask", async (phase) => {
@@ -101,11 +108,12 @@ describe("a masked reply", () => {
 
 describe("without consent", () => {
   test.each(["keys", "share", "mask"])("one site lost at the phase %s abandons the sum", async (phase) => {
-    const { sum, inPhase, concealments } = secureSums(four);
+    const { sum, inPhase, concealments } = secureSums(four, { rules: () => ({ shareNoise: "trust-coordinator" }) });
     expect(await sum({ lost: { [phase]: [four[1]] } })).toBeUndefined();
     expect(inPhase("unmask")).toEqual([]);
     expect((await sum()).total[0]).toBe(15);
-    expect(concealments[0].threshold).toBe(4);
+    await sum({ query: releaseQuery() });
+    expect(concealments.at(-1).noise.shares).toBe(4 - 1);
   });
 
   test("a site lost after its reply still counts", async () => {

@@ -169,7 +169,8 @@ test("four secure sites together add 4/3 of the noise that one would, and their 
   const replies = [];
   async function answer(id, asked, _signal, concealment) {
     const reply = await releases.answer(shards[id], asked, concealment, async (own) => answerInline(sites[id], own));
-    return replies.push(reply) && reply.slice();
+    if (!asked.dryRun) replies.push(reply);
+    return reply.slice();
   }
   const { total } = await new LocalSecureFederation({ shards, answer }, 1).sum(query);
   expectClose(total.at(-1) / answerInline(sites[0], query).at(-1), 4 / 3, 1e-9);

@@ -128,6 +128,17 @@ export function addNoise(design: ReleaseDesign, packed: Float64Array): Float64Ar
   return packed;
 }
 
+/** Says so if a secure total of this many sites holds more noise than even shares would give. */
+export function adviceOnNoise(query: ReleaseQuery, total: Float64Array, sites: number): string[] {
+  const held = total[total.length - 1] / noiseVariance({ ...query, shares: 1 });
+  const least = sites / Math.max(1, sites - query.colluders);
+  if (held < 1.01 * least) return [];
+  return [
+    `The sites added ${held.toFixed(1)} times the noise (in variance) that --epsilon needs, where even shares would come to ${least.toFixed(1)}. ` +
+      "The model allows for that. A site shares its noise only if its policy has a roster or share-noise: trust-coordinator, and --on-loss drop takes more.",
+  ];
+}
+
 const releaseSchema = z
   .strictObject({
     kind: z.literal("release"),
@@ -140,6 +151,7 @@ const releaseSchema = z
     colluders: z.int().min(1),
     /** Each site overwrites this with what its own view of the sum allows. */
     shares: z.int().min(1).max(1e6),
+    dryRun: z.literal(true).optional(),
   })
   .refine(({ basis, frame }) => featuresFitFrame(basis, dimension(frame)), "the features do not match the inputs")
   .refine(({ basis }) => basis.packing === "dense" && basis.size <= limits.privateFeatures, "it has too many features")
@@ -164,7 +176,7 @@ export const release: RowQueryKind<ReleaseQuery> = {
   reveals: "noisy sums",
   scope: ({ frame }) => ({ frame, fraction: 1 }),
   layout: (query) => [
-    { name: "gram", length: triangleLength(releaseWidth(query)), range: "whole" },
+    { name: "gram", length: query.dryRun ? 0 : triangleLength(releaseWidth(query)), range: "whole" },
     { name: "noiseVariance", length: 1 },
   ],
   fault: (_query, reply) => faultInSquares(reply.subarray(-1)),
@@ -172,6 +184,7 @@ export const release: RowQueryKind<ReleaseQuery> = {
     if (rows.whole().count() > mostRows) {
       throw inputError(`A private release takes ${mostRows} rows at most. Split them among more nodes.`);
     }
+    if (query.dryRun) return new Float64Array(1);
     const exact = clippedGram(query, rows.tiles(tileHeight));
     return rows.part.index === 0 ? addNoise(query, exact) : exact;
   },
