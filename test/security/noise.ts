@@ -52,8 +52,6 @@ export function expectNoise(query, { among, total }, expected) {
     for (let j = 0; j <= i; j++, at++) squares += (i === j ? 1 : 2) * (total[at] - exact[at]) ** 2;
   const needed = (neededScale * sensitivity(query)) ** 2;
   const measured = squares / at / needed;
-  if (process.env.SHOW)
-    console.log("NOISE", expect.getState().currentTestName, among.join(), measured.toFixed(3), expected.toFixed(3));
   expect(Math.abs(measured / expected - 1)).toBeLessThan(0.11);
   // The posterior reads the variance from the total's last entry.
   expect((2 * total.at(-1)) / needed).toBeCloseTo(expected, 3);

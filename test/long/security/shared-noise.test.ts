@@ -26,7 +26,9 @@ test.each([
   [2, "abcd", "yz"],
   [3, "abc", "xyz"],
   [5, "a", "vwxyz"],
-])("with %i of six colluding, as the job allows, the noise is whole", async (colluders, honest, puppets) => {
+  // As many as the threshold that rosters alone would set.
+  [7, "ab", "tuvwxyz"],
+])("with %i colluders, as the job allows, the noise of %s is whole", async (colluders, honest, puppets) => {
   const { query, unmasked } = await play(each(honest, roster), puppets, colluders);
   expect(unmasked.among).toEqual([...honest]);
   expectNoise(query, unmasked, 1);
