@@ -10,6 +10,8 @@ export interface CommandDefinition {
   /** Each with its meaning, such as `"<files...>"` or `"[file]"`. */
   readonly arguments?: Readonly<Record<string, string>>;
   readonly flags: Flags;
+  /** What its `--config` file may hold beside the keys that every one may. */
+  readonly moreConfigKeys?: Readonly<Record<string, "taken" | "ignored">>;
   /** Whole command lines, by what each does. */
   readonly examples: Readonly<Record<string, string>>;
   /** It has nothing to wind down and heeds no signal, so Ctrl-C ends the process as usual. */

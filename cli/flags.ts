@@ -16,7 +16,7 @@ export type Flags = Readonly<Record<string, Flag | undefined>>;
 
 export const config: Flag = {
   placeholder: "<file>",
-  meaning: "YAML or JSON with the job's options and `threads` as keys; a flag wins over it",
+  meaning: "YAML or JSON with the job's options, `threads` and `recode` as keys; a flag wins over it",
 };
 export const json: Flag = { meaning: "print the result as one JSON object" };
 export const log: Flag = {

@@ -21,7 +21,7 @@ export class Interrupted extends Error {
 /** Runs a command with a log, and with a signal that the first Ctrl-C aborts. The second ends the process. */
 export async function invoke(command: CommandDefinition, args: string[], flags: Invocation["given"]): Promise<void> {
   const log = new Log(checkValue("--log", choice(logFormats).optional(), flags.log));
-  const given = { ...(flags.config !== undefined && (await readConfig(String(flags.config)))), ...flags };
+  const given = { ...(flags.config !== undefined && (await readConfig(String(flags.config), command))), ...flags };
   // The library checks the other inputs, but never hears of this one.
   if (flags.config !== undefined) await checkOut({ out: flags.out }, [flags.config]);
   const print: Invocation["print"] = (json, text) => {
@@ -40,12 +40,15 @@ export async function invoke(command: CommandDefinition, args: string[], flags: 
   }
 }
 
-export const configKeys = [...jobKeys, "threads"];
+export const configKeys = [...jobKeys, "threads", "recode"];
 
 /** A key that is left blank is not given. A table of inducing points is looked for beside the file first. */
-async function readConfig(path: string): Promise<Record<string, unknown>> {
-  const written = await readSettings(path, { keys: configKeys, noun: "option", example: "target: price" });
-  const config = Object.fromEntries(Object.entries(written).filter(([, value]) => value !== null));
+async function readConfig(path: string, { moreConfigKeys = {} }: CommandDefinition): Promise<Record<string, unknown>> {
+  const keys = [...configKeys, ...Object.keys(moreConfigKeys)];
+  const written = await readSettings(path, { keys, noun: "option", example: "target: price" });
+  const config = Object.fromEntries(
+    Object.entries(written).filter(([key, value]) => value !== null && moreConfigKeys[key] !== "ignored"),
+  );
   const besideConfig = typeof config.inducing === "string" && resolve(dirname(path), config.inducing);
   return besideConfig && existsSync(besideConfig) ? { ...config, inducing: besideConfig } : config;
 }

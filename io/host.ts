@@ -1,7 +1,7 @@
 import { LocalHost } from "../node-agent/host.ts";
 import { GuardedHost, parseSitePolicy, ruleNames, type SitePolicy, spelling } from "../node-agent/policy/index.ts";
 import { openShard, type Shard, shardFromColumns } from "../node-agent/store/index.ts";
-import type { SiteOptions, SiteRows } from "../options/types.ts";
+import type { RunOptions, SiteOptions, SiteRows } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import { notifier } from "./events.ts";
 import { checkBackend, threadCount } from "./machine.ts";
@@ -19,18 +19,28 @@ export async function openHost(
   checkBackend(options);
   const shard = await openData(name, options).catch(rethrowRevived);
   try {
-    const host = new LocalHost([shard], {
-      threads,
-      state: options.state,
-      onNotice: notifier(options),
-      budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
-      allowPrediction: policy?.queries?.includes("prediction") ?? false,
-    });
-    return new GuardedHost(host, policy, { isEnrolled, onNotice: notifier(options) });
+    return guardedHost(shard, { ...options, threads }, policy, isEnrolled);
   } catch (error) {
     await shard.close();
     throw error;
   }
+}
+
+/** The host owns the shard. */
+export function guardedHost(
+  shard: Shard,
+  options: RunOptions & { readonly threads: number; readonly state?: string },
+  policy?: SitePolicy,
+  isEnrolled = false,
+): GuardedHost {
+  const host = new LocalHost([shard], {
+    threads: options.threads,
+    state: options.state,
+    onNotice: notifier(options),
+    budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
+    allowPrediction: policy?.queries?.includes("prediction") ?? false,
+  });
+  return new GuardedHost(host, policy, { isEnrolled, onNotice: notifier(options) });
 }
 
 async function openData(name: string, options: SiteRows): Promise<Shard> {

@@ -31,7 +31,9 @@ export function shardOptions(options: HoldingOptions): ShardOptions {
 
 export async function openRows(rows: Rows, options: ReadingOptions): Promise<Table> {
   try {
-    return isPaths(rows) ? await openTable(rows, tableOptions(options)) : tableFromColumns(nameOf(rows), rows);
+    return isPaths(rows)
+      ? await openTable(rows, tableOptions(options))
+      : tableFromColumns(nameOf(rows), rows, options.recode);
   } catch (error) {
     return rethrowRevived(error);
   }

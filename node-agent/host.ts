@@ -12,6 +12,7 @@ import { columnsRead, frameRead, isPrivate, kindOf } from "../shared/queries/ind
 import type { Query } from "../shared/queries/kind.ts";
 import type { Part } from "../shared/rows.ts";
 import { withoutRepeats } from "../shared/text.ts";
+import { LabelCheck } from "./labels.ts";
 import { fixedParts, taperedParts } from "./parts.ts";
 import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
 import type { Floor, Replacement } from "./rare-values.ts";
@@ -54,6 +55,7 @@ export class LocalHost implements ShardHost {
   readonly #answering = new Set<Promise<unknown>>();
   readonly #pool: ThreadPool<HostTask, Float64Array | Replacement[]>;
   readonly #tell: Notify;
+  readonly #labels = new LabelCheck((id, words) => this.#tell(this.#shards.size > 1 ? `${id}: ${words}` : words));
   /** By shard, for the rows and the floor last asked about. */
   readonly #replacements = new Map<string, { readonly key: string; readonly found: Promise<Replacement[]> }>();
 
@@ -129,6 +131,7 @@ export class LocalHost implements ShardHost {
       floor && floor.rows > 1
         ? await this.#loadAbove(floor, shard, frameRead(query), signal)
         : { loaded: await shard.load(columnsRead(query), signal), replacements: [] };
+    await this.#labels.check(shard, frameRead(query), loaded, floor?.rows ?? 0);
     return this.#cut(query, loaded.rows, threads)
       .map(
         (part) =>

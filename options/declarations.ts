@@ -7,7 +7,7 @@ import { type NetworkPreset, networkPresets } from "../protocol/tuning.ts";
 import { jobOptions } from "../shared/job/job.ts";
 import { group, type Options, typed } from "../shared/job/option.ts";
 import { choice, list, number, size, whole, yesOrNo } from "../shared/job/option-schemas.ts";
-import { parseDuration } from "../table/index.ts";
+import { parseDuration, parseRecoding } from "../table/index.ts";
 import { dateOrders } from "../table/types.ts";
 import type { GaussipEvent } from "./events.ts";
 import type { SitePolicyOptions } from "./site-policy.ts";
@@ -72,6 +72,12 @@ function constantsIn(value: unknown): unknown {
 }
 const constantsWanted = "pairs of name=value, such as lon=-3.19,lat=55.95";
 
+const recodeWanted = 'a column and one new value for each old one, such as sex:M=Male,F=Female or age:">=65"=old';
+const newValue = z.union(
+  [z.string(), z.number(), z.boolean().transform(String), z.null().transform(() => "")],
+  `must be ${recodeWanted}`,
+);
+
 const delimiterNames = new Map(
   Object.entries({ comma: ",", semicolon: ";", tab: "\t", "\\t": "\t", space: " ", pipe: "|" }),
 );
@@ -122,6 +128,17 @@ export const reading = group("Reading files", "files.md", {
     placeholder: "<name=value,...>",
     repeats: "commas",
     meaning: "add constant columns that the files lack",
+  },
+  recode: {
+    schema: z.preprocess(
+      (value) => (isText(value) || isListOf(isText, value) ? (parseRecoding(String(value)) ?? value) : value),
+      z.record(z.string(), z.record(z.string(), newValue, `must be ${recodeWanted}`), `must be ${recodeWanted}`),
+    ),
+    type: typed<Readonly<Record<string, Readonly<Record<string, string | number>>>>>(),
+    placeholder: "<column:old=new,...>",
+    repeats: "commas",
+    meaning: "put this site's own spelling or coding of a column into the job's, such as `sex:M=Male,F=Female`",
+    inLibrary: 'Write `{ sex: { M: "Male", F: "Female" } }`.',
   },
   dateOrder: {
     schema: choice(dateOrders),

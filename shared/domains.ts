@@ -14,7 +14,8 @@ export const targetDomains = {
   proportion: { least: 0, most: 1, open: true, wanted: "The beta likelihood needs targets strictly between 0 and 1." },
   label: {
     least: 0,
-    wanted: "It is none of the target's labels, which --levels can declare (two at most under bernoulli).",
+    wanted:
+      "It is none of the target's labels, which --levels can declare (two at most under bernoulli). --recode turns a site's own labels into them.",
   },
 } satisfies Record<string, Domain>;
 export type TargetDomain = keyof typeof targetDomains;

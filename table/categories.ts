@@ -14,7 +14,9 @@ export function noteLookAlikes(column: string, labels: readonly string[], notify
   const second = keys.findIndex((key, i) => keys.indexOf(key) < i);
   if (second < 0) return;
   const pair = `${quote(labels[keys.indexOf(keys[second])])} and ${quote(labels[second])}`;
-  notify(`${pair} in ${quote(column)} differ only in case, spaces or a final period. They count as separate labels.`);
+  notify(
+    `${pair} in ${quote(column)} differ only in case, spaces or a final period. They count as separate labels, unless --recode makes them one.`,
+  );
 }
 
 /**

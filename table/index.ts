@@ -1,12 +1,13 @@
 export { countValues, distinctValues, type Grouping, noteLookAlikes, type ValueCounts } from "./categories.ts";
 export { formatTime, parseDuration, parseTime } from "./cells/time.ts";
 export { csvLines } from "./csv.ts";
-export { reasonFor, TableError } from "./errors.ts";
+export { quote, reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";
 export { LineParser } from "./line-parser.ts";
 export { columnKey, findColumn, suggest } from "./names.ts";
 export { openTable } from "./open.ts";
 export { expandPaths } from "./paths.ts";
+export { parseRecoding, recodeFlag, recodingKey } from "./recode.ts";
 export { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";
 export { readAt } from "./source.ts";
 export { tableFromColumns } from "./table.ts";

@@ -3,6 +3,7 @@ import { TableError } from "./errors.ts";
 import { openSheet } from "./formats/detect.ts";
 import { Part } from "./part.ts";
 import { expandPaths } from "./paths.ts";
+import { recodingKey } from "./recode.ts";
 import { openSource, type Source, storedChunks } from "./source.ts";
 import { joinParts } from "./table.ts";
 import { dateOrders, type FileTable, type TableOptions } from "./types.ts";
@@ -50,7 +51,16 @@ const pieceBytes = 2 ** 20;
 export async function fingerprintOf(sources: readonly Source[], options: TableOptions): Promise<string> {
   const { missing = [], set = {}, dateOrder, decimal, headerLine, columnNames, sheet } = options;
   const constants = Object.entries(set).map(String).sort();
-  const meaning = [missing.toSorted(), constants, dateOrder, decimal, headerLine, columnNames, sheet];
+  const meaning = [
+    missing.toSorted(),
+    constants,
+    dateOrder,
+    decimal,
+    headerLine,
+    columnNames,
+    sheet,
+    ...recodingKey(options.recode),
+  ];
   const hash = createHash("sha256").update(JSON.stringify([meaning, sources.map(({ size }) => size)]));
   for (const source of sources) {
     for await (const piece of storedChunks(source, pieceBytes))

@@ -7,6 +7,7 @@ import { quote, TableError } from "./errors.ts";
 import type { SampledSheet, Sheet } from "./formats/sheet.ts";
 import { findColumn, matchColumns } from "./names.ts";
 import { setImmediate } from "./platform.ts";
+import { type Recoder, recodersFor } from "./recode.ts";
 import type { Batch, Column, ColumnRequest, DateOrder, TableOptions, TextRequest } from "./types.ts";
 
 export type Request = ColumnRequest | TextRequest;
@@ -19,6 +20,7 @@ export class Part {
   private readonly sheet: Sheet;
   private readonly constants: readonly Cell[];
   private readonly profiles: Profile[];
+  private readonly recoders: readonly (Recoder | undefined)[];
   private readonly trustText: boolean;
 
   constructor({ sheet, sample, delimiter }: SampledSheet, options: TableOptions) {
@@ -38,10 +40,18 @@ export class Part {
     });
     // A constant is typed on the command line, so the file's way of writing numbers does not apply to it.
     const constants = profileColumns(samples.slice(sheet.columns.length), { dateOrder: options.dateOrder });
-    this.profiles = [
+    const written = [
       ...profileColumns(samples.slice(0, sheet.columns.length), options, delimiter),
       ...constants.map((profile) => ({ ...profile, isId: false })),
     ];
+    this.recoders = recodersFor(options.recode ?? {}, this.names, written, sheet.name);
+    this.profiles = written.map((asWritten, column) => {
+      const recode = this.recoders[column];
+      if (!recode) return asWritten;
+      const { name, cells } = samples[column];
+      const recoded = { name, cells: cells.map(recode), missing: { texts: new Set<string>(), numbers: [] } };
+      return { ...profileColumns([recoded], options)[0], decimal: asWritten.decimal };
+    });
   }
 
   /** A sensor may come on late. Columns that start blank are judged by their first values, however far down those lie. */
@@ -77,7 +87,8 @@ export class Part {
     for (const request of requests) {
       const column = this.find(request.name);
       if (!("encode" in request) && !request.levels) await this.settleDateOrder(column);
-      const reader = readerFor(request, this.profiles[column], trustText);
+      const [direct, recode] = [readerFor(request, this.profiles[column], trustText), this.recoders[column]];
+      const reader = recode ? { read: (cell: Cell) => direct.read(recode(cell)) } : direct;
       slots.push({ name: this.names[column], reader, ...this.originOf(column) });
     }
     const kept = keptNames?.map((name) => {

@@ -2,7 +2,7 @@ import { quote } from "./errors.ts";
 import { type ColumnArrays, openArrays } from "./formats/arrays.ts";
 import { matchColumns } from "./names.ts";
 import { Part, type Request } from "./part.ts";
-import type { Column, ColumnKind, DateOrder, Table } from "./types.ts";
+import type { Column, ColumnKind, DateOrder, Recoding, Table } from "./types.ts";
 
 /** Where files disagree on a column, the earlier kind wins, and reading finds the cells that do not fit it. */
 const kindPrecedence: readonly ColumnKind[] = ["time", "number", "text", "boolean", "id", "empty"];
@@ -56,6 +56,6 @@ export function joinParts(parts: readonly Part[], notify: Table["notify"]): Tabl
 }
 
 /** A table over arrays of equal length, which errors call `name`. */
-export function tableFromColumns(name: string, arrays: ColumnArrays): Table {
-  return joinParts([new Part(openArrays(name, arrays), {})], () => {});
+export function tableFromColumns(name: string, arrays: ColumnArrays, recode?: Recoding): Table {
+  return joinParts([new Part(openArrays(name, arrays), { recode })], () => {});
 }

@@ -9,12 +9,16 @@ export interface Column {
 export const dateOrders = ["dmy", "mdy", "ymd"] as const;
 export type DateOrder = (typeof dateOrders)[number];
 
+/** By column, what each of a site's own values is to be read as. */
+export type Recoding = Readonly<Record<string, Readonly<Record<string, string | number>>>>;
+
 /** What a file cannot say for itself. Each option is needed only when an error asks for it. */
 export interface TableOptions {
   /** Further spellings of a missing value: "-999" in every column, "chol=0" in one. */
   readonly missing?: readonly string[];
   /** Columns that the files lack, with the value of every row. */
   readonly set?: Readonly<Record<string, string | number>>;
+  readonly recode?: Recoding | undefined;
   readonly dateOrder?: DateOrder;
   readonly decimal?: "point" | "comma";
   /** One ASCII character. A space stands for any run of spaces and tabs. */

@@ -180,7 +180,7 @@ export async function descend(job: Job, problem: Problem, federation?: Federatio
 }
 
 /** When the job sets no number of steps. */
-const defaultMostSteps = 300;
+export const defaultMostSteps = 300;
 
 /** Less than this, in nats per row and step, does not matter for predictions. */
 const leastGain = 1e-4;

@@ -28,7 +28,7 @@ export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify
   const unmatched = found.inputs.find(({ kind, center }) => kind === "category" && sum(center) * found.rows < 0.5);
   if (unmatched && declaredLevels(job, unmatched.name)) {
     throw inputError(
-      `No row of "${unmatched.name}" has a label that --levels gives it. Check their spelling and case.`,
+      `No row of "${unmatched.name}" has a label that --levels gives it. Check their spelling and case, or mend the rows' with --recode.`,
     );
   }
 
@@ -48,7 +48,10 @@ export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify
   for (const input of found.inputs) {
     const others = input.kind === "category" ? Math.round(found.rows * (1 - sum(input.center))) : 0;
     if (others > 0)
-      notify(`Rows with a label in "${input.name}" that --levels lacks count as one more level: ${others}.`);
+      notify(
+        `Rows with a label in "${input.name}" that --levels lacks count as one more level: ${others}. ` +
+          "Each site that has them is told which they are, and can mend them with --recode.",
+      );
   }
   if (found.hasTwoValues && job.likelihood === "gaussian") {
     notify(`"${draft.targets[0].name}" has only two values. For yes-or-no outcomes, give --likelihood bernoulli.`);

@@ -4,8 +4,11 @@ import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
 import { http } from "../options/declarations.ts";
 import type { GaussipEvent } from "../options/events.ts";
 import { valuesOf } from "../options/given.ts";
-import type { HttpOptions, RunOptions, ServeOptions } from "../options/types.ts";
+import type { HttpOptions, ReadingOptions, ServeOptions } from "../options/types.ts";
+import { inputError } from "../shared/errors.ts";
 import type { ModelData } from "../shared/formats/model.ts";
+import { trainingColumns } from "../shared/frame.ts";
+import { columnKey, suggest } from "../table/index.ts";
 import type { Limits } from "./body.ts";
 import { Dashboard } from "./dashboard.ts";
 import { type Route, type Routes, send, sendJson } from "./http.ts";
@@ -15,7 +18,7 @@ import { frontPage, served } from "./served-model.ts";
 import { listen, type Server } from "./server.ts";
 import { StatusTracker } from "./status-tracker.ts";
 
-type Options = HttpOptions & RunOptions & { readonly nodeRows?: NodeRows };
+type Options = HttpOptions & ReadingOptions & { readonly nodeRows?: NodeRows };
 type Current = () => ModelData | undefined;
 
 /** Predictions from one model, with a front page that says how to ask for them. */
@@ -39,8 +42,14 @@ export async function serveModel(model: ModelData, options: ServeOptions, joinNo
 
 async function openFor(model: ModelData, options: Options): Promise<Server> {
   const limits = limitsOf(options);
+  // Requests need not have a recoded column, so a misspelled one would go unnoticed. Those of --data are checked there.
+  const columns = trainingColumns(model.spec.frame).map(({ name }) => name);
+  for (const name of Object.keys(options.recode ?? {})) {
+    if (options.nodeRows || columns.map(columnKey).includes(columnKey(name))) continue;
+    throw inputError(`--recode names "${name}", which the model does not use.${suggest(name, columns)}`);
+  }
   // A first prediction, so that a model that cannot predict fails now, and a thread is ready for the first request.
-  const signature = await served(model, options).signature();
+  const signature = await served(model, { ...options, recode: undefined }).signature();
   const page: Route = {
     method: "GET",
     handle: ({ request, response }) =>

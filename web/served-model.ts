@@ -1,11 +1,11 @@
 import type { NodeRows } from "../io/node-rows.ts";
 import { onThreads } from "../io/prediction.ts";
-import type { RunOptions } from "../options/types.ts";
+import type { ReadingOptions, RunOptions } from "../options/types.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "../predict/axes.ts";
 import { noteUnusedRows, predictColumns } from "../predict/results.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { formatBytes, formatCount, listNames } from "../shared/text.ts";
-import { tableFromColumns } from "../table/index.ts";
+import { columnKey, tableFromColumns } from "../table/index.ts";
 import type { Limits } from "./body.ts";
 import { renderPage } from "./document.ts";
 import { exampleOf, type Field, type Signature } from "./openapi.ts";
@@ -14,7 +14,10 @@ import { headingOf } from "./report/facts.ts";
 import { learned } from "./report/training.ts";
 
 /** The model as the routes see it. */
-export function served(model: ModelData, { threads, nodeRows }: RunOptions & { nodeRows?: NodeRows }): Served {
+export function served(
+  model: ModelData,
+  { threads, nodeRows, recode = {} }: ReadingOptions & { nodeRows?: NodeRows },
+): Served {
   const predict: Served["predict"] = async (columns, signal, notify) => {
     const options: RunOptions = {
       threads,
@@ -22,7 +25,10 @@ export function served(model: ModelData, { threads, nodeRows }: RunOptions & { n
       onEvent: (event) => event.event === "notice" && notify(event.message),
     };
     if (!nodeRows) noteUnusedRows(model, notify);
-    return predictColumns(onThreads(model, options, nodeRows), tableFromColumns("the request", columns));
+    // A request need not have every column that --recode names, such as the target of --data.
+    const sent = Object.keys(columns).map(columnKey);
+    const codes = Object.fromEntries(Object.entries(recode).filter(([name]) => sent.includes(columnKey(name))));
+    return predictColumns(onThreads(model, options, nodeRows), tableFromColumns("the request", columns, codes));
   };
   async function signature(): Promise<Signature> {
     const { aside, targets } = model.spec.frame;

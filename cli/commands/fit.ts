@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
+import { notifier } from "../../io/events.ts";
 import { fit } from "../../library/fit.ts";
 import { dataOf } from "../../library/model.ts";
 import { type Call, calls, own } from "../../options/calls.ts";
 import { http, single, streaming } from "../../options/declarations.ts";
 import { refuseAny, valuesOf } from "../../options/given.ts";
+import { hasNoEffect } from "../../shared/job/check.ts";
 import { checkWritable } from "../../table/index.ts";
 import { type CommandDefinition, type Invocation, optionsFor } from "../command.ts";
 import { config, json, log } from "../flags.ts";
@@ -70,8 +72,11 @@ const coordinatorCommand: CommandDefinition = {
     "For a stream": "gaussip coordinator --stream --target temp --bounds depth=0:50,temp=0:30 --http 8080",
   },
   async run(invocation) {
-    if (invocation.given.stream) return runStream(invocation);
-    refuseStreamFlags("startCoordinator", invocation, "--stream");
+    // One config file may serve a site and the coordinator.
+    const { recode, ...given } = invocation.given;
+    if (recode) notifier(invocation.run)(hasNoEffect("recode", "each node reads its own rows. Give it there"));
+    if (given.stream) return runStream({ ...invocation, given });
+    refuseStreamFlags("startCoordinator", { ...invocation, given }, "--stream");
     const { startCoordinator } = await import("../../library/coordinator.ts");
     const { finished } = await startCoordinator(optionsFor("startCoordinator", invocation));
     printFit(invocation, await finished);

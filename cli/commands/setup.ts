@@ -2,7 +2,8 @@ import { buildAddon } from "../../compute/build-addon.ts";
 import { calls } from "../../options/calls.ts";
 import { GaussipError } from "../../shared/errors.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
-import { json, log } from "../flags.ts";
+import { config, json, log } from "../flags.ts";
+import { configKeys } from "../invoke.ts";
 
 const library = () => import("../../library/members.ts");
 
@@ -56,16 +57,27 @@ const revokeCommand: CommandDefinition = {
 
 const doctorCommand: CommandDefinition = {
   name: "doctor",
-  summary: "check this machine, its data and its way to a coordinator",
-  flags: { ...calls.diagnose, json, log },
+  summary: "check this machine, its way to a coordinator, and whether its files can take part in a job",
+  arguments: { "[files...]": "this site's files, folders or globs, as for --data" },
+  flags: { ...calls.diagnose, config, json, log },
+  // The coordinator's own addresses and folders are not this site's.
+  moreConfigKeys: Object.fromEntries(
+    Object.keys(calls.startCoordinator)
+      .filter((key) => !configKeys.includes(key))
+      .map((key) => [key, ["nodes", "onLoss"].includes(key) ? "taken" : "ignored"]),
+  ),
   examples: {
     "The compute core alone": "gaussip doctor",
+    "Files against a job and a policy": "gaussip doctor north.csv --config job.yaml --policy policy.yaml",
     "A site, before it joins": "gaussip doctor --invite north.token --data north.csv --policy policy.yaml",
   },
   endsAtOnce: true,
   async run(invocation) {
     const { diagnose } = await import("../doctor/index.ts");
-    const findings = await diagnose(optionsFor("diagnose", invocation));
+    const options = optionsFor("diagnose", invocation);
+    const data = [invocation.args, options.data ?? []].flat();
+    const jobFile = invocation.given.config?.toString();
+    const findings = await diagnose({ ...options, data: data.length > 0 ? data : undefined }, jobFile);
     const healthy = findings.every(({ status }) => status !== "fault");
     const rows = findings.map(({ check, status, message }) => [status, check, message]);
     invocation.print({ healthy, findings }, rows);

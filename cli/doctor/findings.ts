@@ -13,6 +13,15 @@ export type Outcome = string | { readonly warning: string };
 export class Findings {
   readonly all: Finding[] = [];
 
+  /** Two checks may come upon the same thing, which is listed once. */
+  add(check: string, status: Finding["status"], message: string): void {
+    if (!this.all.some((finding) => finding.message === message)) this.all.push({ check, status, message });
+  }
+
+  hasFault(check?: string): boolean {
+    return this.all.some((finding) => finding.status === "fault" && finding.check === (check ?? finding.check));
+  }
+
   /** False on a fault, after which the checks that build on this one are pointless. */
   async check(check: string, run: () => Outcome | Promise<Outcome>): Promise<boolean> {
     try {
@@ -30,6 +39,7 @@ export class Findings {
   fault(check: string, error: unknown): undefined {
     const known = reviveError(error);
     if (!(known instanceof GaussipError)) throw error;
-    this.all.push({ check, status: "fault", message: known.message.replace(/\.?$/, ".") });
+    // A flag at the end is left ready to copy.
+    this.add(check, "fault", known.message.replace(/(?<!--recode \S+|['.?])$/, "."));
   }
 }

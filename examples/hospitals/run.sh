@@ -34,7 +34,7 @@ eventually listens "$port"
 
 say "${SITES[0]} checks its set-up"
 cd "$work/sites/${SITES[0]}"
-gaussip doctor --invite invite.token --data patients.csv --policy policy.yaml
+gaussip doctor patients.csv --config job.yaml --secure --policy policy.yaml --invite invite.token
 
 say "All join"
 for SITE in "${SITES[@]}"; do

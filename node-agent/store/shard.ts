@@ -9,6 +9,7 @@ import {
   findColumn,
   type Grouping,
   openTable,
+  recodingKey,
   type Table,
   type TableOptions,
   tableFromColumns,
@@ -87,8 +88,8 @@ export function splitShards(paths: Paths, column: string, options: ShardOptions 
   return split(paths, column, options).catch(rethrowRevived);
 }
 
-function fingerprintArrays(arrays: ColumnArrays): string {
-  const hash = createHash("sha256");
+function fingerprintArrays(arrays: ColumnArrays, { recode }: ShardOptions): string {
+  const hash = createHash("sha256").update(recodingKey(recode).join());
   for (const [name, array] of Object.entries(arrays)) {
     hash.update(JSON.stringify([name, array.length]));
     const isNumeric =
@@ -99,10 +100,10 @@ function fingerprintArrays(arrays: ColumnArrays): string {
 }
 
 /** A shard over arrays of equal length, which must not change while it is open. */
-export function shardFromColumns(id: string, arrays: ColumnArrays, options: StoreOptions = {}): Shard {
+export function shardFromColumns(id: string, arrays: ColumnArrays, options: ShardOptions = {}): Shard {
   try {
-    const table = tableFromColumns(`shard ${JSON.stringify(id)}`, arrays);
-    return wholeShard(id, fingerprintArrays(arrays), table, options);
+    const table = tableFromColumns(`shard ${JSON.stringify(id)}`, arrays, options.recode);
+    return wholeShard(id, fingerprintArrays(arrays, options), table, options);
   } catch (error) {
     return rethrowRevived(error);
   }

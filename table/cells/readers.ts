@@ -16,7 +16,7 @@ export interface ColumnReader {
 }
 
 const orDeclare = "Correct it, or pass it to --missing if it stands for a missing value.";
-const notANumber: Problem = { fault: "is not a number", fix: orDeclare };
+const notANumber: Problem = { fault: "is not a number", fix: `${orDeclare} --recode turns a word into a number.` };
 const notATime: Problem = { fault: "is not a date or time in a known spelling", fix: orDeclare };
 const notABoolean: Problem = { fault: "is neither true nor false", fix: orDeclare };
 const notFinite: Problem = { fault: "is not a finite number", fix: orDeclare };
@@ -72,13 +72,26 @@ function numberReader({ content, decimal, missing }: Profile): ColumnReader {
 }
 
 /** One spelling for each value: 1.0 is 1 and TRUE is true. Codes such as 007 and long serial numbers stay as they are. */
-function canonicalLabel(label: string, content: Content, decimal: DecimalMark): string {
+export function canonicalLabel(label: string, content: Content, decimal: DecimalMark): string {
   if (/^(true|false)$/i.test(label) || content === "boolean") return label.toLowerCase();
   const value = content === "number" && !/^0\d|\d{16}/.test(label) ? parseNumber(label, decimal) : undefined;
   return typeof value === "number" && Number.isFinite(value) ? String(value) : label;
 }
 
 const MOST_REMEMBERED_TEXTS = 10_000;
+
+/** A column of labels has the same few cells again and again. */
+export function remembering<Value>(read: (cell: Cell) => Value): (cell: Cell) => Value {
+  const known = new Map<Cell, Value>();
+  return (cell) => {
+    let value = known.get(cell);
+    if (value === undefined) {
+      value = read(cell);
+      if (known.size < MOST_REMEMBERED_TEXTS) known.set(cell, value);
+    }
+    return value;
+  };
+}
 
 function textReader(encode: TextRequest["encode"], profile: Profile, trustText: boolean): ColumnReader {
   const { content, decimal, missing } = profile;
@@ -89,17 +102,7 @@ function textReader(encode: TextRequest["encode"], profile: Profile, trustText: 
     const label = canonicalLabel(text, content, typeof cell === "number" ? "point" : decimal);
     return isMissing(text) || missing.texts.has(text) || missing.texts.has(label) ? Number.NaN : encode(label);
   };
-  const known = new Map<Cell, number | Problem>();
-  return {
-    read(cell) {
-      let code = known.get(cell);
-      if (code === undefined) {
-        code = codeOf(cell);
-        if (known.size < MOST_REMEMBERED_TEXTS) known.set(cell, code);
-      }
-      return code;
-    },
-  };
+  return { read: remembering(codeOf) };
 }
 
 const truthOf = (label: string) => (/^[01]$/.test(label) ? Number(label) : parseBoolean(label));

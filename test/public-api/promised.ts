@@ -33,7 +33,7 @@ export const errorCodes = "input refused network protocol numerical system";
 const job = `target inputs kernel mean geo levels transform likelihood noise noiseColumn noisePerNode exposure method
   inducing maxMessage blockSize neighbors jitter basis features bounds margin steps fix batchSize warmStart seed holdout
   holdoutBy secure epsilon delta colluders`;
-const reading = "missing set dateOrder decimal delimiter encoding headerLine columnNames sheet";
+const reading = "missing set recode dateOrder decimal delimiter encoding headerLine columnNames sheet";
 const files = `${reading} memory cacheDir`;
 const http = "http httpTokenFile maxBody maxRows";
 const nats = "job natsCreds natsCa natsCert natsKey";
@@ -86,11 +86,11 @@ export const flags = {
   invite: "json log state url role expires",
   "members list": "json log state",
   "members revoke": "json log state",
-  doctor: `json log ${files} ${nats} data policy join invite name state ca`,
+  doctor: `json log config threads nodes onLoss ${job} ${files} ${nats} data policy join invite name state ca`,
   "build-addon": "",
 };
 
-export const configKeys = `${job} threads`;
+export const configKeys = `${job} threads recode`;
 
 export const policyRules = `columns minRows minCellRows minCohort requireSecure allowDrop queries kernels methods
   minLengthscale maxLengthscale minScale maxScale maxInducing maxRounds maxEpsilon maxDelta replicate roster
