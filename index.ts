@@ -37,4 +37,4 @@ export type {
 export type { Description } from "./predict/description.ts";
 export type { JointPosterior, Predictions } from "./predict/types.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
-export type { Scores } from "./shared/scores.ts";
+export type { Scores, Validation } from "./shared/scores.ts";

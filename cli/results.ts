@@ -4,6 +4,7 @@ import { engineOf } from "../shared/engines/index.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { showKernel } from "../shared/kernels/format.ts";
 import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
+import { allScoreEntries, calibrationEntries, cohortEntries, validationInWords } from "../shared/validation-text.ts";
 import type { Invocation } from "./command.ts";
 import { formatBytes, formatCount, formatNumber, plural } from "./text.ts";
 
@@ -18,7 +19,7 @@ function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
 }
 
 /** The kernel and the likelihood, or each expert's own, and any scores on rows held out. */
-export function learnedRows({ spec, training: { holdout } }: ModelData): string[][] {
+export function learnedRows({ spec, training: { holdout, validation } }: ModelData): string[][] {
   const experts = engineOf(spec)
     .outline?.(spec)
     .experts?.map(({ shard, kernel, noise }) => [
@@ -30,7 +31,20 @@ export function learnedRows({ spec, training: { holdout } }: ModelData): string[
   );
   return [
     ...(experts ?? [["kernel", showKernel(spec.kernel, spec.frame)], ...likelihoodRows(spec.likelihood)]),
-    ...(holdout ? [["held out", scores.join(", ")]] : []),
+    ...(holdout && !validation ? [["held out", scores.join(", ")]] : []),
+  ];
+}
+
+/** These come last, as tables of their own. */
+export function validationRows({ spec, training: { validation } }: ModelData): string[][] {
+  if (!validation) return [];
+  const [{ name, levels }] = spec.frame.targets;
+  const table = (heading: string[], entries: string[][]) =>
+    entries.length > 0 ? [[], heading, ...entries.map(([term, text]) => [`  ${term}`, text])] : [];
+  return [
+    ...table(["validation", validationInWords(validation)], allScoreEntries(validation)),
+    ...table(["calibration", `how often ${name} = ${levels?.[1]}`], calibrationEntries(validation)),
+    ...table(["cohort"], cohortEntries(validation, name)),
   ];
 }
 
@@ -52,5 +66,6 @@ export function printFit(
     ],
     ["traffic", `${formatBytes(report.bytesUp)} up, ${formatBytes(report.bytesDown)} down`],
     ["model", out],
+    ...validationRows(dataOf(model)),
   ]);
 }

@@ -37,6 +37,7 @@ export function guardedHost(
     threads: options.threads,
     state: options.state,
     onNotice: notifier(options),
+    onScores: options.onEvent,
     budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
     allowPrediction: policy?.queries?.includes("prediction") ?? false,
   });

@@ -1,4 +1,4 @@
-import type { Scores } from "../shared/scores.ts";
+import type { Scores, Validation } from "../shared/scores.ts";
 import type { Training } from "../training/index.ts";
 import { Model } from "./model.ts";
 
@@ -14,6 +14,8 @@ export interface FitResult {
   readonly lost: readonly string[];
   /** On the rows that the nodes held out, if the job had them do so. */
   readonly holdout?: Scores;
+  /** Under `holdout` or `folds`: scores with intervals, calibration, and a table of the cohort. */
+  readonly validation?: Validation;
   readonly steps: number;
   readonly evaluations: number;
   /** The evaluations that whitened every tile, at 5NM² flops in place of 3NM². @internal */
@@ -33,7 +35,7 @@ export function fitResult(
   { model, ...counts }: Training,
   run: Pick<FitResult, "seconds" | "bytesUp" | "bytesDown" | "backend">,
 ): FitResult {
-  const { objective, rows, converged, cohort, curve, holdout } = model.training;
+  const { objective, rows, converged, cohort, curve, holdout, validation } = model.training;
   const nodes = cohort.live.length + cohort.standIns.length;
   const lost = [...cohort.standIns, ...cohort.dropped].sort();
   return {
@@ -43,6 +45,7 @@ export function fitResult(
     nodes,
     lost,
     ...(holdout && { holdout }),
+    ...(validation && { validation }),
     steps: curve.length,
     ...counts,
     converged,

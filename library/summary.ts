@@ -69,8 +69,9 @@ async function summarizeUnderJob(options: SummarizeOptions): Promise<SummaryFile
     );
   }
   if (job.secure) throw inputError("--secure needs the sites on a network. To protect a file, give --epsilon.");
-  if (job.holdout !== undefined || job.holdoutBy !== undefined) {
-    throw inputError("Scoring rows held out takes a second round. Leave out --holdout, and evaluate the merged model.");
+  if (job.holdout !== undefined || job.holdoutBy !== undefined || job.folds !== undefined) {
+    const flag = job.folds ? "--folds" : "--holdout";
+    throw inputError(`Scoring rows held out takes a second round. Leave out ${flag}, and evaluate the merged model.`);
   }
   return answerOnce(job, options, (shards) => queryWithoutNetwork(job, oneRound, shards, notifier(options)));
 }

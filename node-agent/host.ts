@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { ThreadPool } from "../compute/thread-pool.ts";
+import type { OwnScoresEvent } from "../options/events.ts";
 import type { Notify } from "../shared/engines/trainer.ts";
 import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts";
@@ -13,6 +14,7 @@ import type { Query } from "../shared/queries/kind.ts";
 import type { Part } from "../shared/rows.ts";
 import { withoutRepeats } from "../shared/text.ts";
 import { LabelCheck } from "./labels.ts";
+import { ownScores } from "./own-scores.ts";
 import { fixedParts, taperedParts } from "./parts.ts";
 import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
 import type { Floor, Replacement } from "./rare-values.ts";
@@ -37,6 +39,8 @@ export interface HostOptions extends PrivacyOptions {
   readonly allowPrediction?: boolean;
   /** Makes the answers the same, bit for bit, on any number of threads. */
   readonly cutByRowsAlone?: boolean;
+  /** Told how the model does on these rows, whenever they are scored. */
+  readonly onScores?: (event: OwnScoresEvent) => void;
 }
 
 /** A fingerprint tells any two sets of rows apart, and the columns' kinds are read off the rows too. */
@@ -51,6 +55,7 @@ export class LocalHost implements ShardHost {
   readonly #shards: Map<string, Shard>;
   readonly #allowsPrediction: boolean;
   readonly #releases: Releases;
+  readonly #onScores: HostOptions["onScores"];
   readonly #cut: typeof taperedParts;
   readonly #answering = new Set<Promise<unknown>>();
   readonly #pool: ThreadPool<HostTask, Float64Array | Replacement[]>;
@@ -65,6 +70,7 @@ export class LocalHost implements ShardHost {
       shards.map(({ info }) => info),
       options,
     );
+    this.#onScores = options.onScores;
     this.#allowsPrediction = allowPrediction === true;
     this.#tell = withoutRepeats(options.onNotice);
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
@@ -121,17 +127,27 @@ export class LocalHost implements ShardHost {
     if ("column" in kind)
       return kind.answerFromCounts(query, await shard.countValues(kind.column(query), limits.levels));
     // One row can decide what is replaced, which the noise of a private release would not cover.
-    if (!isPrivate(query)) return this.#compute(shard, query, signal, { rows: floor, isConcealed: !!concealment });
+    if (!isPrivate(query))
+      return this.#computeAndShow(shard, query, signal, { rows: floor, isConcealed: !!concealment });
     return this.#releases.answer(shard.info, query, concealment, (own) => this.#compute(shard, own, signal), signal);
+  }
+
+  async #computeAndShow(shard: Shard, query: Query, signal: AbortSignal | undefined, floor: Floor) {
+    const compute = (asked: Query) => this.#compute(shard, asked, signal, floor);
+    const reply = await compute(query);
+    const own = this.#onScores && (await ownScores(query, reply, compute));
+    if (own) this.#onScores?.(own);
+    return reply;
   }
 
   async #compute(shard: Shard, query: Query, signal: AbortSignal | undefined, floor?: Floor): Promise<Float64Array> {
     const { threads } = this.#pool;
-    const { loaded, replacements } =
+    const { loaded, replacements: found } =
       floor && floor.rows > 1
         ? await this.#loadAbove(floor, shard, frameRead(query), signal)
         : { loaded: await shard.load(columnsRead(query), signal), replacements: [] };
     await this.#labels.check(shard, frameRead(query), loaded, floor?.rows ?? 0);
+    const replacements = kindOf(query).keepsRareInputs ? found.filter(({ to }) => Number.isNaN(to)) : found;
     return this.#cut(query, loaded.rows, threads)
       .map(
         (part) =>

@@ -122,7 +122,10 @@ export function serveShards(
     agreement.abort();
     site.abandon();
   });
-  respond(peer, (ask, ...rest) => (ask.kind === "ask" ? answerOrAgree(ask, ...rest) : answerSecurely(ask, ...rest)));
+  respond(peer, (ask, ...rest) => {
+    serving.fault = undefined; // The job has gone on without what was refused.
+    return ask.kind === "ask" ? answerOrAgree(ask, ...rest) : answerSecurely(ask, ...rest);
+  });
   return serving;
 }
 

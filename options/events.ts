@@ -1,4 +1,5 @@
 import type { Notice } from "../protocol/notices.ts";
+import type { Validation } from "../shared/scores.ts";
 
 export type TrainingEvent =
   | { readonly event: "notice"; readonly message: string }
@@ -21,9 +22,16 @@ export type TrainingEvent =
       readonly seconds: number;
     };
 
+/** How the model does on one site's rows alone. Only that site's node has this event. */
+export interface OwnScoresEvent extends Pick<Validation, "rows" | "scores" | "targets"> {
+  readonly event: "scores";
+  readonly message: string;
+}
+
 /** Progress and warnings. `--log json` prints these, one to a line. */
 export type GaussipEvent = { readonly message?: string } & (
   | TrainingEvent
+  | OwnScoresEvent
   | Notice
   /** The HTTP server is up. */
   | { readonly event: "serving"; readonly url: string }

@@ -1,6 +1,6 @@
 import type { JobOptions } from "../options/types.ts";
 import type { Features, KernelTerms, LatentFunction } from "../shared/description.ts";
-import type { Scores } from "../shared/scores.ts";
+import type { Scores, Validation } from "../shared/scores.ts";
 
 /** The job, what was learned, and all that another language needs to predict. docs/formats.md has the formulas. */
 export interface Description extends LatentFunction {
@@ -30,6 +30,8 @@ export interface Description extends LatentFunction {
   readonly experts?: readonly Expert[];
   /** On the rows that the nodes held out. */
   readonly holdout?: Scores;
+  /** Under `holdout` or `folds`: scores with intervals, calibration, and a table of the cohort. */
+  readonly validation?: Validation;
   readonly objective: number;
   readonly rows: number;
   readonly steps: number;

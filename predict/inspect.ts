@@ -10,7 +10,7 @@ import type { Description } from "./description.ts";
 export function outlineOf({ job, spec, training }: ModelData) {
   const { frame, likelihood } = spec;
   const { inducing = [], features, experts } = engineOf(spec).outline?.(spec) ?? {};
-  const { objective, rows, converged, cohort, holdout, curve } = training;
+  const { objective, rows, converged, cohort, holdout, validation, curve } = training;
   return {
     job,
     target: frame.targets.map(({ name }) => name).join(","),
@@ -23,6 +23,7 @@ export function outlineOf({ job, spec, training }: ModelData) {
     noise: likelihood.values.noise && typicalNoise(spec),
     experts,
     holdout,
+    validation,
     objective,
     rows,
     steps: curve.length,

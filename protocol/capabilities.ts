@@ -1,10 +1,12 @@
 import { basisNames, kernelsOf, methodNames } from "../shared/engines/index.ts";
+import { GaussipError } from "../shared/errors.ts";
+import { foldsOf } from "../shared/holdout.ts";
 import type { Job } from "../shared/job/job.ts";
 import { parseKernel } from "../shared/kernels/expression.ts";
 import { familyNames } from "../shared/kernels/families.ts";
 import { leaves } from "../shared/kernels/spec.ts";
 import { likelihoodNames } from "../shared/likelihoods/families.ts";
-import { queryNames, specOf } from "../shared/queries/index.ts";
+import { holdoutOf, queryNames, specOf } from "../shared/queries/index.ts";
 import type { Query } from "../shared/queries/kind.ts";
 import type { Spec } from "../shared/spec.ts";
 import { type Effects, type Machine, type PeerEvent, send } from "./machine.ts";
@@ -22,6 +24,8 @@ export const ownCapabilities: readonly string[] = listed({
   basis: basisNames,
   kernel: familyNames,
   likelihood: likelihoodNames,
+  // Folds in a frame, and scores in detail.
+  extra: ["validation"],
 });
 
 /** What version 1 implies, and every release has. It never changes. */
@@ -48,14 +52,21 @@ export function usedBySpec(spec: Spec): string[] {
   return listed({ method: [spec.method], basis: [spec.basis.kind], likelihood: [spec.likelihood.kind], kernel });
 }
 
-export function usedByQuery(query: Query): string[] {
+export function usedByQuery(query: Query & { readonly inDetail?: true }): string[] {
   const spec = specOf(query);
-  return [`query ${query.kind}`, ...(spec ? usedBySpec(spec) : [])];
+  const validates = query.inDetail || foldsOf(holdoutOf(query));
+  return [`query ${query.kind}`, ...(validates ? ["extra validation"] : []), ...(spec ? usedBySpec(spec) : [])];
 }
 
 /** Those that a member could lack. */
 export const needsAmong = (used: readonly string[]): string[] =>
   [...new Set(used)].filter((each) => !firstCapabilities.has(each));
+
+const lacks = "runs a release of gaussip that lacks";
+
+/** A relay passes on only the words of such a failure, so they are what tells it from any other. */
+export const isLackOfCapability = (error: unknown): error is GaussipError =>
+  error instanceof GaussipError && error.code === "input" && error.message.includes(lacks);
 
 /** Members of version 2 and later swap their capabilities when they meet. */
 export class Capabilities implements Machine {
@@ -81,7 +92,7 @@ export class Capabilities implements Machine {
     const lacking = needs.filter((need) => this.of(id)?.has(need) === false).map((need) => `the ${need}`);
     if (lacking.length === 0) return undefined;
     const name = nameOf(id);
-    return `${name} runs a release of gaussip that lacks ${lacking.join(" and ")}, which this job needs. Upgrade gaussip at ${name}, or change the job.`;
+    return `${name} ${lacks} ${lacking.join(" and ")}, which this job needs. Upgrade gaussip at ${name}, or change the job.`;
   }
 
   *step(event: PeerEvent, nowMs: number): Effects {

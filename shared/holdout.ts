@@ -2,19 +2,39 @@ import { z } from "zod";
 import { unitHash } from "./numerics/random.ts";
 import { nameSchema } from "./schemas.ts";
 
-/** Which rows are kept out of training. Each node works it out for itself, the same way every time. */
-export const holdoutSchema = z.strictObject({
-  fraction: z.number().positive().lt(1),
+export const mostFolds = 20;
+
+const sides = {
   seed: z.int().nonnegative(),
   /** Rows with the same value in this column stay together, on all nodes. */
   by: nameSchema.optional(),
-});
+};
+
+/** Which rows are kept out of training. Each node works it out for itself, the same way every time. */
+export const holdoutSchema = z.union([
+  z.strictObject({ fraction: z.number().positive().lt(1), ...sides }),
+  /** The rows of one fold. With no fold it holds out none, as for the final model. The first release has no folds. */
+  z.strictObject({ folds: z.int().min(2).max(mostFolds), fold: z.int().nonnegative().optional(), ...sides }),
+]);
 export type Holdout = z.infer<typeof holdoutSchema>;
 
 export const defaultHoldout = 0.1;
 
+export const foldsOf = (holdout?: Holdout): number | undefined =>
+  holdout && "folds" in holdout ? holdout.folds : undefined;
+
+export const isFold = (holdout?: Holdout): boolean => !!holdout && "folds" in holdout && holdout.fold !== undefined;
+
+export const withFold = (holdout: Holdout, fold: number | undefined): Holdout => ({ ...holdout, fold }) as Holdout;
+
 /** `key`: the row's number in its shard, or its group's. */
-export const isHeldOut = ({ fraction, seed }: Holdout, key: number): boolean => unitHash(key, seed) < fraction;
+export function isHeldOut(holdout: Holdout, key: number): boolean {
+  if ("fraction" in holdout) return unitHash(key, holdout.seed) < holdout.fraction;
+  const { folds, fold, seed, by } = holdout;
+  const draw = (place: number) => Math.floor(folds * unitHash(place, seed));
+  // Each run of K rows gives one to every fold, so that a small site has as many rows in one fold as in another.
+  return fold === (by === undefined ? (key + draw(Math.floor(key / folds))) % folds : draw(key));
+}
 
 /** A group's number, by FNV-1a. One site's "7.0" is another's "7". */
 export function groupNumber(label: string): number {

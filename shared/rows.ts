@@ -18,6 +18,8 @@ export interface StoredRows {
   readonly segmentRows: number;
   /** Per column, the rows left out for lack of a value there. */
   readonly missing: readonly number[];
+  /** How many those rows are, where the store counts them. */
+  readonly leftOut?: number;
   /** Some rows are left out after all. Their last cell is NaN. */
   readonly hasGaps?: boolean;
   /** Rows [start, end) of one segment, row-major, valid until the next call. */
@@ -84,8 +86,20 @@ export class Rows {
     return new Rows(this.#stored, { index: 0, count: 1 }, this.#scope);
   }
 
+  /** As another frame of the same columns reads them. */
+  under(frame: Frame): Rows {
+    return new Rows(this.#stored, this.part, { ...this.#scope, frame });
+  }
+
   heldOut(): Rows {
     return new Rows(this.#stored, this.part, { ...this.#scope, heldOut: true });
+  }
+
+  /** The shard's rows that no query covers. They too go to its first part alone. */
+  leftOut(): number {
+    const { rows, leftOut = 0, hasGaps } = this.#stored;
+    if (this.part.index > 0) return 0;
+    return leftOut + (hasGaps ? rows - this.whole().count() - this.whole().heldOut().count() : 0);
   }
 
   /** In this part, by a pass over it. */

@@ -21,6 +21,101 @@ export interface Scores {
   readonly absent?: readonly string[];
 }
 
+/** A score and its 95% confidence interval. */
+export interface Estimate {
+  readonly value: number;
+  readonly lower: number;
+  readonly upper: number;
+}
+
+/**
+ * For numbers: `rmse`, `mae`, `nlpd`, `crps`, `coverage95`. For labels: `accuracy`, `nlpd`, `brier`, `auc` and, if there
+ * are two, `sensitivity`, `specificity`, `calibrationIntercept`, `calibrationSlope`. One that was withheld is absent.
+ */
+export type Estimates = Readonly<Partial<Record<string, Estimate>>>;
+
+/** The rows whose predicted probability of the second label is above `from` and at most `to`. */
+export interface CalibrationBin {
+  readonly from: number;
+  readonly to: number;
+  readonly rows: number;
+  readonly events: number;
+  /** The mean of those probabilities. */
+  readonly predicted: number;
+  readonly observed: Estimate;
+}
+
+/** Where the floor hides a number of rows, words stand for it: "fewer than 5", "at least 12" or "withheld". */
+export type Count = number | string;
+
+export interface CohortTable {
+  readonly read: Count;
+  /** The rows that lack a value, or whose label a site's floor leaves out. */
+  readonly excluded: Count;
+  /** How many lack each column. A row may lack several, and a site leaves out any count under its floor. */
+  readonly missing: Readonly<Record<string, Count>>;
+  /** The scored rows with each of the target's labels. */
+  readonly labels?: Readonly<Record<string, Count>>;
+  /** Under `holdout`, the other rows. */
+  readonly trained?: number;
+  readonly trainedLabels?: Readonly<Record<string, Count>>;
+}
+
+/** How well rows were predicted by a model that had not seen them. */
+export interface Validation {
+  /** The rows that were scored. */
+  readonly rows: number;
+  readonly folds?: number;
+  /** The column whose groups were kept whole. The intervals take no account of it. */
+  readonly by?: string;
+  /** No count under this is given, or follows from those that are. */
+  readonly floor?: number;
+  /** Of the first target. */
+  readonly scores: Estimates;
+  /** With several targets, each one's scores. */
+  readonly targets?: Readonly<Record<string, Estimates>>;
+  readonly calibration?: readonly CalibrationBin[];
+  readonly cohort: CohortTable;
+}
+
+const estimateSchema = z.strictObject({ value: z.number(), lower: z.number(), upper: z.number() });
+const estimatesSchema = z.record(z.string(), estimateSchema);
+const rowCount = z.int().nonnegative();
+const countSchema = z.union([rowCount, z.string().max(100)]);
+const countsSchema = z.record(z.string(), countSchema);
+const chance = z.number().min(0).max(1);
+
+/** @internal */
+export const validationSchema = z.strictObject({
+  rows: rowCount,
+  folds: rowCount.exactOptional(),
+  by: z.string().exactOptional(),
+  floor: rowCount.exactOptional(),
+  scores: estimatesSchema,
+  targets: z.record(z.string(), estimatesSchema).exactOptional(),
+  calibration: z
+    .array(
+      z.strictObject({
+        from: chance,
+        to: chance,
+        rows: rowCount,
+        events: rowCount,
+        predicted: chance,
+        observed: estimateSchema,
+      }),
+    )
+    .readonly()
+    .exactOptional(),
+  cohort: z.strictObject({
+    read: countSchema,
+    excluded: countSchema,
+    missing: countsSchema,
+    labels: countsSchema.exactOptional(),
+    trained: rowCount.exactOptional(),
+    trainedLabels: countsSchema.exactOptional(),
+  }),
+}) as z.ZodType<Validation>;
+
 const namedNumbers = z.record(z.string(), z.number());
 const storedScores = z
   .object({ rows: z.int(), targets: z.record(z.string(), namedNumbers).optional() })

@@ -70,8 +70,9 @@ export function chooseColumns(job: Job, shards: readonly ShardInfo[], notify: No
   if (inputs.length === 0 && terms.length > 0) {
     throw inputError(`There is no column to predict "${job.target}" from. Name the inputs with --inputs.`);
   }
-  const fraction = job.holdout ?? (group && defaultHoldout);
-  const held = fraction ? { holdout: { fraction, seed: job.seed, ...(group && { by: group.name }) } } : {};
+  const [{ folds, seed }, fraction] = [job, job.holdout ?? (group && defaultHoldout)];
+  const sides = { seed, ...(group && { by: group.name }) };
+  const held = folds ? { holdout: { folds, ...sides } } : fraction ? { holdout: { fraction, ...sides } } : {};
   return { inputs, named, targets, geo, aside, held };
 }
 

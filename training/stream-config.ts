@@ -70,7 +70,14 @@ function parseHalfLife(given: number | string): number {
 /** A model lends its basis and values. Its own rows stay out. */
 export function trainedConfig(model: { readonly job: Job; readonly spec: Spec }, forgetting: Forgetting): StreamConfig {
   const { holdout: _, ...frame } = model.spec.frame;
-  const once = { ...model.job, holdout: undefined, holdoutBy: undefined, warmStart: undefined, batchSize: undefined };
+  const once = {
+    ...model.job,
+    holdout: undefined,
+    folds: undefined,
+    holdoutBy: undefined,
+    warmStart: undefined,
+    batchSize: undefined,
+  };
   const job = engineOf(model.spec).streaming?.storedJob?.(once, model.spec) ?? once;
   refuseUnlessStreams(job);
   return configFor({ job, spec: { ...model.spec, frame }, isTrained: true }, model.spec, forgetting);

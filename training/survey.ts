@@ -21,12 +21,17 @@ export function scalesOf(job: Job, frame: Frame, inputs: readonly Input[] = fram
   };
 }
 
-const columnsAt = (job: Job, shards: readonly ShardInfo[], notify: Notify) =>
-  chooseColumns(job, withDeclaredKinds(shards, declaredBounds(job)), notify);
+/** What one fit holds out, where that is not as the job says: one of its folds, or nothing after all. */
+export type Held = Pick<Frame, "holdout">;
 
-export async function survey(job: Job, nodes: Federation, notify: Notify): Promise<Survey> {
+const columnsAt = (job: Job, shards: readonly ShardInfo[], notify: Notify, held?: Held) => ({
+  ...chooseColumns(job, withDeclaredKinds(shards, declaredBounds(job)), notify),
+  ...(held && { held }),
+});
+
+export async function survey(job: Job, nodes: Federation, notify: Notify, held?: Held): Promise<Survey> {
   const shards = await nodes.shards();
-  const draft = await draftFrame(job, columnsAt(job, shards, notify), nodes, notify);
+  const draft = await draftFrame(job, columnsAt(job, shards, notify, held), nodes, notify);
   const { frame, rows } = await gatherScaling(nodes, draft, job, notify);
   const scales = scalesOf(job, frame, draft.inputs);
   scales.kernelAt(1); // A mistake in the kernel should not wait for the engine's own sums.
@@ -34,8 +39,8 @@ export async function survey(job: Job, nodes: Federation, notify: Notify): Promi
 }
 
 /** The scales that the job's bounds give, or else what the bounds lack, as a sentence. */
-export function declaredScales(job: Job, shards: readonly ShardInfo[], notify: Notify): Scales | string {
-  const [bounds, columns] = [declaredBounds(job), columnsAt(job, shards, notify)];
+export function declaredScales(job: Job, shards: readonly ShardInfo[], notify: Notify, held?: Held): Scales | string {
+  const [bounds, columns] = [declaredBounds(job), columnsAt(job, shards, notify, held)];
   const open = unbounded(columns, bounds);
   if (open.length === 0 && !job.geo && !job.levels) return scalesOf(job, declaredFrame(job, columns, bounds));
   const lack =

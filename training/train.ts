@@ -1,6 +1,7 @@
 import { on } from "node:events";
 import { createRequire } from "node:module";
 import { releaseThread, takeThread } from "../compute/spare-threads.ts";
+import { isLackOfCapability } from "../protocol/capabilities.ts";
 import type { Total } from "../shared/engines/trainer.ts";
 import { GaussipError, isRefusal } from "../shared/errors.ts";
 import type { Federation, ShardInfo } from "../shared/federation.ts";
@@ -44,12 +45,12 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
     }
   }
 
-  /** The trainer may recover from a numerical failure or a refusal. Any other ends the training here, as it is. */
+  /** The trainer may recover from a numerical failure, a refusal or an older node. Any other ends the training here, as it is. */
   const respond = (call: Call): Promise<Response> =>
     carryOut(call).then(
       (value) => ({ kind: "returned", value }),
       (error) =>
-        isNumerical(error) || isRefusal(error)
+        isNumerical(error) || isRefusal(error) || isLackOfCapability(error)
           ? { kind: "failed", code: error.code, message: error.message }
           : Promise.reject(error),
     );

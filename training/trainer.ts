@@ -14,18 +14,22 @@ import type {
   Total,
   Trainer,
 } from "../shared/engines/trainer.ts";
+import { assert, GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
+import { type Frame, trainingColumns } from "../shared/frame.ts";
+import { foldsOf, type Holdout, withFold } from "../shared/holdout.ts";
 import type { Job } from "../shared/job/job.ts";
 import { inducingCount } from "../shared/job/option-schemas.ts";
-import { countsAllRows } from "../shared/queries/index.ts";
+import { countsAllRows, holdoutOf } from "../shared/queries/index.ts";
+import type { ScoredModel, ScoredModels } from "../shared/queries/scores.ts";
 import type { Spec } from "../shared/spec.ts";
 import type {} from "../table/cells/cell.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, descend, startingPlace } from "./descent.ts";
-import { withHoldoutScores } from "./holdout-scores.ts";
-import { declaredScales, scalesOf, survey } from "./survey.ts";
+import { declaredScales, type Held, scalesOf, survey } from "./survey.ts";
+import { isDeclined, validate } from "./validation.ts";
 
 export interface TrainerOptions {
   readonly resume?: Checkpoint;
@@ -45,7 +49,7 @@ export interface Training extends Counts {
 /** The whole of training, against any federation. It computes on the calling thread; `train` gives it its own. */
 export async function runTrainer(job: Job, nodes: Federation, options: TrainerOptions): Promise<Training> {
   const trainer = new JobTrainer(job, nodes, options);
-  return trainer.conclude(await engineFor(job).train(job, trainer));
+  return trainer.conclude(await trainer.train());
 }
 
 /** Does for an engine all that is the same for every one: the survey, the steps, checkpoints, events and counts. */
@@ -62,15 +66,22 @@ export class JobTrainer implements Trainer {
   readonly #shardRows: Map<string, number>;
   #shards: readonly ShardInfo[] = [];
   #rounds: number;
+  #held: Held | undefined;
+  /** Whether the nodes have answered a query that holds rows out. They do only if they will score them too. */
+  #hasHeldOut: boolean;
+  /** Why no rows are held out after all. */
+  #declined: string | undefined;
   #running: { readonly evaluator: Evaluator; readonly optimizer: Optimizer } | undefined;
 
-  constructor(job: Job, nodes: Federation, options: TrainerOptions) {
+  constructor(job: Job, nodes: Federation, options: TrainerOptions, held?: Held) {
     const { resume, total } = options;
     this.#job = job;
     this.#options = options;
     this.#isSilent = engineFor(job).oneRound !== undefined;
     this.#rounds = resume?.counts.rounds ?? 0;
     this.#shardRows = new Map(resume?.model.training.shardRows);
+    this.#held = held;
+    this.#hasHeldOut = resume !== undefined;
     this.resumed = resume?.plan;
     this.total = total;
     this.nodes = {
@@ -83,6 +94,7 @@ export class JobTrainer implements Trainer {
       sum: async (query) => {
         this.#rounds++;
         const sum = await nodes.sum(query);
+        if (holdoutOf(query)) this.#hasHeldOut = true;
         if (countsAllRows(query)) for (const [id, rows] of sum.shardRows ?? []) this.#shardRows.set(id, rows);
         return sum;
       },
@@ -94,12 +106,24 @@ export class JobTrainer implements Trainer {
     this.#said.add(message);
   };
 
+  /** If a site declines at the outset to score rows, none is held out in vain. */
+  async train(): Promise<Fitted> {
+    const job = this.#job;
+    try {
+      return await engineFor(job).train(job, this);
+    } catch (error) {
+      if (!isDeclined(error) || !(job.holdout || job.holdoutBy || job.folds) || this.#hasHeldOut) throw error;
+      [this.#held, this.#declined] = [{}, error.message];
+      return engineFor(job).train(job, this);
+    }
+  }
+
   survey(): Promise<Survey> {
-    return survey(this.#job, this.nodes, this.notify);
+    return survey(this.#job, this.nodes, this.notify, this.#held);
   }
 
   async declaredScales(): Promise<Scales | undefined> {
-    const scales = declaredScales(this.#job, await this.nodes.shards(), this.notify);
+    const scales = declaredScales(this.#job, await this.nodes.shards(), this.notify, this.#held);
     return typeof scales === "string" ? undefined : scales;
   }
 
@@ -135,11 +159,44 @@ export class JobTrainer implements Trainer {
 
   async conclude(fitted: Fitted): Promise<Training> {
     if (!this.#running) this.#announce(fitted.spec, fitted.rows, 0);
-    const model = await withHoldoutScores(this.#modelOf(fitted), this.nodes, this.notify);
-    return { model, ...this.#counts() };
+    const model = this.#modelOf(fitted);
+    // The model forgets which rows were held out, so that all serve it later.
+    const { holdout, ...frame } = model.spec.frame;
+    const { spec, summary } = fitted;
+    const scored = foldsOf(holdout) ? await this.#trainFolds(spec.frame) : holdout && { spec, summary };
+    const scores = scored && (await validate(model, scored, this.nodes, this.notify));
+    return {
+      model: { ...model, spec: { ...spec, frame }, training: { ...model.training, ...scores } },
+      ...this.#counts(),
+    };
+  }
+
+  /** They come after the final model and leave no checkpoint, so a resumed fit has that model and trains them all anew. */
+  async #trainFolds(whole: Frame): Promise<ScoredModels | undefined> {
+    const { holdout } = whole;
+    const folds = foldsOf(holdout);
+    assert(holdout && folds, "a frame with folds");
+    const nodes = { shards: this.nodes.shards, sum: this.nodes.sum };
+    const models: ScoredModel[] = [];
+    try {
+      for (let fold = 0; fold < folds; fold++) {
+        this.notify(`Cross-validating: fold ${fold + 1} of ${folds}.`);
+        const trainer = new FoldTrainer(this.#job, nodes, this.#options.clock, whole, withFold(holdout, fold));
+        const { spec, summary } = await engineFor(this.#job).train(this.#job, trainer);
+        models.push({ spec, summary });
+      }
+    } catch (error) {
+      const isOfThisFold = error instanceof GaussipError && ["refused", "input", "numerical"].includes(error.code);
+      if (!isOfThisFold) throw error;
+      this.notify(`The model is not cross-validated, since fold ${models.length + 1} failed. ${error.message}`);
+      return undefined;
+    }
+    return { ...models[0], others: models.slice(1) };
   }
 
   #announce({ frame, basis }: Spec, rows: number, maxSteps: number): void {
+    // Only now is it clear that what the site declined was the scoring, and not the job.
+    if (this.#declined) this.notify(`The model uses all rows, and is not scored. ${this.#declined}`);
     this.#options.onEvent?.({
       event: "start",
       target: frame.targets.map(({ name }) => name).join(","),
@@ -167,7 +224,30 @@ export class JobTrainer implements Trainer {
       ...(job.epsilon === undefined && { fingerprints: fingerprintsIn(cohort, this.#shards) }),
       curve: optimizer?.place.curve ?? [],
     };
-    return { job: { ...job, inducing: inducingCount(job) }, spec, summary, training };
+    // A node that knows no folds could not open a model whose job names them.
+    const { folds, holdoutBy: _, ...unfolded } = job;
+    const done = folds && !spec.frame.holdout ? unfolded : job;
+    return { job: { ...done, inducing: inducingCount(job) }, spec, summary, training };
+  }
+}
+
+/** Trains one fold's model in silence, from the first sum on, so that nothing of the fold's own rows is in it. */
+class FoldTrainer extends JobTrainer {
+  readonly #whole: Frame;
+  readonly #surveyWhole: () => Promise<Survey>;
+
+  constructor(job: Job, nodes: Federation, clock: () => number, whole: Frame, holdout: Holdout) {
+    super(job, nodes, { clock }, { holdout });
+    this.#whole = whole;
+    this.#surveyWhole = () => survey(job, nodes, this.notify);
+  }
+
+  /** All folds must read the same columns, or they would number the rows differently. One may be constant in this fold. */
+  override async survey(): Promise<Survey> {
+    const own = await super.survey();
+    if (JSON.stringify(trainingColumns(own.frame)) === JSON.stringify(trainingColumns(this.#whole))) return own;
+    const whole = await this.#surveyWhole();
+    return { ...whole, rows: own.rows, frame: { ...whole.frame, holdout: own.frame.holdout } };
   }
 }
 

@@ -1,11 +1,11 @@
-import type { TrainingEvent } from "../options/events.ts";
+import type { OwnScoresEvent, TrainingEvent } from "../options/events.ts";
 import { mostMembers } from "../protocol/member.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
 import type { Cohort } from "../shared/federation.ts";
 import { listNames, plural } from "../shared/text.ts";
 import type { LogEntry, NodeStatus, Phase, Status, Step } from "./page/status.ts";
 
-type TrackedEvent = TrainingEvent | Notice;
+type TrackedEvent = TrainingEvent | OwnScoresEvent | Notice;
 type EventOf<Name> = Extract<TrackedEvent, { event: Name }>;
 
 const mostSteps = 1000;
@@ -45,7 +45,8 @@ export class StatusTracker {
     else if (event.event === "leader") this.#leader(event);
     else if (event.event === "reply") this.#reply(event);
     else if (event.event === "cohort") this.#cohort(event);
-    else this.#log(describeNotice(event).message);
+    // A site's own scores stay in its log, and others may see its dashboard.
+    else if (event.event !== "scores") this.#log(describeNotice(event).message);
     if (event.event === "waiting") this.#change({ phase: "waiting" });
   }
 

@@ -12,7 +12,7 @@ import { writeFileAtomically } from "../../table/index.ts";
 import { methodInWords } from "../../web/report/training.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { json, log } from "../flags.ts";
-import { learnedRows } from "../results.ts";
+import { learnedRows, validationRows } from "../results.ts";
 import { formatCount, formatNumber, plural } from "../text.ts";
 
 const modelArgument = { "<model>": "a file, or a job on NATS such as nats://127.0.0.1:4222/rain" };
@@ -110,6 +110,7 @@ function outlineRows(model: ModelData): string[][] {
     ["rows", formatCount(training.rows)],
     ...nodes.flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
     ["objective", `${training.objective.toFixed(2)} after ${plural(training.curve.length, "step")}`],
+    ...validationRows(model),
   ];
 }
 

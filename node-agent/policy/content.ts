@@ -25,6 +25,8 @@ export interface Content {
 interface Fields {
   readonly kind: string;
   readonly spec?: Spec;
+  /** The models of further folds. */
+  readonly others?: readonly { readonly spec: Spec }[];
   readonly frame?: Frame;
   readonly basis?: { readonly size: number };
   readonly column?: string;
@@ -61,6 +63,7 @@ export function checkQuery(policy: SitePolicy, limits: Limits, query: Query): vo
     throw refusal("maxInducing", `${size} inducing points or features are more than ${policy.maxInducing}`);
   }
   if (frame && !ignoresScales) checkScales(limits.scales, frame);
+  for (const other of (query as Fields).others ?? []) checkQuery(policy, limits, { ...other, kind });
   if (!spec) return;
   if (policy.methods && !policy.methods.some((name) => name === spec.method)) {
     throw refusal("methods", `${spec.method} is not among ${policy.methods.join(", ")}`);

@@ -1,7 +1,7 @@
 import type { Notify } from "../../shared/engines/trainer.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
-import type { Frame } from "../../shared/frame.ts";
+import { type Frame, trainingColumns } from "../../shared/frame.ts";
 import { isDryRun, isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
@@ -11,6 +11,7 @@ import { plural, withoutRepeats } from "../../shared/text.ts";
 import { columnKey, suggest } from "../../table/index.ts";
 import type { LocalHost } from "../host.ts";
 import { allowsColumn, checkQuery, contentOf, type Limits } from "./content.ts";
+import { checkHoldout } from "./holdout.ts";
 import { parseSitePolicy, type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
 
 type Host = Pick<LocalHost, "shards" | "answer" | "close">;
@@ -27,6 +28,8 @@ export interface GuardOptions {
   readonly onNotice?: (message: string) => void;
 }
 
+const mostCounts = 64;
+
 /** Shows and answers only what a site's policy allows, whoever asks. It owns the host that it guards. */
 export class GuardedHost implements ShardHost {
   readonly shards: readonly ShardInfo[];
@@ -36,8 +39,8 @@ export class GuardedHost implements ShardHost {
   readonly #options: GuardOptions;
   readonly #tell: Notify;
   readonly #rounds = new Map<string, number>();
-  /** By shard: the complete rows in the frame last asked about. */
-  readonly #counted = new Map<string, { readonly frame: string; readonly rows: number }>();
+  /** The complete rows of a shard, by the columns read and the rows held out. */
+  readonly #counted = new Map<string, number>();
 
   /** With no policy, only the floor holds. */
   constructor(host: Host, policy = parseSitePolicy({ queries: queryNames }), options: GuardOptions = {}) {
@@ -64,12 +67,15 @@ export class GuardedHost implements ShardHost {
     if (requireSecure && !concealment) throw refusal("requireSecure", "it answers only under --secure");
     const content = contentOf(query);
     checkQuery(this.#policy, this.#limits, query);
+    const count = (frame: Frame) => this.#count(shard, frame, signal, concealment, floor);
+    if (content.frame && !isPrivate(query))
+      await checkHoldout(this.#policy, content.frame, concealment ? 0 : floor, count);
     const rounds = this.#rounds.get(shard) ?? 0;
     if (rounds >= maxRounds) throw refusal("maxRounds", `it has answered ${plural(rounds, "round")}`);
     if (!isDryRun(query)) this.#rounds.set(shard, rounds + 1);
     // A refusal that an exact count decided would not be private.
     if (content.frame && !isPrivate(query) && (minRows > 0 || (content.basis && this.#options.onNotice))) {
-      const rows = await this.#count(shard, content.frame, signal, concealment, floor);
+      const rows = await count(content.frame);
       this.#checkRows(content.fraction * rows);
       if (content.basis) this.#warnIfFew(rows, content.basis.size, concealment);
     }
@@ -77,7 +83,8 @@ export class GuardedHost implements ShardHost {
     const reply = await this.#ask(shard, query, signal, concealment, floor);
     // Bounds or a holdout may leave it fewer rows than the frame has.
     this.#checkRows(rowsIn(replyLayout(query), reply) ?? minRows);
-    const withheld = Math.max(minRows, floor) > 0 ? kindOf(query).withhold?.(query, reply, floor) : undefined;
+    const withheld =
+      Math.max(minRows, floor) > 0 ? kindOf(query).withhold?.(query, reply, floor, !!concealment) : undefined;
     if (withheld?.rows !== undefined) this.#checkRows(withheld.rows);
     return withheld?.reply ?? reply;
   }
@@ -117,12 +124,13 @@ export class GuardedHost implements ShardHost {
     frame: Frame,
     ...how: [AbortSignal | undefined, Concealment | undefined, floor: number]
   ): Promise<number> {
-    const key = JSON.stringify([frame, !!how[1]]);
-    const known = this.#counted.get(shard);
-    if (known?.frame === key) return known.rows;
+    const key = JSON.stringify([shard, trainingColumns(frame), frame.holdout, !!how[1]]);
+    const known = this.#counted.get(key);
+    if (known !== undefined) return known;
     const query: MomentsQuery = { kind: "moments", frame };
     const [rows] = await this.#ask(shard, query, ...how);
-    this.#counted.set(shard, { frame: key, rows });
+    if (this.#counted.size >= mostCounts) this.#counted.clear();
+    this.#counted.set(key, rows);
     return rows;
   }
 }

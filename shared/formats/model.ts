@@ -2,7 +2,7 @@ import { z } from "zod";
 import { engineOf, specSchema } from "../engines/index.ts";
 import { jobSchema } from "../job/job.ts";
 import { vectorSchema } from "../schemas.ts";
-import { scoresSchema } from "../scores.ts";
+import { scoresSchema, validationSchema } from "../scores.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
 import { kinds } from "./kinds.ts";
 
@@ -30,6 +30,8 @@ export const modelSchema = z
       fingerprints: z.array(z.string()).optional(),
       /** On the rows that the nodes held out. */
       holdout: scoresSchema.optional(),
+      /** The first release does not know this key, so a fit that one of its nodes took part in leaves it out. */
+      validation: validationSchema.optional(),
       curve: curveSchema,
     }),
   })

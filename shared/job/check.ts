@@ -47,6 +47,14 @@ const rules: ((job: Job) => Reason)[] = [
     job.epsilon !== undefined &&
     "--holdout reports exact sums of losses, which --epsilon does not cover. Give one of them.",
   (job) =>
+    job.folds !== undefined &&
+    job.epsilon !== undefined &&
+    "--folds reports exact sums of losses, which --epsilon does not cover. Give one of them.",
+  (job) =>
+    job.folds !== undefined &&
+    job.holdout !== undefined &&
+    "--folds holds out every row in turn, and --holdout a share of them once. Give one of them.",
+  (job) =>
     job.colluders !== undefined && !job.secure && "--colluders is about noise that sites share, which needs --secure.",
 ];
 
@@ -56,7 +64,7 @@ export function refuseConflicts(job: Job): void {
 }
 
 export const oneRelease = "protects one release, and a stream publishes again and again. Use summarize and merge";
-const manyPasses = ["noisePerNode", "warmStart", "batchSize", "holdout", "holdoutBy"] as const;
+const manyPasses = ["noisePerNode", "warmStart", "batchSize", "holdout", "folds", "holdoutBy"] as const;
 
 /** Why the job cannot be served by readings that are seen once and then discarded, if it cannot. */
 export function faultInStream(job: Job): string | undefined {

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { basisNames, methodNames } from "../engines/index.ts";
+import { mostFolds } from "../holdout.ts";
 import { familyNames } from "../kernels/families.ts";
 import { likelihoodNames } from "../likelihoods/families.ts";
 import { limits } from "../limits.ts";
@@ -192,9 +193,14 @@ export const jobOptions = {
       placeholder: "<fraction>",
       meaning: "keep this share of the rows out of training, and score the model on them",
     },
+    folds: {
+      schema: whole(2, mostFolds),
+      placeholder: "<K>",
+      meaning: "cross-validate: score each row by one of K models that did not see it; the final model uses all rows",
+    },
     holdoutBy: {
       ...column,
-      meaning: "hold out whole stations, patients or periods: a tenth of them, unless --holdout says",
+      meaning: "hold out whole stations, patients or periods: a tenth of them, unless --holdout or --folds says",
       inLibrary: "The column is then no input unless named.",
     },
   }),

@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { engines, specSchema } from "../engines/index.ts";
 import { assert } from "../errors.ts";
-import type { Frame } from "../frame.ts";
-import { type ColumnRequest, trainingColumns } from "../frame.ts";
+import { type ColumnRequest, type Frame, trainingColumns } from "../frame.ts";
+import { type Holdout, isFold } from "../holdout.ts";
 import { type Part, Rows, type StoredRows } from "../rows.ts";
 import { ifSound } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
+import { histogram } from "./histogram.ts";
 import type { PrivateQuery } from "./kind.ts";
 import {
   checkedAnswer,
@@ -20,7 +21,7 @@ import { levels } from "./levels.ts";
 import { moments } from "./moments.ts";
 import { scores } from "./scores.ts";
 
-const kinds: readonly QueryKind[] = [levels, moments, ...engines.flatMap(({ queries }) => queries), scores];
+const kinds: readonly QueryKind[] = [levels, moments, ...engines.flatMap(({ queries }) => queries), scores, histogram];
 const byName = new Map(kinds.map((kind) => [kind.name, kind]));
 
 export const queryNames = [...byName.keys()];
@@ -48,13 +49,18 @@ function rowKindOf(query: Query): RowQueryKind {
 /** The spec that a query is asked under, if it has one. */
 export const specOf = ({ spec }: Query & { readonly spec?: Spec }): Spec | undefined => spec;
 
+/** Which rows a query leaves out, if any. */
+export const holdoutOf = (query: Query & { readonly frame?: Frame }): Holdout | undefined =>
+  (query.frame ?? specOf(query)?.frame)?.holdout;
+
 export const replyLayout = (query: Query): Layout => kindOf(query).layout(query);
 export const isPrivate = (query: Query): query is PrivateQuery => kindOf(query).reveals === "noisy sums";
 export const isDryRun = (query: Query): boolean => isPrivate(query) && query.dryRun === true;
 export const dryRunOf = (query: PrivateQuery): PrivateQuery => ({ ...query, dryRun: true });
 export const countsAllRows = (query: Query): boolean => kindOf(query).countsAllRows?.(query) ?? false;
-export const isKept = (query: Query): boolean => kindOf(query).isKept?.(query) ?? false;
-export const canStandIn = (query: Query): boolean => kindOf(query).standIn !== undefined;
+// A kept summary is of all of a node's rows, and so would show a fold's model the rows that it is scored on.
+export const isKept = (query: Query): boolean => !isFold(holdoutOf(query)) && (kindOf(query).isKept?.(query) ?? false);
+export const canStandIn = (query: Query): boolean => !isFold(holdoutOf(query)) && kindOf(query).standIn !== undefined;
 
 export const frameRead = (query: Query): Frame => rowKindOf(query).scope(query).frame;
 export const columnsRead = (query: Query): ColumnRequest[] => trainingColumns(frameRead(query));

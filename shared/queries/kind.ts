@@ -49,17 +49,24 @@ interface Asked<Q extends Query> {
 
   /**
    * What its answers give away. A node refuses "rows" unless its site says otherwise, and a site with a privacy budget
-   * refuses all but "noisy sums", which it pays for.
+   * refuses all but "noisy sums", which it pays for. "small counts" leave a site with a floor only in a secure sum.
    */
-  readonly reveals: "sums" | "noisy sums" | "rows";
+  readonly reveals: "sums" | "small counts" | "noisy sums" | "rows";
   /** How a job can do without it, for a site that does not answer it. */
   readonly alternative?: string;
   /** The frame's scales are found from it, and it makes no use of them. */
   readonly ignoresScales?: boolean;
+  /** Its answer counts no input's values, so a site's floor need not replace the rare ones. */
+  readonly keepsRareInputs?: boolean;
   /** The kernels at the corners of a search that the node makes by itself. */
   searches?(query: Q): readonly KernelSpec[];
-  /** The reply without its groups of fewer rows than this, and the rows in all groups, where it tells. */
-  withhold?(query: Q, reply: Float64Array, leastRows: number): { reply: Float64Array; rows?: number };
+  /** The reply without its groups of fewer rows than this, and the rows in all groups, where it tells. A masked one is seen only in a total. */
+  withhold?(
+    query: Q,
+    reply: Float64Array,
+    leastRows: number,
+    isMasked?: boolean,
+  ): { reply: Float64Array; rows?: number };
 }
 
 export interface RowQueryKind<Q extends Query = Query> extends Asked<Q> {

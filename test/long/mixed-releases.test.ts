@@ -274,3 +274,18 @@ describe("a private fit", () => {
     await expectSuccess(coordinator, ...startNodes(["today", "today", "today"], (name) => ["--join", seeds[name]]));
   });
 });
+
+test.each([
+  [{ holdout: 0.2 }, "The scores come without intervals"],
+  [{ holdout: 0.2, secure: true }, "The scores come without intervals"],
+  [{ folds: 3 }, "The model uses all rows, and is not scored"],
+  [{ folds: 3, secure: true }, "The model uses all rows, and is not scored"],
+])("a node of the first release costs %j only what is new, and gets the model", async (more, notice) => {
+  const coordinator = startCoordinator("today", { ...plain, ...more }, anyPort);
+  const url = await coordinator.url();
+  const members = startNodes(["first", "today", "today"], () => ["--join", url, "--out", fresh("copy.gp")]);
+  await expectFit({ ...plain, ...more, folds: undefined }, coordinator, members);
+  const { holdout, validation } = (await coordinator.exit).result;
+  expect([holdout !== undefined, validation]).toEqual(["holdout" in more, undefined]);
+  expect(coordinator.events.map(({ message }) => message).join()).toMatch(RegExp(`${notice}.*Upgrade gaussip at more`));
+});

@@ -1,6 +1,7 @@
 import { describe, test } from "vitest";
 import * as gaussip from "../../index.ts";
 import { observeFit, observeSummaries } from "../../scripts/releases/observe.mjs";
+import { floorSteps } from "../../shared/queries/scores.ts";
 import { expectAsRecorded, releases } from "../releases/support.ts";
 
 /**
@@ -10,9 +11,14 @@ import { expectAsRecorded, releases } from "../releases/support.ts";
 const toleranceOf = ({ method, warmStart, inducing }) =>
   method === "bcme" || warmStart || inducing === "auto" ? 1e-6 : 1e-9;
 
+/** Each of the two sites now adds to its losses their 5 squares, a count for each column, 3 more, and its floor. */
+const bytesOfDetail = ({ holdout, holdoutBy, inputs }) =>
+  holdout ? 2 * 8 * (5 + (inputs.length + (holdoutBy ? 2 : 1)) + 3 + floorSteps.length) : 0;
+
 describe.each(releases)("the release $commit", ({ models, fits, open }) => {
   test.each(fits)("the fit $name takes the same steps and rounds, and says the same", async ({ job, course }) => {
-    expectAsRecorded((await observeFit(gaussip, job)).course, course, toleranceOf(job));
+    const expected = { ...course, bytesUp: course.bytesUp + bytesOfDetail(job) };
+    expectAsRecorded((await observeFit(gaussip, job)).course, expected, toleranceOf(job));
   });
 
   test.each(models)("its model $name merges and updates the same, or refuses to", async ({ name, summaries }) => {

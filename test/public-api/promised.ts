@@ -24,14 +24,14 @@ export const types = `Columns CoordinatorOptions Description ErrorCode EvaluateO
   InviteOptions JobOptions JointOptions JointPosterior LoadOptions Member Members MembersOptions MergeOptions Model
   NodeOptions PredictOptions Predictions RelayOptions ReportOptions Rows RunOptions Running RunningCoordinator
   RunningStream Scores ServeOptions Server SitePolicyOptions StreamOptions StreamResult SummarizeOptions Summary
-  UpdateOptions`;
+  UpdateOptions Validation`;
 
 export const methods = { Model: "evaluate grid inspect joint predict predictCsv report save", Summary: "save" };
 
 export const errorCodes = "input refused network protocol numerical system";
 
 const job = `target inputs kernel mean geo levels transform likelihood noise noiseColumn noisePerNode exposure method
-  inducing maxMessage blockSize neighbors jitter basis features bounds margin steps fix batchSize warmStart seed holdout
+  inducing maxMessage blockSize neighbors jitter basis features bounds margin steps fix batchSize warmStart seed holdout folds
   holdoutBy secure epsilon delta colluders`;
 const reading = "missing set recode dateOrder decimal delimiter encoding headerLine columnNames sheet";
 const files = `${reading} memory cacheDir`;
@@ -120,7 +120,7 @@ const described = `job target inputs method kernel kernelTerms likelihood mean i
   converged cohort`;
 
 export const json = {
-  fit: `${fitted} out holdout`,
+  fit: `${fitted} out holdout validation`,
   coordinator: `${fitted} out`,
   node: `${fitted} out name`,
   stream: "name absorbed bad incomplete outside readings nodes out",
@@ -130,7 +130,7 @@ export const json = {
   evaluate: "rows rmse mae nlpd crps coverage95 absent",
   "evaluate of labels": "rows accuracy auc nlpd",
   "evaluate of several targets": "targets",
-  inspect: `${described} noise posterior holdout`,
+  inspect: `${described} noise posterior holdout validation`,
   "inspect of one round": `${described} features featurePosterior`,
   "inspect of labels": "labels",
   "inspect of experts": "experts",

@@ -21,6 +21,7 @@ import { geographyOf, maps } from "./maps.ts";
 import { Sample, withShownRange } from "./sample.ts";
 import { estimatesOf, type TargetView } from "./target.ts";
 import { trainingSection, warningsOn } from "./training.ts";
+import { validationSections } from "./validation.ts";
 
 interface Tables {
   readonly test: readonly Table[];
@@ -78,7 +79,7 @@ async function sheetOf(run: PredictionRun, tables: Tables): Promise<Sheet> {
     kicker: "model report",
     facts: [...heading.facts, ...(scores ? factsOf(scores, !test) : [])],
     warnings: [...warningsOn(model), ...cut],
-    sections: [...sections, trainingSection(model)],
+    sections: [...sections, ...validationSections(model), trainingSection(model)],
   };
 }
 
