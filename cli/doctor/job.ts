@@ -54,6 +54,7 @@ export async function checkJob(findings: Findings, job: Job, given: Omit<Site, "
 const setAside = [
   /has the same value in every row/,
   /M is lowered/,
+  /^The inducing points grew/,
   /too few rows for any site/,
   /^A site holds back/,
   /^The sites held back the cells/,
