@@ -34,8 +34,10 @@ export async function checkJob(findings: Findings, job: Job, given: Omit<Site, "
 
   const isOfRealColumns = (message: string) => !shard.patched.some((name) => message.includes(`"${name}"`));
   const notices = [...seen.ofSite, ...seen.ofTrainer.filter((message) => !setAside.some((it) => it.test(message)))];
-  for (const message of notices.filter(isOfRealColumns)) findings.add("fit", "warning", message);
-  for (const { message } of seen.refusals)
+  const isOfRefusal = (notice: string) => seen.refusals.some(({ message }) => notice.includes(message));
+  for (const notice of notices.filter(isOfRealColumns))
+    findings.add(isOfRefusal(notice) ? "policy" : "fit", "warning", notice);
+  for (const { message } of seen.refusals.filter(({ message }) => !notices.some((notice) => notice.includes(message))))
     findings.add("policy", "warning", `The fit goes on without an answer. ${message}`);
   if (given.policy && !seen.failure) checkRounds(findings, job, given.policy, seen);
 
