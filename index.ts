@@ -1,7 +1,15 @@
 export { type RunningCoordinator, startCoordinator } from "./library/coordinator.ts";
 export { fit } from "./library/fit.ts";
 export { type Server, serve } from "./library/http.ts";
-export { invite, listMembers, type Member, type Members, revokeMember } from "./library/members.ts";
+export {
+  invite,
+  listMembers,
+  type Member,
+  type Members,
+  revokeMember,
+  type Withdrawal,
+  withdrawMember,
+} from "./library/members.ts";
 export { merge } from "./library/merge.ts";
 export { loadModel, type Model } from "./library/model.ts";
 export { startNode } from "./library/node.ts";

@@ -16,7 +16,7 @@ export const commands: Readonly<Record<string, readonly CommandDefinition[]>> = 
 };
 
 /** Commands that only hold others. The first of those runs if none is named. */
-const parents: Readonly<Record<string, string>> = { members: "list or revoke a federation's members" };
+const parents: Readonly<Record<string, string>> = { members: "list, revoke or withdraw a federation's members" };
 
 export const firstSteps = {
   "See it work": "gaussip demo",

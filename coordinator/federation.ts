@@ -176,6 +176,8 @@ export class NetworkFederation implements Federation {
     if (key === this.lastCohort) return;
     this.lastCohort = key;
     peer.notice({ event: "cohort", ...cohort });
+    const advice = this.quorum.onRevoked([...cohort.standIns, ...cohort.dropped]);
+    if (advice) peer.warn(`The model still draws on what the lost nodes gave${advice}.`);
     const copies = new Map<string, number>();
     for (const { fingerprint } of live) copies.set(fingerprint, (copies.get(fingerprint) ?? 0) + 1);
     const alike = live.flatMap(({ id, fingerprint }) => (fingerprint && copies.get(fingerprint) !== 1 ? id : []));

@@ -1,9 +1,11 @@
+import { markToken, withdrawalsBefore } from "../protocol/identity/withdrawals.ts";
 import { randomToken } from "../protocol/member.ts";
 import type { Policy } from "../protocol/messages.ts";
 import type { Rounds } from "../protocol/rounds/rounds.ts";
 import { PlainSumming } from "../protocol/rounds/summing.ts";
 import { SecureSumming } from "../protocol/secure/summing.ts";
 import type { Federation } from "../shared/federation.ts";
+import { policyAmong } from "./election/withdrawal.ts";
 import { type FederationParts, NetworkFederation } from "./federation.ts";
 import type { CheckpointStore, Leadership, LeaderTerm } from "./leadership.ts";
 import { Roster } from "./roster.ts";
@@ -48,9 +50,9 @@ export async function lead(parts: LeaderParts, signal: AbortSignal): Promise<Uin
 async function trainDuring(leaderTerm: LeaderTerm, parts: LeaderParts): Promise<Uint8Array> {
   const { term, manifest, signal } = leaderTerm;
   const saved = await parts.checkpoints.latest(leaderTerm);
-  const lineage = saved?.lineage ?? randomToken(parts.peer.random);
+  const lineage = saved?.lineage ?? markToken(randomToken(parts.peer.random), withdrawalsBefore(manifest.id));
   const roster = saved ? new Roster(saved.roster) : Roster.ofFounders(manifest.founders);
-  const policy = parts.policy ?? manifest.policy;
+  const policy = policyAmong(manifest, parts.policy ?? manifest.policy);
   const summing = policy.secure
     ? new SecureSumming(parts.peer, parts.rounds, roster.nodes, policy.onLoss === "drop")
     : new PlainSumming(parts.peer, parts.rounds, parts.summaries.store);

@@ -1,5 +1,9 @@
 import type { Manifest, SavedCheckpoint } from "../protocol/messages.ts";
 
+/** Another folder would do too, but that one would be a new federation, in which no site is enrolled. */
+export const howToStartAfresh =
+  'To start afresh, stop the members and delete the file "charter" from each --state folder that has one. Keep the rest, which holds any enrollment and privacy budget.';
+
 /** One member's time as the leader. */
 export interface LeaderTerm {
   readonly term: number;

@@ -1,11 +1,13 @@
 import { isLive, nameOf } from "../protocol/member.ts";
 import type { OfferedShard, Policy, ShardRecord } from "../protocol/messages.ts";
+import { isNatsUrl } from "../protocol/nats/address.ts";
 import type { Peer } from "../protocol/peer.ts";
 import type { Children, ChildrenEvent } from "../protocol/rounds/children.ts";
 import type { Summing } from "../protocol/rounds/summing.ts";
 import { silenceMs } from "../protocol/tuning.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
 import { listNames } from "../shared/text.ts";
+import { howToStartAfresh } from "./leadership.ts";
 import type { Roster } from "./roster.ts";
 
 export interface QuorumParts {
@@ -16,6 +18,8 @@ export interface QuorumParts {
   readonly policy: Policy;
   readonly summing: Summing;
   readonly signal: AbortSignal;
+  /** Absent where members are not enrolled. */
+  readonly isRevoked?: (name: string) => boolean;
 }
 
 const nodesOf = (shards: readonly { node: string }[]): string[] => [...new Set(shards.map(({ node }) => node))].sort();
@@ -42,8 +46,20 @@ export class Quorum {
     const absent = policy.onLoss === "wait" || policy.onLoss === "fail" ? nodesOf(roster.absent(present)) : [];
     if (absent.length === 0) return this.belowQuorum(present);
     if (policy.shards) return `nobody holds ${listNames(roster.absent(present).map(({ id }) => id))} yet`;
-    if (policy.onLoss === "wait") return `${listNames(absent)} must return (--on-loss wait)`;
-    throw new GaussipError("network", `Lost ${listNames(absent)}, which ends the fit (--on-loss fail).`);
+    if (policy.onLoss === "wait") return `${listNames(absent)} must return (--on-loss wait)${this.onRevoked(absent)}`;
+    throw new GaussipError(
+      "network",
+      `Lost ${listNames(absent)}, which ends the fit (--on-loss fail)${this.onRevoked(absent)}.`,
+    );
+  }
+
+  /** Goes on a sentence about absent nodes, where some can never return. Empty otherwise. */
+  onRevoked(absent: readonly string[]): string {
+    const revoked = absent.filter((name) => this.parts.isRevoked?.(name));
+    if (revoked.length === 0) return "";
+    const name = revoked[0].includes(" ") ? `"${revoked[0]}"` : revoked[0];
+    const command = `\`gaussip members withdraw ${name} --state DIR\`${revoked.length > 1 ? ", and so on" : ""}`;
+    return `. Revoked, and so unable to return: ${listNames(revoked)}. To fit afresh with the other sites, run ${command}`;
   }
 
   private belowQuorum(present: readonly OfferedShard[]): string | undefined {
@@ -53,7 +69,7 @@ export class Quorum {
     if (here >= needed) return undefined;
     if (policy.shards) return "no worker holds a shard yet";
     const absent = nodesOf(roster.absent(present));
-    const missing = absent.length > 0 ? `; missing: ${listNames(absent)}` : "";
+    const missing = absent.length > 0 ? `; missing: ${listNames(absent)}${this.onRevoked(absent)}` : "";
     const option = needed > policy.minNodes ? "--secure" : "--min-nodes";
     return `${needed} ${needed === 1 ? "node is" : "nodes are"} needed (${option}) and ${here} ${here === 1 ? "is" : "are"} here${missing}`;
   }
@@ -100,12 +116,20 @@ export class Quorum {
   }
 
   private present(): OfferedShard[] {
-    const { peer, children, tellChildren, roster } = this.parts;
-    const offered = this.admit([...children.sources.values()].map(({ shard }) => shard));
+    const { peer, children, tellChildren, roster, policy, isRevoked } = this.parts;
+    const isEnrolled = isRevoked !== undefined;
+    // One that was just revoked stays on offer until it has been silent for a while, and must not join as a newcomer.
+    const sources = [...children.sources.values()].filter(
+      ({ child, shard }) => roster.knows(shard) || !isRevoked?.(nameOf(child)),
+    );
+    const offered = this.admit(sources.map(({ shard }) => shard));
     for (const { id } of offered.filter((shard) => roster.hasChanged(shard))) {
-      const fault = `The rows of ${id} are not those that this fit began with. Restore its files, or`;
-      if (!this.assembled) throw inputError(`${fault} start afresh with another --state or --job.`);
-      const message = `${fault} join under a new --name.`;
+      const fault = `The rows of ${id} are not those that this fit began with. Restore its files`;
+      const onJetStream = !isEnrolled && isNatsUrl(peer.table.self.address ?? "");
+      const afresh = `${howToStartAfresh}${onJetStream ? " With JetStream, give another --job instead." : ""}`;
+      if (!this.assembled) throw inputError(`${fault} to resume it. ${afresh}`);
+      // An enrolled site has no other name, and a secure job takes no newcomer.
+      const message = `${fault}${isEnrolled || policy.secure ? ` to go on. ${afresh}` : ", or join under a new --name."}`;
       peer.warn(message);
       tellChildren({ kind: "refuse", shard: id, code: "input", message });
     }

@@ -1,4 +1,8 @@
+import { join } from "node:path";
+import { howToStartAfresh } from "../coordinator/leadership.ts";
 import { checkName, networkSettings } from "../member/options.ts";
+import { deleteProgress } from "../member/stores.ts";
+import { howToStreamAfresh } from "../member/stream/archive.ts";
 import { checkOptions } from "../options/calls.ts";
 import { inviting, path } from "../options/declarations.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
@@ -7,6 +11,7 @@ import { Authority, type MemberRecord } from "../protocol/identity/authority.ts"
 import { readMembership } from "../protocol/identity/enrollment.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { inputError } from "../shared/errors.ts";
+import { listNames } from "../shared/text.ts";
 
 type Role = "node" | "electable" | "relay";
 
@@ -37,6 +42,8 @@ export interface Member {
   readonly name: string;
   readonly role: Role;
   readonly status: "invited" | "expired" | "enrolled" | "revoked";
+  /** Present if it was withdrawn, and not only revoked. */
+  readonly withdrawn?: true;
   /** Of the member's own key, once it has enrolled. */
   readonly fingerprint?: string;
   /** When it enrolled, in ISO 8601. A site's own folder does not say. */
@@ -67,10 +74,11 @@ export async function listMembers(options: MembersOptions): Promise<Members> {
   return { federation: authority.fingerprint, members: [{ name, role, status, fingerprint: key.fingerprint }] };
 }
 
-const memberOf = ({ name, role, status, fingerprint, time }: MemberRecord): Member => ({
+const memberOf = ({ name, role, status, isWithdrawn, fingerprint, time }: MemberRecord): Member => ({
   name,
   role,
   status,
+  ...(isWithdrawn && { withdrawn: true }),
   ...(fingerprint === undefined ? { expires: time } : { fingerprint, enrolled: time }),
 });
 
@@ -81,10 +89,62 @@ export async function revokeMember(name: string, options: MembersOptions): Promi
   await (await authorityIn(state)).revoke(name);
 }
 
+export interface Withdrawal {
+  /** The sites with rows that are still enrolled. */
+  readonly remaining: readonly string[];
+  /** What has happened, and what is left for a person to do. */
+  readonly notices: readonly string[];
+}
+
+/** Revokes a site, and makes the fit start afresh without it, whether the coordinator runs or not. The others stay enrolled. */
+export async function withdrawMember(name: string, options: MembersOptions): Promise<Withdrawal> {
+  const state = stateIn(checkOptions("withdrawMember", options));
+  if (typeof name !== "string") throw inputError("Give the name of the site to withdraw, as text.");
+  const authority = await authorityIn(
+    state,
+    ` If the nodes are not enrolled, fit again without that one. ${howToStartAfresh}`,
+  );
+  const result = await authority.withdraw(name);
+  const sites = (await authority.members()).filter(({ role, status }) => role !== "relay" && status === "enrolled");
+  const remaining = sites.map((site) => site.name);
+  if (result === "no rows")
+    return { remaining, notices: [`${name} is revoked. It never joined with rows, so no fit has to start afresh.`] };
+  if (result === "already withdrawn")
+    return { remaining, notices: [`${name} was withdrawn before, so nothing has changed.`] };
+  return { remaining, notices: afterWithdrawal(name, sites, state, await deleteProgress(state)) };
+}
+
+function afterWithdrawal(
+  name: string,
+  sites: readonly MemberRecord[],
+  state: string,
+  { hasFit, hasStream }: Awaited<ReturnType<typeof deleteProgress>>,
+): string[] {
+  const electable = sites.flatMap((site) => (site.role === "electable" ? site.name : []));
+  const nextFit = hasFit
+    ? `The unfinished fit's checkpoint and summaries are deleted from ${state}. A running coordinator starts afresh by itself. If it is stopped, run the same command again. The other nodes delete their copies as soon as they hear from it.`
+    : `No fit is under way. For a model without ${name}, run the other nodes and the coordinator again, with --nodes ${sites.length}.`;
+  return [
+    `${name} is revoked, and cannot join again unless it is invited anew.`,
+    sites.length > 0 ? nextFit : `No site is left, so invite others before the next fit. ${state} keeps no checkpoint.`,
+    sites.length === 1 && "One site is too few for --secure.",
+    sites.length === 2 && "With two sites, either can work out the other's sums from the totals, under --secure too.",
+    hasFit &&
+      electable.length > 0 &&
+      `While the coordinator is stopped, ${listNames(electable)} may lead on with the old fit. Start it now, or copy ${join(state, "revocations")} into the --state folder of one of them.`,
+    hasStream && `The stream in ${state} still holds the readings of ${name}. ${howToStreamAfresh}`,
+    `Every model, report and prediction that was made with ${name} still draws on it. Delete or recall them, at the other sites too.`,
+    `Whoever has a model or totals from both before and after can work out ${name}'s row count, column means and other sums, by subtraction. That includes the coordinator and the other sites, under --secure too. Tell ${name} so, and do not publish both models.`,
+    `Under --secure, sites with a policy may therefore refuse to go on, and the coordinator then says so. If ${name} agrees, take it off any roster, and restart all nodes and the coordinator.`,
+  ].filter((notice) => notice !== false);
+}
+
 const stateIn = ({ state }: MembersOptions): string => checkValue("--state", path, state);
 
-async function authorityIn(state: string): Promise<Authority> {
+async function authorityIn(state: string, otherwise = ""): Promise<Authority> {
   const authority = await Authority.open(state);
   if (authority) return authority;
-  throw inputError(`${state} holds no federation's key. Give the --state folder that \`gaussip invite\` used.`);
+  throw inputError(
+    `${state} holds no federation's key. Give the --state folder that \`gaussip invite\` used.${otherwise}`,
+  );
 }

@@ -3,7 +3,7 @@ import { openHost, sitePolicyFrom } from "../io/host.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { firstGiven } from "../options/given.ts";
 import type { CoordinatorOptions, NodeOptions, RelayOptions } from "../options/types.ts";
-import { randomToken } from "../protocol/member.ts";
+import { coordinatorName, randomToken } from "../protocol/member.ts";
 import { inputError } from "../shared/errors.ts";
 import { decodeJob } from "../shared/formats/job.ts";
 import { faultInLocalPrediction } from "../shared/job/check.ts";
@@ -11,7 +11,7 @@ import { jobKeys } from "../shared/job/job.ts";
 import { flagOf } from "../shared/job/option-schemas.ts";
 import { type FitPlan, fitSession } from "./fit.ts";
 import { Member } from "./member.ts";
-import { checkName, coordinatorName, draftManifest, networkSettings, transportFor } from "./options.ts";
+import { checkName, draftManifest, networkSettings, transportFor } from "./options.ts";
 import { draftPool, openWorker, workerName } from "./pool.ts";
 import { Trust } from "./trust.ts";
 

@@ -36,12 +36,15 @@ async function enrollmentIn(state: string, invitation: Invitation | undefined): 
       ? inputError(`--state needs a folder that can be read, and ${state} is none: ${reasonFor(error.cause)}.`)
       : error;
   });
-  const taken = (holder: string) =>
-    inputError(`${state} is the --state folder of ${holder}. Give this site a new one.`);
-  if (authority && invitation) throw taken("the member that invites");
+  if (authority && invitation)
+    throw inputError(`${state} is the --state folder of the member that invites. Give this site a new one.`);
   if (authority) return { state, kind: "founder", authority };
   if (!membership) return invitation && { state, kind: "invited", ...invitation };
   const { name, serial } = membership.certificate;
-  if (invitation && serialOf(invitation.secret) !== serial) throw taken(`an earlier enrollment, as ${name}`);
+  if (invitation && serialOf(invitation.secret) !== serial) {
+    throw inputError(
+      `${state} is the --state folder of an earlier enrollment, as ${name}. Leave out --invite to keep that. To replace it, delete the folders "identity" and "revocations" there, and keep the rest, which holds any privacy budget.`,
+    );
+  }
   return { state, kind: "member", name, url: membership.url, membership };
 }

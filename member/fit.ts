@@ -5,10 +5,12 @@ import { Service } from "../coordinator/service.ts";
 import { notifier } from "../io/events.ts";
 import { secureRules } from "../node-agent/policy/index.ts";
 import { usedByJob } from "../protocol/capabilities.ts";
+import type { Withdrawals } from "../protocol/identity/withdrawals.ts";
 import { defaultJob, type JobRole } from "../protocol/member.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { SummaryStore } from "../protocol/summaries/store.ts";
-import { inputError } from "../shared/errors.ts";
+import { GaussipError, inputError } from "../shared/errors.ts";
+import { warningOfDropped } from "../shared/federation.ts";
 import { decodeJob } from "../shared/formats/job.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { Spec } from "../shared/spec.ts";
@@ -16,14 +18,15 @@ import { decodeCheckpoint } from "../training/index.ts";
 import { Participant } from "./participant.ts";
 import type { Session, SessionContext } from "./session.ts";
 import { answerAsStandIn, decodeOutcome, type Outcome, saveModel, trainer } from "./training.ts";
+import type { Trust } from "./trust.ts";
 
 export interface FitPlan {
   readonly role: JobRole["role"];
   readonly options: Session<unknown>["options"] & { readonly serve?: boolean };
   /** Present if this member was given the job. */
   readonly draft?: Draft | undefined;
-  /** Takes the model of each step that this member leads. */
-  readonly onModel?: ((model: ModelData) => void) | undefined;
+  /** Takes the model of each step that this member leads, and none when a withdrawal voids it. */
+  readonly onModel?: ((model: ModelData | undefined) => void) | undefined;
 }
 
 /** The result is undefined if this member did not ask for the model. */
@@ -41,21 +44,24 @@ type Join = (peer: Peer, leading: Pick<LeaderParts, "train" | "onFederation">) =
 export async function prepareRounds(plan: FitPlan, context: SessionContext): Promise<JobRole & { join: Join }> {
   const { role, options, draft } = plan;
   const { member, stores } = context;
-  const { host } = member;
+  const { host, withdrawals } = member;
   const { name, trust, sitePolicy } = member.parts;
   const wouldLead = role === "coordinator" || (member.url !== undefined && options.out !== undefined);
   const electable = wouldLead && mayLead(plan, context);
   const durable = await durableFor(plan, context, electable);
   context.own(durable);
   const remembered = electable && !durable ? await remember(stores, draft) : undefined;
-  const summaries = new SummaryStore(stores.state ?? stores.scratch);
+  const summaries = new SummaryStore(stores.state ?? stores.scratch, withdrawals.isCurrent);
   await summaries.load();
   const rules = secureRules(sitePolicy, name, trust?.identity.key);
   const site =
     host && role === "node" ? { host, pin: member.pin, replicas: member.replicas, sitePolicy, rules } : undefined;
 
   const join: Join = (peer, leading) => {
-    const leadership = remembered ? new Election(peer, stores, remembered, draft) : durable?.attach(peer, summaries);
+    onWithdrawal(peer, withdrawals, () => summaries.prune());
+    const leadership = remembered
+      ? new Election(peer, stores, remembered, draft, withdrawals)
+      : durable?.attach(peer, summaries);
     const usedBy = (job: Uint8Array) => usedByJob(decodeJob(job));
     const leader = leadership && {
       ...leading,
@@ -64,10 +70,21 @@ export async function prepareRounds(plan: FitPlan, context: SessionContext): Pro
       usedBy,
       answerAsStandIn,
       policy: draft?.policy,
+      isRevoked: trust && withdrawals.isRevoked,
     };
     return new Participant(peer, { summaries, site, leader });
   };
   return { role, electable, wantsModel: role === "coordinator" || role === "relay" || options.out !== undefined, join };
+}
+
+/** Also at the start, if there has been any. */
+function onWithdrawal(peer: Peer, withdrawals: Withdrawals, act: () => unknown): void {
+  let heeded = 0;
+  peer.listen(({ kind }) => {
+    if (kind !== "tick" || heeded === withdrawals.count) return;
+    heeded = withdrawals.count;
+    peer.spawn(act());
+  });
 }
 
 /** JetStream's buckets are named after the job in the broker's address, which is the default one. */
@@ -99,13 +116,20 @@ async function fit({ role, options, onModel }: FitPlan, context: SessionContext,
     train: trainer(options, peer.links.traffic, onModel),
     onFederation: service?.attach,
   });
+  onWithdrawal(peer, member.withdrawals, () => onModel?.(undefined));
   let result: Outcome | undefined;
   try {
     await participant.run(signal, async (outcome) => {
       if (role === "relay") return;
       result = decodeOutcome(outcome);
+      const refuse = refuserOfWithdrawn(result.training.model, member.parts.trust);
+      await refuse("was withdrawn as the fit ended, so the model is not written here");
       if (out !== undefined) await saveModel(out, result.training.model);
-      if (service) await serve(service, result.training.model.spec, options, context);
+      const warning = warningOfDropped(result.training.model.training.cohort);
+      if (warning) notifier(options)(warning);
+      if (!service) return;
+      await serve(service, result.training.model.spec, options, context);
+      await refuse("is withdrawn, so the model is no longer served");
     });
     await stores.forgetVotes();
     if (member.parts.trust || job !== defaultJob) await stores.forgetFit();
@@ -121,6 +145,16 @@ async function fit({ role, options, onModel }: FitPlan, context: SessionContext,
     }
     throw error;
   }
+}
+
+/** A withdrawal can come in a fit's last moment, while others finish the fit unawares, or while its model is served. */
+function refuserOfWithdrawn({ training: { cohort } }: ModelData, trust: Trust | undefined) {
+  const sites = Object.values(cohort).flat();
+  return async (consequence: string): Promise<void> => {
+    const site = (await trust?.readRevoked())?.find(({ name, isWithdrawn }) => isWithdrawn && sites.includes(name));
+    const advice = "Delete any copy of it, and run the coordinator and the other nodes again.";
+    if (site) throw new GaussipError("refused", `${site.name} ${consequence}. ${advice}`);
+  };
 }
 
 export function serve(service: Service, spec: Spec, options: FitPlan["options"], { member }: SessionContext) {

@@ -1,9 +1,11 @@
+import { notifier } from "../io/events.ts";
 import { checkOut } from "../io/files.ts";
 import type { Audit, SitePolicy } from "../node-agent/policy/index.ts";
 import type { Worker } from "../node-agent/pool/worker.ts";
 import type { NetworkOptions, RunOptions } from "../options/types.ts";
 import { AccessControl } from "../protocol/identity/access-control.ts";
 import { signedTransport } from "../protocol/identity/signed-transport.ts";
+import { Withdrawals } from "../protocol/identity/withdrawals.ts";
 import { defaultJob, type JobRole, newPeerId } from "../protocol/member.ts";
 import { type Messenger, openMessenger } from "../protocol/messenger.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
@@ -46,7 +48,8 @@ export class Member {
   readonly parts: MemberParts;
   /** The site's rows, as its sessions share them. */
   readonly host: ShardHost | undefined;
-  readonly pin = new CohortPin();
+  readonly withdrawals: Withdrawals;
+  readonly pin: CohortPin;
   readonly #id: string;
   readonly #messenger: Messenger;
   /** By job, from the start of a session until it has let go of all that it owns. */
@@ -57,6 +60,12 @@ export class Member {
   private constructor(parts: MemberParts, id: string, messenger: Messenger) {
     this.parts = parts;
     this.host = parts.host && inTurn(parts.host);
+    this.withdrawals = parts.trust?.withdrawals() ?? new Withdrawals();
+    this.pin = new CohortPin({
+      isWithdrawn: (site) => this.withdrawals.has(site),
+      hasPolicy: parts.sitePolicy !== undefined,
+      notify: notifier(parts.options),
+    });
     this.#id = id;
     this.#messenger = messenger;
   }

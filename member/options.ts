@@ -4,7 +4,7 @@ import { resolveJob } from "../io/job.ts";
 import { member, quorum } from "../options/declarations.ts";
 import { checkValue, valuesOf } from "../options/given.ts";
 import type { JobOptions, NetworkOptions, QuorumOptions, RunOptions } from "../options/types.ts";
-import { nameSchema } from "../protocol/member.ts";
+import { coordinatorName, nameSchema } from "../protocol/member.ts";
 import { natsTransport } from "../protocol/nats/transport.ts";
 import { checkSiteCount } from "../protocol/secure/aggregator.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
@@ -19,7 +19,6 @@ import type { Job } from "../shared/job/job.ts";
 import { type NatsSettings, natsSettings } from "./nats-options.ts";
 import type { Trust } from "./trust.ts";
 
-export const coordinatorName = "coordinator";
 export const defaultListen = "ws://127.0.0.1:7400";
 
 const hour = 3600;

@@ -80,6 +80,8 @@ export class Participant {
     await peer.awaitStart(isLed, signal);
     for (;;) {
       await peer.until(() => !isLed(), { signal });
+      // After a withdrawal, the leader is elected again at once.
+      if (await peer.until(isLed, { timeoutMs: peer.tuning.retryMs, signal })) continue;
       peer.notice({ event: "waiting", message: `There is no coordinator. Waiting up to ${seconds} s for one.` });
       if (await peer.until(isLed, { timeoutMs: peer.tuning.patienceMs, signal })) continue;
       throw new GaussipError("network", `Lost the coordinator, and none returned within ${seconds} s (--patience).`);

@@ -1,6 +1,8 @@
-import { access, constants, mkdir, rmdir } from "node:fs/promises";
+import { access, constants, mkdir, readdir, rm, rmdir } from "node:fs/promises";
 import { join } from "node:path";
+import { ballotFormat } from "../coordinator/election/voter.ts";
 import { defaultJob, scopeOf } from "../protocol/member.ts";
+import { getRecord } from "../protocol/state/formats.ts";
 import { FolderStore, MemoryStore } from "../protocol/state/store.ts";
 import { inputError } from "../shared/errors.ts";
 import { reasonFor } from "../table/index.ts";
@@ -17,6 +19,25 @@ export async function checkStateFolder(folder: string | undefined): Promise<void
   } catch (error) {
     throw inputError(`--state needs a folder that can be written, and ${folder} is none: ${reasonFor(error)}.`);
   }
+}
+
+/**
+ * Deletes all that the fits in a state folder have drawn from rows. A member may be running there, so what is half
+ * written is left to it, and so is the manifest, which tells whom to go on with.
+ */
+export async function deleteProgress(state: string): Promise<{ hasFit: boolean; hasStream: boolean }> {
+  const jobs = await readdir(join(state, "jobs")).catch(() => []);
+  const found = { hasFit: false, hasStream: false };
+  for (const folder of [state, ...jobs.map((job) => join(state, "jobs", job))]) {
+    const store = new FolderStore(folder);
+    const keys = await store.keys();
+    const ballot = await getRecord(store, "ballot", ballotFormat);
+    const doomed = keys.filter((key) => (key === "ballot" ? ballot?.proposal : key !== "charter" && fitKeys.test(key)));
+    await Promise.all(doomed.map((key) => rm(join(folder, key), { force: true })));
+    found.hasFit ||= keys.includes("charter");
+    found.hasStream ||= keys.some((key) => key.startsWith("bulletin-"));
+  }
+  return found;
 }
 
 /**

@@ -1,6 +1,6 @@
 import { notifier } from "../io/events.ts";
 import type { NetworkOptions } from "../options/types.ts";
-import { Authority } from "../protocol/identity/authority.ts";
+import { Authority, type MemberRecord } from "../protocol/identity/authority.ts";
 import { type Certificate, readCertificate } from "../protocol/identity/certificate.ts";
 import { certify, type Home, identityFolder, isDue, patiently } from "../protocol/identity/enrollment.ts";
 import { Identity, Verifier } from "../protocol/identity/identity.ts";
@@ -9,6 +9,7 @@ import type { Issuer } from "../protocol/identity/request.ts";
 import { Revocations } from "../protocol/identity/revocations.ts";
 import { issuerAcross } from "../protocol/identity/signed-transport.ts";
 import { serialOf } from "../protocol/identity/token.ts";
+import { Withdrawals } from "../protocol/identity/withdrawals.ts";
 import type { MemberInfo } from "../protocol/member.ts";
 import type { Router } from "../protocol/router.ts";
 import type { OpenTransport } from "../protocol/transport.ts";
@@ -56,6 +57,8 @@ export class Trust implements TlsOptions {
   readonly #enrollment: Enrollment;
   readonly #options: NetworkOptions;
   readonly #warned = new Set<string>();
+  /** At the authority, as of its last revocation or enrollment. */
+  #revoked: readonly MemberRecord[] = [];
   #identity: Identity | undefined;
   #renew: (() => Promise<Certificate>) | undefined;
 
@@ -100,6 +103,24 @@ export class Trust implements TlsOptions {
     return this.#identity;
   }
 
+  /** Only the authority's register knows of one that has not spoken to this member. */
+  withdrawals(): Withdrawals {
+    const { revocations } = this.identity;
+    return new Withdrawals(revocations, (name) => {
+      const speaker = this.speakers.get(name);
+      return speaker ? !!revocations.of(speaker.serial) : this.#revoked.some((member) => member.name === name);
+    });
+  }
+
+  /** The members that are revoked and have not enrolled anew. There are none to be had but at the authority. */
+  async readRevoked(): Promise<readonly MemberRecord[]> {
+    if (this.#enrollment.kind !== "founder") return [];
+    const members = await this.#enrollment.authority.members();
+    const enrolled = new Set(members.flatMap(({ name, status }) => (status === "enrolled" ? name : [])));
+    this.#revoked = members.filter(({ name, status }) => status === "revoked" && !enrolled.has(name));
+    return this.#revoked;
+  }
+
   /** Gives each warning once. Strangers can cause these, so they do not count against the peer's own. */
   readonly warn = (message: string): void => {
     if (this.#warned.has(message) || this.#warned.size >= mostWarnings) return;
@@ -132,6 +153,7 @@ export class Trust implements TlsOptions {
     }
     this.#identity = new Identity(key, certificate, authority, revocations, enrollee.roster);
     this.#renew = renew;
+    await this.readRevoked();
   }
 
   /** For as long as the member runs. It is stopped if its own membership is revoked. */
@@ -141,7 +163,9 @@ export class Trust implements TlsOptions {
     revocations.watch(() => revocations.of(identity.certificate.serial) && router.stop(revoked(identity.certificate)));
     let nextRenewalMs = 0;
     const look = async () => {
+      const { count } = revocations;
       await revocations.refresh();
+      if (revocations.count > count) await this.readRevoked();
       if (!this.#renew || !isDue(identity.certificate) || Date.now() < nextRenewalMs) return;
       nextRenewalMs = Date.now() + renewalPauseMs;
       const expiry = new Date(identity.certificate.expiresMs).toISOString();
@@ -165,7 +189,11 @@ export class Trust implements TlsOptions {
     if (enrollment.kind === "founder") {
       const { authority } = enrollment;
       const holder = { name, role: role === "relay" ? role : "electable", key: key.publicKey } as const;
-      this.issuer = authority.issuer;
+      this.issuer = async (request) => {
+        const verdict = await authority.issuer(request);
+        if (this.#revoked.length > 0) await this.readRevoked();
+        return verdict;
+      };
       return async () => readCertificate(authority.publicKey, authority.certifyFounder(holder));
     }
     const home = homeOf(enrollment);

@@ -152,6 +152,7 @@ export const calls = {
   invite: { ...inviting, state: stateFolder() },
   listMembers: { state: stateFolder("the coordinator's folder, or a site's own") },
   revokeMember: { state: stateFolder() },
+  withdrawMember: { state: stateFolder() },
   diagnose: {
     data: { ...own(data, "they are read as a node would"), schema: single.shards.schema },
     policy: own(site.policy, "they are checked against the data and the job"),

@@ -7,6 +7,7 @@ export const mostMembers = 20_000;
 
 /** Names reach logs and terminals, so they hold no control characters. */
 export const nameSchema = z.string().regex(/^[^\p{Cc}\p{Cs}]{1,200}$/u);
+export const coordinatorName = "coordinator";
 export const addressSchema = z.string().regex(/^[!-~]{1,300}$/);
 
 /** A name and a token for one run of its process. A restarted node is a new member under the old name. */

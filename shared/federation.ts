@@ -1,5 +1,6 @@
 import type { Query } from "./queries/kind.ts";
 import type { Limit } from "./site-limits.ts";
+import { listNames } from "./text.ts";
 
 export const columnKinds = ["number", "time", "text", "boolean", "id", "empty"] as const;
 
@@ -84,4 +85,14 @@ export const isSameCohort = (a: Cohort, b: Cohort): boolean =>
 
 export function assertSameCohort(a: Cohort, b: Cohort): void {
   if (!isSameCohort(a, b)) throw new CohortChanged();
+}
+
+/** "Dropped" is easily taken to mean that a model owes nothing to those nodes. */
+export function warningOfDropped({ dropped }: Cohort): string | undefined {
+  if (dropped.length === 0) return undefined;
+  const names = listNames(dropped);
+  return (
+    `The rows of ${names} were dropped from the last sums, but the model's column means, scaling and learned values still draw on all that came from there before. ` +
+    `For a model that does not, fit again without ${names}; for an enrolled site, begin with \`gaussip members withdraw\`.`
+  );
 }

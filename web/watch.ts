@@ -9,8 +9,8 @@ import type { ModelData } from "../shared/formats/model.ts";
 export interface Watch {
   /** To be used in place of the caller's own. */
   readonly onEvent: RunOptions["onEvent"];
-  /** Takes each newer model. Undefined if nobody wants them. */
-  readonly onModel: ((model: ModelData) => void) | undefined;
+  /** Takes each newer model, or none in place of one that is void. Undefined if nobody wants them. */
+  readonly onModel: ((model: ModelData | undefined) => void) | undefined;
   /** Settles as the job does, once the pages know the outcome and the server has closed. */
   until<Result>(job: Promise<Result>): Promise<Result>;
 }

@@ -6,6 +6,7 @@ import { dataOf, loadModel } from "../../library/model.ts";
 import { calls, own } from "../../options/calls.ts";
 import { single } from "../../options/declarations.ts";
 import { inputError } from "../../shared/errors.ts";
+import { warningOfDropped } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import type { Scores } from "../../shared/scores.ts";
 import { writeFileAtomically } from "../../table/index.ts";
@@ -100,6 +101,7 @@ function outlineRows(model: ModelData): string[][] {
   const { spec, training } = model;
   const { live, standIns, dropped } = training.cohort;
   const named = (columns: readonly { name: string }[]) => columns.map(({ name }) => name).join(", ");
+  const warning = warningOfDropped(training.cohort);
   const nodes = Object.entries({ nodes: live, "stood in for": standIns, dropped });
   return [
     ["target", named(spec.frame.targets)],
@@ -109,6 +111,7 @@ function outlineRows(model: ModelData): string[][] {
     ["mean", spec.mean],
     ["rows", formatCount(training.rows)],
     ...nodes.flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
+    ...(warning ? [["note", warning]] : []),
     ["objective", `${training.objective.toFixed(2)} after ${plural(training.curve.length, "step")}`],
     ...validationRows(model),
   ];

@@ -4,6 +4,7 @@ import { GaussipError } from "../../shared/errors.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { config, json, log } from "../flags.ts";
 import { configKeys } from "../invoke.ts";
+import { formatTable, printable } from "../text.ts";
 
 const library = () => import("../../library/members.ts");
 
@@ -34,8 +35,13 @@ const listCommand: CommandDefinition = {
   endsAtOnce: true,
   async run(invocation) {
     const { federation, members } = await (await library()).listMembers(optionsFor("listMembers", invocation));
-    const rows = members.map(({ name, role, status, fingerprint, expires }) => {
-      return [name, role, status, fingerprint ?? (status === "invited" ? `until ${expires}` : "")];
+    const rows = members.map(({ name, role, status, withdrawn, fingerprint, expires }) => {
+      return [
+        name,
+        role,
+        withdrawn ? "withdrawn" : status,
+        fingerprint ?? (status === "invited" ? `until ${expires}` : ""),
+      ];
     });
     invocation.print({ federation, members }, [["(federation)", "", "", federation], ...rows]);
   },
@@ -43,7 +49,7 @@ const listCommand: CommandDefinition = {
 
 const revokeCommand: CommandDefinition = {
   name: "members revoke",
-  summary: "shut a member out, or withdraw an invitation",
+  summary: "shut a member out, or cancel an invitation",
   arguments: siteArgument,
   flags: { ...calls.revokeMember, json, log },
   examples: { "A running coordinator sees it within a second": "gaussip members revoke north --state hub" },
@@ -51,7 +57,27 @@ const revokeCommand: CommandDefinition = {
   async run(invocation) {
     const [name] = invocation.args;
     await (await library()).revokeMember(name, optionsFor("revokeMember", invocation));
+    const message = `A fit keeps what ${name} has given so far, and a --secure one waits for it. To fit afresh without it, use \`gaussip members withdraw\`.`;
+    invocation.run.onEvent?.({ event: "notice", message });
     invocation.print({ name, status: "revoked" }, [["revoked", name]]);
+  },
+};
+
+const withdrawCommand: CommandDefinition = {
+  name: "members withdraw",
+  summary: "take a site out, and fit afresh without it",
+  arguments: siteArgument,
+  flags: { ...calls.withdrawMember, json, log },
+  examples: { "The coordinator may be running or stopped": "gaussip members withdraw north --state hub" },
+  endsAtOnce: true,
+  async run(invocation) {
+    const [name] = invocation.args;
+    const withdrawal = await (await library()).withdrawMember(name, optionsFor("withdrawMember", invocation));
+    const table = formatTable([
+      ["withdrawn", name],
+      ["remaining", withdrawal.remaining.join(", ") || "none"],
+    ]);
+    invocation.print({ name, ...withdrawal }, [table, ...withdrawal.notices.map(printable)].join("\n\n"));
   },
 };
 
@@ -100,4 +126,11 @@ const buildAddonCommand: CommandDefinition = {
   },
 };
 
-export const setupCommands = [inviteCommand, listCommand, revokeCommand, doctorCommand, buildAddonCommand];
+export const setupCommands = [
+  inviteCommand,
+  listCommand,
+  revokeCommand,
+  withdrawCommand,
+  doctorCommand,
+  buildAddonCommand,
+];

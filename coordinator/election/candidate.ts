@@ -1,6 +1,7 @@
+import { markToken, type Withdrawals } from "../../protocol/identity/withdrawals.ts";
 import type { LeaderViewEvent } from "../../protocol/leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../../protocol/machine.ts";
-import { nameOf, randomToken } from "../../protocol/member.ts";
+import { type MemberInfo, nameOf, randomToken } from "../../protocol/member.ts";
 import type { Manifest, MessageOf, Proposal } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { listNames } from "../../shared/text.ts";
@@ -44,13 +45,15 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
   private readonly view: View;
   private readonly fitState: Pick<FitState, "manifest">;
   private readonly draft: Draft | undefined;
+  private readonly withdrawals: Withdrawals;
   private isCandidate = false;
   private campaign: Campaign | undefined;
   private turnMs: number | undefined;
   private told = "";
 
-  constructor(view: View, fitState: Candidate["fitState"], draft: Draft | undefined) {
+  constructor(view: View, fitState: Candidate["fitState"], draft: Draft | undefined, withdrawals: Withdrawals) {
     this.view = view;
+    this.withdrawals = withdrawals;
     this.fitState = fitState;
     this.draft = draft;
   }
@@ -76,7 +79,9 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
     const missing = held ? 0 : (this.draft?.policy.nodes ?? Number.POSITIVE_INFINITY) - this.nodeNames().length;
     if (missing > 0) {
       this.turnMs = undefined;
-      if (this.draft && maySpeak) yield* this.tell(`Waiting for ${missing} more node${missing === 1 ? "" : "s"}.`);
+      const hint = this.withdrawals.count > 0 ? " If --nodes still counts a site that is withdrawn, lower it." : "";
+      if (this.draft && maySpeak)
+        yield* this.tell(`Waiting for ${missing} more node${missing === 1 ? "" : "s"}.${hint}`);
       return;
     }
     if (this.turnMs !== undefined && nowMs < this.turnMs) return;
@@ -89,19 +94,24 @@ export class Candidate implements Machine<CandidateEvent, CandidateEffect> {
 
   /** The voters are the electable nodes. A dedicated coordinator joins them where that makes their number odd. */
   private found(draft: Draft, term: number): Manifest {
-    const { table, random } = this.view;
-    const ranked = rank([table.self, ...table.live()]);
+    const ranked = rank(this.members());
     const namesOf = (role: string) => [
       ...new Set(ranked.flatMap((each) => (each.role === role ? nameOf(each.id) : []))),
     ];
     const nodes = namesOf("node");
     const voters = nodes.length % 2 === 0 ? [...namesOf("coordinator").slice(0, 1), ...nodes] : nodes;
-    return { ...draft, id: randomToken(random), term, founders: this.nodeNames(), voters };
+    const id = markToken(randomToken(this.view.random), this.withdrawals.count);
+    return { ...draft, id, term, founders: this.nodeNames(), voters };
+  }
+
+  /** One that was just revoked passes for alive until it has been silent for a while. */
+  private members(): MemberInfo[] {
+    const { table } = this.view;
+    return [table.self, ...table.live().filter(({ id }) => !this.withdrawals.isRevoked(nameOf(id)))];
   }
 
   private nodeNames(): string[] {
-    const { table } = this.view;
-    const nodes = [table.self, ...table.live()].filter(({ role, streams }) => role === "node" && !streams);
+    const nodes = this.members().filter(({ role, streams }) => role === "node" && !streams);
     return [...new Set(nodes.map(({ id }) => nameOf(id)))].sort();
   }
 

@@ -7,7 +7,8 @@ import { inputError } from "../../shared/errors.ts";
 import { succession } from "./rank.ts";
 
 export type FitStateEvent =
-  | { readonly kind: "manifest"; readonly manifest: Manifest }
+  /** With none, the fit is given up. */
+  | { readonly kind: "manifest"; readonly manifest: Manifest | undefined }
   | { readonly kind: "checkpoint"; readonly checkpoint: SavedCheckpoint };
 
 /** A copy has come from another member. */
@@ -56,7 +57,7 @@ export class FitState implements Machine<FitStateEvent, FitStateEffect> {
     const { manifest, checkpoint } = this;
     if (message.kind === "wantCharter" && manifest) yield send(from, { kind: "charter", charter: manifest });
     else if (message.kind === "wantCheckpoint" && checkpoint) yield send(from, { kind: "checkpoint", checkpoint });
-    else if (message.kind === "charter") yield* this.consider({ kind: "manifest", manifest: message.charter });
+    else if (message.kind === "charter") yield* this.consider(message.charter);
     else if (message.kind === "checkpoint") {
       this.fetching = undefined;
       this.nextFetchMs = nowMs + copyPauseMs(this.view.tuning, message.checkpoint.training.length);
@@ -74,23 +75,23 @@ export class FitState implements Machine<FitStateEvent, FitStateEffect> {
     }
   }
 
-  private *consider(offer: Extract<FitStateEvent, { kind: "manifest" }>): Effects<FitStateEffect> {
+  private *consider(manifest: Manifest): Effects<FitStateEffect> {
     const leader = this.view.leaderView.liveLeader;
-    if (offer.manifest.term <= (this.manifest?.term ?? -1)) return;
-    if (this.ownJobDigest === undefined || this.ownJobDigest === offer.manifest.jobDigest) {
-      this.takeManifest(offer.manifest);
-      yield offer;
+    if (manifest.term <= (this.manifest?.term ?? -1)) return;
+    if (this.ownJobDigest === undefined || this.ownJobDigest === manifest.jobDigest) {
+      this.takeManifest(manifest);
+      yield { kind: "manifest", manifest };
     } else if (leader !== undefined && !this.view.leaderView.leads()) {
       const message = `${nameOf(leader)} leads a fit with other job options. Give the same ones here, or none to a node.`;
       yield { kind: "fail", error: inputError(message) };
     }
   }
 
-  private takeManifest(manifest: Manifest): void {
+  private takeManifest(manifest: Manifest | undefined): void {
     this.manifest = manifest;
     this.checkpoint = undefined;
     this.source = undefined;
-    Object.assign(this.view.leaderView.holds, { charter: manifest.term, checkpoint: undefined });
+    Object.assign(this.view.leaderView.holds, { charter: manifest?.term, checkpoint: undefined });
   }
 
   private takeCheckpoint(checkpoint: SavedCheckpoint): boolean {

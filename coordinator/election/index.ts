@@ -1,3 +1,4 @@
+import { Withdrawals } from "../../protocol/identity/withdrawals.ts";
 import { nameOf } from "../../protocol/member.ts";
 import type { Manifest, SavedCheckpoint } from "../../protocol/messages.ts";
 import type { Peer } from "../../protocol/peer.ts";
@@ -6,7 +7,7 @@ import type { BlobStore } from "../../protocol/state/store.ts";
 import { copyPauseMs, silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Format } from "../../shared/formats/container.ts";
-import type { CheckpointStore, Leadership, LeaderTerm } from "../leadership.ts";
+import { type CheckpointStore, howToStartAfresh, type Leadership, type LeaderTerm } from "../leadership.ts";
 import {
   Candidate,
   type CandidateEffect,
@@ -18,6 +19,7 @@ import {
 import { FitState, type FitStateEffect, type FitStateEvent } from "./fit-state.ts";
 import { Proposer, type ProposerEvent } from "./proposer.ts";
 import { type Ballot, ballotFormat, Voter, type VoterEffect } from "./voter.ts";
+import { afterWithdrawals, policyAmong } from "./withdrawal.ts";
 
 export interface ElectionStorage {
   readonly ballots: BlobStore;
@@ -39,7 +41,7 @@ export async function remember({ ballots, state }: ElectionStorage, draft: Draft
   // A job that ended before its first step, as on a misspelled column, has nothing to resume.
   if (checkpoint?.charter !== manifest.id) return { ballot, manifest: undefined, checkpoint: undefined };
   throw inputError(
-    `The --state folder belongs to another job. Give that job's options to resume it, or another folder. To give that job up, delete the file "charter" there.`,
+    `The --state folder belongs to another job. Give that job's options to resume it. ${howToStartAfresh}`,
   );
 }
 
@@ -60,6 +62,7 @@ export class Election implements Leadership, CheckpointStore {
     storage: ElectionStorage,
     { ballot, manifest, checkpoint }: Remembered,
     draft: Draft | undefined,
+    withdrawals = new Withdrawals(),
   ) {
     this.peer = peer;
     this.state = storage.state;
@@ -67,16 +70,16 @@ export class Election implements Leadership, CheckpointStore {
     this.fitState = new FitState(peer, draft?.jobDigest);
     this.proposer = new Proposer(peer);
     this.file = peer.add<FitStateEvent, FitStateEffect>(this.fitState, {
-      manifest: (copy) => this.store("charter", manifestFormat, copy.manifest),
+      manifest: (copy) => this.storeManifest(copy.manifest),
       checkpoint: (copy) => this.store("checkpoint", savedCheckpointFormat, copy.checkpoint),
     });
-    peer.add<never, VoterEffect>(new Voter(peer, this.fitState, ballot), {
+    peer.add<never, VoterEffect>(new Voter(peer, this.fitState, ballot, withdrawals), {
       store: async ({ ballot, reply }) => {
         if (!this.isAloneForGood) await putRecord(storage.ballots, "ballot", ballotFormat, ballot);
-        peer.send(reply.to, reply.message);
+        if (reply) peer.send(reply.to, reply.message);
       },
     });
-    this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.fitState, draft), {
+    this.stand = peer.add<CandidateEvent, CandidateEffect>(new Candidate(peer, this.fitState, draft, withdrawals), {
       term: peer.beginTerm,
       won: (won) => {
         this.won = won;
@@ -88,6 +91,8 @@ export class Election implements Leadership, CheckpointStore {
     peer.beginTerm({ kind: "term", term: Math.max(...terms) });
     if (manifest) this.file({ kind: "manifest", manifest });
     if (checkpoint) this.file({ kind: "checkpoint", checkpoint });
+    this.heed(withdrawals);
+    peer.listen(({ kind }) => kind === "tick" && this.heed(withdrawals));
   }
 
   get outlivesMember(): boolean {
@@ -138,6 +143,23 @@ export class Election implements Leadership, CheckpointStore {
     if (this.held === checkpoint) await this.store("checkpoint", savedCheckpointFormat, checkpoint);
   }
 
+  /** A new term ends the training of whoever leads, and the next leader finds nothing to resume. */
+  private heed(withdrawals: Withdrawals): void {
+    const { peer, fitState } = this;
+    if (!fitState.manifest || withdrawals.isCurrent(fitState.manifest.id)) return;
+    const { manifest, message } = afterWithdrawals(fitState.manifest, fitState.checkpoint, withdrawals);
+    peer.notice({ event: "notice", message });
+    this.file({ kind: "manifest", manifest });
+    peer.spawn(this.storeManifest(manifest));
+    peer.beginTerm({ kind: "term", term: Math.max(peer.leaderView.term + 1, manifest?.term ?? 0) });
+  }
+
+  /** The checkpoint of any earlier one goes with it. */
+  private async storeManifest(manifest: Manifest | undefined): Promise<void> {
+    const stored = manifest ? this.store("charter", manifestFormat, manifest) : this.state?.delete("charter");
+    await Promise.all([this.state?.delete("checkpoint"), stored]);
+  }
+
   private async store<T>(key: string, format: Format<T>, record: T): Promise<void> {
     if (this.state) await putRecord(this.state, key, format, record);
   }
@@ -147,9 +169,10 @@ export class Election implements Leadership, CheckpointStore {
     const { peer, won } = this;
     if (!won) return undefined;
     const { term, manifest, proposal } = won;
+    if (peer.leaderView.term > term) return undefined;
     if (manifest !== this.fitState.manifest) {
       this.file({ kind: "manifest", manifest });
-      await this.store("charter", manifestFormat, manifest);
+      await this.storeManifest(manifest);
     }
     peer.beginTerm({ kind: "term", term, leader: peer.table.self.id });
     if (!peer.leaderView.leads(term)) return undefined;
@@ -190,7 +213,7 @@ export class Election implements Leadership, CheckpointStore {
   }
 
   private policyUnder(manifest: Manifest): Manifest["policy"] {
-    return (this.draft ?? manifest).policy;
+    return policyAmong(manifest, (this.draft ?? manifest).policy);
   }
 
   /** Gossip would bring the news too, but more slowly. */

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Withdrawals } from "../../protocol/identity/withdrawals.ts";
 import { type Effects, type Machine, type PeerEvent, type Send, send } from "../../protocol/machine.ts";
 import { peerIdSchema } from "../../protocol/member.ts";
 import { count, type MessageOf, proposalSchema } from "../../protocol/messages.ts";
@@ -18,7 +19,7 @@ export type Ballot = z.infer<typeof ballotSchema>;
 export const ballotFormat: Format<Ballot> = { ...kinds.ballot, schema: ballotSchema };
 
 /** The reply goes out only once the ballot is on disk. */
-export type VoterEffect = { readonly kind: "store"; readonly ballot: Ballot; readonly reply: Send };
+export type VoterEffect = { readonly kind: "store"; readonly ballot: Ballot; readonly reply?: Send };
 
 /**
  * Votes once a term, so no term has two leaders. It also holds the last outcome proposed, and hands it over with its
@@ -27,16 +28,23 @@ export type VoterEffect = { readonly kind: "store"; readonly ballot: Ballot; rea
 export class Voter implements Machine<never, VoterEffect> {
   private readonly view: Pick<Peer, "table" | "leaderView">;
   private readonly fitState: Pick<FitState, "manifest">;
+  private readonly withdrawals: Withdrawals;
   private ballot: Ballot;
 
   /** The leader view must already have reached the ballot's terms. */
-  constructor(view: Voter["view"], fitState: Voter["fitState"], ballot: Ballot) {
+  constructor(view: Voter["view"], fitState: Voter["fitState"], ballot: Ballot, withdrawals: Withdrawals) {
     this.view = view;
+    this.withdrawals = withdrawals;
     this.fitState = fitState;
     this.ballot = ballot;
   }
 
   *step(event: PeerEvent): Effects<VoterEffect> {
+    const { proposal, ...vote } = this.ballot;
+    if (proposal && !this.withdrawals.isCurrent(proposal.charter)) {
+      this.ballot = vote;
+      yield { kind: "store", ballot: vote };
+    }
     if (event.kind !== "received") return;
     const { from, message } = event;
     const { leaderView } = this.view;

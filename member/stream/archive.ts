@@ -6,6 +6,9 @@ import { configTopic } from "../../protocol/stream/publications.ts";
 import { configIn } from "../../protocol/stream/state.ts";
 import { inputError } from "../../shared/errors.ts";
 
+export const howToStreamAfresh =
+  'To start the stream afresh, stop its members and delete the files "bulletin-*" and "stream-progress" from their --state folders. Keep the rest, which holds any enrollment.';
+
 const prefix = "bulletin-";
 const keyOf = (topic: string) => prefix + createHash("sha256").update(topic).digest("hex").slice(0, 32);
 
@@ -29,7 +32,7 @@ export class Archive {
     const config = this.#saved.get(configTopic) ?? given;
     if (config && given && configIn(config).origin !== configIn(given).origin) {
       throw inputError(
-        "The --state folder holds a stream of another job, model or --half-life. Give the same as before, or another folder.",
+        `The --state folder holds a stream of another job, model or --half-life. Give the same as before. ${howToStreamAfresh}`,
       );
     }
     return config ? [config, ...[...this.#saved.values()].filter((publication) => publication !== config)] : [];

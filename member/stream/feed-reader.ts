@@ -13,6 +13,7 @@ import type { StreamConfig } from "../../shared/stream/config.ts";
 import { faultInRunningSum } from "../../shared/stream/running-sum.ts";
 import { formatCount, plural } from "../../shared/text.ts";
 import { LineParser, type TableOptions } from "../../table/index.ts";
+import { howToStreamAfresh } from "./archive.ts";
 import { pause, type StreamParts, Throttle } from "./parts.ts";
 
 const count = z.int().nonnegative();
@@ -69,7 +70,7 @@ export class FeedReader {
     }
     const { origin } = config;
     if (saved && (saved.origin !== origin || faultInRunningSum(config, saved.accumulator.tally))) {
-      throw inputError("The --state folder holds the readings of another stream. Give this one another folder.");
+      throw inputError(`The --state folder holds the readings of another stream. ${howToStreamAfresh}`);
     }
     const fresh = {
       node,

@@ -9,6 +9,7 @@ import { fingerprintPattern, keyBytes, PublicKey, refused, SigningKey } from "./
 import { type Issuer, readRequest, type Verdict, writeVerdict } from "./request.ts";
 import { Revocations } from "./revocations.ts";
 import { formatToken, serialOf } from "./token.ts";
+import { Withdrawals } from "./withdrawals.ts";
 
 const fingerprint = z.string().regex(fingerprintPattern);
 const invitationSchema = z.object({
@@ -27,6 +28,8 @@ export interface MemberRecord {
   readonly name: string;
   readonly role: Role;
   readonly status: "invited" | "expired" | "enrolled" | "revoked";
+  /** Revoked, and taken out of the fit as well. */
+  readonly isWithdrawn: boolean;
   /** Of the member's own key, once it has enrolled. */
   readonly fingerprint: string | undefined;
   /** When it enrolled, or else when its invitation expires. */
@@ -86,7 +89,8 @@ export class Authority {
     return members.sort((a, b) => a.name.localeCompare(b.name, "en") || a.status.localeCompare(b.status, "en"));
   }
 
-  async revoke(name: string): Promise<void> {
+  /** Returns what the name stood for until now. */
+  async revoke(name: string): Promise<MemberRecord[]> {
     const members = await this.members();
     const named = members.filter((member) => member.name === name);
     if (named.length === 0) {
@@ -96,6 +100,16 @@ export class Authority {
       );
     }
     for (const { serial } of named) await this.revocations.issue(this.key, serial);
+    return named;
+  }
+
+  /** Revokes, and then voids every fit so far. It voids none for a name that cannot have given rows since it last did. */
+  async withdraw(name: string): Promise<"withdrawn" | "already withdrawn" | "no rows"> {
+    const sites = (await this.revoke(name)).filter(({ role, fingerprint }) => role !== "relay" && fingerprint);
+    if (sites.length === 0) return "no rows";
+    if (sites.every(({ isWithdrawn }) => isWithdrawn)) return "already withdrawn";
+    await this.revocations.issue(this.key, new Withdrawals(this.revocations).nextSerial(name));
+    return "withdrawn";
   }
 
   /** For the member that runs in the authority's own folder. */
@@ -141,6 +155,8 @@ export class Authority {
     const unused = Date.now() < Date.parse(expires) ? "invited" : "expired";
     const status = this.revocations.of(serial) ? "revoked" : enrollment ? "enrolled" : unused;
     const time = enrollment?.enrolled ?? expires;
-    return { member: { serial, name, role, status, fingerprint: enrollment?.key, time }, secret: PublicKey.of(secret) };
+    const isWithdrawn = new Withdrawals(this.revocations).covers(name, serial);
+    const member = { serial, name, role, status, isWithdrawn, fingerprint: enrollment?.key, time } as const;
+    return { member, secret: PublicKey.of(secret) };
   }
 }

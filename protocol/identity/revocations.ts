@@ -15,11 +15,13 @@ const fileOf = (number: number) => String(number).padStart(6, "0");
  * them all on disk, so they outlive the coordinator. A count says which ones a member has.
  */
 export class Revocations {
+  /** In the order of their numbers. */
+  readonly serials: string[] = [];
   private readonly authority: PublicKey;
   private readonly folder: Folder;
   private readonly records: Buffer[] = [];
   private readonly bySerial = new Map<string, Buffer>();
-  private readonly watchers = new Set<() => void>();
+  private readonly watchers = new Set<(serial: string) => void>();
 
   constructor(authority: PublicKey, state: string) {
     this.authority = authority;
@@ -40,7 +42,7 @@ export class Revocations {
     return Buffer.concat(this.records.slice(count, count + mostAtOnce));
   }
 
-  watch(onChange: () => void): void {
+  watch(onChange: (serial: string) => void): void {
     this.watchers.add(onChange);
   }
 
@@ -81,10 +83,13 @@ export class Revocations {
     const body = bytes.subarray(0, bodyBytes);
     if (!this.authority.verifies(bytes.subarray(bodyBytes), "revocation", body)) return false;
     const [record, serial] = [Buffer.from(bytes), body.toString("hex", serialAt)];
-    if (body.readUInt32BE(1) === this.count + 1) this.records.push(record);
-    if (this.bySerial.has(serial)) return true;
+    const isNext = body.readUInt32BE(1) === this.count + 1;
+    if (isNext) {
+      this.records.push(record);
+      this.serials.push(serial);
+    } else if (this.bySerial.has(serial)) return true;
     this.bySerial.set(serial, record);
-    for (const watcher of this.watchers) watcher();
+    for (const watcher of this.watchers) watcher(serial);
     return true;
   }
 }

@@ -8,6 +8,7 @@ import { refused } from "./keys.ts";
 import { ReplayGuard } from "./replays.ts";
 import { type Issuer, mostRequestBytes } from "./request.ts";
 import { TokenBucket } from "./token-bucket.ts";
+import { isWithdrawal } from "./withdrawals.ts";
 
 /** A greeting names no recipient, so only its age keeps it from being replayed to a member that has restarted. */
 export const mostSkewMs = 10 * 60_000;
@@ -43,8 +44,8 @@ class SignedTransport implements Transport {
   private readonly signing: Signing;
   private readonly replays = new ReplayGuard();
   private readonly strangers = new TokenBucket();
-  /** By name: the run that last spoke, and when it was last sent revocations. */
-  private readonly runs = new Map<string, string>();
+  /** By name: the run that last spoke with how many revocations it had, and when it was last sent some. */
+  private readonly runs = new Map<string, { readonly peer: string; readonly revocations: number }>();
   private readonly briefedMs = new Map<string, number>();
   private sequence = 0;
 
@@ -58,8 +59,9 @@ class SignedTransport implements Transport {
   async open(open: OpenTransport): Promise<void> {
     const inner = await open(this.self, { ...this.listener, frame: (from, frame) => this.receive(from, frame) });
     this.inner = inner;
-    this.signing.identity.revocations.watch(() => {
-      for (const peer of this.runs.values()) this.expelIfRevoked(peer);
+    this.signing.identity.revocations.watch((serial) => {
+      for (const { peer } of this.runs.values()) this.expelIfRevoked(peer);
+      if (isWithdrawal(serial)) this.briefAll();
     });
     if (!inner.broadcast) return;
     this.broadcast = async (to, frame) => {
@@ -133,7 +135,7 @@ class SignedTransport implements Transport {
       }
       if (!this.replays.isFresh(from, sequence)) throw refused("it is replayed");
       speakers.set(signer.name, signer);
-      this.runs.set(signer.name, from);
+      this.runs.set(signer.name, { peer: from, revocations });
       if (revocations < identity.revocations.count) void this.brief(from, identity.revocations.after(revocations));
       return payload;
     } catch (error) {
@@ -158,6 +160,15 @@ class SignedTransport implements Transport {
   /** It is told why, so that it stops. */
   private expel(peer: string, revocation: Uint8Array): void {
     void this.brief(peer, revocation).then(() => this.inner.disconnect(peer));
+  }
+
+  /** A withdrawal must reach a site before the first sum that lacks the withdrawn one, or the site would refuse that sum. */
+  private briefAll(): void {
+    const { revocations: known } = this.signing.identity;
+    for (const { peer, revocations } of this.runs.values()) {
+      if (revocations >= known.count || this.revocationOf(peer)) continue;
+      void this.inner.send({ id: peer }, frameOf("revocations", known.after(revocations)));
+    }
   }
 
   private async brief(peer: string, revocations: Uint8Array): Promise<void> {

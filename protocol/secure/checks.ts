@@ -23,6 +23,13 @@ export const survivorsStatement = (view: Uint8Array, survivors: readonly string[
 const isSelection = (names: readonly string[], among: readonly string[]): boolean =>
   names.every((name, i) => among.includes(name) && (i === 0 || names[i - 1] < name));
 
+/** What a pin needs in order to follow a withdrawal. */
+export interface PinContext {
+  isWithdrawn(site: string): boolean;
+  readonly hasPolicy: boolean;
+  notify(message: string): void;
+}
+
 /**
  * Holds a site to the cohort of its first total, since totals among different sites can be subtracted. That is as true
  * of two jobs as of two rounds, so a member has one pin for all its jobs.
@@ -33,11 +40,26 @@ export class CohortPin {
   private allowDrop = true;
   private hasLeftOut = false;
 
+  /** Those whose withdrawal this site does not follow. The coordinator signs it, and so could read any site by it. */
+  private readonly unwilling = new Set<string>();
+  private readonly context: PinContext | undefined;
+
+  constructor(context?: PinContext) {
+    this.context = context;
+  }
+
   checkTerms({ sites, mayDrop }: Terms): void {
-    const earlier = this.sites ?? sites;
+    const withdrawn = this.withdrawnFrom(sites);
+    for (const site of withdrawn) {
+      insist(
+        !this.unwilling.has(site),
+        `${site} is withdrawn, and totals without it differ from the earlier ones by its own sums, to which it has not consented (allow-drop). If ${site} agrees, restart every node, and run the coordinator again`,
+      );
+    }
+    const earlier = this.sites?.filter((site) => !withdrawn.includes(site)) ?? sites;
     insist(
       isDeepStrictEqual(sites, earlier),
-      `earlier sums were among ${listNames(earlier)}. To start a job among other sites, restart this node`,
+      `earlier sums were among ${listNames(this.sites ?? [])}. To start a job among other sites, restart this node`,
     );
     insist(this.allowDrop || !mayDrop, "a site in earlier sums has not consented to --on-loss drop (allow-drop)");
   }
@@ -53,9 +75,19 @@ export class CohortPin {
   record(terms: Terms, adverts: readonly Advert[], survivors: readonly string[]): void {
     this.checkTerms(terms);
     this.checkAdverts(adverts);
+    for (const site of this.withdrawnFrom(terms.sites)) {
+      this.context?.notify(`${site} is withdrawn. The secure sums start afresh, among ${listNames(terms.sites)}.`);
+    }
+    for (const { site, allowsDrop, smallestCohort, hasRoster } of adverts) {
+      if (!allowsDrop && (this.context?.hasPolicy || smallestCohort > 2 || hasRoster)) this.unwilling.add(site);
+    }
     this.sites = terms.sites;
     this.allowDrop &&= adverts.every(({ allowsDrop }) => allowsDrop);
     this.hasLeftOut ||= survivors.length < terms.sites.length;
+  }
+
+  private withdrawnFrom(sites: readonly string[]): string[] {
+    return this.sites?.filter((site) => !sites.includes(site) && this.context?.isWithdrawn(site)) ?? [];
   }
 }
 

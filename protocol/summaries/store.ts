@@ -29,13 +29,16 @@ interface Stage {
 /** The newest accepted summary of each shard, or group of shards. Only the tags stay in memory. */
 export class SummaryStore {
   private readonly storage: BlobStore;
+  private readonly isCurrent: (lineage: string) => boolean;
   private kept = new Map<string, Entry>();
   /** The replies of the latest summary round, which may yet prove to be a line search's probe. */
   private staged: Stage | undefined;
   private blobs = 0;
 
-  constructor(storage: BlobStore) {
+  /** It takes in no summary of a lineage that is not current. */
+  constructor(storage: BlobStore, isCurrent: (lineage: string) => boolean = () => true) {
     this.storage = storage;
+    this.isCurrent = isCurrent;
   }
 
   /** Takes up what is in the store, and clears away what a crash left there. */
@@ -49,6 +52,14 @@ export class SummaryStore {
       if (/^summary-\d+$/.test(key) && !keys.has(key)) await this.storage.delete(key);
   }
 
+  /** Deletes the summaries whose lineage is no longer current. */
+  async prune(): Promise<void> {
+    const isVoid = ({ tag }: Entry) => !this.isCurrent(tag.lineage);
+    const [kept, staged] = [this.kept, this.staged?.entries].map((each) => [...(each?.values() ?? [])].filter(isVoid));
+    if (staged.length > 0) this.staged = undefined;
+    await Promise.all([this.discard(staged), kept.length > 0 && this.replace(kept, [])]);
+  }
+
   get tags(): SummaryTag[] {
     return [...this.kept.values()].map(({ tag }) => tag);
   }
@@ -60,10 +71,11 @@ export class SummaryStore {
   /** Rounds are numbered anew in each fit, so what a state folder holds of an earlier one is outdated by any. */
   isNews({ lineage, shards, round }: SummaryTag): boolean {
     const known = this.tagOf(shards);
-    return known?.lineage !== lineage || compareStamps(round, known.round) > 0;
+    return this.isCurrent(lineage) && (known?.lineage !== lineage || compareStamps(round, known.round) > 0);
   }
 
   async stage({ tag, query, reply }: KeptSummary): Promise<void> {
+    if (!this.isCurrent(tag.lineage)) return;
     const writes: Promise<unknown>[] = [];
     let { staged } = this;
     if (!staged || compareStamps(tag.round, staged.round) > 0) {

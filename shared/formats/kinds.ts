@@ -14,7 +14,8 @@ export interface Kind {
 const remake = "Copy it again, or remake it";
 const restore = "Restore it from a backup";
 const forgo = "Restore it from a backup, or delete it to go on without what it held";
-const restart = "Start the fit afresh";
+const restart =
+  'Start the fit afresh: on JetStream under another --job, and otherwise by deleting the file "charter" in --state';
 
 export const kinds = {
   model: { letter: "m", noun: "model", remedy: remake, upgrades: [] },

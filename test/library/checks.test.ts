@@ -24,6 +24,7 @@ const callers = {
   serve: (options) => gaussip.serve(model, options),
   invite: (options) => gaussip.invite("north", options),
   revokeMember: (options) => gaussip.revokeMember("north", options),
+  withdrawMember: (options) => gaussip.withdrawMember("north", options),
   predictCsv: (options) => model.predictCsv(data, options).next(),
   report: (options) => model.report(options),
   grid: async (options) => model.grid("x", options),

@@ -72,6 +72,7 @@ async function members() {
   const hub = await federation(file);
   await hub.member("south");
   printed["an enrolled member"] = (await gaussip(`members --state ${hub.state}`)).members[0];
+  printed["members withdraw"] = await gaussip(`members withdraw south --state ${hub.state}`);
   printed.doctor = await gaussip("doctor");
   printed["a finding"] = printed.doctor.findings[0];
 }

@@ -18,13 +18,13 @@ export function expectListed(what, promised, actual) {
 }
 
 export const values = `GaussipError fit invite listMembers loadModel merge revokeMember serve startCoordinator startNode
-  startRelay startStream summarize update`;
+  startRelay startStream summarize update withdrawMember`;
 
 export const types = `Columns CoordinatorOptions Description ErrorCode EvaluateOptions FitOptions FitResult GaussipEvent
   InviteOptions JobOptions JointOptions JointPosterior LoadOptions Member Members MembersOptions MergeOptions Model
   NodeOptions PredictOptions Predictions RelayOptions ReportOptions Rows RunOptions Running RunningCoordinator
   RunningStream Scores ServeOptions Server SitePolicyOptions StreamOptions StreamResult SummarizeOptions Summary
-  UpdateOptions Validation`;
+  UpdateOptions Validation Withdrawal`;
 
 export const methods = { Model: "evaluate grid inspect joint predict predictCsv report save", Summary: "save" };
 
@@ -66,6 +66,7 @@ export const options = {
   invite: "state url role expires",
   listMembers: "state",
   revokeMember: "state",
+  withdrawMember: "state",
 };
 
 /** In camel case, as the options. */
@@ -86,6 +87,7 @@ export const flags = {
   invite: "json log state url role expires",
   "members list": "json log state",
   "members revoke": "json log state",
+  "members withdraw": "json log state",
   doctor: `json log config threads nodes onLoss ${job} ${files} ${nats} data policy join invite name state ca`,
   "build-addon": "",
 };
@@ -140,6 +142,7 @@ export const json = {
   "an invited member": "name role status expires",
   "an enrolled member": "name role status fingerprint enrolled",
   "members revoke": "name status",
+  "members withdraw": "name remaining notices",
   doctor: "healthy findings",
   "a finding": "check status message",
 };

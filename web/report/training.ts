@@ -1,5 +1,6 @@
 import { rangeOf } from "../../predict/axes.ts";
 import { outlineOf } from "../../predict/inspect.ts";
+import { warningOfDropped } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { showKernel } from "../../shared/kernels/format.ts";
 import { median } from "../../shared/numerics/vectors.ts";
@@ -125,7 +126,7 @@ export function warningsOn(model: ModelData): string[] {
   const named = noisy.map(({ name, ratio }) => `${name} (${ratio.toFixed(1)} times the median sd)`);
   return [
     standIns.length > 0 && `Lost during training, and stood in for by the last summary: ${listNames(standIns)}.`,
-    dropped.length > 0 && `Lost during training, and left out of the model: ${listNames(dropped)}.`,
+    dropped.length > 0 && `Lost during training. ${warningOfDropped(model.training.cohort)}`,
     noisy.length > 0 && `Noisier than the other nodes, and so weighted down: ${listNames(named)}.`,
   ].filter((warning) => warning !== false);
 }
