@@ -11,7 +11,7 @@ import type { Spec } from "../shared/spec.ts";
 
 const count = z.int().nonnegative();
 
-// An earlier release kept the neighborhood here too, which now follows from the model.
+// It passes over the neighborhood, which is stored for the first release and here follows from the model.
 const progressSchema: z.ZodType<Progress> = z.object({
   parameters: vectorSchema,
   memory: z.array(z.strictObject({ step: vectorSchema, change: vectorSchema })).readonly(),
@@ -59,8 +59,12 @@ const storedSchema = z
 
 const format: Format<z.infer<typeof storedSchema>> = { ...kinds.checkpoint, schema: storedSchema };
 
-export const encodeCheckpoint = ({ model, plan, counts, progress }: Checkpoint): Uint8Array =>
-  encodeContainer(format, { model, plan, counts, optimizer: { edition: optimizerEdition, progress } });
+export function encodeCheckpoint({ model, plan, counts, progress: own }: Checkpoint): Uint8Array {
+  // Without the neighborhood, a leader of the first release would go back to the plan's, and end with a worse model.
+  const { neighbors } = model.spec;
+  const progress = { ...own, ...(neighbors && { neighbors }) };
+  return encodeContainer(format, { model, plan, counts, optimizer: { edition: optimizerEdition, progress } });
+}
 
 /** The model says where training stood. What the optimizer remembers only saves steps, and is dropped if it is another's. */
 export function decodeCheckpoint(bytes: Uint8Array): Checkpoint {

@@ -1,5 +1,8 @@
-import { describe, expect, it } from "vitest";
+import { beforeAll, describe, expect, it } from "vitest";
+import { z } from "zod";
 import { GaussipError } from "../../shared/errors.ts";
+import { decodeContainer } from "../../shared/formats/container.ts";
+import { kinds } from "../../shared/formats/kinds.ts";
 import { lbfgsStep } from "../../shared/numerics/lbfgs.ts";
 import { decodeCheckpoint, encodeCheckpoint } from "../../training/index.ts";
 import { columnsOf, expectClose, pick, range, sample } from "../support/data.ts";
@@ -46,6 +49,27 @@ it.each([{}, { likelihood: "student-t" }, { batchSize: 30 }])(
     expect(resumed.model).toEqual(whole.model);
   },
 );
+
+describe("a fit whose neighbors change on the way", () => {
+  const job = { method: "neighbors", neighbors: 5, inducing: 0, steps: 7 };
+  const saved = [];
+  const onCheckpoint = async (checkpoint) => void saved.push(encodeCheckpoint(checkpoint));
+  let whole = null;
+  beforeAll(async () => {
+    whole = await trainInline(inlineFederation(shards), job, { onCheckpoint });
+    expect(whole.model.spec.neighbors).not.toEqual(decodeCheckpoint(saved[0]).plan.start.neighbors);
+  });
+
+  it.each([3, 4, 5])("resumes from step %i bit for bit", async (step) => {
+    const resumed = await trainInline(inlineFederation(shards), job, { resume: decodeCheckpoint(saved[step - 1]) });
+    expect(resumed.model).toEqual(whole.model);
+  });
+
+  it("stores them where the first release looks for them", () => {
+    const { optimizer } = decodeContainer({ ...kinds.checkpoint, schema: z.any() }, saved[4], "The checkpoint");
+    expect(optimizer.progress.neighbors).toEqual(whole.model.spec.neighbors);
+  });
+});
 
 it("keeps what is fixed exactly as it was given", async () => {
   const job = { inducing: 6, kernel: "rbf(variance=1.3, lengthscale=[0.7, 9, 0.3])", noise: 0.37 };
