@@ -14,7 +14,7 @@ export const unchanged: Transform = { to: (value) => value, from: (position) => 
 
 /** Some values of a spec that are learned alike. They start as the plan's spec has them. */
 export interface ParameterBlock {
-  /** As `--fix` calls it. */
+  /** As `--fix` calls it. That takes only the names that `fixable` lists, in job/job.ts. */
   readonly name: string;
   readonly transform: Transform;
   values(spec: Spec): ArrayLike<number>;

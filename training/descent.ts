@@ -9,7 +9,6 @@ import { lbfgsStep, type Point, type Probe } from "../shared/numerics/lbfgs.ts";
 import type { Bounds } from "../shared/numerics/vectors.ts";
 import type { ParameterSpace } from "../shared/parameters.ts";
 import type { Spec } from "../shared/spec.ts";
-import type {} from "../table/cells/cell.ts";
 
 /** The loss is −F per row, so that curvature learned on one sample or cohort carries over to the next. */
 interface LossProbe extends Probe {

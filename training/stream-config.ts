@@ -26,7 +26,7 @@ const halfLivesPerWindow = 8;
 /** Where a window of dates lies until the first reading moves it. Any date near the readings' keeps their digits. */
 const firstDate = Date.UTC(2030, 0) / 1000;
 
-/** Terms that follow from the options alone, so that members who are given the same need not confer. */
+/** A config that follows from the options alone, so that members who are given the same need not confer. */
 export function declaredConfig(given: Job, forgetting: Forgetting): StreamConfig {
   const job = withWindow(given, forgetting);
   refuseUnlessStreams(job);

@@ -24,7 +24,6 @@ import { inducingCount } from "../shared/job/option-schemas.ts";
 import { countsAllRows, holdoutOf } from "../shared/queries/index.ts";
 import type { ScoredModel, ScoredModels } from "../shared/queries/scores.ts";
 import type { Spec } from "../shared/spec.ts";
-import type {} from "../table/cells/cell.ts";
 import { adviceOn } from "./advice.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, descend, startingPlace } from "./descent.ts";

@@ -104,7 +104,7 @@ export interface Evaluation {
   readonly precise: boolean;
   /** The last sum of summaries. */
   readonly sum: Sum;
-  /** Of the objective, by one more sum. */
+  /** Of the objective, over the engine's `parameters`: block after block, each on its transformed scale. */
   gradient(): Promise<Float64Array>;
 }
 

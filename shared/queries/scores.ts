@@ -60,7 +60,7 @@ export function* heldOutLosses(query: ScoredModels, all: Rows): Generator<Output
     const local = engineOf(spec).local?.(spec);
     const height = local?.mostPoints ?? 2048;
     for (const segment of rows.heldOut().segments()) {
-      // Copied first, since gathering evidence reads the shard again.
+      // Copied first, since gathering a correction reads the shard again.
       const own = indices(...segment.share(segment.count));
       const [tile, targets] = [segment.tile(own), segment.targets(own)];
       for (let start = 0; start < own.length; start += height) {

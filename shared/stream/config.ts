@@ -12,7 +12,7 @@ import type { Spec } from "../spec.ts";
 /** What all members of a stream agree on, and never change. */
 export const configSchema = z
   .strictObject({
-    /** A digest of the options that they were made from. Another release may make other terms of the same. */
+    /** A digest of the options that it was made from. Another release may make another config of the same. */
     origin: z.string().max(64),
     job: jobSchema,
     /** With the starting values, and the basis where it was laid out. */

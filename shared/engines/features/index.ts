@@ -32,7 +32,7 @@ export const features: Engine<never, FeatureKind> = {
     );
   },
   ignores: ({ basis, method }) => ({
-    blockSize: `--method ${method} has no blocks. Those that do are pitc, pic and the committees`,
+    blockSize: `--method ${method} has no blocks. Those that do are pitc, pic, bcm, rbcm, gpoe, bcme`,
     inducing: `--basis ${basis} is sized by --features`,
     jitter: "there are no inducing points",
   }),

@@ -65,7 +65,7 @@ export const inducing: Engine<InducingMethod, "inducing"> = {
     blockSize:
       !methodOf(job).hasBlocks &&
       !fitsLocally(job) &&
-      `--method ${job.method} has no blocks. Those that do are pitc, pic and the committees`,
+      `--method ${job.method} has no blocks. Those that do are pitc, pic, bcm, rbcm, gpoe, bcme`,
     inducing: job.basis !== "inducing" && `--basis ${job.basis} is sized by --features`,
     jitter: (job.basis !== "inducing" || job.inducing === 0) && "there are no inducing points",
   }),
