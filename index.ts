@@ -1,3 +1,4 @@
+export { readAudit } from "./library/audit.ts";
 export { type RunningCoordinator, startCoordinator } from "./library/coordinator.ts";
 export { fit } from "./library/fit.ts";
 export { type Server, serve } from "./library/http.ts";
@@ -20,10 +21,13 @@ export { type RunningStream, type StreamResult, startStream } from "./library/st
 export { type SummarizeOptions, type Summary, summarize } from "./library/summary.ts";
 export { update } from "./library/update.ts";
 export type { Running } from "./member/session.ts";
+export type { AuditReport } from "./node-agent/policy/audit-report.ts";
 export type { GaussipEvent } from "./options/events.ts";
 export type {
+  AuditOptions,
   Columns,
   CoordinatorOptions,
+  DisclosureOptions,
   EvaluateOptions,
   FitOptions,
   InviteOptions,
@@ -43,6 +47,6 @@ export type {
   UpdateOptions,
 } from "./options/types.ts";
 export type { Description } from "./predict/description.ts";
-export type { JointPosterior, Predictions } from "./predict/types.ts";
+export type { Disclosure, JointPosterior, Predictions } from "./predict/types.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
 export type { Scores, Validation } from "./shared/scores.ts";

@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import type { CommandDefinition } from "./command.ts";
+import { auditCommand } from "./commands/audit.ts";
 import { fitCommands } from "./commands/fit.ts";
 import { modelCommands } from "./commands/model.ts";
 import { offlineCommands } from "./commands/offline.ts";
@@ -13,6 +14,7 @@ export const commands: Readonly<Record<string, readonly CommandDefinition[]>> = 
   "Fit without a network": offlineCommands,
   "Use a model": modelCommands,
   "Set up": setupCommands,
+  Check: [auditCommand],
 };
 
 /** Commands that only hold others. The first of those runs if none is named. */

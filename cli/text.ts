@@ -13,3 +13,22 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
   const line = (row: string[]) => row.map((cell, column) => cell.padEnd(width(column))).join("  ");
   return cells.map((row) => line(row).trimEnd()).join("\n");
 }
+
+const pageWidth = 110;
+
+/** Columns whose last holds sentences, which go on beneath their own start. */
+export function formatWrapped(rows: readonly (readonly string[])[]): string {
+  const widths = rows[0].slice(0, -1).map((_, column) => Math.max(...rows.map((row) => row[column].length)) + 2);
+  const room = Math.max(
+    40,
+    widths.reduce((left, width) => left - width, pageWidth),
+  );
+  const line = new RegExp(`\\S.{0,${room - 1}}(?= |$)|\\S+`, "g");
+  return formatTable(
+    rows.flatMap((row) => {
+      const [first = "", ...rest] = printable(row[widths.length]).match(line) ?? [];
+      const indent = first.startsWith("- ") ? "  " : "";
+      return [[...row.slice(0, -1), first], ...rest.map((text) => [...widths.map(() => ""), indent + text])];
+    }),
+  );
+}

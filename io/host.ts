@@ -1,5 +1,12 @@
-import { LocalHost } from "../node-agent/host.ts";
-import { GuardedHost, parseSitePolicy, ruleNames, type SitePolicy, spelling } from "../node-agent/policy/index.ts";
+import { type HostOptions, LocalHost } from "../node-agent/host.ts";
+import {
+  type Audit,
+  GuardedHost,
+  parseSitePolicy,
+  ruleNames,
+  type SitePolicy,
+  spelling,
+} from "../node-agent/policy/index.ts";
 import { openShard, type Shard, shardFromColumns } from "../node-agent/store/index.ts";
 import type { RunOptions, SiteOptions, SiteRows } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
@@ -14,12 +21,14 @@ export async function openHost(
   options: SiteRows & { readonly state?: string },
   policy?: SitePolicy,
   isEnrolled = false,
+  audit?: Audit,
 ) {
   const threads = threadCount(options);
   checkBackend(options);
   const shard = await openData(name, options).catch(rethrowRevived);
   try {
-    return guardedHost(shard, { ...options, threads }, policy, isEnrolled);
+    const onDebit: HostOptions["onDebit"] = audit && ((asked) => audit.recordDebit(asked));
+    return guardedHost(shard, { ...options, threads, onDebit }, policy, isEnrolled);
   } catch (error) {
     await shard.close();
     throw error;
@@ -29,7 +38,7 @@ export async function openHost(
 /** The host owns the shard. */
 export function guardedHost(
   shard: Shard,
-  options: RunOptions & { readonly threads: number; readonly state?: string },
+  options: RunOptions & Pick<HostOptions, "onDebit"> & { readonly threads: number; readonly state?: string },
   policy?: SitePolicy,
   isEnrolled = false,
 ): GuardedHost {
@@ -37,6 +46,7 @@ export function guardedHost(
     threads: options.threads,
     state: options.state,
     onNotice: notifier(options),
+    onDebit: options.onDebit,
     onScores: options.onEvent,
     budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
     allowPrediction: policy?.queries?.includes("prediction") ?? false,

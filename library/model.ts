@@ -8,6 +8,7 @@ import * as schemas from "../options/declarations.ts";
 import { checkValue } from "../options/given.ts";
 import type {
   Columns,
+  DisclosureOptions,
   EvaluateOptions,
   JointOptions,
   LoadOptions,
@@ -24,30 +25,35 @@ import { gridOf } from "../predict/grid.ts";
 import { describe } from "../predict/inspect.ts";
 import { jointPosterior, predictColumns, predictCsv, score } from "../predict/results.ts";
 import type { PredictionRun } from "../predict/stream.ts";
-import type { JointPosterior, Predictions } from "../predict/types.ts";
+import type { Disclosure, JointPosterior, Predictions } from "../predict/types.ts";
 import { isNatsUrl } from "../protocol/nats/address.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
-import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
+import { decodeModel, encodeModel, type ModelData, modelHash } from "../shared/formats/model.ts";
 import type { Scores } from "../shared/scores.ts";
 import { type Table, writeFileAtomically } from "../table/index.ts";
 
 /** @internal */
 export let dataOf: (model: Model) => ModelData;
+/** @internal */
+export let hashOf: (model: Model) => string;
 
 /** A fitted Gaussian process. It holds no training row, and needs no node in order to predict. */
 export class Model {
   readonly #data: ModelData;
+  #sha256: string | undefined;
 
   static {
+    hashOf = (model) => (model.#sha256 ??= modelHash(encodeModel(model.#data)));
     dataOf = (model) => {
       if (#data in Object(model)) return model.#data;
       throw inputError("That is no model. Give what loadModel returns, or the `model` of a fit's result.");
     };
   }
 
-  /** @internal */
-  constructor(data: ModelData) {
+  /** `sha256` is that of the file that it came from, which another release may have spelled otherwise. @internal */
+  constructor(data: ModelData, sha256?: string) {
     this.#data = data;
+    this.#sha256 = sha256;
   }
 
   async predict(rows: Rows, options: PredictOptions = {}): Promise<Predictions> {
@@ -97,7 +103,14 @@ export class Model {
 
   /** What `gaussip inspect --json` prints. It is the caller's own copy. */
   inspect(): Description {
-    return structuredClone(describe(this.#data));
+    return { ...structuredClone(describe(this.#data)), sha256: hashOf(this) };
+  }
+
+  /** What publishing the model would give away: of any site, and with `data`, of those rows. */
+  async disclosure(options: DisclosureOptions = {}): Promise<Disclosure> {
+    const checked = checkOptions("disclosure", options);
+    const { checkDisclosure } = await import("../io/disclosure.ts");
+    return checkDisclosure(this.#data, hashOf(this), checked).catch(rethrowRevived);
   }
 
   /** Leaves either the whole model or whatever was there before. */
@@ -134,7 +147,8 @@ export async function loadModel(path: string, options: LoadOptions = {}): Promis
   const checked = checkOptions("loadModel", options);
   checkValue("The model to load", schemas.path, path);
   if (isNatsUrl(path)) return new Model(await (await import("../member/jetstream.ts")).modelOnNats(path, checked));
-  return new Model(decodeModel(await readBytes("the model", path), path));
+  const bytes = await readBytes("the model", path);
+  return new Model(decodeModel(bytes, path), modelHash(bytes));
 }
 
 /** @internal */

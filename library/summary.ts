@@ -4,10 +4,12 @@ import { savingTo } from "../io/files.ts";
 import { openHost, sitePolicyFrom } from "../io/host.ts";
 import { refuseJobBesideModel, resolveJob } from "../io/job.ts";
 import { nameOf } from "../io/rows.ts";
+import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
 import * as schemas from "../options/declarations.ts";
 import { checkValue } from "../options/given.ts";
 import type { JobOptions, SiteRows, SummarizeOptionsWith } from "../options/types.ts";
+import { defaultJob } from "../protocol/member.ts";
 import { engineFor, engineOf, refusalOf } from "../shared/engines/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
 import type { ShardInfo } from "../shared/federation.ts";
@@ -95,15 +97,24 @@ async function answerOnce(
 ): Promise<SummaryFile> {
   if ([options.data ?? []].flat().length === 0)
     throw inputError("There is no data. Give at least one file, or columns by name.");
-  const host = await openHost(nameOf(options.data), options, await sitePolicyFrom(options));
+  const [policy, { state, out }] = [await sitePolicyFrom(options), options];
+  const audit = await Audit.open(options.audit, { state, policy });
   try {
-    const [shard] = host.shards;
-    const query = ask(host.shards);
-    const reply = await host.answer(shard.id, query, options.signal);
-    if (!isPrivate(query)) engineFor(job).oneRound?.report(query, reply, notifier(options));
-    const fingerprint = isPrivate(query) ? createHash("sha256").update(reply).digest("hex") : shard.fingerprint;
-    return { job, query, fingerprint, reply };
+    const host = await openHost(nameOf(options.data), options, policy, false, audit);
+    const work = async () => {
+      const [shard] = host.shards;
+      const query = ask(host.shards);
+      audit?.intend(defaultJob, "summarize", query);
+      const reply = await host.answer(shard.id, query, options.signal);
+      if (!isPrivate(query)) engineFor(job).oneRound?.report(query, reply, notifier(options));
+      const fingerprint = isPrivate(query) ? createHash("sha256").update(reply).digest("hex") : shard.fingerprint;
+      const file = { job, query, fingerprint, reply };
+      audit?.recordFile(out, query, encodeSummary(file));
+      return file;
+    };
+    const made = work().finally(() => host.close());
+    return await (audit?.recordEnd(defaultJob, made) ?? made);
   } finally {
-    await host.close();
+    audit?.close();
   }
 }

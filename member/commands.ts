@@ -44,10 +44,15 @@ export async function runNode(given: NodeOptions) {
   const draft = await draftIfGiven(options);
   const sitePolicy = await sitePolicyFrom(options);
   if (sitePolicy?.roster && !trust) throw inputError("The policy's roster pins members' keys, and so needs --invite.");
-  const worker = await openWorker(options, settings);
-  const host =
-    worker?.host ?? (await openHost(name, { ...options, data: options.data ?? [] }, sitePolicy, trust !== undefined));
-  const audit = await Audit.open(options.audit).catch((error) => host.close().then(() => Promise.reject(error)));
+  const isEnrolled = trust !== undefined;
+  const audit = await Audit.open(options.audit, { name, state: options.state, policy: sitePolicy, isEnrolled });
+  const abandon = (error: unknown) => {
+    audit?.close();
+    throw error;
+  };
+  const worker = await openWorker(options, settings).catch(abandon);
+  const rows = { ...options, data: options.data ?? [] };
+  const host = worker?.host ?? (await openHost(name, rows, sitePolicy, isEnrolled, audit).catch(abandon));
   const parts = { name, role: "node", options, settings, transport, host, worker, trust, sitePolicy, audit } as const;
   return Member.runOnly(parts, fitSession({ role: "node", options, draft }));
 }

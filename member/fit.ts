@@ -17,7 +17,7 @@ import type { Spec } from "../shared/spec.ts";
 import { decodeCheckpoint } from "../training/index.ts";
 import { Participant } from "./participant.ts";
 import type { Session, SessionContext } from "./session.ts";
-import { answerAsStandIn, decodeOutcome, type Outcome, saveModel, trainer } from "./training.ts";
+import { answerAsStandIn, decodeOutcome, modelHashIn, type Outcome, saveModel, trainer } from "./training.ts";
 import type { Trust } from "./trust.ts";
 
 export interface FitPlan {
@@ -119,7 +119,7 @@ async function fit({ role, options, onModel }: FitPlan, context: SessionContext,
   onWithdrawal(peer, member.withdrawals, () => onModel?.(undefined));
   let result: Outcome | undefined;
   try {
-    await participant.run(signal, async (outcome) => {
+    const keep = async (outcome: Uint8Array) => {
       if (role === "relay") return;
       result = decodeOutcome(outcome);
       const refuse = refuserOfWithdrawn(result.training.model, member.parts.trust);
@@ -130,7 +130,9 @@ async function fit({ role, options, onModel }: FitPlan, context: SessionContext,
       if (!service) return;
       await serve(service, result.training.model.spec, options, context);
       await refuse("is withdrawn, so the model is no longer served");
-    });
+    };
+    const model = await participant.run(signal, keep, modelHashIn);
+    if (model !== undefined) member.parts.audit?.record({ kind: "model", model }, job);
     await stores.forgetVotes();
     if (member.parts.trust || job !== defaultJob) await stores.forgetFit();
     return result;

@@ -159,7 +159,10 @@ export class Member {
       throw inputError("The default job must be a member's first. Name this one.");
     const router = this.#router ?? this.#connectAs(role);
     const peer = router.joinJob(job, role, noticesTo(session.options));
-    const result = run(peer).finally(() => peer.leave());
+    const { audit } = this.parts;
+    audit?.begin(job);
+    const running = run(peer).finally(() => peer.leave());
+    const result = audit?.recordEnd(job, running) ?? running;
     router.dispatch({ kind: "tick" });
     return { result };
   }

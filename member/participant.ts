@@ -44,16 +44,26 @@ export class Participant {
     return this.leaderParts?.checkpoints;
   }
 
-  /** `keep` gets the outcome, if this member asked for it, before anybody else is told. The peer is left running. */
-  async run(signal: AbortSignal, keep: (outcome: Uint8Array) => Promise<void>): Promise<void> {
+  /**
+   * `keep` gets the outcome, if this member asked for it, before anybody else is told. The peer is left running.
+   * The result is the model's hash: as `hashIn` finds it in the outcome, or as this member was told.
+   */
+  async run(
+    signal: AbortSignal,
+    keep: (outcome: Uint8Array) => Promise<void>,
+    hashIn?: (outcome: Uint8Array) => string,
+  ): Promise<string | undefined> {
     try {
-      const ending = await this.awaitEnding(signal);
+      let ending = await this.awaitEnding(signal);
       try {
-        if ("outcome" in ending && ending.outcome) await keep(ending.outcome);
+        const outcome = "outcome" in ending ? ending.outcome : undefined;
+        if (outcome) ending = { outcome, model: hashIn?.(outcome) };
+        if (outcome) await keep(outcome);
       } finally {
         await this.passOn(ending);
       }
       if ("code" in ending) throw new GaussipError(ending.code, ending.message);
+      return ending.model;
     } catch (error) {
       // What came back over the network is only the public part of this node's own error.
       throw signal.aborted ? signal.reason : (this.serving?.fault ?? error);

@@ -10,7 +10,7 @@ import { rethrowRevived } from "../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
 import { decodeJob } from "../shared/formats/job.ts";
 import { kinds } from "../shared/formats/kinds.ts";
-import { decodeModel, encodeModel, type ModelData } from "../shared/formats/model.ts";
+import { decodeModel, encodeModel, type ModelData, modelHash } from "../shared/formats/model.ts";
 import { canStandIn } from "../shared/queries/index.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import {
@@ -75,6 +75,9 @@ export function decodeOutcome(bytes: Uint8Array): Outcome {
   const { model, counts, run } = decodeContainer(outcomeFormat, bytes, "The fit's outcome");
   return { training: { model: decodeModel(model), ...counts }, run };
 }
+
+export const modelHashIn = (outcome: Uint8Array): string =>
+  modelHash(decodeContainer(outcomeFormat, outcome, "The fit's outcome").model);
 
 export const saveModel = (path: string, model: ModelData): Promise<void> =>
   writeFileAtomically(path, encodeModel(model)).catch(rethrowRevived);

@@ -410,5 +410,10 @@ export const single = {
     flag: false,
     meaning: "which latent function, where there are several: from 0, in the order of `inspect`",
   },
+  head: {
+    schema: z.string("must be text").regex(/^[0-9a-f]{64}$/i, "must be the 64 letters and digits that `audit` printed"),
+    placeholder: "<hash>",
+    meaning: "a head that was printed earlier, which shows whether the file was cut short or rewritten since",
+  },
   test: { schema: rows, placeholder: "<file>", meaning: "rows with the inputs and the target, to score the model on" },
 } satisfies Options;

@@ -23,7 +23,9 @@ export type PredictOptions = Given<typeof calls.predict>;
 export type EvaluateOptions = Given<typeof calls.evaluate>;
 export type JointOptions = Given<typeof calls.joint>;
 export type ReportOptions = Given<typeof calls.report>;
+export type DisclosureOptions = Given<typeof calls.disclosure>;
 export type ServeOptions = Given<typeof calls.serve>;
+export type AuditOptions = Given<typeof calls.readAudit>;
 export type InviteOptions = Given<typeof calls.invite>;
 export type MembersOptions = Given<typeof calls.listMembers>;
 

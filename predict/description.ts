@@ -32,6 +32,10 @@ export interface Description extends LatentFunction {
   readonly holdout?: Scores;
   /** Under `holdout` or `folds`: scores with intervals, calibration, and a table of the cohort. */
   readonly validation?: Validation;
+  /** Absent if the model has no differential privacy. */
+  readonly privacy?: { readonly epsilon: number; readonly delta: number };
+  /** Of the model's file. The audit file of each site that took part has the same. */
+  readonly sha256: string;
   readonly objective: number;
   readonly rows: number;
   readonly steps: number;

@@ -2,9 +2,18 @@ import { engineOf } from "../shared/engines/index.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { formatKernel } from "../shared/kernels/format.ts";
 import { typicalNoise } from "../shared/likelihoods/spec.ts";
+import { formatPrivacy } from "../shared/text.ts";
 import type { Description } from "./description.ts";
 
 // shared/description.ts says what each key holds. All values are in the data's own units.
+
+export const privacyOf = ({ job: { epsilon, delta } }: ModelData): Description["privacy"] =>
+  epsilon === undefined || delta === undefined ? undefined : { epsilon, delta };
+
+export function privacyInWords(model: ModelData): string {
+  const privacy = privacyOf(model);
+  return privacy ? formatPrivacy(privacy) : "none (no ε or δ)";
+}
 
 /** The job and what was learned. */
 export function outlineOf({ job, spec, training }: ModelData) {
@@ -35,7 +44,7 @@ export function outlineOf({ job, spec, training }: ModelData) {
 }
 
 /** With all that another language needs in order to predict. docs/formats.md has the formulas. */
-export function describe(model: ModelData): Description {
+export function describe(model: ModelData): Omit<Description, "sha256"> {
   const { spec, summary } = model;
   const outline = outlineOf(model);
   const [first, ...others] = engineOf(spec)
@@ -48,5 +57,5 @@ export function describe(model: ModelData): Description {
       }),
       noise: outline.noise && outline.noise / stretch ** 2,
     }));
-  return { ...outline, ...first, others };
+  return { ...outline, privacy: privacyOf(model), ...first, others };
 }

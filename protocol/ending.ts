@@ -1,4 +1,5 @@
 import { type Effects, type Machine, type PeerEvent, send } from "./machine.ts";
+import { commonVersion } from "./member.ts";
 import type { Ending, Message } from "./messages.ts";
 import type { Peer } from "./peer.ts";
 import { copyPauseMs, silenceMs } from "./tuning.ts";
@@ -11,7 +12,7 @@ export class EndAnnouncer implements Machine<Announce> {
   ending: Ending | undefined;
   private readonly view: View;
   private readonly informed = new Set<string>();
-  private news: { audience: Announce["audience"]; full: Message; brief: Message; toldMs: number } | undefined;
+  private news: { audience: Announce["audience"]; messages: Message[]; toldMs: number } | undefined;
 
   constructor(view: View) {
     this.view = view;
@@ -26,8 +27,8 @@ export class EndAnnouncer implements Machine<Announce> {
     if (event.kind === "announce") {
       const { ending, audience } = event;
       this.ending = ending;
-      const brief: Message = { kind: "end", ending: "outcome" in ending ? {} : ending };
-      this.news = { audience, full: { kind: "end", ending }, brief, toldMs: Number.NEGATIVE_INFINITY };
+      const messages = formsOf(ending).map((form): Message => ({ kind: "end", ending: form }));
+      this.news = { audience, messages, toldMs: Number.NEGATIVE_INFINITY };
     } else if (event.kind === "received" && event.message.kind === "ended") this.informed.add(event.from);
     else if (event.kind === "received" && event.message.kind === "end") {
       const { ending } = event.message;
@@ -45,13 +46,20 @@ export class EndAnnouncer implements Machine<Announce> {
     if (!news || nowMs - news.toldMs < this.view.tuning.periodMs) return;
     news.toldMs = nowMs;
     const { uninformed } = this;
-    const wantsModel = (id: string) => this.view.table.member(id)?.wantsModel ?? true;
-    yield send(uninformed.filter(wantsModel), news.full);
-    yield send(
-      uninformed.filter((id) => !wantsModel(id)),
-      news.brief,
-    );
+    const formFor = (id: string) =>
+      (this.view.table.member(id)?.wantsModel ?? true) ? 0 : commonVersion(id) > 1 ? 1 : 2;
+    for (const [form, message] of news.messages.entries()) {
+      const to = uninformed.filter((id) => formFor(id) === form);
+      if (to.length > 0) yield send(to, message);
+    }
   }
+}
+
+/** For those that want the model; for those that do not; and for the latter in version 1, which knows no hash. */
+function formsOf(ending: Ending): Ending[] {
+  if ("code" in ending) return [ending, ending, ending];
+  const { outcome, model } = ending;
+  return [outcome ? { outcome } : {}, model ? { model } : {}, {}];
 }
 
 export interface EndWatch {

@@ -126,7 +126,15 @@ const failureSchema = z.strictObject({
 export type Failure = z.infer<typeof failureSchema>;
 
 const fault = { code: z.enum(errorCodes), message: text };
-const endingSchema = z.union([z.strictObject({ outcome: bytes.optional() }), z.strictObject(fault)]);
+/** `model` is the SHA-256 of the model's file, for the members that are not sent it. */
+const finishedSchema = z.strictObject({
+  outcome: bytes.optional(),
+  model: z
+    .string()
+    .regex(/^[0-9a-f]{64}$/)
+    .optional(),
+});
+const endingSchema = z.union([finishedSchema, z.strictObject(fault)]);
 export type Ending = z.infer<typeof endingSchema>;
 
 /** The total of the shards that answered an inquiry, or why there is none. */
@@ -247,8 +255,10 @@ const aboutMembers: readonly Message["kind"][] = ["ping", "ack", "pingFor", "nac
 export const isAboutMembers = ({ kind }: Message): boolean => aboutMembers.includes(kind);
 
 const sinceVersion2: readonly Message["kind"][] = ["hello", "participants", "noted", "leave"];
+const hasFieldsOfVersion2 = (message: Message): boolean =>
+  "needs" in message || (message.kind === "end" && "model" in message.ending);
 export const versionNeededFor = ({ job, message }: Envelope): number =>
-  job !== defaultJob || sinceVersion2.includes(message.kind) || "needs" in message ? 2 : 1;
+  job !== defaultJob || sinceVersion2.includes(message.kind) || hasFieldsOfVersion2(message) ? 2 : 1;
 
 export const envelopeSchema = z.strictObject({
   job: jobIdSchema.default(defaultJob),

@@ -7,6 +7,12 @@ export const plural = (count: number, noun: string): string => `${formatCount(co
 
 export const formatNumber = (value: number): string => String(Number(value.toPrecision(4)));
 
+export const formatDelta = (delta: number): string =>
+  delta === 0 ? "0" : Number(delta.toPrecision(4)).toExponential();
+
+export const formatPrivacy = ({ epsilon, delta }: { readonly epsilon: number; readonly delta: number }): string =>
+  `ε = ${formatNumber(epsilon)}, δ = ${formatDelta(delta)}`;
+
 const secondsIn = { y: 365.25 * 86_400, d: 86_400, h: 3600, min: 60 };
 
 export function formatDuration(seconds: number): string {

@@ -2,19 +2,22 @@ import { once } from "node:events";
 import { pipeline } from "node:stream/promises";
 import { checkOut } from "../../io/files.ts";
 import { serve } from "../../library/http.ts";
-import { dataOf, loadModel } from "../../library/model.ts";
+import { dataOf, hashOf, loadModel } from "../../library/model.ts";
 import { calls, own } from "../../options/calls.ts";
 import { single } from "../../options/declarations.ts";
+import { privacyInWords } from "../../predict/inspect.ts";
+import type { Disclosure } from "../../predict/types.ts";
 import { inputError } from "../../shared/errors.ts";
 import { warningOfDropped } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
+import { flagOf } from "../../shared/job/option-schemas.ts";
 import type { Scores } from "../../shared/scores.ts";
 import { writeFileAtomically } from "../../table/index.ts";
 import { methodInWords } from "../../web/report/training.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { json, log } from "../flags.ts";
 import { learnedRows, validationRows } from "../results.ts";
-import { formatCount, formatNumber, plural } from "../text.ts";
+import { formatCount, formatNumber, formatWrapped, plural } from "../text.ts";
 
 const modelArgument = { "<model>": "a file, or a job on NATS such as nats://127.0.0.1:4222/rain" };
 
@@ -83,19 +86,45 @@ const inspectCommand: CommandDefinition = {
   summary: "show what a model has learned",
   arguments: modelArgument,
   flags: {
+    disclosure: { meaning: "show what publishing the model would give away, and what to do about it" },
+    ...calls.disclosure,
     ...calls.loadModel,
     threads: undefined,
     json: { meaning: `${json.meaning}: with all that another language needs in order to predict` },
     log,
   },
-  examples: { "For a person": "gaussip inspect rain.gp", "For NumPy": "gaussip inspect rain.gp --json > rain.json" },
+  examples: {
+    "For a person": "gaussip inspect rain.gp",
+    "For NumPy": "gaussip inspect rain.gp --json > rain.json",
+    "At a site, before the model is published": "gaussip inspect rain.gp --disclosure --data north.csv --test new.csv",
+  },
   endsAtOnce: true,
   async run(invocation) {
-    const model = await loadModel(invocation.args[0], optionsFor("loadModel", invocation));
+    const { args, given, print } = invocation;
+    const stray = !given.disclosure && Object.keys(calls.disclosure).find((key) => given[key] !== undefined);
+    if (stray) throw inputError(`${flagOf(stray)} belongs to --disclosure. Give that too.`);
+    const model = await loadModel(args[0], optionsFor("loadModel", invocation));
+    if (given.disclosure) {
+      const disclosure = await model.disclosure(optionsFor("disclosure", invocation));
+      return print(disclosure, disclosureInWords(disclosure));
+    }
     // The whole description costs O(M³), which the outline does not.
-    invocation.print(invocation.given.json ? model.inspect() : {}, outlineRows(dataOf(model)));
+    print(given.json ? model.inspect() : {}, [...outlineRows(dataOf(model)), ["sha256", hashOf(model)]]);
   },
 };
+
+function disclosureInWords({ sha256, risks, findings }: Disclosure): string {
+  const rows = findings.flatMap(({ status, check, message, advice }) => [
+    [status === "risk" ? "RISK" : status, check, message],
+    ...(advice ? [["", "", `To do: ${advice}`]] : []),
+  ]);
+  const risky = findings.flatMap(({ status, check }) => (status === "risk" ? check : []));
+  const verdict =
+    risks > 0
+      ? `Do not publish this model as it is. It has ${plural(risks, "risk")}: ${risky.join(", ")}.`
+      : "These checks find no risk. The notes are for you to judge.";
+  return `${formatWrapped(rows)}\n\n${verdict}\nThe model's SHA-256 is ${sha256}.`;
+}
 
 function outlineRows(model: ModelData): string[][] {
   const { spec, training } = model;
@@ -112,6 +141,7 @@ function outlineRows(model: ModelData): string[][] {
     ["rows", formatCount(training.rows)],
     ...nodes.flatMap(([label, ids]) => (ids.length > 0 ? [[label, ids.join(", ")]] : [])),
     ...(warning ? [["note", warning]] : []),
+    ["privacy", privacyInWords(model)],
     ["objective", `${training.objective.toFixed(2)} after ${plural(training.curve.length, "step")}`],
     ...validationRows(model),
   ];

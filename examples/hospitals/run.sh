@@ -46,7 +46,10 @@ done
 wait_for "${members[@]}"
 
 say "What left $SITE"
-grep -o '"kind":"[A-Za-z]*"' audit.jsonl | sort | uniq -c
+gaussip audit audit.jsonl --state state
+
+say "What the model gives away of $SITE"
+gaussip inspect shared.gp --disclosure --data patients.csv --test test.csv
 
 say "Together"
 gaussip evaluate shared.gp test.csv

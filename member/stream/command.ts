@@ -46,7 +46,12 @@ export async function runStream<Model>(
     onEvent,
   });
   const transport = transportFor(options, settings, trust);
-  const audit = await Audit.open(options.audit);
+  const audit = await Audit.open(options.audit, {
+    name,
+    state: options.state,
+    policy: sitePolicy,
+    isEnrolled: !!trust,
+  });
   const parts = { name, role, options, settings, transport, trust, sitePolicy, audit } as const;
   return { running: await Member.runOnly(parts, session), session };
 }

@@ -1,4 +1,5 @@
 import { notifier } from "../../io/events.ts";
+import type { Audit } from "../../node-agent/policy/index.ts";
 import { nameOf } from "../../protocol/member.ts";
 import type { Peer } from "../../protocol/peer.ts";
 import { nodeOfTopic } from "../../protocol/stream/publications.ts";
@@ -6,7 +7,7 @@ import { configPublication, StreamState } from "../../protocol/stream/state.ts";
 import { silenceMs } from "../../protocol/tuning.ts";
 import { GaussipError, inputError, rethrowRevived } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
-import type { StreamConfig } from "../../shared/stream/config.ts";
+import { queryFor, type StreamConfig } from "../../shared/stream/config.ts";
 import type { PreparedSession, Session, SessionContext } from "../session.ts";
 import { Archive } from "./archive.ts";
 import { FeedReader, type FeedSettings, type Intake } from "./feed-reader.ts";
@@ -50,7 +51,7 @@ export class StreamSession implements Session<void> {
 
   async prepare({ member, stores, own }: SessionContext): Promise<PreparedSession<void>> {
     const { role, options, config, modelSettings, threads, everyMs, onEvent } = this.#plan;
-    const { name, trust, settings } = member.parts;
+    const { name, trust, settings, audit } = member.parts;
     if (modelSettings && trust && trust.identity.certificate.role !== "electable") {
       throw inputError(`To keep the model, ${name} must see all sites' summaries, which takes --role electable.`);
     }
@@ -66,18 +67,19 @@ export class StreamSession implements Session<void> {
       own(workers);
       for (const publication of kept) stream.post(publication);
       const parts = { peer, stream, workers, storage, archive, everyMs, onEvent, notify: notifier(options) };
-      await this.#run(parts, options.signal ?? new AbortController().signal).catch(rethrowRevived);
+      await this.#run(parts, options.signal ?? new AbortController().signal, audit).catch(rethrowRevived);
     };
     return { role, electable: false, wantsModel: !!modelSettings, streams: true, run };
   }
 
   /** A stream has no end of its own, so the signal is an order to finish, and no failure. */
-  async #run(parts: StreamParts, signal: AbortSignal): Promise<void> {
+  async #run(parts: StreamParts, signal: AbortSignal, audit: Audit | undefined): Promise<void> {
     const { peer, stream } = parts;
     const { feedSettings, modelSettings, stays } = this.#plan;
     if (!stream.config) peer.notice({ event: "waiting", message: "Waiting for a member that knows the job." });
     await peer.awaitStart(() => !!stream.config || signal.aborted);
     if (!stream.config) return;
+    audit?.intend(peer.job, "stream", queryFor(stream.config.spec));
     this.#reader = feedSettings && (await FeedReader.resume(parts, feedSettings, stream.config));
     this.#keeper = modelSettings && new ModelKeeper(parts, modelSettings, stream.config);
 

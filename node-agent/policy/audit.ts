@@ -1,19 +1,24 @@
-import { createHash } from "node:crypto";
-import { appendFileSync, closeSync, openSync } from "node:fs";
+import { createHash, randomBytes } from "node:crypto";
 import { encode } from "../../protocol/codec.ts";
 import { defaultJob, nameOf } from "../../protocol/member.ts";
 import { type AnyAsk, compareStamps, type Envelope, isAsk, type Message, type Stamp } from "../../protocol/messages.ts";
 import type { Messenger } from "../../protocol/messenger.ts";
-import { mostJobs } from "../../protocol/router.ts";
+import { nodeOfTopic } from "../../protocol/stream/publications.ts";
 import type { Route } from "../../protocol/transport.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import { formatKernel } from "../../shared/kernels/format.ts";
-import type { Query } from "../../shared/queries/kind.ts";
+import type { Privacy } from "../../shared/privacy/calibration.ts";
+import { isPrivate, kindOf } from "../../shared/queries/index.ts";
+import type { PrivateQuery, Query } from "../../shared/queries/kind.ts";
 import { reasonFor } from "../../table/index.ts";
+import { spentIn } from "../privacy/ledger.ts";
+import { budgetInForce } from "../privacy/releases.ts";
+import { AuditFile } from "./audit-file.ts";
 import { contentOf } from "./content.ts";
+import type { SitePolicy } from "./rules.ts";
 
 /** On every line, since one file may span several releases. */
-const auditVersion = 1;
+export const auditVersion = 1;
 
 /** Messages that hold nothing drawn from the rows, and go out every second. Any other kind gets its own line. */
 const upkeepKinds: readonly string[] = [
@@ -34,45 +39,108 @@ const upkeepKinds: readonly string[] = [
   "wantBulletins",
 ];
 const upkeepLineMs = 60_000;
-const mostAsksKept = 8 * mostJobs;
+const mostAsksKept = 8;
 
 const isUpkeep = (message: Message): boolean =>
   upkeepKinds.includes(message.kind) || (message.kind === "offer" && !message.contents);
 
+export interface AuditedSite {
+  readonly name?: string;
+  readonly state?: string | undefined;
+  readonly policy?: SitePolicy | undefined;
+  /** Whether the other members' names are proven. */
+  readonly isEnrolled?: boolean;
+}
+
+/** What is needed to describe one job's messages. */
+interface Watched {
+  /** The latest, in rising order of rounds, so that an answer's line can say what was asked. */
+  asks: { readonly round: Stamp; readonly description: object }[];
+  /** What a stream's running sums answer. */
+  stream?: object;
+}
+
 /** Appends a JSON line for what leaves the site, before it leaves. What cannot be recorded is not sent. */
 export class Audit {
   readonly #path: string;
-  readonly #file: number;
-  /** The latest, newest last, so that an answer's line can say what was asked. */
-  #asks: { readonly job: string; readonly round: Stamp; readonly description: object }[] = [];
+  readonly #file: AuditFile;
+  readonly #state: string | undefined;
+  /** Tells this process's jobs from those of the same name before and after it. */
+  readonly #run = randomBytes(6).toString("hex");
+  /** What the first line says of the site. */
+  #start: object | undefined;
+  readonly #jobs = new Map<string, Watched>([[defaultJob, { asks: [] }]]);
+  readonly #jobOf = new WeakMap<Query, string>();
   #upkeep: Record<string, number> = {};
   #upkeepSinceMs = Date.now();
   #isBroken = false;
 
-  static async open(path: string | undefined): Promise<Audit | undefined> {
-    return path === undefined ? undefined : new Audit(path);
+  static async open(path: string | undefined, site: AuditedSite = {}): Promise<Audit | undefined> {
+    if (path === undefined) return undefined;
+    const { name, state, policy, isEnrolled: enrolled } = site;
+    const budget = budgetInForce({ epsilon: policy?.maxEpsilon, delta: policy?.maxDelta });
+    return new Audit(path, state, { site: name, enrolled, budget, spent: await totalIn(state) });
   }
 
-  private constructor(path: string) {
+  private constructor(path: string, state: string | undefined, start: object) {
     this.#path = path;
+    this.#state = state;
+    this.#start = start;
     try {
-      this.#file = openSync(path, "a", 0o600);
+      this.#file = new AuditFile(path, state);
     } catch (error) {
       throw inputError(`--audit cannot append to ${path}: ${reasonFor(error)}.`);
     }
   }
 
-  record(entry: { readonly kind: string } & Record<string, unknown>): void {
+  record(entry: { readonly kind: string } & Record<string, unknown>, job = defaultJob): void {
+    const whose = { ...(job !== defaultJob && { job }), run: this.#run, start: this.#start };
     try {
-      appendFileSync(
-        this.#file,
-        `${JSON.stringify({ version: auditVersion, time: new Date().toISOString(), ...entry })}\n`,
-      );
+      this.#file.append({ version: auditVersion, time: new Date().toISOString(), ...entry, ...whose });
+      this.#start = undefined;
     } catch (cause) {
       this.#isBroken = true;
       const message = `Cannot append to the audit file ${this.#path}: ${reasonFor(cause)}. Nothing more is sent.`;
       throw new GaussipError("system", message, { cause, publicMessage: "Its audit file cannot be written." });
     }
+  }
+
+  /** From here on, the member answers this job's rounds. */
+  begin(job: string): void {
+    this.#jobs.set(job, { asks: [] });
+  }
+
+  /** The job has no rounds: all that it sends answers this one query. */
+  intend(job: string, kind: "stream" | "summarize", query: Query): void {
+    const stream = describeQuery(query);
+    this.#jobs.set(job, { asks: [], stream });
+    this.record({ kind, ...stream }, job);
+  }
+
+  /** A release has been drawn and paid for. It counts even if it is never sent, and a copy that is resent does not. */
+  async recordDebit(query: PrivateQuery): Promise<void> {
+    const { epsilon, delta } = query.privacy;
+    this.record({ kind: "debit", epsilon, delta, spent: await totalIn(this.#state) }, this.#jobOf.get(query));
+  }
+
+  /** A summary that is carried by hand. */
+  recordFile(path: string | undefined, query: Query, content: Uint8Array): void {
+    this.record({ kind: "file", to: path === undefined ? [] : [path], ...describeQuery(query), ...measure(content) });
+  }
+
+  /** Settles as the job does. Only an error's public part is kept, since the rest may quote a cell. */
+  async recordEnd<Result>(job: string, work: Promise<Result>): Promise<Result> {
+    const finish = (how: object) => {
+      this.#jobs.delete(job);
+      if (!this.#isBroken) this.record({ kind: "finish", ...how }, job);
+    };
+    const result = await work.catch((error: unknown) => {
+      const isKnown = error instanceof GaussipError;
+      finish(isKnown ? { code: error.code, error: error.publicMessage } : { code: "stopped" });
+      throw error;
+    });
+    finish({});
+    return result;
   }
 
   /** The same messenger, with all that it sends recorded. */
@@ -84,11 +152,7 @@ export class Audit {
       close: () => messenger.close(),
       listen: (receive) =>
         messenger.listen((event) => {
-          if (event.kind === "received" && isAsk(event.message)) {
-            const { job, message } = event;
-            const description = { ...describeAsk(message), cohort: message.cohort.length };
-            this.#asks = [...this.#asks.slice(1 - mostAsksKept), { job, round: message.round, description }];
-          }
+          if (event.kind === "received" && isAsk(event.message)) this.#hear(event.job, event.message);
           receive(event);
         }),
       send: (to, envelope) => {
@@ -103,11 +167,20 @@ export class Audit {
     try {
       if (!this.#isBroken) this.#sumUpUpkeep();
     } finally {
-      closeSync(this.#file);
+      this.#file.close();
     }
   }
 
-  #note(routes: readonly Route[], { job, message }: Envelope): void {
+  /** A node answers the first ask of a round, so a second one must not change what the answer's line says. */
+  #hear(job: string, ask: AnyAsk): void {
+    const watched = this.#jobs.get(job);
+    if (!watched || compareStamps(ask.round, watched.asks.at(-1)?.round) <= 0) return;
+    watched.asks = [...watched.asks.slice(1 - mostAsksKept), { round: ask.round, description: describeAsk(ask) }];
+    const query = queryIn(ask);
+    if (query) this.#jobOf.set(query, job);
+  }
+
+  #note(routes: readonly Route[], { job, banner, message }: Envelope): void {
     if (isUpkeep(message)) {
       this.#upkeep[message.kind] = (this.#upkeep[message.kind] ?? 0) + routes.length;
       // A member leaves by gossip, and a full disk must not keep it from closing.
@@ -115,15 +188,10 @@ export class Audit {
         this.#sumUpUpkeep();
       return;
     }
-    const bytes = encode(message);
-    this.record({
-      kind: message.kind,
-      to: routes.map(({ id, address }) => (id === undefined ? address : nameOf(id))),
-      ...(job !== defaultJob && { job }),
-      ...this.#describe(message, job),
-      bytes: bytes.length,
-      sha256: createHash("sha256").update(bytes).digest("hex"),
-    });
+    const to = routes.map(({ id, address }) => (id === undefined ? address : nameOf(id)));
+    const leader = banner.leader && nameOf(banner.leader);
+    const named = { to, ...(!to.includes(leader) && { leader }) };
+    this.record({ kind: message.kind, ...named, ...this.#describe(message, job), ...measure(encode(message)) }, job);
   }
 
   #sumUpUpkeep(): void {
@@ -133,42 +201,68 @@ export class Audit {
   }
 
   #describe(message: Message, job: string): object {
+    const watched = this.#jobs.get(job);
     if (message.kind === "offer") {
-      return { columns: message.contents?.shards.flatMap(({ columns }) => columns.map(({ name }) => name)) };
+      const shards = message.contents?.shards ?? [];
+      const columns = shards.flatMap(({ columns }) => columns.map(({ name }) => name));
+      return { columns, hashed: shards.some(({ fingerprint }) => fingerprint !== "") };
     }
-    if (message.kind === "bulletin") return { topic: message.bulletin.topic };
+    if (message.kind === "bulletin") {
+      const { topic } = message.bulletin;
+      return { topic, ...(nodeOfTopic(topic) !== undefined && watched?.stream) };
+    }
     if (message.kind === "summary" && message.summary) {
       return { shards: message.summary.tag.shards, ...describeQuery(message.summary.query) };
     }
     if (!("round" in message)) return {};
-    const ask = this.#asks.findLast((each) => each.job === job && compareStamps(each.round, message.round) === 0);
+    const asked = watched?.asks.find(({ round }) => compareStamps(round, message.round) === 0);
     return {
       round: `${message.round.term}.${message.round.number}`,
-      ...ask?.description,
-      ...(message.kind === "report" && { failures: message.failures.map((failure) => failure.message) }),
+      ...(isAsk(message) ? describeAsk(message) : asked?.description),
+      ...(message.kind === "report" && {
+        failures: message.failures.map((failure) => failure.message),
+        causes: message.failures.map(({ cause }) => cause),
+      }),
     };
   }
 }
 
+/** A ledger that cannot be read stops a release by itself, and need not stop other jobs. */
+const totalIn = async (state: string | undefined): Promise<Privacy | undefined> =>
+  state === undefined ? undefined : spentIn(state).catch(() => undefined);
+
+const measure = (bytes: Uint8Array) => ({
+  bytes: bytes.length,
+  sha256: createHash("sha256").update(bytes).digest("hex"),
+});
+
+function queryIn(ask: AnyAsk): Query | undefined {
+  if (ask.kind === "ask") return ask.query;
+  return ask.step.phase === "keys" ? ask.step.terms.query : undefined;
+}
+
 /** A secure sum names its query in its first phase, and in its last the sites whose total is unmasked. */
 function describeAsk(ask: AnyAsk): object {
-  if (ask.kind === "ask") return describeQuery(ask.query);
-  const { step } = ask;
+  const [query, step] = [queryIn(ask), ask.kind === "ask" ? undefined : ask.step];
   return {
-    phase: step.phase,
-    ...(step.phase === "keys" && describeQuery(step.terms.query)),
-    ...(step.phase === "unmask" && { survivors: step.survivors }),
+    phase: step?.phase,
+    ...(query && describeQuery(query)),
+    ...(step?.phase === "unmask" && { survivors: step.survivors }),
+    cohort: ask.cohort.length,
   };
 }
 
 function describeQuery(query: Query): object {
-  const { kind, columns, spec, size, fraction } = contentOf(query);
+  const { kind, columns, frame, spec, size, fraction } = contentOf(query);
   return {
     query: kind,
+    reveals: kindOf(query).reveals,
+    target: frame?.targets.map(({ name }) => name),
     columns,
     fraction,
     size,
     method: spec?.method,
     kernel: spec && formatKernel(spec.kernel, String),
+    ...(isPrivate(query) && { ...query.privacy, dryRun: query.dryRun }),
   };
 }

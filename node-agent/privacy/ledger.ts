@@ -67,6 +67,12 @@ export class Ledger {
     }
   }
 
+  async spent(): Promise<Privacy> {
+    const { paid } = await this.#read("");
+    const total = (part: keyof Privacy) => sum(paid.map(({ privacy }) => privacy[part]));
+    return { epsilon: total("epsilon"), delta: total("delta") };
+  }
+
   /** Releases compose by addition. */
   #checkBudget(paid: readonly Debit[], { key, privacy: asked }: Debit): void {
     const promised = new Map([...this.#reserved].map((debit) => [debit.key, debit]));
@@ -103,6 +109,17 @@ export class Ledger {
     }
     return { paid, earlier, next };
   }
+}
+
+/** What a state folder has booked. Where `fit` keeps a ledger for each of several shards, the most that any has. */
+export async function spentIn(state: string): Promise<Privacy> {
+  const folder = join(state, "privacy");
+  const ofShards = (await new FolderStore(folder).keys()).filter((name) => /^[0-9a-f]{16}$/.test(name));
+  const each = await Promise.all(["", ...ofShards].map((name) => new Ledger(join(folder, name)).spent()));
+  return {
+    epsilon: Math.max(...each.map(({ epsilon }) => epsilon)),
+    delta: Math.max(...each.map(({ delta }) => delta)),
+  };
 }
 
 function withhold(cause: Error): never {

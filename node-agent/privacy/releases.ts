@@ -13,10 +13,17 @@ export interface PrivacyOptions {
   /** The most that all releases together may spend. With any, nothing but releases is answered. */
   readonly budget?: Budget | undefined;
   readonly onNotice?: (message: string) => void;
+  /** Hears of each release that has been paid for, before it can be sent. It gets the very query that was asked. */
+  readonly onDebit?: ((asked: PrivateQuery) => Promise<void>) | undefined;
 }
 
 /** Under max-epsilon alone. Without it, a thousand releases at ε = 0.001 and δ = 0.1 would average their noise away. */
 const defaultMostDelta = 1e-3;
+
+export const budgetInForce = ({ epsilon, delta }: Budget): Budget => ({
+  epsilon,
+  delta: delta ?? (epsilon && defaultMostDelta),
+});
 
 /** Stands between a host's shards and whoever asks for a private release. */
 export class Releases {
@@ -28,7 +35,7 @@ export class Releases {
 
   constructor(shards: readonly ShardInfo[], options: PrivacyOptions) {
     const { state, budget: { epsilon, delta } = {} } = options;
-    const budget = { epsilon, delta: delta ?? (epsilon && defaultMostDelta) };
+    const budget = budgetInForce({ epsilon, delta });
     this.#options = options;
     this.areAllThatLeaves = budget.delta !== undefined;
     if (this.areAllThatLeaves && state === undefined)
@@ -75,7 +82,10 @@ export class Releases {
     }
     // Where several sites share a process, so does the coordinator, which says how much noise the total holds.
     if (notice && this.#ledgers.size === 1) this.#options.onNotice?.(notice);
-    return ledger.release(debit, drawOwn);
+    let fresh: Float64Array | undefined;
+    const reply = await ledger.release(debit, async () => (fresh = await drawOwn()));
+    if (reply === fresh) await this.#options.onDebit?.(asked);
+    return reply;
   }
 
   /** A fault in the rows names its line, which is an exact count, and costs whoever provokes it nothing. */

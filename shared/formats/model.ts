@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { engineOf, specSchema } from "../engines/index.ts";
 import { jobSchema } from "../job/job.ts";
+import { createHash } from "../platform.ts";
 import { vectorSchema } from "../schemas.ts";
 import { scoresSchema, validationSchema } from "../scores.ts";
 import { decodeContainer, encodeContainer, type Format } from "./container.ts";
@@ -48,3 +49,6 @@ export const encodeModel = (model: ModelData): Uint8Array => encodeContainer(for
 
 export const decodeModel = (bytes: Uint8Array, source = "The model"): ModelData =>
   decodeContainer(format, bytes, source);
+
+/** What `sha256sum` prints for the model's file. */
+export const modelHash = (bytes: Uint8Array): string => createHash("sha256").update(bytes).digest().toString("hex");

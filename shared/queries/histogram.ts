@@ -57,6 +57,8 @@ export const histogram: RowQueryKind<HistogramQuery> = {
       ifSound("the target has no labels"),
     ),
   reveals: "small counts",
+  inWords:
+    "How many rows kept out of training had each predicted chance and each true outcome, to judge the model. Many of these counts are of one row",
   keepsRareInputs: true,
   scope: scopeOfScored,
   layout: layoutOf,

@@ -26,6 +26,9 @@ const byName = new Map(kinds.map((kind) => [kind.name, kind]));
 
 export const queryNames = [...byName.keys()];
 
+/** Engines that share a name share its meaning. */
+export const kindNamed = (name: string): QueryKind | undefined => byName.get(name);
+
 export const findKind = (query: Query): QueryKind | undefined =>
   kinds.find((kind) => kind.name === query.kind && (kind.takes?.(query) ?? true));
 

@@ -52,6 +52,8 @@ interface Asked<Q extends Query> {
    * refuses all but "noisy sums", which it pays for. "small counts" leave a site with a floor only in a secure sum.
    */
   readonly reveals: "sums" | "small counts" | "noisy sums" | "rows";
+  /** What an answer holds and what it is for, as `gaussip audit` tells a reader who knows no GP. No full stop. */
+  readonly inWords?: string;
   /** How a job can do without it, for a site that does not answer it. */
   readonly alternative?: string;
   /** The frame's scales are found from it, and it makes no use of them. */

@@ -27,6 +27,7 @@ export const levels: LabelQueryKind<LevelsQuery> = {
   name: "levels",
   schema: () => levelsSchema,
   reveals: "sums",
+  inWords: "The labels that occur in a column, and how many rows have each, to agree on the categories",
   alternative: "the job must declare labels with --levels",
   column: ({ column }) => column,
   answerFromCounts: packLevels,

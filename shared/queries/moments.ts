@@ -12,6 +12,7 @@ export const moments: RowQueryKind<MomentsQuery> = {
   name: "moments",
   schema: () => momentsSchema,
   reveals: "sums",
+  inWords: "The number of rows and of missing values, and the totals that give each column's average and spread",
   ignoresScales: true,
   countsAllRows: () => true,
   scope: ({ frame }) => ({ frame, fraction: 1 }),

@@ -133,6 +133,8 @@ export const scores: RowQueryKind<ScoresQuery> = {
   name: "scores",
   schema: (spec) => scoredModelsSchema(spec, { kind: z.literal("scores"), inDetail: z.literal(true).optional() }),
   reveals: "sums",
+  inWords:
+    "Totals of the model's errors on rows kept out of training, to judge it, with counts of the rows used, of those left out, and of each outcome",
   keepsRareInputs: true,
   scope: scopeOfScored,
   layout: layoutOf,

@@ -49,7 +49,7 @@ describe.each(definitions)("$name", (command) => {
 });
 
 describe("one name for one thing", () => {
-  const commandsAlone = ["config", "grid", "report", "stream", "json", "log"];
+  const commandsAlone = ["config", "disclosure", "grid", "report", "stream", "json", "log"];
   const libraryAlone = ["signal", "onEvent", "httpToken", "latent"];
 
   it("has the same options in the library and on the command line", () => {
@@ -75,6 +75,8 @@ describe("one name for one thing", () => {
     ["report", ["report"], []],
     ["serve", ["serve"], []],
     ["invite", ["invite"], []],
+    ["inspect", ["disclosure", "loadModel"], ["threads"]],
+    ["audit", ["readAudit"], []],
     ["doctor", ["diagnose"], []],
   ])("gives %s the options of %j, and no flag that they would ignore", (name, names, withoutFlag) => {
     const own = keysOf(definitions.find((command) => command.name === name));

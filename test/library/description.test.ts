@@ -57,7 +57,7 @@ test("a further target has its own function and noise", async () => {
   expectFormulas(json, json.others[0], { mean: predictions.tenfold_mean, sd: predictions.tenfold_sd });
   expect(Object.keys(json).sort().join(" ")).toBe(
     "cohort converged inducing inputs job kernel kernelTerms likelihood mean method noise objective " +
-      "others posterior rows steps target",
+      "others posterior rows sha256 steps target",
   );
 });
 

@@ -105,6 +105,7 @@ describe("the declarations that users' compilers read", () => {
   it("reach only these files", () => {
     expect([...files].sort(), fix).toEqual([
       "dist/index.d.ts",
+      "dist/library/audit.d.ts",
       "dist/library/coordinator.d.ts",
       "dist/library/fit.d.ts",
       "dist/library/http.d.ts",
@@ -118,6 +119,7 @@ describe("the declarations that users' compilers read", () => {
       "dist/library/summary.d.ts",
       "dist/library/update.d.ts",
       "dist/member/session.d.ts",
+      "dist/node-agent/policy/audit-report.d.ts",
       "dist/options/events.d.ts",
       "dist/options/types.d.ts",
       "dist/predict/description.d.ts",

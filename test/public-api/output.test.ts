@@ -39,6 +39,7 @@ const next = (kind, from = events.length) => {
 async function inOneProcess() {
   printed.fit = await gaussip(`fit ${rows} --target y ${small} --holdout 0.2 --out @a.gp`);
   printed.inspect = await gaussip("inspect @a.gp");
+  printed["inspect --disclosure"] = await gaussip(`inspect @a.gp --disclosure --data ${rows}`);
   printed.evaluate = await gaussip(`evaluate @a.gp ${more} --data ${rows} --threads 1`);
   printed.report = await gaussip("report @a.gp --out @a.html --threads 1");
   await gaussip(`fit ${rows} --target sick --likelihood bernoulli ${small} --out @labels.gp`);
@@ -52,7 +53,9 @@ async function inOneProcess() {
 
 async function withoutNetwork() {
   const job = "--target y --inputs x --basis spline --features 8 --bounds x=0:10,y=-1:1 --steps 0 --threads 1";
-  printed.summarize = await gaussip(`summarize ${rows} ${job} --out @a.gps`);
+  printed.summarize = await gaussip(`summarize ${rows} ${job} --out @a.gps --audit @audit.jsonl`);
+  printed.audit = await gaussip("audit @audit.jsonl");
+  printed["an audited job"] = printed.audit.jobs[0];
   printed.merge = await gaussip("merge @a.gps --out @merged.gp");
   printed.update = await gaussip(`update @merged.gp ${more} --threads 1`);
   printed["inspect of one round"] = await gaussip("inspect @merged.gp");

@@ -17,16 +17,20 @@ export function expectListed(what, promised, actual) {
   expect(added, `New in ${what}. If these are to stay for good, add them to promised.ts`).toEqual([]);
 }
 
-export const values = `GaussipError fit invite listMembers loadModel merge revokeMember serve startCoordinator startNode
+export const values = `GaussipError fit invite listMembers loadModel merge readAudit revokeMember serve startCoordinator startNode
   startRelay startStream summarize update withdrawMember`;
 
-export const types = `Columns CoordinatorOptions Description ErrorCode EvaluateOptions FitOptions FitResult GaussipEvent
+export const types = `AuditOptions AuditReport Disclosure DisclosureOptions
+  Columns CoordinatorOptions Description ErrorCode EvaluateOptions FitOptions FitResult GaussipEvent
   InviteOptions JobOptions JointOptions JointPosterior LoadOptions Member Members MembersOptions MergeOptions Model
   NodeOptions PredictOptions Predictions RelayOptions ReportOptions Rows RunOptions Running RunningCoordinator
   RunningStream Scores ServeOptions Server SitePolicyOptions StreamOptions StreamResult SummarizeOptions Summary
   UpdateOptions Validation Withdrawal`;
 
-export const methods = { Model: "evaluate grid inspect joint predict predictCsv report save", Summary: "save" };
+export const methods = {
+  Model: "disclosure evaluate grid inspect joint predict predictCsv report save",
+  Summary: "save",
+};
 
 export const errorCodes = "input refused network protocol numerical system";
 
@@ -52,7 +56,7 @@ export const options = {
   startNode: `${run} ${node}`,
   startRelay: `${run} ${network} invite name`,
   startStream: `${run} ${job} ${reading} ${http} httpToken ${network} invite ${nats} ${streams} follow name policy audit out`,
-  summarize: `${run} ${job} ${files} data model policy state out`,
+  summarize: `${run} ${job} ${files} data model policy audit state out`,
   merge: `${run} out`,
   update: `${run} ${files} data steps out`,
   loadModel: `${run} ${nats}`,
@@ -61,12 +65,14 @@ export const options = {
   evaluate: `${run} ${sharpening}`,
   joint: `${run} ${reading} latent`,
   report: `${run} ${sharpening} test`,
+  disclosure: `${run} ${files} data test splitBy`,
   grid: run,
   serve: `${run} ${sharpening} ${http} httpToken`,
   invite: "state url role expires",
   listMembers: "state",
   revokeMember: "state",
   withdrawMember: "state",
+  readAudit: "state policy head signal",
 };
 
 /** In camel case, as the options. */
@@ -76,12 +82,12 @@ export const flags = {
   coordinator: `threads json log config ${coordinator} stream ${streams}`,
   node: `threads json log config ${node} follow ${streams} ${http}`,
   relay: `log ${network} invite name`,
-  summarize: `threads json log config ${job} ${files} model policy state out`,
+  summarize: `threads json log config ${job} ${files} model policy audit state out`,
   merge: "threads json log out",
   update: `threads json log ${files} steps out`,
   predict: `threads log ${sharpening} grid samples seed out`,
   evaluate: `threads json log ${sharpening}`,
-  inspect: `json log ${nats}`,
+  inspect: `json log ${nats} disclosure ${files} data test splitBy`,
   report: `threads json log ${sharpening} test out`,
   serve: `threads log ${sharpening} ${http}`,
   invite: "json log state url role expires",
@@ -90,6 +96,7 @@ export const flags = {
   "members withdraw": "json log state",
   doctor: `json log config threads nodes onLoss ${job} ${files} ${nats} data policy join invite name state ca`,
   "build-addon": "",
+  audit: "json log state policy head",
 };
 
 export const configKeys = `${job} threads recode`;
@@ -132,7 +139,10 @@ export const json = {
   evaluate: "rows rmse mae nlpd crps coverage95 absent",
   "evaluate of labels": "rows accuracy auc nlpd",
   "evaluate of several targets": "targets",
-  inspect: `${described} noise posterior holdout validation`,
+  inspect: `${described} noise posterior holdout validation sha256`,
+  "inspect --disclosure": "sha256 risks findings proximity",
+  audit: "jobs earlierJobs upkeepMessages budget chain",
+  "an audited job": "id kind from until lines askedBy target columns sent bytes spent refusals errors outcome",
   "inspect of one round": `${described} features featurePosterior`,
   "inspect of labels": "labels",
   "inspect of experts": "experts",

@@ -1,5 +1,5 @@
 import { rangeOf } from "../../predict/axes.ts";
-import { outlineOf } from "../../predict/inspect.ts";
+import { outlineOf, privacyInWords } from "../../predict/inspect.ts";
 import { warningOfDropped } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { showKernel } from "../../shared/kernels/format.ts";
@@ -114,6 +114,7 @@ export function learned(model: ModelData): ListFigure {
       ...settings.map(([name, numbers]) => [name, numbers.map(formatNumber).join(", ")] as const),
       ["mean", spec.mean],
       ["method", methodInWords(model)],
+      ["differential privacy", privacyInWords(model)],
       ["objective", training.objective.toFixed(2)],
     ],
   };

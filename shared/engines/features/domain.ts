@@ -18,6 +18,7 @@ export const extent: RowQueryKind<ExtentQuery> = {
   name: "extent",
   schema: () => extentSchema,
   reveals: "sums",
+  inWords: "How many rows lie far from each column's average, to find the range that the model must cover",
   scope: ({ frame }) => ({ frame, fraction: 1 }),
   layout: ({ frame }) => [{ name: "counts", length: 2 * dimension(frame) * thresholds.length }],
   fault: (_query, reply) => faultInCounts(reply),

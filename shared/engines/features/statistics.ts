@@ -139,6 +139,8 @@ export const statistics: RowQueryKind<StatisticsQuery> = {
   name: "statistics",
   schema: () => statisticsSchema,
   reveals: "sums",
+  inWords:
+    "The number of rows, and totals that say how the target varies with the other columns. The model is made of these",
   countsAllRows: () => true,
   scope: ({ frame }) => ({ frame, fraction: 1 }),
   layout: statisticsLayout,

@@ -108,6 +108,8 @@ const inBoth = {
 export const summary = {
   ...inBoth,
   name: "summary",
+  inWords:
+    "The number of rows, and totals that say how the target varies with the other columns. The model is made of these",
   schema: summarySchema,
   layout: ({ spec }) => summaryLayout(spec, largestShareOfRow(spec)),
   fault({ spec }, reply) {
@@ -135,6 +137,7 @@ const prepare = rememberLast((query: GradientQuery) =>
 export const gradient = {
   ...inBoth,
   name: "gradient",
+  inWords: "Totals that say which way to adjust the model's settings so that it fits the rows better",
   schema: gradientSchema,
   layout: ({ spec }) => [{ name: "gradient", length: parameters.count(spec) }],
   answer: (query, rows) => prepare(query)(rows),

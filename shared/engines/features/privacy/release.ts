@@ -174,6 +174,8 @@ export const release: RowQueryKind<ReleaseQuery> = {
   name: "release",
   schema: () => releaseSchema,
   reveals: "noisy sums",
+  inWords:
+    "Totals that say how the target varies with the other columns, with random noise added. The model is made of these",
   scope: ({ frame }) => ({ frame, fraction: 1 }),
   layout: (query) => [
     { name: "gram", length: query.dryRun ? 0 : triangleLength(releaseWidth(query)), range: "whole" },

@@ -45,6 +45,8 @@ export const localFit: RowQueryKind<LocalFitQuery> = {
   name: "local-fit",
   schema: localFitSchema,
   reveals: "sums",
+  inWords:
+    "The settings of a model trained on this site's rows alone, with the number of rows and each column's average",
   searches: ({ spec, lower, upper }) => [lower, upper].map((corner) => hyperparameters.at(spec, corner).kernel),
   scope: ({ spec }) => ({ frame: spec.frame, fraction: 1 }),
   layout: ({ spec, lower, shards }) => [

@@ -57,6 +57,8 @@ export const prediction: RowQueryKind<PredictionQuery> = {
   name: "prediction",
   schema: predictionSchema,
   reveals: "rows",
+  inWords:
+    "What the rows next to some given points say of the target there, to sharpen predictions. This can be nearly one row's own value",
   takes: ({ spec }) => isOwnMethod(spec.method),
   scope: ({ spec }) => ({ frame: spec.frame, fraction: 1 }),
   layout: ({ spec, count }) => [

@@ -24,6 +24,7 @@ export const cells: RowQueryKind<CellsQuery> = {
   name: "cells",
   schema: () => cellsSchema,
   reveals: "sums",
+  inWords: "For groups of similar rows, each group's size, average and spread, to place the model's reference points",
   alternative: "--inducing needs a file",
   withhold: (query, reply, leastRows) => ({ reply: leastRows > 0 ? withholdCells(query, reply, leastRows) : reply }),
   scope: (query) => query,
