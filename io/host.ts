@@ -49,7 +49,8 @@ export function guardedHost(
     onDebit: options.onDebit,
     onScores: options.onEvent,
     budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
-    allowPrediction: policy?.queries?.includes("prediction") ?? false,
+    // The guard lets through only the kinds that such a list names.
+    allowPrediction: policy?.queries !== undefined,
   });
   return new GuardedHost(host, policy, { isEnrolled, onNotice: notifier(options) });
 }

@@ -38,6 +38,8 @@ export class GuardedHost implements ShardHost {
   readonly #limits: Limits;
   readonly #options: GuardOptions;
   readonly #tell: Notify;
+  /** The size of the last job that the operator was warned of, whose folds each leave other rows. */
+  #warnedOf = 0;
   readonly #rounds = new Map<string, number>();
   /** The complete rows of a shard, by the columns read and the rows held out. */
   readonly #counted = new Map<string, number>();
@@ -103,7 +105,8 @@ export class GuardedHost implements ShardHost {
 
   #warnIfFew(rows: number, size: number, concealment: Concealment | undefined): void {
     const most = Math.floor(rows / fewestRowsPerFeature);
-    if (rows === 0 || size <= most) return;
+    if (rows === 0 || size <= most || size === this.#warnedOf) return;
+    this.#warnedOf = size;
     const who = concealment ? "They are masked, but the other sites together" : "Whoever gets them";
     this.#tell(
       `This site has ${plural(rows, "row")}, and the job has more than a third as many inducing points or features, so its sums say much about single rows. ` +

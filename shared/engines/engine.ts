@@ -29,6 +29,8 @@ export interface Engine<Method extends string = never, Basis extends string = ne
   readonly defaults?: Partial<Job>;
   /** Why the job cannot be put to this use, as far as this engine's methods, bases and options go. All are asked. */
   refuses?(job: Job, use: Use): Reason;
+  /** Which of the options that change a model's meaning it puts to use. A job with any other of them is refused. */
+  readonly honors?: readonly EngineOption[];
   /** Why some options do nothing in a job that it runs. */
   ignores?(job: Job): { readonly [Key in keyof Job]?: Reason };
 
@@ -55,6 +57,9 @@ export interface Engine<Method extends string = never, Basis extends string = ne
   /** Given, along with `singlePass`, if it can follow a stream. */
   readonly streaming?: Streaming;
 }
+
+export const engineOptions = ["noiseColumn", "noisePerNode", "warmStart"] as const;
+export type EngineOption = (typeof engineOptions)[number];
 
 /** A fit; a stream; predictions from the nodes' rows; or a summary of more rows under the job's model. */
 export type Use = "fit" | "stream" | "rows" | "summary";

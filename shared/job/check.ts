@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { Reason } from "../engines/engine.ts";
+import { engineOptions } from "../engines/engine.ts";
 import { engineFor, refusalOf } from "../engines/index.ts";
 import { inputError } from "../errors.ts";
 import { parseKernel } from "../kernels/expression.ts";
@@ -13,6 +14,10 @@ const isGaussian = (job: Job) => job.likelihood === "gaussian";
 /** Each gives the reason why some options make no sense together, whichever engine runs the job. */
 const rules: ((job: Job) => Reason)[] = [
   (job) => refusalOf(job, "fit"),
+  (job) => {
+    const unused = engineOptions.find((key) => job[key] && !engineFor(job).honors?.includes(key));
+    return unused && `--method ${job.method} cannot take ${flagOf(unused)}. Leave it out, or give another method.`;
+  },
   (job) =>
     !isGaussian(job) &&
     job.transform &&

@@ -90,6 +90,8 @@ it.each([
   [["update", "alone.gp", "a.csv", "--out", "more.gp"], /takes no more rows/],
   [["node", "--follow", "a.csv", "--bounds", "x=0:9,y=-2:2", ...job], /cannot follow a stream/],
   [["fit", "a.csv", ...job, "--likelihood", "student-t"], /needs Gaussian noise/],
+  [["fit", "a.csv", ...job, "--noise-per-node"], /cannot take --noise-per-node/],
+  [["fit", "a.csv", ...job, "--inducing", "auto"], /does not learn/],
   [["fit", "a.csv", ...job, "--basis", "spline"], /needs inducing points/],
 ])("is refused, with a reason, by %j", async (words, reason) => {
   await expect(attempt(main, ...words)).rejects.toMatchObject({ code: 2, stderr: expect.stringMatching(reason) });

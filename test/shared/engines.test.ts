@@ -195,3 +195,12 @@ it("no engine answers the variational passes under a residual that they leave ou
   expect(querySchema.safeParse(query).success).toBe(true);
   expect(querySchema.safeParse({ ...query, spec: { ...plan.start, method: "fitc" } }).success).toBe(false);
 });
+
+it("a kept summary of another engine's method stands in, and breaks nothing", async () => {
+  const queryOf = async (options) => {
+    const { plan } = await problemOf(parseJob({ target: "y", ...options }), inlineFederation(shards));
+    return { kind: "summary", spec: plan.start, fraction: 1, whitenTiles: true };
+  };
+  const [kept, asked] = [await queryOf({ method: "bcm" }), await queryOf({ inducing: 4 })];
+  expect(answerAsStandIn({ query: kept, reply: answerInline(shards[0], kept) }, asked).at(-1)).toBe(30);
+});

@@ -8,6 +8,7 @@ import type { RowQueryKind } from "../../queries/kind.ts";
 import type { Spec } from "../../spec.ts";
 import { packedSummaryLength } from "../../summary.ts";
 import type { Engine } from "../engine.ts";
+import { engineOptions } from "../engine.ts";
 import { CollapsedEvaluator } from "../inducing/evaluator.ts";
 import { inducing, rowsAreDiscarded } from "../inducing/index.ts";
 import { askingRows, gatherCorrection, type PredictionQuery, prediction } from "../inducing/local/query.ts";
@@ -44,9 +45,7 @@ function ofBlocks<Q extends SummaryQuery | GradientQuery>(kind: RowQueryKind<Q>)
     takes: (query) => isCommittee(query.spec) && !!kind.takes?.(asked(query)),
     rowsWorthAPart: undefined,
     answer: (query, rows) => kind.answer(asked(query, specOfShard(query.spec, rows)), rows),
-    standIn:
-      standIn &&
-      (({ query: kept, reply }, query) => standIn({ query: asked(kept as SummaryQuery), reply }, asked(query))),
+    standIn: standIn && ((kept, query) => standIn(kept, asked(query))),
   };
 }
 
@@ -71,6 +70,7 @@ async function withExperts(job: Job, nodes: Federation, plan: Plan): Promise<Spe
 export const committee: Engine<CommitteeMethod> = {
   methods: committeeMethods,
   defaults: { inducing: 0 },
+  honors: engineOptions,
   refuses(job, use) {
     if (!isCommittee(job)) return undefined;
     if (use !== "fit") return use === "stream" && rowsAreDiscarded(job);

@@ -5,6 +5,7 @@ import { sum } from "../../numerics/vectors.ts";
 import { solveTargets } from "../../posterior.ts";
 import { packedSummaryLength, unpackSummary } from "../../summary.ts";
 import type { Engine, Reason } from "../engine.ts";
+import { engineOptions } from "../engine.ts";
 import { outlineFeatures } from "../features/spec.ts";
 import { inducingSchema, pointsOf } from "./basis.ts";
 import { CollapsedEvaluator } from "./evaluator.ts";
@@ -47,12 +48,17 @@ const rules: ((job: Job) => Reason)[] = [
     job.likelihood !== "gaussian" &&
     `--inducing auto judges points by a bound that needs Gaussian noise. Give ${job.likelihood} a number.`,
   (job) =>
+    job.inducing === "auto" &&
+    !isOwnMethod(job.method) &&
+    `--inducing auto chooses inducing points, which --method ${job.method} does not learn. Leave it out.`,
+  (job) =>
     job.maxMessage !== undefined && job.inducing !== "auto" && "--max-message limits --inducing auto. Give that too.",
 ];
 
 export const inducing: Engine<InducingMethod, "inducing"> = {
   methods: Object.keys(methods) as InducingMethod[],
   bases: ["inducing"],
+  honors: engineOptions,
   refuses(job, use) {
     if (use === "fit") return rules.map((rule) => rule(job)).find(Boolean);
     if (use !== "stream" || !isOwnMethod(job.method)) return undefined;

@@ -18,7 +18,8 @@ import type { SummaryQuery } from "./queries.ts";
  */
 export function carryKept({ query, reply }: KeptSummary, to: Spec, fraction: number) {
   const { spec } = query as SummaryQuery; // No other kind is kept.
-  const [before, now] = [createProcesses(spec), processesFor(to)];
+  // Only its kernel and its basis matter, whichever method made it.
+  const [before, now] = [createProcesses({ ...spec, method: "vfe" }), processesFor(to)];
   return unpackSummaries(spec, reply).map((summary, j) => carry(shareOf(summary, fraction), before[j], now[j]));
 }
 

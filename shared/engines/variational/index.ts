@@ -1,5 +1,6 @@
 import type { Job } from "../../job/job.ts";
 import type { Engine, Reason, Use } from "../engine.ts";
+import { engineOptions } from "../engine.ts";
 import { CollapsedEvaluator } from "../inducing/evaluator.ts";
 import { inducing } from "../inducing/index.ts";
 import { parameters } from "../inducing/parameters.ts";
@@ -33,6 +34,7 @@ const { ignores, summaryLength, components, outline } = inducing;
 
 export const variational: Engine = {
   methods: [],
+  honors: engineOptions,
   // What minibatches make under Gaussian noise is a model of the collapsed bound.
   takesOver: {
     job: ({ likelihood, batchSize }) => likelihood !== "gaussian" || batchSize !== undefined,
