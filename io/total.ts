@@ -4,6 +4,7 @@ import { assert, inputError } from "../shared/errors.ts";
 import type { Cohort } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { SummaryFile } from "../shared/formats/summary-file.ts";
+import { withoutFolds } from "../shared/holdout.ts";
 import { numerically } from "../shared/numerical.ts";
 import { isPrivate, replyLayout, specOf } from "../shared/queries/index.ts";
 import { rowsIn } from "../shared/queries/layout.ts";
@@ -47,7 +48,10 @@ export async function fitToTotal(gathered: Gathered, bytesUp: number, startedAt:
     ...(!isPrivate(query) && { fingerprints: fingerprints.toSorted() }),
   };
   const run = { seconds: (Date.now() - startedAt) / 1000, bytesUp, bytesDown: 0, backend };
-  return { trained: { model: { ...model, job: before?.job ?? model.job, training }, ...counts, rounds: 1 }, run };
+  return {
+    trained: { model: { ...model, job: withoutFolds(before?.job ?? model.job), training }, ...counts, rounds: 1 },
+    run,
+  };
 }
 
 function atFixedValues({ job, query, total, cohort }: Gathered, spec: Spec): Training {

@@ -27,6 +27,14 @@ export const isFold = (holdout?: Holdout): boolean => !!holdout && "folds" in ho
 
 export const withFold = (holdout: Holdout, fold: number | undefined): Holdout => ({ ...holdout, fold }) as Holdout;
 
+/** The first release cannot open a model whose job names folds, so only one that has their scores does. */
+export function withoutFolds<Job extends { folds?: number | undefined; holdoutBy?: string | undefined }>(
+  job: Job,
+): Job {
+  const { folds, holdoutBy: _, ...rest } = job;
+  return folds ? (rest as Job) : job;
+}
+
 /** `key`: the row's number in its shard, or its group's. */
 export function isHeldOut(holdout: Holdout, key: number): boolean {
   if ("fraction" in holdout) return unitHash(key, holdout.seed) < holdout.fraction;

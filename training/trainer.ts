@@ -18,7 +18,7 @@ import { assert, GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { type Frame, trainingColumns } from "../shared/frame.ts";
-import { foldsOf, type Holdout, withFold } from "../shared/holdout.ts";
+import { foldsOf, type Holdout, withFold, withoutFolds } from "../shared/holdout.ts";
 import type { Job } from "../shared/job/job.ts";
 import { inducingCount } from "../shared/job/option-schemas.ts";
 import { countsAllRows, holdoutOf } from "../shared/queries/index.ts";
@@ -164,10 +164,9 @@ export class JobTrainer implements Trainer {
     const { spec, summary } = fitted;
     const scored = foldsOf(holdout) ? await this.#trainFolds(spec.frame) : holdout && { spec, summary };
     const scores = scored && (await validate(model, scored, this.nodes, this.notify));
-    return {
-      model: { ...model, spec: { ...spec, frame }, training: { ...model.training, ...scores } },
-      ...this.#counts(),
-    };
+    const job = scores?.validation ? model.job : withoutFolds(model.job);
+    const training = { ...model.training, ...scores };
+    return { model: { job, spec: { ...spec, frame }, summary, training }, ...this.#counts() };
   }
 
   /** They come after the final model and leave no checkpoint, so a resumed fit has that model and trains them all anew. */
@@ -223,10 +222,7 @@ export class JobTrainer implements Trainer {
       ...(job.epsilon === undefined && { fingerprints: fingerprintsIn(cohort, this.#shards) }),
       curve: optimizer?.place.curve ?? [],
     };
-    // A node that knows no folds could not open a model whose job names them.
-    const { folds, holdoutBy: _, ...unfolded } = job;
-    const done = folds && !spec.frame.holdout ? unfolded : job;
-    return { job: { ...done, inducing: inducingCount(job) }, spec, summary, training };
+    return { job: { ...job, inducing: inducingCount(job) }, spec, summary, training };
   }
 }
 

@@ -90,6 +90,8 @@ export async function recordFrames(folder) {
   const scenes = {
     fit: (tap) => fitScene(tap, { inputs: ["a", "soil"], inducing: 4, holdout: 0.2, warmStart: "local" }, true),
     "one-round": (tap) => fitScene(tap, { inputs: ["a"], basis: "spline", features: 8 }),
+    folds: (tap) =>
+      fitScene(tap, { target: "sick", likelihood: "bernoulli", inputs: ["a"], inducing: 3, steps: 0, folds: 2 }),
     secure: (tap) => fitScene(tap, { inputs: ["a"], inducing: 4, secure: true }),
     stream: streamScene,
     others: othersScene,

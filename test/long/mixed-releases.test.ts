@@ -281,10 +281,11 @@ test.each([
   [{ folds: 3 }, "The model uses all rows, and is not scored"],
   [{ folds: 3, secure: true }, "The model uses all rows, and is not scored"],
 ])("a node of the first release costs %j only what is new, and gets the model", async (more, notice) => {
-  const coordinator = startCoordinator("today", { ...plain, ...more }, anyPort);
+  const job = { ...("secure" in more ? secure : plain), ...more };
+  const coordinator = startCoordinator("today", job, anyPort);
   const url = await coordinator.url();
   const members = startNodes(["first", "today", "today"], () => ["--join", url, "--out", fresh("copy.gp")]);
-  await expectFit({ ...plain, ...more, folds: undefined }, coordinator, members);
+  await expectFit({ ...job, folds: undefined }, coordinator, members);
   const { holdout, validation } = (await coordinator.exit).result;
   expect([holdout !== undefined, validation]).toEqual(["holdout" in more, undefined]);
   expect(coordinator.events.map(({ message }) => message).join()).toMatch(RegExp(`${notice}.*Upgrade gaussip at more`));

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { fit, loadModel, startCoordinator, startNode } from "../../index.ts";
+import { fit, loadModel, startCoordinator, startNode, update } from "../../index.ts";
 import { defaultQueries } from "../../node-agent/policy/rules.ts";
 import { groupNumber, isHeldOut } from "../../shared/holdout.ts";
 import { columnsOf, expectClose, range, sample, scratch } from "../support/data.ts";
@@ -172,4 +172,18 @@ it("counts as excluded the rows that a site's floor leaves out", async () => {
   await Promise.all([await site("a", data[0]), await site("b", rare)].map((node) => node.finished));
   const { rows, validation } = await finished;
   expect([rows, validation.rows, validation.cohort.excluded]).toEqual([158, 158, "fewer than 5"]);
+});
+
+it("drops the scores and the folds from a model that takes more rows", async () => {
+  const [first, more] = [1, 2].map((seed) => columnsOf(sample(40, seed)));
+  const { model } = await fit({ target: "y", inducing: 3, steps: 0, folds: 2, data: first, threads: 1 });
+  const [before, after] = [model, (await update(model, { data: more, threads: 1 })).model].map((each) =>
+    each.inspect(),
+  );
+  expect([before.job.folds, before.validation.rows, "folds" in after.job, after.validation]).toEqual([
+    2,
+    40,
+    false,
+    undefined,
+  ]);
 });
