@@ -164,7 +164,9 @@ export class JobTrainer implements Trainer {
     const { spec, summary } = fitted;
     const scored = foldsOf(holdout) ? await this.#trainFolds(spec.frame) : holdout && { spec, summary };
     const scores = scored && (await validate(model, scored, this.nodes, this.notify));
-    const job = scores?.validation ? model.job : withoutFolds(model.job);
+    // Where no row was held out after all, the job must not say that some were.
+    const { holdout: _share, holdoutBy: _column, ...onAllRows } = model.job;
+    const job = scores?.validation ? model.job : withoutFolds(holdout ? model.job : onAllRows);
     const training = { ...model.training, ...scores };
     return { model: { job, spec: { ...spec, frame }, summary, training }, ...this.#counts() };
   }

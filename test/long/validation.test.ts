@@ -61,7 +61,7 @@ it("sends no histogram outside a secure sum from a site with a floor, and keeps 
 it("holds no row out for scores that a site would refuse, and gives those scores by folds", async () => {
   const policy = { ...open, minRows: 25, minCellRows: 5, requireSecure: true };
   const refused = await overNetwork({ holdout: 0.2, secure: true }, policy);
-  expect([refused.rows, refused.holdout]).toEqual([250, undefined]);
+  expect([refused.rows, refused.holdout, refused.model.inspect().job.holdout]).toEqual([250, undefined, undefined]);
   expect(refused.said).toMatch(/uses all rows, and is not scored.*min-rows.*--folds/);
   expect((await overNetwork({ folds: 5, secure: true }, policy)).validation.scores.auc.value).toBeGreaterThan(0.75);
 });
