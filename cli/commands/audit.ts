@@ -72,6 +72,7 @@ function jobRows(job: AuditedJob): Row[] {
   const items = (list: readonly SentItem[]) => (list.length > 0 ? list.map(itemInWords) : ["Nothing."]);
   return [
     ["When", `${timeOf(from)} to ${timeOf(until)} UTC (lines ${lines.map(formatCount).join(" to ")})`],
+    ...labelled("This site", [job.site]),
     ["Asked by", askerOf(job)],
     ["Target", target ?? "Not recorded."],
     ["Columns used", columns.join(", ") || (sent.some(isOwn) ? "Not recorded." : "None.")],
@@ -86,9 +87,10 @@ function jobRows(job: AuditedJob): Row[] {
   ];
 }
 
-function askerOf({ kind, askedBy, enrolled }: AuditedJob): string {
+function askerOf({ kind, site, askedBy, enrolled }: AuditedJob): string {
   if (kind === "summary file") return "Whoever ran `gaussip summarize` at this site.";
   if (askedBy.length === 0) return "Nobody asked this site anything.";
+  if (askedBy.every((name) => name === site)) return "This site itself, which led the job.";
   const proof = enrolled ? " (proven by its key)" : " (its own word: the members were not enrolled)";
   return askedBy.join(", ") + (enrolled === undefined ? "" : proof);
 }
@@ -103,8 +105,14 @@ const isExact = ({ reveals }: SentItem): boolean => reveals !== undefined && rev
 function protectionOf({ sent, secure, privacy, spent }: AuditedJob): (string | false)[] {
   const own = sent.filter(({ reveals }) => reveals);
   const cost = spent.epsilon > 0 && `The job took ${formatPrivacy(spent)} from the budget.`;
+  const inModel =
+    sent.some(({ kind }) => kind === "model") && "The model that it passed on is made of this site's sums too.";
   if (own.length === 0) {
-    return ["None was needed: no sums left.", !!privacy && `The job asked for ${formatPrivacy(privacy)}.`, cost];
+    return [
+      inModel || "None was needed: no sums left.",
+      !!privacy && `The job asked for ${formatPrivacy(privacy)}.`,
+      cost,
+    ];
   }
   const [masked, bare] = [own.some((item) => item.masked), own.some((item) => !item.masked)];
   const isNoisy = own.some(({ reveals }) => reveals === "noisy sums");
@@ -116,6 +124,7 @@ function protectionOf({ sent, secure, privacy, spent }: AuditedJob): (string | f
     masked &&
       `Masked: the receiver could read only ${total}, and not this site's share. That holds if the others are real sites, and keep their own shares secret.`,
     bare && `Not masked: the receiver could read this site's own ${masked ? "share of the other sums" : "sums"}.`,
+    inModel,
     isNoisy &&
       `Differential privacy at ${privacy ? formatPrivacy(privacy) : "an ε that was not recorded"}: the noise limits what can be learned of any one row.`,
     isNoisy && privacy && !cost

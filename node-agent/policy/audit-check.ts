@@ -34,6 +34,7 @@ export class ChainCheck {
   add(line: Line, entry: Entry | undefined): void {
     const { bytes, number } = line;
     if (chainIn(bytes) !== undefined) this.#addChained(line, entry);
+    else if (entry?.run !== undefined) this.#fault(number, "Its hash was taken off or moved, as by reformatting.");
     else if (!this.#isChained) {
       this.#unchained = number;
       if (!entry) this.#note(`Line ${number} cannot be read, and is left out.`);

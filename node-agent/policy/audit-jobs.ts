@@ -44,6 +44,8 @@ const words = {
   signals: "Progress, votes, receipts and the text of any refusal or error. They hold no sums",
 };
 
+/** Their lines tell who asked: the leader where they name one, which may be this member, and else the receiver. */
+const askedKinds = ["part", "securePart", "report", "bulletin", "ask", "secureAsk"];
 const leadersKinds = ["ask", "secureAsk", "checkpoint", "propose", "end", "answer"];
 const signalKinds = [
   ...["report", "pull", "refuse", "unreadable", "holding", "recall", "wantSummary", "summary", "inquire", "ended"],
@@ -100,8 +102,7 @@ class Tally {
     if (epsilon !== undefined) this.#privacy = { epsilon, delta };
     if (kind === "stream" || kind === "bulletin") this.#kind = "stream";
     if (kind === "summarize") this.#kind = "summary file";
-    if (["part", "securePart", "report", "bulletin"].includes(kind))
-      addTo(this.#askedBy, entry.leader ? [entry.leader] : to);
+    if (askedKinds.includes(kind)) addTo(this.#askedBy, entry.leader ? [entry.leader] : to);
 
     if (kind === "debit") {
       this.#spent.epsilon += epsilon ?? 0;
@@ -138,7 +139,8 @@ class Tally {
     const masked = kind === "securePart" && phase === "mask";
     const asked = masked ? this.#secureQuery : entry;
     const content = this.#contentOf(entry, asked);
-    if (content.reveals) addTo(this.#columns, asked.columns);
+    // A leader's own sums travel in no message, but they are in the model that it passes on.
+    if (content.reveals || content.kind === "model") addTo(this.#columns, asked.columns);
     if (content.reveals === "rows" && this.#columns.size > 0 && !this.#hasSums()) this.#kind = "predictions";
     const key = this.#sent.size < mostKinds ? `${masked} ${content.description}` : "";
     const item = this.#sent.get(key) ?? { ...content, masked, to: new Set(), messages: 0, bytes: 0 };

@@ -46,6 +46,7 @@ describe("the chain", () => {
     ["a swap", (lines) => lines.with(2, lines[3]).with(3, lines[2]), 3],
     ["a line with no hash", (lines) => lines.toSpliced(2, 0, firstRelease.split("\n")[0]), 3],
     ["a hash that was taken off", (lines) => lines.with(5, lines[5].replace(/,"chain".*/, "}")), 6],
+    ["every hash taken off", (lines) => lines.map((line) => line.replace(/,"chain".*/, "}")), 1],
     ["a line put first", (lines) => [firstRelease.split("\n")[0], ...lines], 2],
     ["a line made to look torn", (lines) => lines.with(2, lines[2].slice(0, 50)), 3],
     ["words at the end", (lines) => [...lines, "all is well"], 7],
@@ -181,6 +182,21 @@ describe("jobs", () => {
     audit.close();
     expect((await readAudit(path)).jobs).toMatchObject([
       { target: "secret", askedBy: ["hub"], sent: [{ to: ["relay"] }] },
+    ]);
+  });
+
+  it("that this site led name it, and the columns in the model that it passed on", async () => {
+    const ask = {
+      kind: "ask",
+      to: ["south"],
+      leader: "north",
+      round: "1.1",
+      query: "summary",
+      columns: ["y"],
+      bytes: 9,
+    };
+    expect((await readAudit(await write(fresh(), [ask]))).jobs).toMatchObject([
+      { askedBy: ["north"], columns: ["y"], sent: [{ kind: "model", to: ["south"] }] },
     ]);
   });
 
