@@ -157,7 +157,10 @@ function budgetRows({ limit, spent, left, source, notes }: AuditedBudget, jobs: 
   const exact = jobs.filter(({ sent }) => sent.some(isExact)).length;
   return [
     ["Limit", limit ? stated(limit) || "The site's policy sets none." : "Unknown."],
-    ["Spent", `${formatPrivacy(spent)}, by ${source === "state" ? "the state folder and " : ""}this file`],
+    [
+      "Spent",
+      `${spent.epsilon > 0 ? formatPrivacy(spent) : "Nothing"}, going by ${source === "state" ? "the state folder and " : ""}this file`,
+    ],
     ...labelled("Left", [left ? stated(left) || false : "Unknown."]),
     ...labelled("Note", [
       spent.epsilon > 0 &&

@@ -119,7 +119,9 @@ function labels({ spec: { frame } }: ModelData): Verdict | undefined {
     "levels" in column && column.levels ? `${column.name} (${listNames(column.levels)})` : [],
   );
   if (listed.length === 0) return undefined;
-  const uncounted = frame.targets.some(({ levels }) => levels) ? " Give --data to count the target's." : "";
+  const uncounted = frame.targets.some(({ levels }) => levels)
+    ? " Only a site can count the target's, with --data."
+    : "";
   return note(`It spells out the labels of ${listed.join("; ")}.`, `Check that none identifies anybody.${uncounted}`);
 }
 

@@ -52,5 +52,8 @@ export function judgeMembership({ auc, interval: [low, high], trainingRows, unse
   }
   return high < usefulAuc
     ? ok(`${measured} This attack does little or no better than guessing.`)
-    : note(`${measured} These rows are too few to settle it.`, "Give --test more rows.");
+    : note(
+        `${measured} These rows are too few to settle it.`,
+        unseenRows < trainingRows ? "Give --test more rows." : "Have the larger sites run this check too.",
+      );
 }
