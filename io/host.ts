@@ -28,7 +28,8 @@ export async function openHost(
   const shard = await openData(name, options).catch(rethrowRevived);
   try {
     const onDebit: HostOptions["onDebit"] = audit && ((asked) => audit.recordDebit(asked));
-    return guardedHost(shard, { ...options, threads, onDebit }, policy, isEnrolled);
+    const onFloor: HostOptions["onFloor"] = audit && ((asked, effect) => audit.noteFloor(asked, effect));
+    return guardedHost(shard, { ...options, threads, onDebit, onFloor }, policy, isEnrolled);
   } catch (error) {
     await shard.close();
     throw error;
@@ -38,7 +39,8 @@ export async function openHost(
 /** The host owns the shard. */
 export function guardedHost(
   shard: Shard,
-  options: RunOptions & Pick<HostOptions, "onDebit"> & { readonly threads: number; readonly state?: string },
+  options: RunOptions &
+    Pick<HostOptions, "onDebit" | "onFloor"> & { readonly threads: number; readonly state?: string },
   policy?: SitePolicy,
   isEnrolled = false,
 ): GuardedHost {
@@ -47,12 +49,13 @@ export function guardedHost(
     state: options.state,
     onNotice: notifier(options),
     onDebit: options.onDebit,
+    onFloor: options.onFloor,
     onScores: options.onEvent,
     budget: { epsilon: policy?.maxEpsilon, delta: policy?.maxDelta },
     // The guard lets through only the kinds that such a list names.
     allowPrediction: policy?.queries !== undefined,
   });
-  return new GuardedHost(host, policy, { isEnrolled, onNotice: notifier(options) });
+  return new GuardedHost(host, policy, { isEnrolled, onNotice: notifier(options), onFloor: options.onFloor });
 }
 
 async function openData(name: string, options: SiteRows): Promise<Shard> {

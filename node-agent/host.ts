@@ -7,18 +7,19 @@ import { GaussipError, rethrowRevived } from "../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../shared/federation.ts";
 import type { Frame } from "../shared/frame.ts";
 import { trainingColumns } from "../shared/frame.ts";
+import { isFold } from "../shared/holdout.ts";
 import { limits } from "../shared/limits.ts";
 import { addScaled, sum } from "../shared/numerics/vectors.ts";
 import { columnsRead, frameRead, isPrivate, kindOf } from "../shared/queries/index.ts";
 import type { Query } from "../shared/queries/kind.ts";
 import type { Part } from "../shared/rows.ts";
 import { withoutRepeats } from "../shared/text.ts";
-import { LabelCheck } from "./labels.ts";
+import { compareLabels, LabelCheck } from "./labels.ts";
 import { ownScores } from "./own-scores.ts";
 import { fixedParts, taperedParts } from "./parts.ts";
 import { type PrivacyOptions, Releases } from "./privacy/releases.ts";
-import type { Floor, Replacement } from "./rare-values.ts";
-import { describeReplacements, unlisted } from "./rare-values.ts";
+import type { Floor, FloorListener, Replacement } from "./rare-values.ts";
+import { describeReplacements, effectOf, unlisted } from "./rare-values.ts";
 import type { Shard } from "./store/index.ts";
 import type { LoadedRows } from "./store/loaded-rows.ts";
 
@@ -41,6 +42,7 @@ export interface HostOptions extends PrivacyOptions {
   readonly cutByRowsAlone?: boolean;
   /** Told how the model does on these rows, whenever they are scored. */
   readonly onScores?: (event: OwnScoresEvent) => void;
+  readonly onFloor?: FloorListener | undefined;
 }
 
 /** A fingerprint tells any two sets of rows apart, and the columns' kinds are read off the rows too. */
@@ -56,6 +58,7 @@ export class LocalHost implements ShardHost {
   readonly #allowsPrediction: boolean;
   readonly #releases: Releases;
   readonly #onScores: HostOptions["onScores"];
+  readonly #onFloor: HostOptions["onFloor"];
   readonly #cut: typeof taperedParts;
   readonly #answering = new Set<Promise<unknown>>();
   readonly #pool: ThreadPool<HostTask, Float64Array | Replacement[]>;
@@ -71,6 +74,7 @@ export class LocalHost implements ShardHost {
       options,
     );
     this.#onScores = options.onScores;
+    this.#onFloor = options.onFloor;
     this.#allowsPrediction = allowPrediction === true;
     this.#tell = withoutRepeats(options.onNotice);
     this.#shards = new Map(shards.map((shard) => [shard.info.id, shard]));
@@ -148,6 +152,7 @@ export class LocalHost implements ShardHost {
         : { loaded: await shard.load(columnsRead(query), signal), replacements: [] };
     await this.#labels.check(shard, frameRead(query), loaded, floor?.rows ?? 0);
     const replacements = kindOf(query).keepsRareInputs ? found.filter(({ to }) => Number.isNaN(to)) : found;
+    if (floor) this.#onFloor?.(query, effectOf(replacements, frameRead(query), floor));
     return this.#cut(query, loaded.rows, threads)
       .map(
         (part) =>
@@ -176,7 +181,13 @@ export class LocalHost implements ShardHost {
       // If rare labels cannot account for them all, the strict reading names the first line at fault.
       if (strangers > sum([...(counts?.values() ?? [])].filter((rows) => rows < floor.rows)))
         await shard.load(requests);
-      for (const words of describeReplacements(found, frame, floor)) {
+      const others = new Map<number, string[]>();
+      for (const { column, from, rows } of isFold(frame.holdout) ? [] : found) {
+        const { name, levels } = requests[column];
+        const comparison = from === unlisted && rows > 0 && levels && (await compareLabels(shard, name, levels));
+        if (comparison) others.set(column, [...comparison.others.keys()].sort());
+      }
+      for (const words of describeReplacements(found, frame, floor, others)) {
         this.#tell(this.#shards.size > 1 ? `${id}: ${words}` : words);
       }
       return found;

@@ -1,6 +1,8 @@
 import type { Frame } from "../shared/frame.ts";
 import { inputColumns, trainingColumns } from "../shared/frame.ts";
+import { isFold } from "../shared/holdout.ts";
 import { sum } from "../shared/numerics/vectors.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import type { StoredRows } from "../shared/rows.ts";
 import { Rows } from "../shared/rows.ts";
 import { listNames, plural } from "../shared/text.ts";
@@ -22,6 +24,20 @@ export interface Replacement {
   /** How many training rows have it. */
   readonly rows: number;
 }
+
+/** What the floor did to one answer, as the audit file has it. It names columns, and no label or count. */
+export interface FloorEffect {
+  readonly rows: number;
+  /** Whether the reply lost a cell, a label or a count. */
+  readonly withheld?: true | undefined;
+  /** The inputs whose rare values were read as the commonest. */
+  readonly pooled?: string[] | undefined;
+  /** The target, if the rows with its rare labels were left out. */
+  readonly omitted?: string[] | undefined;
+}
+
+/** It may be told of one answer more than once, a part at a time. */
+export type FloorListener = (query: Query, effect: FloorEffect) => void;
 
 const mostNumericValues = 3;
 
@@ -85,16 +101,39 @@ export function withReplacements(stored: StoredRows, replacements: readonly Repl
   };
 }
 
-/** For the site's own operator. These words hold labels and small counts, and never leave the node. */
-export function describeReplacements(replacements: readonly Replacement[], frame: Frame, floor: Floor): string[] {
+export function effectOf(replacements: readonly Replacement[], frame: Frame, { rows }: Floor): FloorEffect {
+  const columnsWhere = (isLeftOut: boolean) => {
+    const those = replacements.filter((each) => each.rows > 0 && Number.isNaN(each.to) === isLeftOut);
+    const names = trainingColumns(frame).flatMap(({ name }, i) =>
+      those.some(({ column }) => column === i) ? name : [],
+    );
+    return names.length > 0 ? names : undefined;
+  };
+  return { rows, pooled: columnsWhere(false), omitted: columnsWhere(true) };
+}
+
+/**
+ * For the site's own operator. These words hold labels and small counts, and never leave the node. `others` has, by
+ * column, the site's labels that the frame does not list.
+ */
+export function describeReplacements(
+  replacements: readonly Replacement[],
+  frame: Frame,
+  floor: Floor,
+  others: ReadonlyMap<number, readonly string[]>,
+): string[] {
   const requests = trainingColumns(frame);
   const rule = "min-cell-rows in a --policy sets that floor.";
   return requests.flatMap(({ name, levels }, column) => {
     const own = replacements.filter((each) => each.column === column && each.rows > 0);
     if (own.length === 0) return [];
+    // Each fold has other counts. The same words for all of them are said once.
+    if (isFold(frame.holdout))
+      return `In "${name}", a fold's model holds back any value that fewer than ${floor.rows} of its rows here have.`;
+    const lacked = others.get(column)?.map((label) => JSON.stringify(label));
     const shown = (value: number) =>
       value === unlisted && levels
-        ? "a label that the job lacks"
+        ? `a label that the job lacks${lacked?.length ? ` (${listNames(lacked)})` : ""}`
         : `the value ${JSON.stringify(levels?.[value] ?? value)}`;
     const rare = listNames(own.map(({ from }) => shown(from)));
     const held = `In "${name}", fewer than ${floor.rows} rows here have ${own.length > 1 ? "each of " : ""}${rare}.`;

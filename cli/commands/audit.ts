@@ -80,6 +80,7 @@ function jobRows(job: AuditedJob): Row[] {
     ...labelled("Also sent", items(sent.filter((item) => !isOwn(item)))),
     ["In all", formatBytes(job.bytes)],
     ...labelled("Protection", protectionOf(job)),
+    ...labelled("Small groups", floorOf(job)),
     ...labelled("Refused", refusals.length > 0 ? refusals : ["Nothing."]),
     ...labelled("Errors", errors),
     ["Outcome", outcomes[job.outcome]],
@@ -95,9 +96,10 @@ function askerOf({ kind, site, askedBy, enrolled }: AuditedJob): string {
   return askedBy.join(", ") + (enrolled === undefined ? "" : proof);
 }
 
-function itemInWords({ description, masked, to, messages, bytes }: SentItem): string {
+function itemInWords({ description, masked, to, messages, withheld, bytes }: SentItem): string {
   const amount = [plural(messages, masked ? "masked message" : "message"), ...(bytes > 0 ? [formatBytes(bytes)] : [])];
-  return `- ${description}. [${amount.join(", ")}${to.length > 0 ? `, to ${to.join(", ")}` : ""}]`;
+  const held = withheld > 0 ? `; something was held back from ${formatCount(withheld)}` : "";
+  return `- ${description}. [${amount.join(", ")}${to.length > 0 ? `, to ${to.join(", ")}` : ""}${held}]`;
 }
 
 const isExact = ({ reveals }: SentItem): boolean => reveals !== undefined && reveals !== "noisy sums";
@@ -135,11 +137,26 @@ function protectionOf({ sent, secure, privacy, spent }: AuditedJob): (string | f
   ];
 }
 
+function floorOf({ floor, sent }: AuditedJob): (string | false)[] {
+  if (!floor) return [];
+  const { rows, pooled, omitted } = floor;
+  if (rows <= 1) return ["No floor was in force, so a group, a label or a count may have been of a single row."];
+  const isWithheld = sent.some(({ withheld }) => withheld > 0);
+  return [
+    `A floor of ${rows} rows was in force: the site holds back any group, label or count of fewer.`,
+    isWithheld && "It did so in the messages that are marked above.",
+    pooled.length > 0 && `Rare values of ${pooled.join(", ")} were counted as the site's commonest value.`,
+    omitted.length > 0 && `Rows with a rare label of ${omitted.join(", ")} were left out.`,
+    !isWithheld && pooled.length + omitted.length === 0 && "Nothing had to be held back.",
+  ];
+}
+
 const outcomes = {
   finished: "Finished.",
   failed: "Failed.",
   stopped: "This site was stopped before the end.",
-  unknown: "Not recorded. The job still runs, was cut off, or ran under an earlier release.",
+  unknown:
+    "Not recorded. The job still runs, was cut off, was given up for the next one, or ran under an earlier release.",
 };
 
 function modelOf({ kind, model, outcome }: AuditedJob): string {

@@ -23,6 +23,7 @@ const entrySchema = z
     query: z.string(),
     // What a later release adds is taken for the most revealing.
     reveals: z.string().pipe(z.enum(["sums", "small counts", "noisy sums", "rows"]).catch("rows")),
+    floor: z.object({ withheld: z.boolean(), pooled: names, omitted: names }).partial().extend({ rows: amount }),
     dryRun: z.boolean(),
     target: names,
     columns: names,

@@ -68,8 +68,11 @@ class Tally {
   readonly #maskedAmong = new Set<string>();
   readonly #refusals = new Set<string>();
   readonly #errors = new Set<string>();
-  readonly #sent = new Map<string, Omit<SentItem, "to" | "messages" | "bytes"> & Counted>();
+  readonly #sent = new Map<string, Omit<SentItem, "to" | "messages" | "withheld" | "bytes"> & Counted>();
   readonly #spent = { epsilon: 0, delta: 0 };
+  readonly #pooled = new Set<string>();
+  readonly #omitted = new Set<string>();
+  #floor: number | undefined;
   #bytes = 0;
   #fewestSites: number | undefined;
   #privacy: AuditedJob["privacy"];
@@ -135,7 +138,7 @@ class Tally {
   }
 
   #count(entry: Entry): void {
-    const { kind, phase, to = [], bytes = 0 } = entry;
+    const { kind, phase, floor, to = [], bytes = 0 } = entry;
     const masked = kind === "securePart" && phase === "mask";
     const asked = masked ? this.#secureQuery : entry;
     const content = this.#contentOf(entry, asked);
@@ -143,13 +146,18 @@ class Tally {
     if (content.reveals || content.kind === "model") addTo(this.#columns, asked.columns);
     if (content.reveals === "rows" && this.#columns.size > 0 && !this.#hasSums()) this.#kind = "predictions";
     const key = this.#sent.size < mostKinds ? `${masked} ${content.description}` : "";
-    const item = this.#sent.get(key) ?? { ...content, masked, to: new Set(), messages: 0, bytes: 0 };
+    const item = this.#sent.get(key) ?? { ...content, masked, to: new Set(), messages: 0, withheld: 0, bytes: 0 };
     this.#sent.set(key, item);
     const copies = Math.max(1, to.length);
     addTo(item.to, to);
     item.messages += copies;
     item.bytes += copies * bytes;
     this.#bytes += copies * bytes;
+    if (!floor || !content.reveals) return;
+    if (floor.withheld) item.withheld += copies;
+    this.#floor = Math.min(this.#floor ?? Infinity, floor.rows);
+    addTo(this.#pooled, floor.pooled);
+    addTo(this.#omitted, floor.omitted);
   }
 
   #hasSums(): boolean {
@@ -198,6 +206,10 @@ class Tally {
       bytes: this.#bytes,
       secure:
         this.#fewestSites === undefined ? undefined : { sites: [...this.#maskedAmong], fewest: this.#fewestSites },
+      floor:
+        this.#floor === undefined
+          ? undefined
+          : { rows: this.#floor, pooled: [...this.#pooled], omitted: [...this.#omitted] },
       privacy: this.#privacy,
       spent: this.#spent,
       refusals: [...this.#refusals],
@@ -211,6 +223,7 @@ class Tally {
 interface Counted {
   readonly to: Set<string>;
   messages: number;
+  withheld: number;
   bytes: number;
 }
 

@@ -32,6 +32,8 @@ export interface AuditedJob {
   readonly bytes: number;
   /** The sites in the totals that this site helped to unmask, and the fewest in any one total. */
   readonly secure?: { readonly sites: readonly string[]; readonly fewest: number };
+  /** Absent for private releases, which need none, for a stream, which has none, and in the first release's lines. */
+  readonly floor?: AuditedFloor;
   /** Of each private release that was asked for. Absent if there was none. */
   readonly privacy?: EpsilonDelta;
   /** What the job took from the budget. A release that is sent again costs nothing. */
@@ -42,6 +44,16 @@ export interface AuditedJob {
   readonly outcome: "finished" | "failed" | "stopped" | "unknown";
   /** The SHA-256 of the model's file, as `inspect` shows it. Absent if the site was not told. */
   readonly model?: string;
+}
+
+/** What was kept out of a job's answers because too few rows shared it. */
+export interface AuditedFloor {
+  /** The lowest that was in force for any answer. 0 is none. */
+  readonly rows: number;
+  /** The inputs whose rare values were read as the site's commonest. */
+  readonly pooled: readonly string[];
+  /** The target, if the rows with its rare labels were left out. */
+  readonly omitted: readonly string[];
 }
 
 /** All messages of one kind. */
@@ -56,6 +68,8 @@ export interface SentItem {
   readonly masked: boolean;
   readonly to: readonly string[];
   readonly messages: number;
+  /** How many of them lost a cell, a label or a count to the floor. */
+  readonly withheld: number;
   readonly bytes: number;
 }
 

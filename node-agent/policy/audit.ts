@@ -13,6 +13,7 @@ import type { PrivateQuery, Query } from "../../shared/queries/kind.ts";
 import { reasonFor } from "../../table/index.ts";
 import { spentIn } from "../privacy/ledger.ts";
 import { budgetInForce } from "../privacy/releases.ts";
+import type { FloorEffect } from "../rare-values.ts";
 import { AuditFile } from "./audit-file.ts";
 import { contentOf } from "./content.ts";
 import type { SitePolicy } from "./rules.ts";
@@ -52,10 +53,16 @@ export interface AuditedSite {
   readonly isEnrolled?: boolean;
 }
 
+/** What is known of one query, in all the phases of its sum. */
+interface Asked {
+  readonly job: string;
+  floor?: FloorEffect;
+}
+
 /** What is needed to describe one job's messages. */
 interface Watched {
   /** The latest, in rising order of rounds, so that an answer's line can say what was asked. */
-  asks: { readonly round: Stamp; readonly description: object }[];
+  asks: { readonly round: Stamp; readonly description: object; readonly asked: Asked | undefined }[];
   /** What a stream's running sums answer. */
   stream?: object;
 }
@@ -70,7 +77,7 @@ export class Audit {
   /** What the first line says of the site. */
   #start: object | undefined;
   readonly #jobs = new Map<string, Watched>([[defaultJob, { asks: [] }]]);
-  readonly #jobOf = new WeakMap<Query, string>();
+  readonly #asked = new WeakMap<Query, Asked>();
   #upkeep: Record<string, number> = {};
   #upkeepSinceMs = Date.now();
   #isBroken = false;
@@ -114,18 +121,26 @@ export class Audit {
   intend(job: string, kind: "stream" | "summarize", query: Query): void {
     const stream = describeQuery(query);
     this.#jobs.set(job, { asks: [], stream });
+    this.#asked.set(query, { job });
     this.record({ kind, ...stream }, job);
   }
 
   /** A release has been drawn and paid for. It counts even if it is never sent, and a copy that is resent does not. */
   async recordDebit(query: PrivateQuery): Promise<void> {
     const { epsilon, delta } = query.privacy;
-    this.record({ kind: "debit", epsilon, delta, spent: await totalIn(this.#state) }, this.#jobOf.get(query));
+    this.record({ kind: "debit", epsilon, delta, spent: await totalIn(this.#state) }, this.#asked.get(query)?.job);
+  }
+
+  /** For the line of the answer, which is yet to be sent. */
+  noteFloor(query: Query, effect: FloorEffect): void {
+    const asked = this.#asked.get(query);
+    if (asked) asked.floor = { ...asked.floor, ...effect };
   }
 
   /** A summary that is carried by hand. */
   recordFile(path: string | undefined, query: Query, content: Uint8Array): void {
-    this.record({ kind: "file", to: path === undefined ? [] : [path], ...describeQuery(query), ...measure(content) });
+    const [to, floor] = [path === undefined ? [] : [path], this.#asked.get(query)?.floor];
+    this.record({ kind: "file", to, ...describeQuery(query), floor, ...measure(content) });
   }
 
   /** Settles as the job does. Only an error's public part is kept, since the rest may quote a cell. */
@@ -175,9 +190,13 @@ export class Audit {
   #hear(job: string, ask: AnyAsk): void {
     const watched = this.#jobs.get(job);
     if (!watched || compareStamps(ask.round, watched.asks.at(-1)?.round) <= 0) return;
-    watched.asks = [...watched.asks.slice(1 - mostAsksKept), { round: ask.round, description: describeAsk(ask) }];
     const query = queryIn(ask);
-    if (query) this.#jobOf.set(query, job);
+    if (query) this.#asked.set(query, { job });
+    const asked = query ? this.#asked.get(query) : watched.asks.at(-1)?.asked;
+    watched.asks = [
+      ...watched.asks.slice(1 - mostAsksKept),
+      { round: ask.round, description: describeAsk(ask), asked },
+    ];
   }
 
   #note(routes: readonly Route[], { job, banner, message }: Envelope): void {
@@ -215,10 +234,11 @@ export class Audit {
       return { shards: message.summary.tag.shards, ...describeQuery(message.summary.query) };
     }
     if (!("round" in message)) return {};
-    const asked = watched?.asks.find(({ round }) => compareStamps(round, message.round) === 0);
+    const heard = watched?.asks.find(({ round }) => compareStamps(round, message.round) === 0);
     return {
       round: `${message.round.term}.${message.round.number}`,
-      ...(isAsk(message) ? describeAsk(message) : asked?.description),
+      ...(isAsk(message) ? describeAsk(message) : heard?.description),
+      ...((message.kind === "part" || message.kind === "securePart") && { floor: heard?.asked?.floor }),
       ...(message.kind === "report" && {
         failures: message.failures.map((failure) => failure.message),
         causes: message.failures.map(({ cause }) => cause),

@@ -2,6 +2,7 @@ import type { Notify } from "../../shared/engines/trainer.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import { type Frame, trainingColumns } from "../../shared/frame.ts";
+import { foldsOf, isFold } from "../../shared/holdout.ts";
 import { isDryRun, isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
@@ -10,6 +11,7 @@ import type { Limit } from "../../shared/site-limits.ts";
 import { plural, withoutRepeats } from "../../shared/text.ts";
 import { columnKey, suggest } from "../../table/index.ts";
 import type { LocalHost } from "../host.ts";
+import type { FloorListener } from "../rare-values.ts";
 import { allowsColumn, checkQuery, contentOf, type Limits } from "./content.ts";
 import { checkHoldout } from "./holdout.ts";
 import { parseSitePolicy, type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
@@ -26,6 +28,7 @@ export interface GuardOptions {
   readonly isEnrolled?: boolean;
   /** Hears what the site's own operator should know. */
   readonly onNotice?: (message: string) => void;
+  readonly onFloor?: FloorListener | undefined;
 }
 
 const mostCounts = 64;
@@ -79,15 +82,17 @@ export class GuardedHost implements ShardHost {
     if (content.frame && !isPrivate(query) && (minRows > 0 || (content.basis && this.#options.onNotice))) {
       const rows = await count(content.frame);
       this.#checkRows(content.fraction * rows);
-      if (content.basis) this.#warnIfFew(rows, content.basis.size, concealment);
+      if (content.basis) this.#warnIfFew(rows, content.frame, content.basis.size, concealment);
     }
 
     const reply = await this.#ask(shard, query, signal, concealment, floor);
     // Bounds or a holdout may leave it fewer rows than the frame has.
     this.#checkRows(rowsIn(replyLayout(query), reply) ?? minRows);
     const withheld =
-      Math.max(minRows, floor) > 0 ? kindOf(query).withhold?.(query, reply, floor, !!concealment) : undefined;
+      Math.max(minRows, floor) > 0 ? kindOf(query).withhold?.(query, reply.slice(), floor, !!concealment) : undefined;
     if (withheld?.rows !== undefined) this.#checkRows(withheld.rows);
+    const hasLost = withheld && reply.some((value, i) => value !== 0 && value !== withheld.reply[i]);
+    if (!isPrivate(query)) this.#options.onFloor?.(query, { rows: floor, withheld: hasLost || undefined });
     return withheld?.reply ?? reply;
   }
 
@@ -103,13 +108,14 @@ export class GuardedHost implements ShardHost {
     });
   }
 
-  #warnIfFew(rows: number, size: number, concealment: Concealment | undefined): void {
+  #warnIfFew(rows: number, { holdout }: Frame, size: number, concealment: Concealment | undefined): void {
     const most = Math.floor(rows / fewestRowsPerFeature);
     if (rows === 0 || size <= most || size === this.#warnedOf) return;
     this.#warnedOf = size;
     const who = concealment ? "They are masked, but the other sites together" : "Whoever gets them";
+    const which = isFold(holdout) ? " outside a fold" : holdout && !foldsOf(holdout) ? " that are not held out" : "";
     this.#tell(
-      `This site has ${plural(rows, "row")}, and the job has more than a third as many inducing points or features, so its sums say much about single rows. ` +
+      `This site has ${plural(rows, "row")}${which}, and the job has more than a third as many inducing points or features, so its sums say much about single rows. ` +
         `${who} could work some out. To refuse such jobs, set max-inducing: ${most} in a --policy.`,
     );
   }

@@ -58,8 +58,22 @@ describe("at an enrolled node with no policy", () => {
     const expected = await watched(given, { isEnrolled: false, data: mended });
     expect(model.spec.frame).toEqual(expected.model.spec.frame);
     expectClose(model.summary, expected.model.summary, 1e-12);
-    expect(told.join("\n")).toMatch(/"ward".*a label that the job lacks.*"general".*2 rows.*\n.*"pregnant".*1 row\b/);
+    expect(told.join("\n")).toMatch(
+      /"ward".*a label that the job lacks \("burns 1"\).*"general".*2 rows.*\n.*"pregnant".*1 row\b/,
+    );
     expect(heard.join("\n")).not.toMatch(/burns|missing/);
+  });
+
+  test("the folds together add one notice for a column, and their rows are not called the site's", async () => {
+    // Five rows reach the floor, and most folds leave fewer.
+    const data = { ...patients(1), pregnant: range(60).map((i) => Number(i % 13 === 4)) };
+    const { told } = await watched({ inputs: "age,ward,pregnant", folds: 4, inducing: 16, steps: 0 }, { data });
+    expect(told.filter((message) => /^In "|^This site has/.test(message ?? "")).sort()).toEqual([
+      expect.stringMatching(/^In "pregnant", a fold's model/),
+      expect.stringMatching(/^In "ward", a fold's model/),
+      expect.stringMatching(/^In "ward", fewer than 5 rows/),
+      expect.stringMatching(/^This site has 45 rows outside a fold/),
+    ]);
   });
 
   test("no label or count under five is sent, though all are without the floor", async () => {

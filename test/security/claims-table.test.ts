@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const read = (path) => readFileSync(`${root}${path}`, "utf8");
-const titlesIn = (path) => [...read(path).matchAll(/^ *test\(\s*"(.+?)",/gm)].map(([, title]) => title);
+const titlesIn = (path) => [...read(path).matchAll(/^ *(?:it|test)\(\s*"(.+?)",/gm)].map(([, title]) => title);
 
 const page = read("docs/security.md");
 const [, table] = /^## What is defended$(.*?)^## /ms.exec(page);

@@ -77,6 +77,32 @@ test("a plain, a secure, a refused and two private jobs are told apart, each wit
   expect([edited.status, edited.out]).toEqual([1, expect.stringMatching(/^WARNING.*Line 5: /s)]);
 });
 
+test("each job shows its floor and what that held back", async () => {
+  const audit = file("floor.jsonl");
+  const data = { ...rows(0), flag: rows(0).y.map((_, i) => Number(i < 2)) };
+  const withFlag = async (job, policy = undefined) => {
+    const hub = await startCoordinator({ ...job, listen, nodes: 2, out: file("floor.gp"), threads: 1 });
+    const start = (name, own = {}) => startNode({ name, data, join: hub.url, threads: 1, ...own });
+    const nodes = await Promise.all([start("north", { audit, policy }), start("south")]);
+    await Promise.all([hub, ...nodes].map(({ finished }) => finished));
+  };
+  const job = { ...plain, inputs: "a,flag", inducing: 16 };
+  await withFlag({ ...job, secure: true });
+  await withFlag(job);
+  await withFlag(job, { minCellRows: 7 });
+  await withFlag(noisy);
+  const { jobs } = await readAudit(audit);
+  expect(jobs.map(({ floor }) => floor)).toEqual([
+    { rows: 5, pooled: ["flag"], omitted: [] },
+    { rows: 0, pooled: [], omitted: [] },
+    { rows: 7, pooled: ["flag"], omitted: [] },
+    undefined,
+  ]);
+  const cut = jobs.map(({ sent }) => sent.flatMap(({ kind, withheld }) => (withheld > 0 ? kind : [])));
+  expect(cut).toEqual([["cells"], [], ["cells"], []]);
+  expect(await said("audit", audit)).toMatch(/floor of 5 rows.*Rare values of flag.*No floor.*floor of 7 rows/);
+});
+
 test("a node behind a relay learns who asked, and the model's hash", async () => {
   const audit = file("relayed.jsonl");
   const model = await run(plain, { audit }, async (join) => (await startRelay({ name: "relay", listen, join })).url);
