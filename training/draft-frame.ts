@@ -119,8 +119,11 @@ async function targetLabels(job: Job, name: string, nodes: Nodes): Promise<strin
   const pair = job.secure && wanted === "two" && booleanSpellings.find((both) => both.includes(labels[0]));
   if (labels.length === 1 && pair) return pair;
   if (labels.length < 2) {
+    const fix = `give ${job.secure ? "" : "--secure, and "}them all in --levels`;
     throw inputError(
-      `"${name}" has the same label in every row, so there is nothing to learn. If its others are too rare for any site to name them, give --secure and --levels.`,
+      labels.length === 0
+        ? `No site names a label of "${name}". If each is too rare for that, ${fix}.`
+        : `"${name}" has the same label in every row, so there is nothing to learn. If its others are too rare for any site to name them, ${fix}.`,
     );
   }
   if (wanted === "ordered" && !areNumbers(labels)) {

@@ -34,7 +34,9 @@ export async function gatherScaling(nodes: Nodes, draft: Frame, job: Job, notify
 
   const constant = found.inputs.filter(({ scale }) => scale === 0).map(({ name }) => name);
   if (constant.length > 0) {
-    for (const name of constant) notify(`The column "${name}" has the same value in every row, so it is set aside.`);
+    const orRare = job.secure ? " It may have others, which are too rare at each site to count." : "";
+    for (const name of constant)
+      notify(`The column "${name}" has the same value in every row, so it is set aside.${orRare}`);
     // Rows that lacked only such a column now count again.
     return gatherScaling(
       nodes,

@@ -169,6 +169,14 @@ describe("a secure fit with no policy", () => {
     expect((await asRows(false)).rows).toBeGreaterThan(10);
   });
 
+  test("says what mends a target whose every label is rare, and that does mend it", async () => {
+    const grades = range(10).map((i) => `grade ${i}`);
+    const graded = data.map((site) => ({ ...site, grade: range(30).map((i) => grades[i % 10]) }));
+    const asked = { ...options, data: graded, target: "grade", inputs: ["age"], likelihood: "ordinal", inducing: 3 };
+    await expect(fit(asked)).rejects.toThrow(/^No site names a label of "grade".*, give them all in --levels/);
+    expect((await fit({ ...asked, levels: { grade: grades } })).rows).toBe(90);
+  });
+
   test("counts an outcome that is rare at every site", async () => {
     const { rows, model } = await fit({
       ...options,
