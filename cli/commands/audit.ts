@@ -145,6 +145,7 @@ function floorOf({ floor, sent }: AuditedJob): (string | false)[] {
   return [
     `A floor of ${rows} rows was in force: the site holds back any group, label or count of fewer.`,
     isWithheld && "It did so in the messages that are marked above.",
+    sent.some(({ masked }) => masked) && "A rare outcome still counts in masked sums, so their total may be of fewer.",
     pooled.length > 0 && `Rare values of ${pooled.join(", ")} were counted as the site's commonest value.`,
     omitted.length > 0 && `Rows with a rare label of ${omitted.join(", ")} were left out.`,
     !isWithheld && pooled.length + omitted.length === 0 && "Nothing had to be held back.",

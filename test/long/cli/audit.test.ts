@@ -100,7 +100,9 @@ test("each job shows its floor and what that held back", async () => {
   ]);
   const cut = jobs.map(({ sent }) => sent.flatMap(({ kind, withheld }) => (withheld > 0 ? kind : [])));
   expect(cut).toEqual([["cells"], [], ["cells"], []]);
-  expect(await said("audit", audit)).toMatch(/floor of 5 rows.*Rare values of flag.*No floor.*floor of 7 rows/);
+  expect(await said("audit", audit)).toMatch(
+    /floor of 5 rows.*A rare outcome still counts.*Rare values of flag.*No floor.*floor of 7 rows/,
+  );
 });
 
 test("a node behind a relay learns who asked, and the model's hash", async () => {
