@@ -85,14 +85,15 @@ function alone(host: ShardHost, job: Job, count: number, seen: Rehearsal): Feder
   const sites = Array.from({ length: count }, (_, i) => (i === 0 ? id : `site ${i + 1}`));
   const concealment: Concealment | undefined = job.secure ? { sites } : undefined;
   async function sum(query: Query): Promise<Sum> {
-    if (!("column" in kindOf(query))) seen.frame ??= frameRead(query);
+    const readsLabels = "column" in kindOf(query);
+    if (!readsLabels) seen.frame ??= frameRead(query);
     const round = ++seen.rounds;
     const reply = await host.answer(id, query, undefined, concealment).catch((error) => {
       if (isRefusal(error)) seen.refusals.push(error);
       throw error;
     });
     if (isPrivate(query)) throw new Released();
-    const total = query.kind === "levels" ? withOthersLabels(job, query as LevelsQuery, reply) : reply;
+    const total = readsLabels ? withOthersLabels(job, query as LevelsQuery, reply) : reply;
     return { total, cohort: { live: [id], standIns: [], dropped: [] }, round };
   }
   return { shards: async () => host.shards, sum };

@@ -27,6 +27,8 @@ const callers = {
   withdrawMember: (options) => gaussip.withdrawMember("north", options),
   predictCsv: (options) => model.predictCsv(data, options).next(),
   report: (options) => model.report(options),
+  disclosure: (options) => model.disclosure(options),
+  readAudit: (options) => gaussip.readAudit("audit.jsonl", options),
   grid: async (options) => model.grid("x", options),
 };
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import * as gaussip from "../../index.ts";
 import { observeFit, observeModel } from "../../scripts/releases/observe.mjs";
-import { expectAsRecorded, firstRelease, releases } from "./support.ts";
+import { courseToday, expectAsRecorded, firstRelease, releases } from "./support.ts";
 
 test("every method, basis and likelihood of the first release has a pinned model", () => {
   const { models } = releases.find(({ commit }) => commit === firstRelease);
@@ -24,6 +24,6 @@ describe.each(releases)("the release $commit", ({ models, open }) => {
   });
 
   test.each(models)("a fit at the values of $name gives the same objective", async ({ fixed }) => {
-    expectAsRecorded((await observeFit(gaussip, fixed.job)).course, fixed.course, 1e-12);
+    expectAsRecorded((await observeFit(gaussip, fixed.job)).course, courseToday(fixed), 1e-12);
   });
 });

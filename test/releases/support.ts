@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect } from "vitest";
 import { loadModel } from "../../index.ts";
+import { floorSteps } from "../../shared/queries/scores.ts";
 
 const root = fileURLToPath(new URL("../fixtures/releases", import.meta.url));
 
@@ -32,3 +33,10 @@ function differences(actual, recorded, tolerance, path) {
 /** Each number is within the tolerance, relative to itself or to 1, and all else is equal. Objects may gain keys. */
 export const expectAsRecorded = (actual, recorded, tolerance) =>
   expect(differences(actual, recorded, tolerance, "")).toEqual([]);
+
+/** Each of the two sites now adds to its losses their 5 squares, a count for each column, 3 more, and its floor. */
+const bytesOfDetail = ({ holdout, holdoutBy, inputs }) =>
+  holdout ? 2 * 8 * (5 + (inputs.length + (holdoutBy ? 2 : 1)) + 3 + floorSteps.length) : 0;
+
+/** The course that the release recorded for a job, as it should be today. */
+export const courseToday = ({ job, course }) => ({ ...course, bytesUp: course.bytesUp + bytesOfDetail(job) });

@@ -114,7 +114,7 @@ describe.each(cases)("%s", (_name, options) => {
   test("are described well enough to predict from", async () => {
     const model = await afterRound(shards, options);
     const { spec } = model;
-    const { featurePosterior: posterior, mean } = describeModel({ ...model, training: { curve: [] } });
+    const { featurePosterior: posterior, mean } = describeModel({ ...model, job: {}, training: { curve: [] } });
     const { x } = featuresOf(spec, probes);
     const phi = Matrix.zeros(x.rows, spec.basis.size);
     fillDense(covarianceMap(spec.basis, spec.kernel, spec.frame), x, phi);
