@@ -19,7 +19,7 @@ function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
 }
 
 /** The kernel and the likelihood, or each expert's own, and any scores on rows held out. */
-export function learnedRows({ spec, training: { holdout, validation } }: ModelData): string[][] {
+export function learnedRows({ spec, training: { holdout } }: ModelData): string[][] {
   const experts = engineOf(spec)
     .outline?.(spec)
     .experts?.map(({ shard, kernel, noise }) => [
@@ -31,7 +31,7 @@ export function learnedRows({ spec, training: { holdout, validation } }: ModelDa
   );
   return [
     ...(experts ?? [["kernel", showKernel(spec.kernel, spec.frame)], ...likelihoodRows(spec.likelihood)]),
-    ...(holdout && !validation ? [["held out", scores.join(", ")]] : []),
+    ...(holdout ? [["held out", scores.join(", ")]] : []),
   ];
 }
 

@@ -19,3 +19,8 @@ export const limits = {
   kernelTerms: 32,
   nameLength: 256,
 } as const;
+
+/** The rows behind any cell, label or count, under --secure and at an enrolled node, unless the policy sets another. */
+export const defaultFloor = 5;
+
+export const defaultPointCount = 256;

@@ -1,9 +1,9 @@
-import { defaultFloor } from "../../node-agent/policy/host.ts";
 import { parseSitePolicy, ruleNames, type SitePolicy, spelling } from "../../node-agent/policy/index.ts";
 import type { Rule } from "../../node-agent/policy/rules.ts";
 import type { QuorumOptions } from "../../options/types.ts";
 import type { GaussipError } from "../../shared/errors.ts";
 import type { Job } from "../../shared/job/job.ts";
+import { defaultFloor } from "../../shared/limits.ts";
 import { queryNames } from "../../shared/queries/index.ts";
 import { plural } from "../../shared/text.ts";
 import { defaultMostSteps } from "../../training/descent.ts";

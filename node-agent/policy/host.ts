@@ -3,6 +3,7 @@ import { GaussipError, inputError } from "../../shared/errors.ts";
 import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import { type Frame, trainingColumns } from "../../shared/frame.ts";
 import { foldsOf, isFold } from "../../shared/holdout.ts";
+import { defaultFloor } from "../../shared/limits.ts";
 import { isDryRun, isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
@@ -17,9 +18,6 @@ import { checkHoldout } from "./holdout.ts";
 import { parseSitePolicy, type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
 
 type Host = Pick<LocalHost, "shards" | "answer" | "close">;
-
-/** The rows behind any cell, label or count, under --secure and at an enrolled node, unless the policy sets another. */
-export const defaultFloor = 5;
 
 /** DataSHIELD's limit on a model's parameters is a third of a site's rows. */
 const fewestRowsPerFeature = 3;

@@ -3,7 +3,7 @@ import { basisNames, methodNames } from "../engines/index.ts";
 import { mostFolds } from "../holdout.ts";
 import { familyNames } from "../kernels/families.ts";
 import { likelihoodNames } from "../likelihoods/families.ts";
-import { limits } from "../limits.ts";
+import { defaultPointCount, limits } from "../limits.ts";
 import { meanKinds } from "../mean.ts";
 import { deltaSchema, epsilonSchema } from "../privacy/calibration.ts";
 import { nameSchema } from "../schemas.ts";
@@ -105,12 +105,12 @@ export const jobOptions = {
           ],
           "must be a whole number, auto, or a table of points with no missing value",
         )
-        .default(256),
+        .default(defaultPointCount),
       type: typed<number | string | Readonly<Record<string, ArrayLike<number | string>>>>(),
       placeholder: "<M|auto|file>",
       meaning: "how many inducing points, or a table of them",
       inLibrary: 'It may be "auto", a file, or columns by name.',
-      default: "256, and 0 for a committee",
+      default: "256, but 0 for a committee, and at most a fifth of the rows where sites hold back cells",
     },
     maxMessage: { ...size(1000), meaning: "the largest summary that `--inducing auto` may grow to", default: "4MB" },
     blockSize: {

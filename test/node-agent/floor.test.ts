@@ -177,6 +177,11 @@ describe("a secure fit with no policy", () => {
     expect((await fit({ ...asked, levels: { grade: grades } })).rows).toBe(90);
   });
 
+  test("has a point for every five rows by default", async () => {
+    const { model } = await fit({ ...options, target: "y", inputs: ["age", "dose"] });
+    expect([model.inspect().rows, model.inspect().inducing.length]).toEqual([84, 16]);
+  });
+
   test("counts an outcome that is rare at every site", async () => {
     const { rows, model } = await fit({
       ...options,

@@ -2,7 +2,7 @@ import type { Job } from "../../job/job.ts";
 import { parseKernel } from "../../kernels/expression.ts";
 import { families } from "../../kernels/families.ts";
 import { leaves } from "../../kernels/spec.ts";
-import { limits } from "../../limits.ts";
+import { defaultPointCount, limits } from "../../limits.ts";
 import { hasClosedSpectrum, maternOrders, sumOfProducts } from "./summands.ts";
 
 export const featureKinds = ["spline", "fourier", "lattice", "quadrature"] as const;
@@ -28,7 +28,7 @@ export function faultInBasis(job: Job): string | undefined {
   if (!["vfe", "dtc", "sor"].includes(method)) {
     return `--method ${method} needs inducing points, for its residual depends on the kernel. --basis ${basis} takes vfe, dtc or sor.`;
   }
-  if (job.inducing !== 256) return `--basis ${basis} has no inducing points. Size it with --features.`;
+  if (job.inducing !== defaultPointCount) return `--basis ${basis} has no inducing points. Size it with --features.`;
   if (job.batchSize !== undefined && takesOneRound(job))
     return `--basis ${basis} reads the rows once, and so has no use for --batch-size.`;
   if (job.margin !== undefined && (basis === "spline" || basis === "quadrature")) {

@@ -4,8 +4,6 @@ import { coordinateScales, dimension, type Frame } from "../../../frame.ts";
 import { type Random, standardNormal } from "../../../numerics/random.ts";
 import { sum } from "../../../numerics/vectors.ts";
 import { splitReply } from "../../../queries/layout.ts";
-import { plural } from "../../../text.ts";
-import type { Notify } from "../../trainer.ts";
 import { type CellsQuery, cells } from "./cells.ts";
 
 /** In units of each input's scale. */
@@ -37,16 +35,20 @@ const mostWithheld = 0.2;
 
 const rowsIn = (found: readonly Cell[]) => sum(found.map(({ rows }) => rows));
 
+interface Search extends Clustering {
+  /** How many there are in all. */
+  readonly rows: number;
+  /** In place of `count`, if sites withhold cells. */
+  readonly countIfWithheld?: number;
+}
+
 /**
- * k-means from sums alone: start from one cell, and split the cells of greatest scatter between Lloyd's steps. `rows`
- * is how many there are in all. Returns centered coordinates, [≤ count, D]: fewer than asked if they lie at fewer places.
+ * k-means from sums alone: start from one cell, and split the cells of greatest scatter between Lloyd's steps. The
+ * points are centered coordinates, [≤ count, D]: fewer than asked if the rows lie at fewer places. `cells` counts those
+ * that they were made from, which are fewer than the points if sites withheld finer ones.
  */
-export async function kMeans(
-  federation: Nodes,
-  clustering: Clustering & { readonly rows: number },
-  notify?: Notify,
-): Promise<Matrix> {
-  const { frame, fraction, rows, count, random } = clustering;
+export async function kMeans(federation: Nodes, clustering: Search) {
+  const { frame, fraction, rows, count, countIfWithheld = count, random } = clustering;
   // What the scaling tells of all rows, for when sites withhold even that cell.
   const variance = frame.inputs.flatMap(({ center }) => center.map(() => 1 / center.length));
   let found: Cell[] = [{ rows: fraction * rows, mean: variance.map(() => 0), variance }];
@@ -61,13 +63,8 @@ export async function kMeans(
     if (isBlind) break;
     [found, mostSeen] = [measured, Math.max(mostSeen, rowsIn(measured))];
   }
-  const means = (isWithheld ? subdivide(found, count) : found).map(({ mean }) => mean);
-  if (isWithheld && means.length > found.length) {
-    notify?.(
-      `The sites held back the cells that few rows share. So the inducing points start as a grid within ${plural(found.length, "larger cell")}, and none as a row.`,
-    );
-  }
-  return inCoordinates(frame, means);
+  const means = (isWithheld ? subdivide(found, countIfWithheld) : found).map(({ mean }) => mean);
+  return { points: inCoordinates(frame, means), cells: found.length, isWithheld };
 }
 
 /** A grid within the cells, where sites withhold finer ones: halves the cell of greatest scatter, as if it were even. */

@@ -6,12 +6,12 @@ import { dimension, type Frame, inputColumns, targetScale } from "../../../frame
 import type { Job } from "../../../job/job.ts";
 import { inducingCount } from "../../../job/option-schemas.ts";
 import { latentCount, typicalNoise } from "../../../likelihoods/spec.ts";
-import { limits } from "../../../limits.ts";
+import { defaultFloor, defaultPointCount, limits } from "../../../limits.ts";
 import { unlessNumerical } from "../../../numerical.ts";
 import { seededRandom } from "../../../numerics/random.ts";
 import { indices } from "../../../numerics/vectors.ts";
 import { unpackSummaries } from "../../../summary.ts";
-import { nameKey } from "../../../text.ts";
+import { nameKey, plural } from "../../../text.ts";
 import type { Fitted, Notify, Survey, Trainer } from "../../trainer.ts";
 import type { InducingSpec } from "../basis.ts";
 import { methodOf } from "../methods.ts";
@@ -43,13 +43,25 @@ async function findPoints(job: Job, federation: Nodes, survey: Survey, notify: N
   if (count === 0) return Matrix.zeros(0, dimension(frame));
   if (typeof job.inducing === "object") return givenPoints(job.inducing, count, frame);
 
+  // A model with a point for every row or two would tell what the sites have just held back.
+  const countIfWithheld = given === defaultPointCount ? Math.min(count, Math.floor(rows / defaultFloor)) : count;
   const cluster = (fraction: number) =>
-    kMeans(federation, { frame, rows, fraction, count, random: seededRandom(job.seed) }, notify);
+    kMeans(federation, { frame, rows, fraction, count, countIfWithheld, random: seededRandom(job.seed) });
   const fraction = Math.min(1, mostRowsClustered / rows);
-  let points = await cluster(fraction);
-  if (points.rows < count && fraction < 1) points = await cluster(1);
+  let found = await cluster(fraction);
+  if (found.points.rows < count && fraction < 1) found = await cluster(1);
+  const { points, cells, isWithheld } = found;
+  if (isWithheld && points.rows > cells) {
+    notify(
+      `The sites held back the cells that few rows share. So the inducing points start as a grid within ${plural(cells, "larger cell")}, and none as a row.`,
+    );
+  }
   if (points.rows < count && given !== "auto") {
-    notify(`The rows lie at only ${points.rows} distinct inputs, so M is lowered from ${count} to ${points.rows}.`);
+    const why =
+      isWithheld && countIfWithheld < count
+        ? `The sites keep a floor, and have ${plural(rows, "row")}`
+        : `The rows lie at only ${points.rows} distinct inputs`;
+    notify(`${why}, so M is lowered from ${count} to ${points.rows}.`);
   }
   return points;
 }
