@@ -253,10 +253,17 @@ function validation({ training: { validation } }: ModelData): Verdict | undefine
   const small = counts.flatMap(([words, count]) =>
     typeof count === "number" && isSmall(count) ? `${plural(count, "row")} ${words}` : [],
   );
-  if (small.length === 0)
+  if (small.length > 0) {
+    return risk(
+      `Its tables of the cohort and of calibration state small counts: ${listNames([...new Set(small)])}.`,
+      "Fit again under --secure, or with min-cell-rows in each site's policy, which hold such counts back.",
+    );
+  }
+  const rare = Object.entries(cohort.labels ?? {}).filter(([, count]) => String(count).startsWith("fewer than"));
+  if (rare.length === 0)
     return ok(`Its tables of the cohort and of calibration state no count under ${smallestGroup}.`);
   return risk(
-    `Its tables of the cohort and of calibration state small counts: ${listNames([...new Set(small)])}.`,
-    "Fit again under --secure, or with min-cell-rows in each site's policy, which hold such counts back.",
+    `It holds back how few scored rows have ${listNames(rare.map(([label]) => label))}, but the accuracy and the Brier score can give that away.`,
+    "Join rare labels with others, or fit again with neither --holdout nor --folds.",
   );
 }

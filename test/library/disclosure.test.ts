@@ -88,6 +88,21 @@ describe("from the file alone", () => {
     });
   });
 
+  it("does not take a rare outcome's count for safe because it is held back", async () => {
+    const site = (seed, ill) => ({
+      ...columnsOf(sample(60, seed)),
+      y: range(60).map((i) => (i < ill ? "ill" : "well")),
+    });
+    const job = { likelihood: "bernoulli", levels: { y: ["well", "ill"] }, folds: 2, secure: true };
+    const verdict = async (ill) =>
+      byCheck(await (await train({ data: [1, 2, 3].map((seed) => site(seed, ill)), ...job })).disclosure()).validation;
+    expect(await verdict(1)).toMatchObject({
+      status: "risk",
+      message: expect.stringContaining("scored rows have ill"),
+    });
+    expect((await verdict(30)).status).toBe("ok");
+  });
+
   it("states ε and δ, as inspect and the report do", async () => {
     const privacy = { epsilon: 0.5, delta: 1e-6 };
     const job = { basis: "quadrature", features: 8, inducing: undefined, bounds: "a=-3:3,y=0:8", ...privacy };
