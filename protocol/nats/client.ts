@@ -1,4 +1,3 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import { subscribe } from "node:diagnostics_channel";
 import {
   getDefaultAutoSelectFamilyAttemptTimeout,
@@ -14,17 +13,28 @@ import { dialing } from "../transports/address.ts";
 
 /** A client's latest. */
 interface Dial {
-  /** Its socket is the next to be made. Others come from listeners of messages, which run in the client's context. */
-  isDue: boolean;
   socket?: Socket;
 }
 
-const dials = new AsyncLocalStorage<Dial>();
+let due: Dial | undefined;
+
+/**
+ * The client makes its socket in the next microtask that it queues. The dial is due for just that one, so no other
+ * socket can be taken for it. An AsyncLocalStorage would do too, but slows every promise in the process.
+ */
+function expectSocket(dial: Dial): void {
+  queueMicrotask(() => {
+    due = dial;
+    queueMicrotask(() => {
+      due = undefined;
+    });
+  });
+}
 
 subscribe("net.client.socket", (message) => {
-  const dial = dials.getStore();
-  if (!dial?.isDue) return;
-  dial.isDue = false;
+  const dial = due;
+  if (!dial) return;
+  due = undefined;
   dial.socket?.destroy();
   dial.socket = (message as { socket: Socket }).socket;
   allowSlowLink();
@@ -40,14 +50,14 @@ function allowSlowLink(): void {
 
 /** The client's `connect`, which leaves no socket behind. */
 export async function connectClient(options: ConnectionOptions): Promise<NatsConnection> {
-  const dial: Dial = { isDue: false };
+  const dial: Dial = {};
   const hangUp = () => dial.socket?.destroy();
   /** Called just before each dial. Null leaves the choice of a server to the client. */
   function reconnectToServer(): null {
-    dial.isDue = true;
+    expectSocket(dial);
     return null;
   }
-  const client = await dials.run(dial, connect, { ...options, reconnectToServer }).catch((error) => {
+  const client = await connect({ ...options, reconnectToServer }).catch((error) => {
     hangUp();
     throw error;
   });
