@@ -228,7 +228,8 @@ test("after a row is removed at a site, the advice starts the fit afresh and kee
   const second = await hub.coordinator({ nodes: 2 });
   sites = await start();
   await expect(second.finished).rejects.toThrow(/rows of a are not those.*delete the file "charter" from each --state/);
-  await Promise.allSettled(sites.map(({ finished }) => finished));
+  // A site that had not yet joined when the fit failed would go on waiting for a coordinator.
+  await Promise.all(sites.map(({ stop }) => stop()));
   for (const name of ["hub", "a"]) rmSync(join(hub.folder(name), "charter"));
   const third = await hub.coordinator({ nodes: 2 });
   await start();
