@@ -2,6 +2,7 @@ import { mkdirSync } from "node:fs";
 import { fit, merge, summarize, update } from "#built/index.js";
 import { methodNames } from "#built/shared/engines/index.js";
 import { parseJob } from "#built/shared/job/check.js";
+import { jobsForColumns } from "./jobs.mjs";
 import { sites } from "./rows.mjs";
 
 const threads = 1;
@@ -22,22 +23,7 @@ const jobs = {
   quadrature: { basis: "quadrature", kernel: "rbf", features: 12 },
   "spline-counts": { basis: "spline", ...line, likelihood: "poisson", target: "count" },
 
-  bernoulli: { ...few, likelihood: "bernoulli", target: "sick" },
-  beta: { ...few, likelihood: "beta", target: "share" },
-  categorical: { ...few, likelihood: "categorical", target: "grade" },
-  gamma: { ...few, likelihood: "gamma", target: "amount" },
-  heteroscedastic: { ...few, likelihood: "heteroscedastic" },
-  "negative-binomial": { ...few, likelihood: "negative-binomial", target: "count" },
-  ordinal: { ...few, likelihood: "ordinal", target: "grade", levels: { grade: ["low", "mid", "high"] } },
-  poisson: { ...few, likelihood: "poisson", target: "count", exposure: "hours" },
-  "student-t": { ...few, likelihood: "student-t" },
-
-  kernels: { ...few, kernel: "rbf(a) * matern12(b) + rq + periodic(a, period=6) + linear(b) + constant", mean: "zero" },
-  columns: { ...few, inputs: ["day", "soil", "lon", "lat"], geo: ["lon", "lat"], kernel: "matern32", mean: "linear" },
-  targets: { ...few, target: "y,share" },
-  logarithm: { ...few, target: "amount", transform: "log" },
-  "noise-column": { ...few, noiseColumn: "variance", noise: 0.01 },
-  "noise-per-node": { ...few, noisePerNode: true },
+  ...jobsForColumns(few),
   holdout: { ...few, holdout: 0.2, warmStart: "local", fix: ["inducing"], secure: true },
   minibatches: { ...few, batchSize: 40 },
 };

@@ -1,5 +1,7 @@
 // The jobs of a release's record, on the rows of the first edition of the formats. Few inducing points and features
 // keep the files small, and the matrices so well conditioned that processors differ only in the last digits.
+import { jobsForColumns } from "../formats/jobs.mjs";
+
 const few = { inducing: 5 };
 const blocks = { blockSize: 16 };
 const line = { inputs: ["a"], features: 9 };
@@ -30,22 +32,7 @@ const models = {
   "spline-bounds": { ...bases.spline, bounds: "a=0:10,y=-2:2" },
   "spline-targets": { ...bases.spline, target: "y,share" },
 
-  bernoulli: { ...few, likelihood: "bernoulli", target: "sick" },
-  beta: { ...few, likelihood: "beta", target: "share" },
-  categorical: { ...few, likelihood: "categorical", target: "grade" },
-  gamma: { ...few, likelihood: "gamma", target: "amount" },
-  heteroscedastic: { ...few, likelihood: "heteroscedastic" },
-  "negative-binomial": { ...few, likelihood: "negative-binomial", target: "count" },
-  ordinal: { ...few, likelihood: "ordinal", target: "grade", levels: { grade: ["low", "mid", "high"] } },
-  poisson: { ...few, likelihood: "poisson", target: "count", exposure: "hours" },
-  "student-t": { ...few, likelihood: "student-t" },
-
-  kernels: { ...few, kernel: "rbf(a) * matern12(b) + rq + periodic(a, period=6) + linear(b) + constant", mean: "zero" },
-  columns: { ...few, inputs: ["day", "soil", "lon", "lat"], geo: ["lon", "lat"], kernel: "matern32", mean: "linear" },
-  targets: { ...few, target: "y,share" },
-  logarithm: { ...few, target: "amount", transform: "log" },
-  "noise-column": { ...few, noiseColumn: "variance", noise: 0.01 },
-  "noise-per-node": { ...few, noisePerNode: true },
+  ...jobsForColumns(few),
   holdout: { ...few, holdout: 0.2 },
 };
 
