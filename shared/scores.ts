@@ -48,6 +48,10 @@ export interface CalibrationBin {
 /** Where the floor hides a number of rows, words stand for it: "fewer than 5", "at least 12" or "withheld". */
 export type Count = number | string;
 
+const fewer = "fewer than ";
+export const fewerThan = (bound: number): Count => `${fewer}${bound}`;
+export const isFewerThan = (count: Count): boolean => String(count).startsWith(fewer);
+
 export interface CohortTable {
   readonly read: Count;
   /** The rows that lack a value, or whose label a site's floor leaves out. */

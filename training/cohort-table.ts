@@ -1,11 +1,11 @@
 import { trainingColumns } from "../shared/frame.ts";
 import { sum } from "../shared/numerics/vectors.ts";
 import { givesAway, labelsIn, partsOfScores, type ScoresQuery } from "../shared/queries/scores.ts";
-import type { CohortTable, Count } from "../shared/scores.ts";
+import { type CohortTable, type Count, fewerThan } from "../shared/scores.ts";
 
 const withheld = "withheld";
 
-const shown = (count: number, floor: number): Count => (count > 0 && count < floor ? `fewer than ${floor}` : count);
+const shown = (count: number, floor: number): Count => (count > 0 && count < floor ? fewerThan(floor) : count);
 
 /**
  * Counts whose total is known. Beside small ones a large one is hidden: the first, since hiding the smallest would
@@ -31,7 +31,7 @@ export function cohortTable(query: ScoresQuery, total: Float64Array, floor: numb
     if (isSafe && silentSites === 0) return { read: trained + scored + leftOut, excluded: leftOut };
     const least = isSafe ? leftOut : Math.max(...missing);
     if (least >= floor) return { read: withheld, excluded: `at least ${least}` };
-    if (leftOut === 0) return { read: withheld, excluded: `fewer than ${silentSites * (floor - 1) + 1}` };
+    if (leftOut === 0) return { read: withheld, excluded: fewerThan(silentSites * (floor - 1) + 1) };
     return { read: withheld, excluded: silentSites === 0 && leftOut < floor ? shown(leftOut, floor) : withheld };
   }
 

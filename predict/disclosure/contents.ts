@@ -6,7 +6,7 @@ import { latentCount } from "../../shared/likelihoods/spec.ts";
 import { sum } from "../../shared/numerics/vectors.ts";
 import { replyLayout } from "../../shared/queries/index.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
-import type { CohortTable } from "../../shared/scores.ts";
+import { type CohortTable, isFewerThan } from "../../shared/scores.ts";
 import { summaryWidth } from "../../shared/spec.ts";
 import { formatCount, formatNumber, listNames, plural } from "../../shared/text.ts";
 import { outlineOf, privacyInWords, privacyOf } from "../inspect.ts";
@@ -259,7 +259,7 @@ function validation({ training: { validation } }: ModelData): Verdict | undefine
       "Fit again under --secure, or with min-cell-rows in each site's policy, which hold such counts back.",
     );
   }
-  const rare = Object.entries(cohort.labels ?? {}).filter(([, count]) => String(count).startsWith("fewer than"));
+  const rare = Object.entries(cohort.labels ?? {}).filter(([, count]) => isFewerThan(count));
   if (rare.length === 0)
     return ok(`Its tables of the cohort and of calibration state no count under ${smallestGroup}.`);
   return risk(

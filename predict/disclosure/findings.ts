@@ -1,7 +1,8 @@
+import { defaultFloor } from "../../shared/limits.ts";
 import type { DisclosureFinding } from "../types.ts";
 
 /** Fewer rows than this are a small group, as is usual in tables of health statistics. */
-export const smallestGroup = 5;
+export const smallestGroup = defaultFloor;
 
 export const isSmall = (rows: number): boolean => rows > 0 && rows < smallestGroup;
 
