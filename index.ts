@@ -48,5 +48,6 @@ export type {
 } from "./options/types.ts";
 export type { Description } from "./predict/description.ts";
 export type { Disclosure, JointPosterior, Predictions } from "./predict/types.ts";
+export type { Choice } from "./shared/choice.ts";
 export { type ErrorCode, GaussipError } from "./shared/errors.ts";
 export type { Scores, Validation } from "./shared/scores.ts";

@@ -1,3 +1,4 @@
+import type { Choice } from "../shared/choice.ts";
 import type { Scores, Validation } from "../shared/scores.ts";
 import type { Training } from "../training/index.ts";
 import { Model } from "./model.ts";
@@ -16,6 +17,8 @@ export interface FitResult {
   readonly holdout?: Scores;
   /** Under `holdout` or `folds`: scores with intervals, calibration, and a table of the cohort. */
   readonly validation?: Validation;
+  /** Under `auto`: what was tried, and what won. */
+  readonly auto?: Choice;
   readonly steps: number;
   readonly evaluations: number;
   /** The evaluations that whitened every tile, at 5NM² flops in place of 3NM². @internal */
@@ -46,6 +49,7 @@ export function fitResult(
     lost,
     ...(holdout && { holdout }),
     ...(validation && { validation }),
+    ...(model.auto && { auto: model.auto }),
     steps: curve.length,
     ...counts,
     converged,

@@ -6,8 +6,8 @@ import { lossPolicies } from "../protocol/messages.ts";
 import { type NetworkPreset, networkPresets } from "../protocol/tuning.ts";
 import { jobOptions } from "../shared/job/job.ts";
 import { group, type Options, typed } from "../shared/job/option.ts";
-import { choice, list, number, size, whole, yesOrNo } from "../shared/job/option-schemas.ts";
-import { parseDuration, parseRecoding } from "../table/index.ts";
+import { anyDuration, choice, duration, list, size, whole, yesOrNo } from "../shared/job/option-schemas.ts";
+import { parseRecoding } from "../table/index.ts";
 import { dateOrders } from "../table/types.ts";
 import type { GaussipEvent } from "./events.ts";
 import type { SitePolicyOptions } from "./site-policy.ts";
@@ -36,16 +36,6 @@ const oneOrMany = (wanted: string) => ({
   type: typed<string | readonly string[]>(),
 });
 
-const duration = (wanted: string, accepts: (seconds: number) => boolean) => ({
-  schema: z.preprocess(
-    (value) => (typeof value === "string" ? (parseDuration(value) ?? value) : value),
-    number(`a duration ${wanted}, in seconds or such as 5min or 12h`, accepts),
-  ),
-  type: typed<number | string>(),
-  placeholder: "<duration>",
-  inLibrary: 'It is in seconds, or a duration such as "10min".',
-});
-const anyDuration = duration("above 0", (seconds) => seconds > 0);
 const period = (least: number) => duration(`from ${least} to 2w`, (seconds) => seconds >= least && seconds <= 14 * day);
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>

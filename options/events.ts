@@ -1,7 +1,10 @@
 import type { Notice } from "../protocol/notices.ts";
+import type { Choice } from "../shared/choice.ts";
 import type { Validation } from "../shared/scores.ts";
 
 export type TrainingEvent =
+  /** Under `auto`, after each candidate and at the end: all that is known so far. */
+  | { readonly event: "choice"; readonly choice: Choice }
   | { readonly event: "notice"; readonly message: string }
   | {
       readonly event: "start";

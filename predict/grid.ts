@@ -1,6 +1,6 @@
 import { inputError } from "../shared/errors.ts";
-import { formatCount, listNames } from "../shared/text.ts";
-import { parseDuration, parseTime } from "../table/cells/time.ts";
+import { formatCount, listNames, parseDuration } from "../shared/text.ts";
+import { parseTime } from "../table/cells/time.ts";
 import type { ColumnArrays } from "../table/formats/arrays.ts";
 import { findColumn } from "../table/names.ts";
 import { type Axis, cellOf, type Range, roundedTypical, spaced } from "./axes.ts";

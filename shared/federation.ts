@@ -19,7 +19,27 @@ export interface ShardInfo {
   readonly lengthscales?: Limit[] | undefined;
   /** The most inducing points that the site's policy allows. */
   readonly maxInducing?: number | undefined;
+  /** What else the site's policy allows, if it has one and its release says so. */
+  readonly allows?: Allowance | undefined;
 }
+
+/** The part of a site's policy that a search must know in order to ask for nothing in vain. A list that is absent allows all. */
+export interface Allowance {
+  readonly queries: readonly string[];
+  readonly methods?: readonly string[] | undefined;
+  readonly kernels?: readonly string[] | undefined;
+  /** How many more it will answer, as of when it offered its rows. */
+  readonly rounds?: number | undefined;
+  /** The fewest rows that an answer may cover. */
+  readonly minRows: number;
+}
+
+/** Whether every site allows this query, method or kernel, as far as they say. */
+export const allAllow = (
+  shards: readonly ShardInfo[],
+  kind: "queries" | "methods" | "kernels",
+  name: string,
+): boolean => shards.every(({ allows }) => allows?.[kind]?.includes(name) ?? true);
 
 /** Whose rows a sum counts, as sorted shard ids. */
 export interface Cohort {

@@ -14,6 +14,23 @@ export const formatPrivacy = ({ epsilon, delta }: { readonly epsilon: number; re
   `ε = ${formatNumber(epsilon)}, δ = ${formatDelta(delta)}`;
 
 const secondsIn = { y: 365.25 * 86_400, d: 86_400, h: 3600, min: 60 };
+const durationUnits: readonly (readonly [RegExp, number])[] = [
+  [/^ms$/, 1e-3],
+  [/^(s|secs?|seconds?)$/, 1],
+  [/^(m|mins?|minutes?)$/, 60],
+  [/^(h|hrs?|hours?)$/, 3600],
+  [/^(d|days?)$/, secondsIn.d],
+  [/^(w|weeks?)$/, 7 * secondsIn.d],
+  [/^(mo|months?)$/, secondsIn.y / 12],
+  [/^(y|yrs?|years?)$/, secondsIn.y],
+];
+
+/** Seconds in "90s", "15min", "6h", "1d", "2w", "3mo" or "1y". A year is 365.25 days, and a month a twelfth of it. */
+export function parseDuration(text: string): number | undefined {
+  const [, amount, unit = ""] = /^((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)$/.exec(text.trim()) ?? [];
+  const seconds = durationUnits.find(([pattern]) => pattern.test(unit))?.[1];
+  return seconds === undefined ? undefined : Number(amount) * seconds;
+}
 
 export function formatDuration(seconds: number): string {
   const [name, unit] = Object.entries(secondsIn).find(([, length]) => seconds >= 0.99 * length) ?? ["s", 1];

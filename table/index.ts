@@ -1,5 +1,5 @@
 export { countValues, distinctValues, type Grouping, noteLookAlikes, type ValueCounts } from "./categories.ts";
-export { formatTime, parseDuration, parseTime } from "./cells/time.ts";
+export { formatTime, parseTime } from "./cells/time.ts";
 export { csvLines } from "./csv.ts";
 export { quote, reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";

@@ -6,7 +6,8 @@ import { families } from "../shared/kernels/families.ts";
 import type { Parameter, Surroundings } from "../shared/kernels/kernel.ts";
 import { type KernelSpec, leaves, mapLeaves, type Term, type Tree } from "../shared/kernels/spec.ts";
 import { type Limit, withinLimits } from "../shared/site-limits.ts";
-import { columnKey, parseDuration, parseTime } from "../table/index.ts";
+import { parseDuration } from "../shared/text.ts";
+import { columnKey, parseTime } from "../table/index.ts";
 
 export interface KernelStart {
   readonly expression: string;

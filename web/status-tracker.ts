@@ -46,7 +46,7 @@ export class StatusTracker {
     else if (event.event === "reply") this.#reply(event);
     else if (event.event === "cohort") this.#cohort(event);
     // A site's own scores stay in its log, and others may see its dashboard.
-    else if (event.event !== "scores") this.#log(describeNotice(event).message);
+    else if (event.event !== "scores" && event.event !== "choice") this.#log(describeNotice(event).message);
     if (event.event === "waiting") this.#change({ phase: "waiting" });
   }
 

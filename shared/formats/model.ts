@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { choiceSchema } from "../choice.ts";
 import { engineOf, specSchema } from "../engines/index.ts";
 import { jobSchema } from "../job/job.ts";
 import { createHash } from "../platform.ts";
@@ -35,9 +36,16 @@ export const modelSchema = z
       validation: validationSchema.optional(),
       curve: curveSchema,
     }),
+    /** Under `--auto`. The job is then the one that it chose. */
+    auto: choiceSchema.optional(),
+    /** Where `--auto` chose a model that needs the rows: its best that does not, to predict when they cannot be had. */
+    standalone: z.strictObject({ job: jobSchema, spec: specSchema, summary: vectorSchema }).optional(),
   })
   .refine(
-    ({ spec, summary }) => summary.length === engineOf(spec).summaryLength(spec),
+    (model) =>
+      [model, model.standalone ?? model].every(
+        ({ spec, summary }) => summary.length === engineOf(spec).summaryLength(spec),
+      ),
     "the summary does not match the basis",
   );
 export type ModelData = z.infer<typeof modelSchema>;

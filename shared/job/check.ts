@@ -5,7 +5,7 @@ import { engineFor, refusalOf } from "../engines/index.ts";
 import { inputError } from "../errors.ts";
 import { parseKernel } from "../kernels/expression.ts";
 import { likelihoods, likelihoodsThat } from "../likelihoods/families.ts";
-import { type Job, jobKeys, jobSchema } from "./job.ts";
+import { choosable, type Job, jobKeys, jobSchema } from "./job.ts";
 import { flagOf } from "./option-schemas.ts";
 import { offerChoices } from "./suggest.ts";
 
@@ -113,6 +113,7 @@ export function parseJob(options: unknown): Job {
   const given = options as Record<string, unknown>;
   const defaults = Object.entries(engineFor(job).defaults ?? {}).filter(([key]) => given[key] === undefined);
   Object.assign(job, Object.fromEntries(defaults));
+  if (job.auto === true) job.auto = choosable.filter((key) => given[key] === undefined);
   parseKernel(job.kernel);
   refuseConflicts(job);
   return job;

@@ -8,9 +8,16 @@ import { meanKinds } from "../mean.ts";
 import { deltaSchema, epsilonSchema } from "../privacy/calibration.ts";
 import { nameSchema } from "../schemas.ts";
 import { group, type Option, typed } from "./option.ts";
-import { boundsSchema, choice, list, number, size, whole, yesOrNo } from "./option-schemas.ts";
+import { anyDuration, boundsSchema, choice, list, number, size, whole, yesOrNo } from "./option-schemas.ts";
 
 const fixable = ["kernel", "noise", "inducing"] as const;
+/** What `--auto` chooses, unless it is given. */
+export const choosable = [
+  ...["inputs", "kernel", "mean", "geo", "transform", "likelihood", "noise"],
+  ...["method", "inducing", "neighbors", "basis", "steps", "intervalScale"],
+] as const;
+export type Choosable = (typeof choosable)[number];
+
 const column = { schema: nameSchema, placeholder: "<column>" };
 
 /**
@@ -72,6 +79,25 @@ export const jobOptions = {
     },
   }),
 
+  ...group("Choosing the model", "auto.md", {
+    auto: {
+      // Defaults hide what was given, so a job holds the list of what is left open.
+      schema: z.union([z.boolean(), z.array(z.enum(choosable))], "must be true or false"),
+      type: typed<boolean>(),
+      meaning: "choose whatever the other options leave open, by validation across the nodes",
+    },
+    standalone: { schema: yesOrNo, meaning: "with --auto: only models that predict from their file alone" },
+    timeBudget: {
+      ...anyDuration,
+      meaning: "end within this time, with the best model so far",
+      default: "under --auto, one that suits the data",
+    },
+    maxBytes: {
+      ...size(1000),
+      meaning: "end within this traffic, up plus down over all nodes, with the best model so far",
+    },
+  }),
+
   ...group("Noise and likelihood", "likelihoods.md", {
     likelihood: {
       schema: choice(likelihoodNames).default("gaussian"),
@@ -86,6 +112,12 @@ export const jobOptions = {
     },
     noiseColumn: { ...column, meaning: "each row's known noise variance; any --noise is learned on top" },
     noisePerNode: { schema: yesOrNo, meaning: "learn each node's own noise level" },
+    intervalScale: {
+      schema: number("a factor from 0.01 to 100", (value) => value >= 0.01 && value <= 100),
+      placeholder: "<factor>",
+      meaning: "multiply the predictions' standard deviations by this, as --auto does to calibrate them",
+      default: "1",
+    },
     exposure: { ...column, meaning: "the time or size over which each count was taken" },
   }),
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { nameSchema } from "../schemas.ts";
-import { formatBytes } from "../text.ts";
+import { formatBytes, parseDuration } from "../text.ts";
 import type { Job } from "./job.ts";
 import { typed } from "./option.ts";
 import { offerChoices } from "./suggest.ts";
@@ -110,3 +110,14 @@ export const boundsSchema = z.preprocess(
 
 export const inducingCount = ({ inducing }: Job): number | "auto" =>
   typeof inducing === "object" ? (Object.values(inducing)[0]?.length ?? 0) : inducing;
+
+export const duration = (wanted: string, accepts: (seconds: number) => boolean) => ({
+  schema: z.preprocess(
+    (value) => (typeof value === "string" ? (parseDuration(value) ?? value) : value),
+    number(`a duration ${wanted}, in seconds or such as 5min or 12h`, accepts),
+  ),
+  type: typed<number | string>(),
+  placeholder: "<duration>",
+  inLibrary: 'It is in seconds, or a duration such as "10min".',
+});
+export const anyDuration = duration("above 0", (seconds) => seconds > 0);

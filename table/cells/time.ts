@@ -107,22 +107,3 @@ export function formatTime(seconds: number): string {
   const fraction = `.${String(microseconds % 1e6).padStart(6, "0")}`.replace(/\.?0*$/, "");
   return `${date.toISOString().slice(0, -5)}${fraction}Z`.replace("T00:00:00Z", "");
 }
-
-const YEAR = 365.25 * DAY;
-const units: readonly (readonly [RegExp, number])[] = [
-  [/^ms$/, 1e-3],
-  [/^(s|secs?|seconds?)$/, 1],
-  [/^(m|mins?|minutes?)$/, 60],
-  [/^(h|hrs?|hours?)$/, 3600],
-  [/^(d|days?)$/, DAY],
-  [/^(w|weeks?)$/, 7 * DAY],
-  [/^(mo|months?)$/, YEAR / 12],
-  [/^(y|yrs?|years?)$/, YEAR],
-];
-
-/** Seconds in "90s", "15min", "6h", "1d", "2w", "3mo" or "1y". A year is 365.25 days, and a month a twelfth of it. */
-export function parseDuration(text: string): number | undefined {
-  const [, amount, unit = ""] = /^((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)$/.exec(text.trim()) ?? [];
-  const seconds = units.find(([pattern]) => pattern.test(unit))?.[1];
-  return seconds === undefined ? undefined : Number(amount) * seconds;
-}

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { formatTime, parseDuration, parseTime } from "../../table/index.ts";
+import { parseDuration } from "../../shared/text.ts";
+import { formatTime, parseTime } from "../../table/index.ts";
 import { rowsOf, scratch } from "./helpers.ts";
 
 const { save } = scratch();
