@@ -1,10 +1,11 @@
-import { needsAmong, usedByQuery } from "../protocol/capabilities.ts";
+import { needsAmong, tellsOfLack, usedByQuery } from "../protocol/capabilities.ts";
 import { commonVersion, nameOf } from "../protocol/member.ts";
 import type { Failure, OfferedShard, Stamp, Verdict } from "../protocol/messages.ts";
+import type { Rounds } from "../protocol/rounds/rounds.ts";
 import type { Summaries } from "../protocol/summaries/exchange.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { Cohort, Federation, ShardInfo, Sum } from "../shared/federation.ts";
-import { dryRunOf, isKept, isPrivate } from "../shared/queries/index.ts";
+import { dryRunOf, holdoutOf, isKept, isPrivate } from "../shared/queries/index.ts";
 import type { PrivateQuery, Query } from "../shared/queries/kind.ts";
 import { listNames } from "../shared/text.ts";
 import { Quorum, type QuorumParts } from "./quorum.ts";
@@ -15,9 +16,15 @@ export interface FederationParts extends QuorumParts {
   readonly lineage: string;
   /** The capabilities that the job uses. */
   readonly uses: readonly string[];
+  /** The job tries several models, and so can do without any one of them. */
+  readonly isSearch: boolean;
+  readonly rounds: Pick<Rounds, "meetChildren">;
   readonly summaries: Summaries;
   readonly answerAsStandIn: AnswerAsStandIn;
 }
+
+/** No model is made without those of these that its job asks. */
+const trainingQueries = "levels moments extent statistics cells summary gradient local-fit".split(" ");
 
 /** The nodes as one leader sees them for one term. It holds the policy on loss; `summing` does the sums. */
 export class NetworkFederation implements Federation {
@@ -35,8 +42,14 @@ export class NetworkFederation implements Federation {
     if (policy.onLoss === "stand-in") this.standIns = new StandIns(peer, summaries, lineage, answerAsStandIn);
   }
 
-  shards(): Promise<readonly ShardInfo[]> {
-    return this.quorum.call();
+  async shards(): Promise<readonly ShardInfo[]> {
+    const { peer, children, rounds, signal } = this.parts;
+    const present = await this.quorum.call();
+    await rounds.meetChildren(signal);
+    return present.map((shard) => {
+      const child = children.sources.get(shard.id)?.child;
+      return child === undefined ? shard : peer.links.capabilities.withLacks(shard, child);
+    });
   }
 
   async sum(query: Query): Promise<Sum> {
@@ -58,7 +71,7 @@ export class NetworkFederation implements Federation {
       const { sum, counted, failures, shardRows } = await summing.sum(request, signal);
       const ids = new Set(counted);
       const live = asked.filter(({ id }) => ids.has(id));
-      if (!this.suffices(live, asked, failures) || !sum) continue;
+      if (!this.suffices(live, asked, failures, this.isOptional(query)) || !sum) continue;
 
       const lost = roster.enroll(live).map(({ id }) => id);
       const standIns = (await this.standIns?.add(lost, query, sum, signal)) ?? [];
@@ -143,19 +156,33 @@ export class NetworkFederation implements Federation {
     await this.parts.summaries.store.accept(this.accepted);
   }
 
+  /** Whether the fit can do without this sum: one that informs or scores, or a search's trial on some of the rows. */
+  private isOptional(query: Query & { readonly fraction?: number }): boolean {
+    if (isPrivate(query)) return false;
+    const isTrial = this.parts.isSearch && (holdoutOf(query) !== undefined || (query.fraction ?? 1) < 1);
+    return isTrial || !trainingQueries.includes(query.kind);
+  }
+
   /** False if the round must be run again when more nodes are here. Throws if waiting would not help. */
   private suffices(
     live: readonly OfferedShard[],
     asked: readonly OfferedShard[],
     failures: readonly Failure[],
+    isOptional = false,
   ): boolean {
     const { peer, roster, tellChildren } = this.parts;
     const ordered = failures.toSorted((a, b) => (a.shards[0] < b.shards[0] ? -1 : 1));
+    let declined: GaussipError | undefined;
     for (const { shards, cause, message } of ordered) {
       if (cause === "input" || cause === "refused") {
         // A newcomer's mistake is its own, and must not cost the others their fit.
         if (asked.some((shard) => shards.includes(shard.id) && roster.knows(shard)))
           throw new GaussipError(cause, message);
+        if (isOptional && (cause === "refused" || tellsOfLack(message))) {
+          declined ??= new GaussipError(cause, message);
+          peer.warn(`${message} It stays, and joins the first sum that it answers.`);
+          continue;
+        }
         for (const shard of shards) tellChildren({ kind: "refuse", shard, code: cause, message });
       }
       if (cause !== "numerical" && cause !== "gone") peer.warn(message);
@@ -164,6 +191,8 @@ export class NetworkFederation implements Federation {
     if (breakdown) throw new GaussipError("numerical", breakdown.message);
 
     const shortfall = this.quorum.shortfall(live);
+    // Whoever declined is still on offer, so the same round would be run for ever.
+    if (shortfall !== undefined && declined) throw declined;
     const lasting = ordered.find(({ cause }) => cause === "late" || cause === "invalid");
     if (shortfall === undefined || !lasting) return shortfall === undefined;
     const code = lasting.cause === "late" ? "network" : "protocol";

@@ -20,13 +20,15 @@ export interface TrainerOptions {
 export type Trainer = (job: Uint8Array, federation: Federation, options: TrainerOptions) => Promise<Uint8Array>;
 
 export interface LeaderParts
-  extends Omit<FederationParts, "term" | "lineage" | "uses" | "roster" | "policy" | "signal" | "summing"> {
+  extends Omit<FederationParts, "term" | "lineage" | "uses" | "isSearch" | "roster" | "policy" | "signal" | "summing"> {
   readonly rounds: Rounds;
   readonly leadership: Leadership;
   readonly checkpoints: CheckpointStore;
   readonly train: Trainer;
   /** The capabilities that a job uses, which every node must have from the first round on. */
   readonly usedBy: (job: Uint8Array) => readonly string[];
+  /** Whether a job tries several models. */
+  readonly searches?: (job: Uint8Array) => boolean;
   /** This member's own, which wins over the manifest's. */
   readonly policy: Policy | undefined;
   /** Told of the nodes as each term's leader sees them, for sums that go on after training. */
@@ -56,8 +58,8 @@ async function trainDuring(leaderTerm: LeaderTerm, parts: LeaderParts): Promise<
   const summing = policy.secure
     ? new SecureSumming(parts.peer, parts.rounds, roster.nodes, policy.onLoss === "drop")
     : new PlainSumming(parts.peer, parts.rounds, parts.summaries.store);
-  const uses = parts.usedBy(manifest.job);
-  const federation = new NetworkFederation({ ...parts, term, lineage, uses, roster, policy, summing, signal });
+  const job = { uses: parts.usedBy(manifest.job), isSearch: parts.searches?.(manifest.job) ?? false };
+  const federation = new NetworkFederation({ ...parts, ...job, term, lineage, roster, policy, summing, signal });
   parts.onFederation?.(federation);
   let number = 0;
   return parts.train(manifest.job, federation, {

@@ -11,7 +11,7 @@ export function relayRounds(peer: Peer, rounds: Rounds, summaries: SummaryStore)
   const { children } = rounds;
   const summing = new PlainSumming(peer, rounds, summaries);
   const contents = () => ({
-    shards: [...children.sources.values()].map(({ shard }) => shard),
+    shards: [...children.sources.values()].map(({ shard, child }) => peer.links.capabilities.withLacks(shard, child)),
     relays: [...new Set([nameOf(peer.table.self.id), ...children.relays])],
   });
   peer.add(new Uplink(peer.table, peer.leaderView, peer.tuning, contents), {});

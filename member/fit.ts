@@ -68,6 +68,7 @@ export async function prepareRounds(plan: FitPlan, context: SessionContext): Pro
       leadership,
       checkpoints: leadership,
       usedBy,
+      searches: (job: Uint8Array) => !!decodeJob(job).auto,
       answerAsStandIn,
       policy: draft?.policy,
       isRevoked: trust && withdrawals.isRevoked,

@@ -11,7 +11,9 @@ import { decodeContainer, encodeContainer, type Format } from "../shared/formats
 import { decodeJob } from "../shared/formats/job.ts";
 import { kinds } from "../shared/formats/kinds.ts";
 import { decodeModel, encodeModel, type ModelData, modelHash } from "../shared/formats/model.ts";
-import { canStandIn } from "../shared/queries/index.ts";
+import { frameSchema } from "../shared/frame.ts";
+import { canStandIn, specOf } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import {
   askStandIn,
@@ -63,8 +65,15 @@ export function trainer(
   };
 }
 
+/** What a summary's columns and rows stand for. It can be carried to another kernel or basis, but to no other of these. */
+function meaningOf(query: Query): string | undefined {
+  const spec = specOf(query);
+  // Parsing puts the keys in one order.
+  return spec && JSON.stringify([frameSchema.parse(spec.frame), spec.likelihood.kind, spec.mean]);
+}
+
 export const answerAsStandIn: AnswerAsStandIn = async ({ query, reply }, asked) =>
-  canStandIn(asked) ? askStandIn({ query, reply }, asked) : undefined;
+  canStandIn(asked) && meaningOf(query) === meaningOf(asked) ? askStandIn({ query, reply }, asked) : undefined;
 
 export interface Outcome {
   readonly training: Training;

@@ -8,6 +8,7 @@ import type { CohortPin } from "../protocol/secure/checks.ts";
 import { defaultRules, type SiteRules } from "../protocol/secure/rules.ts";
 import { Site, type SiteParts } from "../protocol/secure/site.ts";
 import { replicaHolders, type Summaries } from "../protocol/summaries/exchange.ts";
+import { rememberLast } from "../shared/caches.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { ShardHost } from "../shared/federation.ts";
 import { addScaled } from "../shared/numerics/vectors.ts";
@@ -38,6 +39,12 @@ export function serveShards(
 ): Serving {
   const node = nameOf(peer.table.self.id);
   const serving: { fault: unknown } = { fault: undefined };
+  // The rounds left fall with every answer. Each leader is told once, or every round would bring a new offer.
+  const allowancesFor = rememberLast((_leader: string) => new Map(host.shards.map(({ id, allows }) => [id, allows])));
+  const allowanceOf = (id: string) => {
+    const allows = allowancesFor(`${peer.leaderView.term} ${peer.leaderView.leader}`).get(id);
+    return allows && { allows };
+  };
   const offered = () =>
     host.shards.map(({ id, fingerprint, columns, lengthscales, maxInducing }) => ({
       id,
@@ -46,6 +53,7 @@ export function serveShards(
       columns: [...columns],
       lengthscales,
       maxInducing,
+      ...allowanceOf(id),
     }));
   peer.add(new Uplink(peer.table, peer.leaderView, peer.tuning, () => ({ shards: offered(), relays: [] })), {});
 

@@ -12,6 +12,7 @@ import type { Spec } from "../shared/spec.ts";
 import { type Effects, type Machine, type PeerEvent, send } from "./machine.ts";
 import { commonVersion, isLive, nameOf } from "./member.ts";
 import type { MemberTable } from "./membership/table.ts";
+import { mostCapabilities, type OfferedShard } from "./messages.ts";
 import type { Tuning } from "./tuning.ts";
 
 /** A capability is a kind and a name, such as "kernel rbf". */
@@ -65,8 +66,10 @@ export const needsAmong = (used: readonly string[]): string[] =>
 const lacks = "runs a release of gaussip that lacks";
 
 /** A relay passes on only the words of such a failure, so they are what tells it from any other. */
+export const tellsOfLack = (message: string): boolean => message.includes(lacks);
+
 export const isLackOfCapability = (error: unknown): error is GaussipError =>
-  error instanceof GaussipError && error.code === "input" && error.message.includes(lacks);
+  error instanceof GaussipError && error.code === "input" && tellsOfLack(error.message);
 
 /** Members of version 2 and later swap their capabilities when they meet. */
 export class Capabilities implements Machine {
@@ -85,6 +88,13 @@ export class Capabilities implements Machine {
 
   knows(id: string): boolean {
     return this.of(id) !== undefined;
+  }
+
+  /** The shard as this member passes it on: with what the child that offers it is known to lack. */
+  withLacks(shard: OfferedShard, child: string): OfferedShard {
+    const theirs = this.of(child);
+    const all = new Set([...this.own.filter((each) => theirs?.has(each) === false), ...(shard.lacks ?? [])]);
+    return all.size > 0 ? { ...shard, lacks: [...all].slice(0, mostCapabilities) } : shard;
   }
 
   /** Why this member cannot take part in a job with these needs, as far as is known. */

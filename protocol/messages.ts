@@ -16,6 +16,7 @@ import {
 import { replySchema, stepSchema } from "./secure/steps.ts";
 
 export const mostShards = 200_000;
+export const mostCapabilities = 1000;
 const longestText = 2000;
 
 export const count = z.int().nonnegative();
@@ -24,7 +25,7 @@ const numbers = z.custom<Float64Array>((value) => value instanceof Float64Array)
 const token = z.string().regex(/^[0-9a-z]{1,64}$/);
 const names = z.array(nameSchema).max(mostShards);
 const rumors = z.array(rumorSchema).max(mostMembers);
-const capabilities = z.array(z.string().regex(/^[ -~]{1,100}$/)).max(1000);
+const capabilities = z.array(z.string().regex(/^[ -~]{1,100}$/)).max(mostCapabilities);
 /** A peer's words end up on our terminal. */
 const text = z.string().transform((words) => words.slice(0, longestText).replace(/[^\P{Cc}\n]/gu, " "));
 
@@ -74,14 +75,29 @@ export const manifestSchema = z.strictObject({
 });
 export type Manifest = z.infer<typeof manifestSchema>;
 
+/** Its names are mere words, and it drops the keys that it does not know, since a later release has more of both. */
+const allowanceSchema = z.object({
+  queries: capabilities.readonly(),
+  methods: capabilities.readonly().optional(),
+  kernels: capabilities.readonly().optional(),
+  rounds: count.optional(),
+  minRows: count,
+});
+
 const shardRecord = { id: nameSchema, fingerprint: z.string().max(200), node: nameSchema };
 const offeredShardSchema = z.strictObject({
   ...shardRecord,
   columns: z.array(z.strictObject({ name: z.string().max(longestText), kind: z.enum(columnKinds) })).max(100_000),
   lengthscales: z.array(limitSchema).max(100_000).optional(),
   maxInducing: z.int().nonnegative().optional(),
+  allows: allowanceSchema.optional(),
+  /** Each parent adds those of its own capabilities that its child is without. */
+  lacks: capabilities.readonly().optional(),
 });
 export type OfferedShard = z.infer<typeof offeredShardSchema>;
+
+/** Version 1 does not take the later keys, even with no value. */
+export const shardInVersion1 = ({ allows: _allows, lacks: _lacks, ...shard }: OfferedShard): OfferedShard => shard;
 
 export const savedCheckpointSchema = z.strictObject({
   charter: token,

@@ -10,7 +10,7 @@ import type { Messenger } from "./messenger.ts";
 /** What the peers of all jobs share: their member's links, and what it knows of the other members. */
 export interface Links {
   readonly traffic: Messenger["traffic"];
-  readonly capabilities: Pick<Capabilities, "knows" | "faultIn">;
+  readonly capabilities: Pick<Capabilities, "knows" | "faultIn" | "withLacks">;
   send(to: readonly string[], envelope: Envelope): void;
   /** Has the failure detector probe this member now. */
   doubt(id: string): void;

@@ -21,6 +21,8 @@ export interface ShardInfo {
   readonly maxInducing?: number | undefined;
   /** What else the site's policy allows, if it has one and its release says so. */
   readonly allows?: Allowance | undefined;
+  /** This release's capabilities that its node, or a relay on the way, is without. Such as "query histogram". */
+  readonly lacks?: readonly string[] | undefined;
 }
 
 /** The part of a site's policy that a search must know in order to ask for nothing in vain. A list that is absent allows all. */
@@ -34,12 +36,16 @@ export interface Allowance {
   readonly minRows: number;
 }
 
-/** Whether every site allows this query, method or kernel, as far as they say. */
-export const allAllow = (
-  shards: readonly ShardInfo[],
-  kind: "queries" | "methods" | "kernels",
-  name: string,
-): boolean => shards.every(({ allows }) => allows?.[kind]?.includes(name) ?? true);
+/** Whether every shard is served by a release that has this capability, such as "extra validation". */
+export const allHave = (shards: readonly ShardInfo[], capability: string): boolean =>
+  shards.every(({ lacks }) => !lacks?.includes(capability));
+
+const capabilityKinds = { queries: "query", methods: "method", kernels: "kernel" } as const;
+
+/** Whether every site has this query, method or kernel and allows it, as far as they say. */
+export const allAllow = (shards: readonly ShardInfo[], kind: keyof typeof capabilityKinds, name: string): boolean =>
+  allHave(shards, `${capabilityKinds[kind]} ${name}`) &&
+  shards.every(({ allows }) => allows?.[kind]?.includes(name) ?? true);
 
 /** Whose rows a sum counts, as sorted shard ids. */
 export interface Cohort {

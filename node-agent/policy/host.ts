@@ -1,10 +1,10 @@
 import type { Notify } from "../../shared/engines/trainer.ts";
 import { GaussipError, inputError } from "../../shared/errors.ts";
-import type { Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
+import type { Allowance, Concealment, ShardHost, ShardInfo } from "../../shared/federation.ts";
 import { type Frame, trainingColumns } from "../../shared/frame.ts";
 import { foldsOf, isFold } from "../../shared/holdout.ts";
 import { defaultFloor } from "../../shared/limits.ts";
-import { isDryRun, isPrivate, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
+import { isDryRun, isPrivate, kindNamed, kindOf, queryNames, replyLayout } from "../../shared/queries/index.ts";
 import type { Query } from "../../shared/queries/kind.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
 import type { MomentsQuery } from "../../shared/queries/moments.ts";
@@ -15,7 +15,7 @@ import type { LocalHost } from "../host.ts";
 import type { FloorListener } from "../rare-values.ts";
 import { allowsColumn, checkQuery, contentOf, type Limits } from "./content.ts";
 import { checkHoldout } from "./holdout.ts";
-import { parseSitePolicy, type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
+import { defaultQueries, parseSitePolicy, type Rule, refusal, type SitePolicy, spelling } from "./rules.ts";
 
 type Host = Pick<LocalHost, "shards" | "answer" | "close">;
 
@@ -33,7 +33,8 @@ const mostCounts = 64;
 
 /** Shows and answers only what a site's policy allows, whoever asks. It owns the host that it guards. */
 export class GuardedHost implements ShardHost {
-  readonly shards: readonly ShardInfo[];
+  readonly #shards: readonly ShardInfo[];
+  readonly #hasPolicy: boolean;
   readonly #host: Host;
   readonly #policy: SitePolicy;
   readonly #limits: Limits;
@@ -46,7 +47,8 @@ export class GuardedHost implements ShardHost {
   readonly #counted = new Map<string, number>();
 
   /** With no policy, only the floor holds. */
-  constructor(host: Host, policy = parseSitePolicy({ queries: queryNames }), options: GuardOptions = {}) {
+  constructor(host: Host, given?: SitePolicy, options: GuardOptions = {}) {
+    const policy = given ?? parseSitePolicy({ queries: queryNames });
     const names = [...new Set(host.shards.flatMap(({ columns }) => columns.map(({ name }) => name)))];
     checkNames(policy, names);
     const open = names.filter((name) => allowsColumn(policy, name));
@@ -56,11 +58,20 @@ export class GuardedHost implements ShardHost {
     this.#policy = policy;
     this.#options = options;
     this.#tell = withoutRepeats(options.onNotice);
-    this.shards = host.shards.map((shard) => ({
+    this.#hasPolicy = given !== undefined;
+    this.#shards = host.shards.map((shard) => ({
       ...shard,
       columns: shard.columns.filter(({ name }) => open.includes(name)),
       ...(lengthscales.length > 0 && { lengthscales }),
       ...(policy.maxInducing < Number.MAX_SAFE_INTEGER && { maxInducing: policy.maxInducing }),
+    }));
+  }
+
+  get shards(): readonly ShardInfo[] {
+    if (!this.#hasPolicy) return this.#shards;
+    return this.#shards.map((shard) => ({
+      ...shard,
+      allows: allowanceOf(this.#policy, this.#rounds.get(shard.id) ?? 0),
     }));
   }
 
@@ -140,6 +151,18 @@ export class GuardedHost implements ShardHost {
     this.#counted.set(key, rows);
     return rows;
   }
+}
+
+function allowanceOf(policy: SitePolicy, answered: number): Allowance {
+  const { queries = defaultQueries, methods, kernels, maxRounds, minRows, maxEpsilon, maxDelta } = policy;
+  const hasBudget = maxEpsilon !== undefined || maxDelta !== undefined;
+  return {
+    queries: queries.filter((name) => !hasBudget || kindNamed(name)?.reveals === "noisy sums"),
+    ...(methods && { methods }),
+    ...(kernels && { kernels }),
+    ...(maxRounds < Number.MAX_SAFE_INTEGER && { rounds: maxRounds - answered }),
+    minRows,
+  };
 }
 
 const perColumnRules = ["minLengthscale", "maxLengthscale", "minScale", "maxScale"] as const;

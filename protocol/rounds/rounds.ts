@@ -80,7 +80,7 @@ export class Rounds {
   }
 
   /** A child's capabilities come with its first messages, unless those were lost. */
-  private async meetChildren(signal: AbortSignal): Promise<void> {
+  async meetChildren(signal: AbortSignal): Promise<void> {
     const { peer, children } = this;
     const areKnown = () => children.ids.every((id) => peer.links.capabilities.knows(id));
     await peer.until(areKnown, { timeoutMs: silenceMs(peer.tuning), signal });

@@ -2,9 +2,9 @@ import { isDeepStrictEqual } from "node:util";
 import { GaussipError } from "../../shared/errors.ts";
 import type { LeaderView } from "../leader-view.ts";
 import { type Effects, type Machine, notify, type PeerEvent, send } from "../machine.ts";
-import { isLive, nameOf } from "../member.ts";
+import { commonVersion, isLive, nameOf } from "../member.ts";
 import type { JobTable } from "../membership/job.ts";
-import type { Message, MessageOf } from "../messages.ts";
+import { type Message, type MessageOf, shardInVersion1 } from "../messages.ts";
 import type { Tuning } from "../tuning.ts";
 
 /** The shards that a member answers for, and the relays beneath it. */
@@ -59,9 +59,14 @@ export class Uplink implements Machine {
   }
 
   private review(): void {
-    const contents = this.current();
+    const contents = this.forParent();
     if (this.parent !== undefined && contents.relays.includes(nameOf(this.parent))) this.looped.add(this.parent);
     if (!isDeepStrictEqual(contents, this.contents)) this.revise(contents);
+  }
+
+  private forParent(): Contents {
+    const contents = this.current();
+    return commonVersion(this.parent) === 1 ? { ...contents, shards: contents.shards.map(shardInVersion1) } : contents;
   }
 
   private revise(contents: Contents): void {
@@ -86,7 +91,7 @@ export class Uplink implements Machine {
     this.parent = parent;
     this.announced = false;
     this.heardMs = nowMs;
-    this.revise(this.current());
+    this.revise(this.forParent());
   }
 
   private *offer(nowMs: number): Effects {

@@ -47,12 +47,11 @@ export function sitesIn(file) {
   );
 
   /** A member that stays up until the test ends. */
-  async function member(name, given, transport = undefined) {
-    const role = name === "hub" ? "coordinator" : "node";
+  async function member(name, given, transport = undefined, role = name === "hub" ? "coordinator" : "node") {
     const trust = await Trust.of(given, role);
     const options = { ...(trust?.complete(given) ?? given), threads: 1 };
     const settings = transport
-      ? { ...networkSettings({}), seeds: name === "hub" ? [] : ["memory:hub"] }
+      ? { ...networkSettings({}), seeds: name === "hub" ? [] : [given.join ?? "memory:hub"] }
       : networkSettings(options);
     const sitePolicy = await sitePolicyFrom(options);
     const host = rowsOf[name] && (await openHost(name, { ...options, data: rowsOf[name] }, sitePolicy));

@@ -6,10 +6,12 @@ import { toFrames } from "../../protocol/chunks.ts";
 import { decode, encode } from "../../protocol/codec.ts";
 import { commonVersion, newPeerId, protocolVersion } from "../../protocol/member.ts";
 import { openMessenger } from "../../protocol/messenger.ts";
+import { Uplink } from "../../protocol/rounds/uplink.ts";
 import { Router } from "../../protocol/router.ts";
 import { configPublication, StreamState } from "../../protocol/stream/state.ts";
 import { MemoryNetwork } from "../../protocol/transports/memory.ts";
 import { networkPresets } from "../../protocol/tuning.ts";
+import { allAllow } from "../../shared/federation.ts";
 import { parseJob } from "../../shared/job/check.ts";
 import { termsOf } from "../stream/support.ts";
 import { range } from "../support/data.ts";
@@ -94,6 +96,30 @@ describe.each([
       }
     },
   );
+});
+
+test.each([1, protocolVersion])("a parent of version %i is offered only the keys that it takes", async (version) => {
+  const network = new MemoryNetwork();
+  const [hub, north] = [await member(network, "hub", version), await member(network, "north", protocolVersion)];
+  const [, peer] = [hub.join("default"), north.join("default")];
+  const plain = { id: "north", node: "north", fingerprint: "", columns: [] };
+  const shard = { ...plain, allows: { queries: [], minRows: 0 }, lacks: ["kernel novel"] };
+  const view = { liveLeader: hub.id, leads: () => false };
+  peer.add(new Uplink(peer.table, view as never, tuning, () => ({ shards: [shard], relays: [] })), {});
+  const offered = () => hub.frames.find(({ message }) => message.contents)?.message.contents.shards;
+  await eventually(offered).toStrictEqual([version === 1 ? plain : shard]);
+});
+
+test("a shard lacks whatever its node or a relay on the way does", async () => {
+  const network = new MemoryNetwork();
+  const capabilities = ownCapabilities.filter((each) => each !== "query histogram");
+  const [hub, gate] = [await member(network, "hub", 2), await member(network, "gate", 2, { capabilities })];
+  await eventually(() => hub.router.capabilities.knows(gate.id)).toBe(true);
+  const shard = { id: "north", node: "north", fingerprint: "", columns: [] };
+  const viaGate = hub.router.capabilities.withLacks(shard, gate.id);
+  expect([viaGate.lacks, allAllow([viaGate], "queries", "histogram")]).toEqual([["query histogram"], false]);
+  const old = hub.router.capabilities.withLacks(gate.router.capabilities.withLacks(shard, idOf("north", 1)), gate.id);
+  expect(old.lacks.toSorted()).toEqual(needsAmong(ownCapabilities).toSorted());
 });
 
 test("messages for unknown and ended jobs leave nothing behind, and a bad one upsets its own job alone", async () => {
