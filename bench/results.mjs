@@ -8,6 +8,8 @@ export const DEFAULT_RESULTS = fileURLToPath(new URL("../build/benchmarks.json",
 /** By suite: { hardware, versions, measurements }. */
 export const readResults = (file) => JSON.parse(readFileSync(file, "utf8"));
 
+export const earlierResult = (file, suite) => (existsSync(file) ? readResults(file)[suite] : undefined);
+
 /** Keeps the other suites' results, so that the set can be run in pieces. */
 export function saveResult(file, suite, result) {
   mkdirSync(dirname(file), { recursive: true });

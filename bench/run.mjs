@@ -1,11 +1,13 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { availableParallelism, cpus, tmpdir, totalmem, type } from "node:os";
 import { join } from "node:path";
-import { Argument, InvalidArgumentError, program } from "commander";
+import { Argument, InvalidArgumentError, Option, program } from "commander";
 import { Field } from "./field.mjs";
 import { plainTable } from "./format.mjs";
-import { DEFAULT_RESULTS, saveResult } from "./results.mjs";
+import { DEFAULT_RESULTS, earlierResult, saveResult } from "./results.mjs";
 import { accuracy, extrapolation, likelihoods } from "./suites/accuracy.mjs";
+import { auto } from "./suites/auto.mjs";
+import { autoSynthetic } from "./suites/auto-synthetic.mjs";
 import { headline, variants } from "./suites/evaluation.mjs";
 import { fits } from "./suites/fits.mjs";
 import { methods, modis, neighbors } from "./suites/local.mjs";
@@ -37,6 +39,8 @@ const SUITES = {
   splines,
   bytes,
   privacy,
+  auto,
+  "auto-synthetic": autoSynthetic,
 };
 
 const positive = (isValid, kind) => (text) => {
@@ -44,30 +48,38 @@ const positive = (isValid, kind) => (text) => {
   return Number(text);
 };
 const amount = positive(Number.isFinite, "number");
+const offset = (text) => (text === "0" ? 0 : positive(Number.isInteger, "integer")(text));
 
 function hardware(threadCount) {
   const gibibytes = Math.round(totalmem() / 2 ** 30);
   return `${cpus()[0].model}, ${threadCount} of ${availableParallelism()} cores, ${gibibytes} GiB, ${type()}`;
 }
 
+/** A measurement with a `key` is saved at once, and stays in the results until a later run has the same key. */
 async function runSuite(name, options, folder) {
-  const field = new Field({ threads: options.threads, memoryBytes: options.peerMemory * 1e9 });
+  const { data, threads, only, side, seed, peerSeconds } = options;
+  const memoryBytes = options.peerMemory * 1e9;
+  const field = new Field({ threads, memoryBytes });
   const scaled = (count) => Math.ceil(count * options.scale);
-  const measurements = [];
+  const before = earlierResult(options.out, name);
+  const kept = before?.hardware === hardware(threads) ? before.measurements.filter(({ key }) => key) : [];
+  const measurements = new Map(kept.map((measurement) => [measurement.key, measurement]));
+  const earlier = (key) => measurements.get(key)?.results;
+  const save = () =>
+    saveResult(options.out, name, {
+      hardware: hardware(threads),
+      versions: field.versions,
+      measurements: [...measurements.values()],
+    });
   console.log(`\n== ${name}`);
   try {
-    for await (const measurement of SUITES[name]({
-      field,
-      folder,
-      scaled,
-      data: options.data,
-      threads: options.threads,
-    })) {
+    const settings = { field, folder, scaled, data, threads, only, side, seed, peerSeconds, memoryBytes, earlier };
+    for await (const measurement of SUITES[name](settings)) {
       console.log(plainTable(measurement));
-      measurements.push(measurement);
+      measurements.set(measurement.key ?? measurements.size, measurement);
+      if (measurement.key) await save();
     }
-    const { versions } = field;
-    await saveResult(options.out, name, { hardware: hardware(options.threads), versions, measurements });
+    await save();
   } finally {
     await field.close();
   }
@@ -101,6 +113,15 @@ await program
   .option("--threads <count>", "for every contender", positive(Number.isInteger, "integer"), availableParallelism())
   .option("--peer-memory <GB>", "a contender that takes more is reported as out of memory", amount, 16)
   .option("--scale <factor>", "multiplies synthetic rows and the libraries' iterations, for a trial", amount, 1)
+  .option("--only <names>", "auto, auto-synthetic: these sets, problems or shapes", (text) => text.split(","))
+  .addOption(
+    new Option("--side <side>", "auto, auto-synthetic: run one side, and keep the other's results in --out").choices([
+      "gaussip",
+      "peers",
+    ]),
+  )
+  .option("--peer-seconds <seconds>", "auto: a peer's time (default: the set's limit, and at least 60)", amount)
+  .option("--seed <offset>", "auto-synthetic: draws other problems", offset, 0)
   .option("--out <file>", "where the results go", DEFAULT_RESULTS)
   .action(main)
   .parseAsync();

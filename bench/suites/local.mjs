@@ -2,35 +2,11 @@
 import { execFile } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { Matrix, nearestRows } from "../../dist/compute/index.js";
 import { fit } from "../../dist/index.js";
 import { dataOf } from "../../dist/library/model.js";
 import { engineOf } from "../../dist/shared/engines/index.js";
-import { median } from "../../dist/shared/numerics/vectors.js";
-import { dataFile, readTable, rowsOf } from "../data.mjs";
+import { byKMeans, byQuadrant, dataFile, readTable } from "../data.mjs";
 import { python } from "../python.mjs";
-
-const FOUR = [0, 1, 2, 3];
-
-function byQuadrant(columns) {
-  const [lon, lat] = [median(columns.lon), median(columns.lat)];
-  const quadrantOf = (row) => Number(columns.lon[row] >= lon) + 2 * Number(columns.lat[row] >= lat);
-  return FOUR.map((node) => rowsOf(columns, (row) => quadrantOf(row) === node));
-}
-
-/** Lloyd's algorithm, from the first four rows. */
-function byKMeans(columns, inputs) {
-  const x = Matrix.fromRows(inputs.map((name) => columns[name])).t;
-  const mean = (values) => values.reduce((total, value) => total + value, 0) / values.length;
-  const nearest = new Int32Array(x.rows);
-  let [centers, shards] = [x.block(0, 0, 4, x.cols), []];
-  for (let round = 0; round < 30; round++) {
-    nearestRows(x, centers, nearest);
-    shards = FOUR.map((node) => rowsOf(columns, (row) => nearest[row] === node));
-    centers = Matrix.fromRows(shards.map((shard) => inputs.map((name) => mean(shard[name]))));
-  }
-  return shards;
-}
 
 const PLACE = ["lon", "lat"];
 const NEIGHBORS = { method: "neighbors", fix: ["inducing"] };
