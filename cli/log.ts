@@ -1,5 +1,6 @@
 import type { GaussipEvent } from "../options/events.ts";
 import type { ErrorCode } from "../shared/errors.ts";
+import { CandidateLog } from "./choice.ts";
 import { formatCount, plural, printable } from "./text.ts";
 
 export const logFormats = ["text", "json"] as const;
@@ -19,6 +20,7 @@ type Step = Extract<GaussipEvent, { event: "step" }>;
 export class Log {
   readonly #format: LogFormat;
   readonly #isLive = process.stderr.isTTY && process.env.TERM !== "dumb";
+  readonly #candidates = new CandidateLog();
   #maxSteps = 0;
   #bar = "";
 
@@ -32,6 +34,7 @@ export class Log {
     if (event.event === "start") this.#maxSteps = event.maxSteps;
     if (this.#format === "json") process.stderr.write(`${JSON.stringify(event)}\n`);
     else if (event.event === "step" && this.#isLive) this.#draw(this.#barFor(event));
+    else if (event.event === "choice") for (const line of this.#candidates.linesFor(event.choice)) this.#print(line);
     else this.#print(lineFor(event));
   };
 

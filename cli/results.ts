@@ -5,8 +5,9 @@ import type { ModelData } from "../shared/formats/model.ts";
 import { showKernel } from "../shared/kernels/format.ts";
 import type { LikelihoodSpec } from "../shared/likelihoods/spec.ts";
 import { allScoreEntries, calibrationEntries, cohortEntries, validationInWords } from "../shared/validation-text.ts";
+import { choiceInWords } from "./choice.ts";
 import type { Invocation } from "./command.ts";
-import { formatBytes, formatCount, formatNumber, plural } from "./text.ts";
+import { formatBytes, formatCount, formatNumber, formatTable, plural } from "./text.ts";
 
 /** A row for each of the likelihood's values. Nodes with their own noise are listed from the noisiest. */
 function likelihoodRows({ kind, values, shards }: LikelihoodSpec): string[][] {
@@ -55,7 +56,7 @@ export function printFit(
 ): void {
   const { out = String(given.out) } = more;
   const { steps, converged, seconds, lost } = report;
-  print({ ...report, ...more, out }, [
+  const table = formatTable([
     ["rows", `${formatCount(report.rows)} on ${plural(report.nodes, "node")}`],
     ...(lost.length > 0 ? [["lost", lost.join(", ")]] : []),
     ["objective", report.objective.toFixed(2)],
@@ -68,4 +69,5 @@ export function printFit(
     ["model", out],
     ...validationRows(dataOf(model)),
   ]);
+  print({ ...report, ...more, out }, table + choiceInWords(report.auto));
 }

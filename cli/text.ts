@@ -1,8 +1,10 @@
+import { unprintable } from "../shared/text.ts";
+
 export { formatBytes, formatCount, formatNumber, formatPercent, plural } from "../shared/text.ts";
 
 /** Users' text, with nothing in it that a terminal would act on or that would start a new line. */
 export const printable = (text: string): string =>
-  text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) => {
+  text.replace(unprintable, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   });
 
@@ -14,19 +16,20 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
   return cells.map((row) => line(row).trimEnd()).join("\n");
 }
 
-const pageWidth = 110;
+/** Breaks at spaces, so a longer word has a line to itself. */
+export const wrap = (text: string, width: number): string[] =>
+  printable(text).match(new RegExp(`\\S.{0,${width - 1}}(?= |$)|\\S+`, "g")) ?? [];
 
 /** Columns whose last holds sentences, which go on beneath their own start. */
-export function formatWrapped(rows: readonly (readonly string[])[]): string {
+export function formatWrapped(rows: readonly (readonly string[])[], pageWidth = 110): string {
   const widths = rows[0].slice(0, -1).map((_, column) => Math.max(...rows.map((row) => row[column].length)) + 2);
   const room = Math.max(
     40,
     widths.reduce((left, width) => left - width, pageWidth),
   );
-  const line = new RegExp(`\\S.{0,${room - 1}}(?= |$)|\\S+`, "g");
   return formatTable(
     rows.flatMap((row) => {
-      const [first = "", ...rest] = printable(row[widths.length]).match(line) ?? [];
+      const [first = "", ...rest] = wrap(row[widths.length], room);
       const indent = first.startsWith("- ") ? "  " : "";
       return [[...row.slice(0, -1), first], ...rest.map((text) => [...widths.map(() => ""), indent + text])];
     }),

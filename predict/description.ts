@@ -1,4 +1,5 @@
 import type { JobOptions } from "../options/types.ts";
+import type { Choice } from "../shared/choice.ts";
 import type { Features, KernelTerms, LatentFunction } from "../shared/description.ts";
 import type { Scores, Validation } from "../shared/scores.ts";
 
@@ -32,6 +33,8 @@ export interface Description extends LatentFunction {
   readonly holdout?: Scores;
   /** Under `holdout` or `folds`: scores with intervals, calibration, and a table of the cohort. */
   readonly validation?: Validation;
+  /** Under `auto`: what was tried, and what won. */
+  readonly auto?: Choice;
   /** Absent if the model has no differential privacy. */
   readonly privacy?: { readonly epsilon: number; readonly delta: number };
   /** Of the model's file. The audit file of each site that took part has the same. */

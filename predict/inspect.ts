@@ -16,7 +16,7 @@ export function privacyInWords(model: ModelData): string {
 }
 
 /** The job and what was learned. */
-export function outlineOf({ job, spec, training }: ModelData) {
+export function outlineOf({ job, spec, training, auto }: ModelData) {
   const { frame, likelihood } = spec;
   const { inducing = [], features, experts } = engineOf(spec).outline?.(spec) ?? {};
   const { objective, rows, converged, cohort, holdout, validation, curve } = training;
@@ -33,6 +33,7 @@ export function outlineOf({ job, spec, training }: ModelData) {
     experts,
     holdout,
     validation,
+    ...(auto && { auto }),
     objective,
     rows,
     steps: curve.length,

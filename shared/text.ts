@@ -44,6 +44,9 @@ export function formatBytes(bytes: number): string {
   return `${Number((bytes / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
+/** The characters that a terminal would act on, or that would start a new line. */
+export const unprintable = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+
 /** "a, b, c and 7 more". */
 export function listNames(names: readonly string[]): string {
   const shown = names.slice(0, 8).join(", ");

@@ -1,9 +1,11 @@
 import type { OwnScoresEvent, TrainingEvent } from "../options/events.ts";
 import { mostMembers } from "../protocol/member.ts";
 import { describeNotice, type Notice } from "../protocol/notices.ts";
+import type { Choice } from "../shared/choice.ts";
 import type { Cohort } from "../shared/federation.ts";
 import { listNames, plural } from "../shared/text.ts";
 import type { LogEntry, NodeStatus, Phase, Status, Step } from "./page/status.ts";
+import { choiceFigures } from "./report/choice.ts";
 
 type TrackedEvent = TrainingEvent | OwnScoresEvent | Notice;
 type EventOf<Name> = Extract<TrackedEvent, { event: Name }>;
@@ -23,6 +25,7 @@ export class StatusTracker {
   readonly #shards = new Map<string, { readonly holder: string; readonly rows: number | undefined }>();
   #status: Omit<Status, "nodes"> = { phase: "waiting", rounds: 0, bytes: 0, steps: [], happenings: [] };
   #round: number | undefined;
+  #choice: Choice | undefined;
 
   constructor(clock: () => number) {
     this.#clock = clock;
@@ -40,19 +43,32 @@ export class StatusTracker {
   note(event: TrackedEvent): void {
     if (event.event === "start") this.#start(event);
     else if (event.event === "step") this.#step(event);
+    else if (event.event === "choice") this.#chose(event.choice);
     else if (event.event === "member") this.#member(event);
     else if (event.event === "offered") this.#offered(event);
     else if (event.event === "leader") this.#leader(event);
     else if (event.event === "reply") this.#reply(event);
     else if (event.event === "cohort") this.#cohort(event);
     // A site's own scores stay in its log, and others may see its dashboard.
-    else if (event.event !== "scores" && event.event !== "choice") this.#log(describeNotice(event).message);
+    else if (event.event !== "scores") this.#log(describeNotice(event).message);
     if (event.event === "waiting") this.#change({ phase: "waiting" });
   }
 
   end(phase: Extract<Phase, "finished" | "failed">, message: string): void {
     this.#change({ phase });
+    if (this.#choice) this.#showSearch(this.#choice, false);
     this.#log(message, phase === "finished" ? "good" : "bad");
+  }
+
+  #chose(choice: Choice): void {
+    const isLastFit = this.#status.phase === "training" && choice.tried.length === this.#choice?.tried.length;
+    this.#change({ phase: choice.isFinished || isLastFit ? "training" : "choosing" });
+    this.#choice = choice;
+    this.#showSearch(choice, true);
+  }
+
+  #showSearch(choice: Choice, isRunning: boolean): void {
+    this.#change({ search: { tried: choice.tried.length, figures: choiceFigures(choice, isRunning) } });
   }
 
   #start({ target, inputs, rows, nodes }: EventOf<"start">): void {

@@ -21,14 +21,18 @@ export async function watch(options: HttpOptions & RunOptions): Promise<Watch> {
     return { onEvent: options.onEvent, onModel: undefined, until: (job) => job };
   }
   let latest: ModelData | undefined;
+  let hasChoice = false;
   const server = await (await import("./serve.ts")).serveLive(() => latest, options);
   return {
     onEvent(event) {
+      hasChoice ||= event.event === "choice";
       server.note(event);
       options.onEvent?.(event);
     },
     onModel(model) {
       latest = model;
+      // A resumed fit may be past its search, and then has no event of it.
+      if (model?.auto && !hasChoice) server.note({ event: "choice", choice: model.auto });
     },
     async until(job) {
       await job.then(

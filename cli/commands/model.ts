@@ -14,10 +14,11 @@ import { flagOf } from "../../shared/job/option-schemas.ts";
 import type { Scores } from "../../shared/scores.ts";
 import { writeFileAtomically } from "../../table/index.ts";
 import { methodInWords } from "../../web/report/training.ts";
+import { choiceInWords } from "../choice.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { json, log } from "../flags.ts";
 import { learnedRows, validationRows } from "../results.ts";
-import { formatCount, formatNumber, formatWrapped, plural } from "../text.ts";
+import { formatCount, formatNumber, formatTable, formatWrapped, plural } from "../text.ts";
 
 const modelArgument = { "<model>": "a file, or a job on NATS such as nats://127.0.0.1:4222/rain" };
 
@@ -108,8 +109,9 @@ const inspectCommand: CommandDefinition = {
       const disclosure = await model.disclosure(optionsFor("disclosure", invocation));
       return print(disclosure, disclosureInWords(disclosure));
     }
+    const outline = formatTable([...outlineRows(dataOf(model)), ["sha256", hashOf(model)]]);
     // The whole description costs O(M³), which the outline does not.
-    print(given.json ? model.inspect() : {}, [...outlineRows(dataOf(model)), ["sha256", hashOf(model)]]);
+    print(given.json ? model.inspect() : {}, outline + choiceInWords(dataOf(model).auto, true));
   },
 };
 

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
 import { StatusTracker } from "../../web/status-tracker.ts";
+import { choiceAfter, finishedChoice } from "../support/choice.ts";
 import { range } from "../support/data.ts";
 
 function boardAfter(...events) {
@@ -76,4 +77,13 @@ it("stays small however long the feed runs", () => {
     200,
     "2999",
   ]);
+});
+
+it("is choosing from the first candidate until the last fit starts", () => {
+  const chose = (choice) => ({ event: "choice", choice });
+  const start = { event: "start", target: "y", inputs: ["x"], rows: 10, nodes: 1 };
+  expect(boardAfter(chose(choiceAfter(0)))).toMatchObject({ phase: "choosing", search: { tried: 0 } });
+  const events = [chose(choiceAfter(5)), start, chose(choiceAfter(5)), chose(finishedChoice)];
+  const phases = events.map((_, last) => boardAfter(...events.slice(0, last + 1)).phase);
+  expect(phases).toEqual(["choosing", "training", "training", "training"]);
 });

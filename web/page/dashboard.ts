@@ -1,7 +1,7 @@
 import { formatBytes, formatCount, formatNumber, listNames, plural } from "../../shared/text.ts";
 import { embedded, html, svg } from "./dom.ts";
 import type { Fact, PlotFigure } from "./figures.ts";
-import { card, factTiles, masthead } from "./parts.ts";
+import { card, drawList, drawTable, factTiles, masthead } from "./parts.ts";
 import { Plot } from "./plot.ts";
 import { isTroubled, type LogEntry, type NodeStatus, type Status } from "./status.ts";
 
@@ -59,7 +59,7 @@ const label = (name: string, { x, y }: Place, below: number) =>
 
 const mostRows = 100;
 const tones: Record<string, string> = {
-  ...{ alive: "good", finished: "good", training: "busy" },
+  ...{ alive: "good", finished: "good", choosing: "busy", training: "busy" },
   ...{ suspect: "warn", "stand-in": "warn", disconnected: "warn", dead: "bad", dropped: "bad", failed: "bad" },
 };
 
@@ -79,15 +79,19 @@ const objectiveOf = ({ steps }: Status): PlotFigure => ({
   lines: [{ label: "objective", values: steps.map(({ objective, rows }) => objective / rows) }],
 });
 
-function factsOf({ steps, nodes: members, job, leader, rounds, bytes }: Status): Fact[] {
+function factsOf({ steps, nodes: members, job, leader, search, rounds, bytes }: Status): Fact[] {
   const last = steps.at(-1);
   const nodes = members.filter(({ role }) => role === "node");
   const standIns = nodes.filter(({ counted }) => counted === "stand-in").length;
   const rows = last?.rows ?? job?.rows;
-  return [
+  const training = [
     { label: "Step", value: last ? formatCount(last.step) : "–", note: last && `after ${formatSeconds(last.seconds)}` },
     { label: "Objective", value: last ? formatNumber(last.objective / last.rows) : "–", note: "nats per row" },
     { label: "Rows", value: rows === undefined ? "–" : formatCount(rows), note: last && "in the last step" },
+  ];
+  return [
+    ...(search ? [{ label: "Candidates", value: formatCount(search.tried), note: "tried" }] : []),
+    ...(search && !job ? [] : training),
     {
       label: "Nodes",
       value: `${formatCount(nodes.filter((node) => !isTroubled(node)).length)} of ${formatCount(nodes.length)}`,
@@ -132,10 +136,29 @@ const [title, phase, subtitle] = [html("span", {}), html("span", { role: "status
 const [facts, log] = [html("dl", { class: "facts" }), html("ol", { class: "log" })];
 const [table, topology] = [html("div", { class: "scrolls" }), html("div", {})];
 
+const searchCards = html("div", { class: "cards" });
+let shownSearch: string | undefined;
+
+/** Only when it has changed, so that a reader can select the flags. */
+function showSearch({ search }: Status): void {
+  if (!search || JSON.stringify(search) === shownSearch) return;
+  shownSearch = JSON.stringify(search);
+  const cards = search.figures.map((figure) =>
+    card(figure, figure.kind === "list" ? drawList(figure) : drawTable(figure)),
+  );
+  searchCards.replaceChildren(...cards);
+  facts.after(searchCards);
+}
+
+function headingOf({ job, search }: Status): [title: string, subtitle: string] {
+  if (job) return [job.target, `From ${listNames(job.inputs) || "no input"}.`];
+  if (search) return ["Choosing the model", "The winner is then fitted to all rows."];
+  return ["Gathering the nodes", "Training starts when they are here."];
+}
+
 function show(status: Status): void {
-  const { job } = status;
-  title.textContent = job?.target ?? "Gathering the nodes";
-  subtitle.textContent = job ? `From ${listNames(job.inputs) || "no input"}.` : "Training starts when they are here.";
+  [title.textContent, subtitle.textContent] = headingOf(status);
+  showSearch(status);
   phase.replaceChildren(badge(status.phase));
   facts.replaceChildren(...factTiles(factsOf(status)));
   plot.update(objectiveOf(status));

@@ -68,9 +68,28 @@ export interface Bar {
 export interface ListFigure extends Captioned {
   readonly kind: "list";
   readonly entries: readonly (readonly [term: string, text: string])[];
+  /** The texts are sentences, and not values. */
+  readonly isProse?: boolean;
 }
 
-export type Figure = PlotFigure | MapFigure | BarsFigure | ListFigure;
+/** A label and some numbers on each line. */
+export interface TableFigure extends Captioned {
+  readonly kind: "table";
+  /** The labels' first. */
+  readonly heads: readonly string[];
+  readonly rows: readonly TableRow[];
+}
+
+export interface TableRow {
+  readonly label: string;
+  readonly cells: readonly string[];
+  /** A word beside the label, and a sentence beneath it. */
+  readonly flag?: string;
+  readonly note?: string;
+  readonly isMarked?: boolean;
+}
+
+export type Figure = PlotFigure | MapFigure | BarsFigure | ListFigure | TableFigure;
 
 export interface Fact {
   readonly label: string;

@@ -1,5 +1,5 @@
 import { html, styled } from "./dom.ts";
-import type { Bar, BarsFigure, Captioned, Fact, ListFigure } from "./figures.ts";
+import type { Bar, BarsFigure, Captioned, Fact, ListFigure, TableFigure, TableRow } from "./figures.ts";
 
 export const masthead = (kicker: string, ...content: HTMLElement[]): HTMLElement =>
   html("header", {}, html("p", { class: "kicker" }, html("b", {}, "gaussip"), kicker), ...content);
@@ -14,8 +14,31 @@ export function card({ title, note, size }: Captioned, content: Element): HTMLEl
   return html("figure", { class: `card ${size ?? ""}` }, caption, content);
 }
 
-export const drawList = ({ entries }: ListFigure): HTMLElement =>
-  html("dl", { class: "list" }, ...entries.flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
+export const drawList = ({ entries, isProse }: ListFigure): HTMLElement =>
+  html(
+    "dl",
+    { class: isProse ? "list prose" : "list" },
+    ...entries.flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]),
+  );
+
+export function drawTable({ heads, rows }: TableFigure): HTMLElement {
+  const head = (text: string, column: number) => html("th", { scope: "col", class: column > 0 ? "number" : "" }, text);
+  const line = ({ label, cells, flag, note, isMarked }: TableRow) =>
+    html(
+      "tr",
+      { class: isMarked ? "marked" : "" },
+      html(
+        "th",
+        { scope: "row" },
+        label,
+        flag && html("span", { class: isMarked ? "badge good" : "badge" }, flag),
+        note && html("p", { class: "note" }, note),
+      ),
+      ...cells.map((cell) => html("td", { class: "number" }, cell)),
+    );
+  const header = html("thead", {}, html("tr", {}, ...heads.map(head)));
+  return html("table", { class: "numbers" }, header, html("tbody", {}, ...rows.map(line)));
+}
 
 export function drawBars({ bars, range: [low, high] }: BarsFigure): HTMLElement {
   const percent = (value: number) => `${(100 * (value - low)) / (high - low || 1)}%`;

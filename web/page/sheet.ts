@@ -2,7 +2,7 @@
 import { embedded, html } from "./dom.ts";
 import type { Figure, Section, Sheet } from "./figures.ts";
 import { drawMap } from "./map.ts";
-import { card, drawBars, drawList, factTiles, masthead } from "./parts.ts";
+import { card, drawBars, drawList, drawTable, factTiles, masthead } from "./parts.ts";
 import { Plot } from "./plot.ts";
 
 function draw(figure: Figure): HTMLElement {
@@ -15,6 +15,8 @@ function draw(figure: Figure): HTMLElement {
       return drawBars(figure);
     case "list":
       return drawList(figure);
+    case "table":
+      return drawTable(figure);
   }
 }
 

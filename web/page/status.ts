@@ -1,6 +1,8 @@
 // A running fit as the dashboard, /status and /metrics see it.
 
-export const phases = ["waiting", "training", "finished", "failed"] as const;
+import type { ListFigure, TableFigure } from "./figures.ts";
+
+export const phases = ["waiting", "choosing", "training", "finished", "failed"] as const;
 export type Phase = (typeof phases)[number];
 
 export const nodeStates = ["alive", "suspect", "dead", "left"] as const;
@@ -40,6 +42,8 @@ export interface Status {
   readonly phase: Phase;
   readonly job?: { readonly target: string; readonly inputs: readonly string[]; readonly rows: number };
   readonly leader?: { readonly name: string; readonly term: number };
+  /** Under `--auto`: how many candidates it has tried, and the figures that a report has too. */
+  readonly search?: { readonly tried: number; readonly figures: readonly (ListFigure | TableFigure)[] };
   readonly rounds: number;
   readonly bytes: number;
   /** Thinned in a long run. The last is always the latest. */

@@ -15,6 +15,7 @@ import { type ColumnArrays, type Table, tableFromColumns } from "../../table/ind
 import { renderPage } from "../document.ts";
 import type { Figure, Section, Sheet } from "../page/figures.ts";
 import { checks } from "./checks.ts";
+import { choiceSections } from "./choice.ts";
 import { curve, effects } from "./curves.ts";
 import { factsOf, headingOf } from "./facts.ts";
 import { geographyOf, maps } from "./maps.ts";
@@ -79,7 +80,7 @@ async function sheetOf(run: PredictionRun, tables: Tables): Promise<Sheet> {
     kicker: "model report",
     facts: [...heading.facts, ...(scores ? factsOf(scores, !test) : [])],
     warnings: [...warningsOn(model), ...cut],
-    sections: [...sections, ...validationSections(model), trainingSection(model)],
+    sections: [...sections, ...validationSections(model), ...choiceSections(model.auto), trainingSection(model)],
   };
 }
 

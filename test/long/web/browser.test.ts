@@ -3,9 +3,11 @@ import { chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { fit } from "../../../library/fit.ts";
 import { serve } from "../../../library/http.ts";
-import { dataOf, loadModel } from "../../../library/model.ts";
+import { dataOf, loadModel, Model } from "../../../library/model.ts";
 import { serveLive } from "../../../web/serve.ts";
+import { watch } from "../../../web/watch.ts";
 import { anyPort, gaussip, node, shardFiles } from "../../network/processes.ts";
+import { choiceAfter, finishedChoice } from "../../support/choice.ts";
 import { executablePath } from "../../support/chromium.ts";
 import { columnsOf, range, sample, scratch } from "../../support/data.ts";
 import { awkward, mixedModel, modelOf, one, post, send, sheetOf } from "../../web/support.ts";
@@ -125,6 +127,53 @@ describe.skipIf(!executablePath)("in Chromium", () => {
     expect(await card("Topology").locator("circle").count()).toBe(42);
     await live.close("finished", "The fit is finished.");
     await page.getByRole("status").getByText("finished").waitFor();
+    expect(faults).toEqual([]);
+  });
+
+  const named = { ...finishedChoice, chosen: { target: awkward }, findings: [awkward] };
+
+  it("a report shows how the model was chosen, on a phone too", async (context) => {
+    const model = new Model({ ...dataOf(await modelOf(columnsOf(sample(50, 1)))), auto: named });
+    const url = pathToFileURL(file("chosen.html", await model.report(one))).href;
+    const { page, faults, card, fits } = await visit(context, url, { offline: true });
+    const winner = card("Candidates").getByRole("row").filter({ hasText: "winner" });
+    expect(await winner.getByRole("cell").allTextContents()).toEqual([
+      "9,000",
+      "",
+      "0.2500",
+      "-0.02100",
+      "93.1%",
+      "3.2",
+    ]);
+    await card("What won").getByText("It beats the baseline: its RMSE is 75.0% lower.").waitFor();
+    await card("What won").getByText(awkward).waitFor();
+    await card("The options that give it again").getByText(`--target '${awkward}'`).waitFor();
+    await page.setViewportSize(phone);
+    await fits();
+    const isCramped = (cells) => cells.some((cell) => cell.scrollWidth > cell.clientWidth);
+    expect(await card("Candidates").locator(".number").evaluateAll(isCramped)).toBe(false);
+    expect([faults, await page.locator("img").count()]).toEqual([[], 0]);
+  });
+
+  it("a dashboard shows a resumed search, and its table grows until it is cut short", async (context) => {
+    const model = dataOf(await modelOf(columnsOf(sample(50, 1))));
+    let [url, stop] = [];
+    const { onEvent, onModel, until } = await watch({ http: 0, onEvent: (event) => (url ??= event.url) });
+    const ended = until(new Promise((_, reject) => (stop = reject))).catch(() => {});
+    context.onTestFinished(() => stop());
+    const { page, faults, card, fits } = await visit(context, url, { viewport: phone });
+    const labels = card("Candidates").getByRole("rowheader");
+
+    onModel({ ...model, auto: choiceAfter(2) });
+    await page.getByRole("status").getByText("choosing").waitFor();
+    expect(await labels.count()).toBe(2);
+    onEvent({ event: "choice", choice: choiceAfter(5) });
+    await labels.filter({ hasText: /^5\. neighbors.*best so far$/ }).waitFor();
+    await card("The best so far").getByText("It has tried 5 candidates so far.").waitFor();
+    await fits();
+    stop();
+    await ended;
+    await card("The best so far").getByText("It was cut short after 5 candidates.").waitFor();
     expect(faults).toEqual([]);
   });
 
