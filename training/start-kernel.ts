@@ -8,6 +8,7 @@ import { type KernelSpec, leaves, mapLeaves, type Term, type Tree } from "../sha
 import { type Limit, withinLimits } from "../shared/site-limits.ts";
 import { parseDuration } from "../shared/text.ts";
 import { columnKey, parseTime } from "../table/index.ts";
+import { type StartingPeriods, withPeriods } from "./start-periods.ts";
 
 export interface KernelStart {
   readonly expression: string;
@@ -18,6 +19,8 @@ export interface KernelStart {
   readonly shrink: number;
   /** What the sites allow. Values that are not given start within it. */
   readonly limits?: readonly Limit[];
+  /** From a periodogram, for the terms that give none. */
+  readonly periods?: StartingPeriods;
 }
 
 /** The kernel with the values given and the rest drawn from the data, and the same with all drawn from the data. */
@@ -34,7 +37,8 @@ export function startKernel(start: KernelStart): { kernel: KernelSpec; typical: 
   const variance = targetScale(start.frame) ** 2;
   const ungiven = mapLeaves(written, (term): WrittenTerm => ({ ...term, given: {} }));
   const [kernel, drawn] = [written, ungiven].map((tree) => bind(tree, variance, start.shrink));
-  return { kernel: withinLimits(start.limits ?? [], kernel, drawn, start.frame), typical: bind(ungiven, variance, 1) };
+  const allowed = withinLimits(start.limits ?? [], kernel, drawn, start.frame);
+  return { kernel: withPeriods(allowed, leaves(written), start), typical: bind(ungiven, variance, 1) };
 }
 
 /** Refuses the given values that no columns could make right. */

@@ -10,14 +10,20 @@ import { chooseColumns } from "./columns.ts";
 import { draftFrame } from "./draft-frame.ts";
 import { gatherScaling } from "./scaling.ts";
 import { startKernel } from "./start-kernel.ts";
+import { adviceToGivePeriods, gatherPeriods, type StartingPeriods, seeksPeriods } from "./start-periods.ts";
 
 /** `inputs`: the job's own, if some were set aside and so are not in the frame. */
-export function scalesOf(job: Job, frame: Frame, inputs: readonly Input[] = frame.inputs): Scales {
+export function scalesOf(
+  job: Job,
+  frame: Frame,
+  inputs: readonly Input[] = frame.inputs,
+  periods?: StartingPeriods,
+): Scales {
   const bounds = declaredBounds(job);
   return {
     frame,
     rangeOf: (column) => boundOf(bounds, column)?.range,
-    kernelAt: (shrink, limits) => startKernel({ expression: job.kernel, inputs, frame, shrink, limits }),
+    kernelAt: (shrink, limits) => startKernel({ expression: job.kernel, inputs, frame, shrink, limits, periods }),
   };
 }
 
@@ -33,16 +39,20 @@ export async function survey(job: Job, nodes: Federation, notify: Notify, held?:
   const shards = await nodes.shards();
   const draft = await draftFrame(job, columnsAt(job, shards, notify, held), nodes, notify);
   const { frame, rows } = await gatherScaling(nodes, draft, job, notify);
-  const scales = scalesOf(job, frame, draft.inputs);
-  scales.kernelAt(1); // A mistake in the kernel should not wait for the engine's own sums.
-  return { ...scales, rows, shards };
+  // A mistake in the kernel shows here, and need not wait for the engine's own sums.
+  const { kernel } = scalesOf(job, frame, draft.inputs).kernelAt(1);
+  const periods = await gatherPeriods(job, kernel, { frame, rows, shards }, nodes, notify);
+  return { ...scalesOf(job, frame, draft.inputs, periods), rows, shards };
 }
 
 /** The scales that the job's bounds give, or else what the bounds lack, as a sentence. */
 export function declaredScales(job: Job, shards: readonly ShardInfo[], notify: Notify, held?: Held): Scales | string {
   const [bounds, columns] = [declaredBounds(job), columnsAt(job, shards, notify, held)];
   const open = unbounded(columns, bounds);
-  if (open.length === 0 && !job.geo && !job.levels) return scalesOf(job, declaredFrame(job, columns, bounds));
+  if (open.length === 0 && !job.geo && !job.levels) {
+    if (seeksPeriods(job)) notify(adviceToGivePeriods("--bounds take the place of the first sums"));
+    return scalesOf(job, declaredFrame(job, columns, bounds));
+  }
   const lack =
     open.length > 0
       ? `Give them for ${open.map((name) => `"${name}"`).join(", ")} too, or choose --inputs.`

@@ -3,6 +3,7 @@ import { checkBackend, threadCount } from "../../io/machine.ts";
 import { Audit } from "../../node-agent/policy/index.ts";
 import type { StreamOptionsWith } from "../../options/types.ts";
 import { coordinatorName } from "../../protocol/member.ts";
+import { adviceToGivePeriods, seeksPeriods } from "../../training/start-periods.ts";
 import { Member } from "../member.ts";
 import { checkName, defaultListen, networkSettings, transportFor } from "../options.ts";
 import { Trust } from "../trust.ts";
@@ -33,6 +34,8 @@ export async function runStream<Model>(
   const modelSettings = stays || isAlone || out !== undefined ? { out, refreshMs, dashboard } : undefined;
   const [threads, { onEvent }] = [threadCount(options), given];
   checkBackend(options);
+  if (config && !config.isTrained && seeksPeriods(config.job))
+    onEvent?.({ event: "notice", message: adviceToGivePeriods("a stream has no rows at its start") });
 
   const session = new StreamSession({
     role,

@@ -19,9 +19,17 @@ import {
 import type { Layout } from "./layout.ts";
 import { levels } from "./levels.ts";
 import { moments } from "./moments.ts";
+import { periodogram } from "./periodogram.ts";
 import { scores } from "./scores.ts";
 
-const kinds: readonly QueryKind[] = [levels, moments, ...engines.flatMap(({ queries }) => queries), scores, histogram];
+const kinds: readonly QueryKind[] = [
+  levels,
+  moments,
+  ...engines.flatMap(({ queries }) => queries),
+  scores,
+  histogram,
+  periodogram,
+];
 const byName = new Map(kinds.map((kind) => [kind.name, kind]));
 
 export const queryNames = [...byName.keys()];
