@@ -8,6 +8,7 @@ import { findingsOf, isSmall, note, ok, risk, smallestGroup, type Verdict } from
 import { attackByLoss, fewestRows, judgeMembership } from "../predict/disclosure/membership.ts";
 import { NearestRows } from "../predict/disclosure/proximity.ts";
 import { outlineOf, privacyOf } from "../predict/inspect.ts";
+import { standaloneOf } from "../predict/standalone.ts";
 import type { Disclosure, Membership } from "../predict/types.ts";
 import { inputError } from "../shared/errors.ts";
 import { Forecast } from "../shared/forecast.ts";
@@ -33,11 +34,26 @@ export async function checkDisclosure(
   const stray = options.test !== undefined ? "--test" : options.splitBy !== undefined && "--split-by";
   if (stray && options.data === undefined)
     throw inputError(`${stray} needs --data too, with rows that the model was trained on.`);
-  const { verdicts = {}, ...measured } = options.data === undefined ? {} : await checkRows(model, options);
+  const { verdicts = {}, ...measured } = options.data === undefined ? {} : await checkMembers(model, options);
   const findings = [...checkContents(model), ...findingsOf(verdicts)];
   const privacy = privacyOf(model);
   const risks = findings.filter(({ status }) => status === "risk").length;
   return { sha256, ...(privacy && { privacy }), risks, findings, ...measured };
+}
+
+/** Whoever has the file has both its members, so the figures are those of whichever gives more away. */
+async function checkMembers(model: ModelData, options: DisclosureOptions) {
+  const [own, standalone] = [await checkRows(model, options), standaloneOf(model)];
+  if (!standalone) return own;
+  const other = await checkRows(standalone, { ...options, onEvent: undefined });
+  const [proximity] = [own, other].flatMap((each) => each.proximity ?? []).sort((a, b) => a.nearest - b.nearest);
+  const [membership] = [own, other].flatMap((each) => each.membership ?? []).sort((a, b) => b.auc - a.auc);
+  const verdicts = {
+    ...own.verdicts,
+    "standalone proximity": other.verdicts.proximity,
+    "standalone membership": other.verdicts.membership,
+  };
+  return { verdicts, ...(proximity && { proximity }), ...(membership && { membership }) };
 }
 
 /** Judges the model against a site's own rows, which stay on this machine. */

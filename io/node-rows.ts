@@ -1,26 +1,23 @@
 import { basename } from "node:path";
+import { Matrix } from "../compute/index.ts";
 import { LocalHost } from "../node-agent/host.ts";
+import type { Shard } from "../node-agent/store/shard.ts";
 import type { NodeRowsOptions } from "../options/types.ts";
-import { noteUnusedRows } from "../predict/results.ts";
 import { type Cells, encodeInputs } from "../shared/encoding.ts";
 import type { LocalPrediction } from "../shared/engines/engine.ts";
 import { engineOf } from "../shared/engines/index.ts";
-import { inputError, rethrowRevived } from "../shared/errors.ts";
+import { assert } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
-import { faultInLocalPrediction } from "../shared/job/check.ts";
+import { dimension } from "../shared/frame.ts";
 import { LocalFederation } from "../training/in-process.ts";
 import { notifier } from "./events.ts";
 import { threadCount } from "./machine.ts";
-import { openShards } from "./rows.ts";
 
 /** Whatever answers `prediction` queries. */
 export interface Nodes extends Pick<Federation, "sum"> {
   close(): Promise<void>;
 }
-
-/** Reaches the live nodes that `join` names. */
-export type JoinNodes = (options: NodeRowsOptions) => Promise<Nodes>;
 
 /** Asks the nodes' rows about each batch of points, and keeps track of who did not answer. */
 export class NodeRows {
@@ -30,28 +27,9 @@ export class NodeRows {
   readonly #options: NodeRowsOptions;
   readonly #absent = new Set<string>();
 
-  /** Undefined if the options name no rows. */
-  static async open(model: ModelData, options: NodeRowsOptions, joinNodes: JoinNodes): Promise<NodeRows | undefined> {
-    const { spec } = model;
-    const { data, join, neighbors } = options;
-    if (data !== undefined && join !== undefined) throw inputError("Give the rows by --data or by --join, not both.");
-    if (data === undefined && join === undefined) {
-      const stray = options.splitBy !== undefined ? "--split-by" : neighbors !== undefined && "--neighbors";
-      if (stray) throw inputError(`${stray} concerns the nodes' rows. Give --data or --join too.`);
-      noteUnusedRows(model, notifier(options));
-      return undefined;
-    }
-    const fault = faultInLocalPrediction(model.job, join === undefined ? "--data" : "--join");
-    const local = engineOf(spec).local?.(spec);
-    if (fault || !local) throw inputError(fault ?? "This model predicts from its file alone.");
-    if (neighbors !== undefined && !local.takesNeighbors) {
-      throw inputError(`A ${spec.method} model does not predict from nearest rows. Leave out --neighbors.`);
-    }
-    const open = join === undefined ? openFiles : joinNodes;
-    return new NodeRows(model, await open(options), local, options);
-  }
-
-  private constructor(model: ModelData, nodes: Nodes, local: LocalPrediction, options: NodeRowsOptions) {
+  constructor(model: ModelData, nodes: Nodes, options: NodeRowsOptions) {
+    const local = engineOf(model.spec).local?.(model.spec);
+    assert(local, "a model that can use rows");
     this.#model = model;
     this.#nodes = nodes;
     this.#local = local;
@@ -77,20 +55,32 @@ export class NodeRows {
     return total;
   }
 
+  /** The model's nodes that give no rows. It asks about the center of the inputs, which tells nothing of the user's points. */
+  async probe(): Promise<string[]> {
+    const center = Matrix.zeros(1, dimension(this.#model.spec.frame));
+    return this.#absentBeside((await this.#nodes.sum(this.#local.query(center))).cohort.live);
+  }
+
   close(): Promise<void> {
     return this.#nodes.close();
   }
 
-  #noteAbsences(answered: readonly string[]): void {
+  get #trained(): string[] {
     const { live, standIns } = this.#model.training.cohort;
-    const trained = [...live, ...standIns];
-    if (answered.length >= trained.length) return;
-    const absent = absentAmong(trained, answered);
+    return [...live, ...standIns];
+  }
+
+  #absentBeside(answered: readonly string[]): string[] {
+    return answered.length >= this.#trained.length ? [] : absentAmong(this.#trained, answered);
+  }
+
+  #noteAbsences(answered: readonly string[]): void {
+    const absent = this.#absentBeside(answered);
     if (absent.every((id) => this.#absent.has(id))) return;
     for (const id of absent) this.#absent.add(id);
     const names = absent.map((id) => JSON.stringify(id)).join(", ");
     const message =
-      `${answered.length} of the model's ${trained.length} nodes answered, and none of them as ${names}. ` +
+      `${answered.length} of the model's ${this.#trained.length} nodes answered, and none of them as ${names}. ` +
       "Near the rows that are missing, predictions rest on the global part, and their intervals are wider.";
     notifier(this.#options)(message);
   }
@@ -103,9 +93,10 @@ function absentAmong(trained: readonly string[], answered: readonly string[]): s
   return trained.filter((id) => !answered.includes(id) && !renamed.has(stem(id)));
 }
 
-async function openFiles(options: NodeRowsOptions): Promise<Nodes> {
+/** They own the shards. */
+export function nodesOver(shards: readonly Shard[], options: NodeRowsOptions): Nodes {
   const threads = threadCount(options);
-  const host = new LocalHost(await openShards(options).catch(rethrowRevived), { threads, allowPrediction: true });
+  const host = new LocalHost(shards, { threads, allowPrediction: true });
   const federation = new LocalFederation(host, 2 * threads);
   return { sum: (query) => federation.sum(query), close: () => host.close() };
 }

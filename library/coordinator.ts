@@ -24,5 +24,5 @@ export async function startCoordinator(options: CoordinatorOptions): Promise<Run
 
 function requireModel(outcome: Outcome | undefined): FitResult {
   if (!outcome) throw new GaussipError("protocol", "The fit ended, but its leader sent no model.");
-  return fitResult(outcome.training, outcome.run);
+  return { ...fitResult(outcome.training, outcome.run), ...(outcome.auto && { auto: outcome.auto }) };
 }

@@ -2,6 +2,7 @@ import { notifier } from "../io/events.ts";
 import { savingTo } from "../io/files.ts";
 import { resolveJob } from "../io/job.ts";
 import { checkBackend, threadCount } from "../io/machine.ts";
+import { rememberRows } from "../io/remembered-files.ts";
 import { openShards } from "../io/rows.ts";
 import { LocalHost } from "../node-agent/host.ts";
 import { GuardedHost } from "../node-agent/policy/host.ts";
@@ -48,7 +49,9 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
     );
     const onCheckpoint = onModel && (async ({ model }: Checkpoint) => onModel(model));
     const training = await train(job, federation, { onEvent, onCheckpoint, signal, startedAt });
-    return fitResult(training, { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend });
+    const { model, whereabouts } = await rememberRows(training.model, options);
+    const run = { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend };
+    return fitResult({ ...training, model }, run, whereabouts);
   } finally {
     await host.close();
   }

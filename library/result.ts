@@ -1,3 +1,4 @@
+import type { Whereabouts } from "../io/remembered-files.ts";
 import type { Choice } from "../shared/choice.ts";
 import type { Scores, Validation } from "../shared/scores.ts";
 import type { Training } from "../training/index.ts";
@@ -37,12 +38,13 @@ export interface FitResult {
 export function fitResult(
   { model, ...counts }: Training,
   run: Pick<FitResult, "seconds" | "bytesUp" | "bytesDown" | "backend">,
+  whereabouts?: Whereabouts,
 ): FitResult {
   const { objective, rows, converged, cohort, curve, holdout, validation } = model.training;
   const nodes = cohort.live.length + cohort.standIns.length;
   const lost = [...cohort.standIns, ...cohort.dropped].sort();
   return {
-    model: new Model(model),
+    model: new Model(model, undefined, whereabouts),
     objective,
     rows,
     nodes,

@@ -7,8 +7,9 @@ import { nameOf } from "../io/rows.ts";
 import { Audit } from "../node-agent/policy/index.ts";
 import { checkOptions } from "../options/calls.ts";
 import * as schemas from "../options/declarations.ts";
-import { checkValue } from "../options/given.ts";
+import { checkValue, refuseAny } from "../options/given.ts";
 import type { JobOptions, SiteRows, SummarizeOptionsWith } from "../options/types.ts";
+import { searchOptions } from "../predict/standalone.ts";
 import { defaultJob } from "../protocol/member.ts";
 import { engineFor, engineOf, refusalOf } from "../shared/engines/index.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
@@ -53,10 +54,15 @@ export class Summary {
 /** Summarizes one site's rows with no word to any other, for `merge`. */
 export async function summarize(options: SummarizeOptions): Promise<Summary> {
   const checked = checkOptions("summarize", options);
+  refuseAny(
+    checked,
+    searchOptions,
+    "is for a fit, which can ask the sites many times. A summary is one answer. Leave it out",
+  );
   const work = async () => {
     if (checked.model === undefined) return new Summary(await summarizeUnderJob(checked));
     refuseJobBesideModel(checked);
-    return new Summary(await summarizeFor(await modelData(checked.model), checked));
+    return new Summary(await summarizeFor(await modelData(checked.model, checked), checked));
   };
   return savingTo(checked, work, [checked.model]);
 }

@@ -20,7 +20,7 @@ export async function update(model: Model | string, options: UpdateOptions): Pro
 
 async function addRows(model: Model | string, options: UpdateOptions): Promise<FitResult> {
   const startedAt = Date.now();
-  const before = await modelData(model);
+  const before = await modelData(model, options);
   const { steps = before.job.steps } = options;
   // A stored job is not checked again, lest a later release's stricter rules lock out its model.
   const job = { ...before.job, steps };

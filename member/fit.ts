@@ -9,12 +9,14 @@ import type { Withdrawals } from "../protocol/identity/withdrawals.ts";
 import { defaultJob, type JobRole } from "../protocol/member.ts";
 import type { Peer } from "../protocol/peer.ts";
 import { SummaryStore } from "../protocol/summaries/store.ts";
+import type { Choice } from "../shared/choice.ts";
 import { GaussipError, inputError } from "../shared/errors.ts";
 import { warningOfDropped } from "../shared/federation.ts";
 import { decodeJob } from "../shared/formats/job.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import type { Spec } from "../shared/spec.ts";
 import { decodeCheckpoint } from "../training/index.ts";
+import { addressOf, forAllMembers, withAddress } from "./final-model.ts";
 import { Participant } from "./participant.ts";
 import type { Session, SessionContext } from "./session.ts";
 import { answerAsStandIn, decodeOutcome, modelHashIn, type Outcome, saveModel, trainer } from "./training.ts";
@@ -107,14 +109,21 @@ function mayLead({ draft, options }: FitPlan, { member }: SessionContext): boole
   return false;
 }
 
-async function fit({ role, options, onModel }: FitPlan, context: SessionContext, peer: Peer, join: Join) {
+async function fit({ role, options, draft, onModel }: FitPlan, context: SessionContext, peer: Peer, join: Join) {
   const { member, job, stores } = context;
   const { out, signal = new AbortController().signal } = options;
   // Version 1 knows one job, so its nodes can answer predictions only for as long as the fit's end is held back.
   const service =
     role === "coordinator" && options.serve ? new Service(peer, options.signal ?? peer.signal) : undefined;
+  // Only a coordinator serves predictions, and a pool's workers give none.
+  const address = role === "coordinator" && job === defaultJob && !draft?.policy.shards ? addressOf(member) : undefined;
+  let auto: Choice | undefined;
+  const finish = (model: ModelData) => {
+    auto = model.auto;
+    return forAllMembers(withAddress(model, address), peer);
+  };
   const participant = join(peer, {
-    train: trainer(options, peer.links.traffic, onModel),
+    train: trainer(options, peer.links.traffic, onModel, finish),
     onFederation: service?.attach,
   });
   onWithdrawal(peer, member.withdrawals, () => onModel?.(undefined));
@@ -122,7 +131,7 @@ async function fit({ role, options, onModel }: FitPlan, context: SessionContext,
   try {
     const keep = async (outcome: Uint8Array) => {
       if (role === "relay") return;
-      result = decodeOutcome(outcome);
+      result = { ...decodeOutcome(outcome), auto };
       const refuse = refuserOfWithdrawn(result.training.model, member.parts.trust);
       await refuse("was withdrawn as the fit ended, so the model is not written here");
       if (out !== undefined) await saveModel(out, result.training.model);

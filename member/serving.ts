@@ -4,9 +4,11 @@ import type { GaussipEvent } from "../options/events.ts";
 import type { NetworkOptions, QuorumOptions, RunOptions } from "../options/types.ts";
 import { inquireThrough } from "../protocol/inquiry.ts";
 import { randomToken } from "../protocol/member.ts";
+import { isLoopback, parseAddress } from "../protocol/transports/address.ts";
 import { assert, inputError } from "../shared/errors.ts";
 import type { ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
+import { enrollmentOf } from "./enrollment.ts";
 import { prepareRounds, serve } from "./fit.ts";
 import { Member } from "./member.ts";
 import { draftOf, networkSettings, transportFor } from "./options.ts";
@@ -61,6 +63,19 @@ function checkRows({ training: { fingerprints } }: ModelData, shards: readonly S
 
 /** A person waits for this, where a node may well wait minutes for its coordinator. */
 const patiencePeriods = 30;
+
+/**
+ * A model's file is no reason to send points or a login anywhere. So its address is dialed only if that is a plain
+ * socket on this machine, which is sent no login. An enrolled user's own federation is asked whatever the file says.
+ */
+export async function joinRemembered(given: NetworkOptions, address: string): Promise<Nodes> {
+  const enrollment = await enrollmentOf({ state: given.state });
+  if (enrollment?.kind === "member") return joinLiveNodes({ ...given, invite: undefined, join: enrollment.url });
+  if (!address.startsWith("ws:") || !isLoopback(parseAddress(address, "The model")))
+    throw inputError("Nothing is sent there unless you say so.");
+  const { network, patience, signal, onEvent } = given;
+  return joinLiveNodes({ join: address, network, patience, signal, onEvent });
+}
 
 /** Joins as a client, which never listens and cannot lead. */
 export async function joinLiveNodes(given: NetworkOptions): Promise<Nodes> {

@@ -6,6 +6,7 @@ import { checkBackend } from "../io/machine.ts";
 import type { RunOptions } from "../options/types.ts";
 import { bytes, count } from "../protocol/messages.ts";
 import type { Messenger } from "../protocol/messenger.ts";
+import type { Choice } from "../shared/choice.ts";
 import { rethrowRevived } from "../shared/errors.ts";
 import { decodeContainer, encodeContainer, type Format } from "../shared/formats/container.ts";
 import { decodeJob } from "../shared/formats/job.ts";
@@ -37,6 +38,8 @@ export function trainer(
   options: RunOptions,
   traffic: Messenger["traffic"],
   onModel?: (model: ModelData) => void,
+  /** Gives the trained model as all members are to get it. */
+  finish = (model: ModelData) => model,
 ): Trainer {
   const [backend, before] = [checkBackend(options), { ...traffic }];
   return async (job, federation, { signal, resume, onCheckpoint }) => {
@@ -61,7 +64,7 @@ export function trainer(
       bytesDown: traffic.sent - before.sent,
       backend,
     };
-    return encodeContainer(outcomeFormat, { model: encodeModel(model), counts, run });
+    return encodeContainer(outcomeFormat, { model: encodeModel(finish(model)), counts, run });
   };
 }
 
@@ -78,6 +81,8 @@ export const answerAsStandIn: AnswerAsStandIn = async ({ query, reply }, asked) 
 export interface Outcome {
   readonly training: Training;
   readonly run: z.infer<typeof outcomeSchema>["run"];
+  /** At the leader, even where the model's file had to go without it. */
+  readonly auto?: Choice | undefined;
 }
 
 export function decodeOutcome(bytes: Uint8Array): Outcome {

@@ -3,6 +3,7 @@ import type { ModelData } from "../shared/formats/model.ts";
 import { type PlacedInput, placeInputs } from "../shared/frame.ts";
 import { formatTime } from "../table/cells/time.ts";
 import { outlineOf } from "./inspect.ts";
+import { standaloneOf } from "./standalone.ts";
 
 export type Range = readonly [low: number, high: number];
 
@@ -70,6 +71,13 @@ export function axesOf(model: ModelData): Axis[] {
     const range = [Math.max(low, least), Math.min(high, most)] as const;
     return [{ name, kind: input.kind, typical: center[0], range }];
   });
+}
+
+/** Either member of a model may come to predict, and they need not have the same inputs. */
+export function axesOfAllMembers(model: ModelData): Axis[] {
+  const standalone = standaloneOf(model);
+  const all = [...axesOf(model), ...(standalone ? axesOf(standalone) : [])];
+  return all.filter(({ name }, place) => all.findIndex((other) => other.name === name) === place);
 }
 
 function sphereAxes(

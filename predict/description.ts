@@ -27,6 +27,8 @@ export interface Description extends LatentFunction {
   readonly features?: Features;
   /** The latent functions after the first: of further targets or labels, or of the log noise. */
   readonly others: readonly LatentFunction[];
+  /** Where `auto` chose a model that needs the rows: the one to predict from elsewhere. Only it then has a `posterior`. */
+  readonly standalone?: Omit<Description, "sha256">;
   /** Under `bcme`, what each node learned alone. `kernel` is then only their fusion. */
   readonly experts?: readonly Expert[];
   /** On the rows that the nodes held out. */

@@ -1,9 +1,11 @@
+import type { LatentFunction } from "../shared/description.ts";
 import { engineOf } from "../shared/engines/index.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { formatKernel } from "../shared/kernels/format.ts";
 import { typicalNoise } from "../shared/likelihoods/spec.ts";
 import { formatPrivacy } from "../shared/text.ts";
 import type { Description } from "./description.ts";
+import { standaloneOf } from "./standalone.ts";
 
 // shared/description.ts says what each key holds. All values are in the data's own units.
 
@@ -58,5 +60,10 @@ export function describe(model: ModelData): Omit<Description, "sha256"> {
       }),
       noise: outline.noise && outline.noise / stretch ** 2,
     }));
-  return { ...outline, privacy: privacyOf(model), ...first, others };
+  const whole = { ...outline, privacy: privacyOf(model), ...first, others };
+  const standalone = standaloneOf(model);
+  if (!standalone) return whole;
+  // A program that read the global part would predict far worse than gaussip does, and never know.
+  const withoutPosterior = <Latent extends LatentFunction>(latent: Latent) => ({ ...latent, posterior: undefined });
+  return { ...withoutPosterior(whole), others: others.map(withoutPosterior), standalone: describe(standalone) };
 }

@@ -1,8 +1,6 @@
 import { checkValue } from "../options/given.ts";
 import type { SampleOptions } from "../options/types.ts";
-import { engineOf } from "../shared/engines/index.ts";
 import { inputError } from "../shared/errors.ts";
-import type { ModelData } from "../shared/formats/model.ts";
 import { whole } from "../shared/job/option-schemas.ts";
 import type { Outputs } from "../shared/likelihoods/likelihood.ts";
 import { latentCount } from "../shared/likelihoods/spec.ts";
@@ -99,13 +97,4 @@ export async function jointPosterior(run: PredictionRun, table: Table, latent = 
     mean,
     covariance: Array.from(mean, (_, row) => covariance.subarray(row * mean.length, (row + 1) * mean.length)),
   };
-}
-
-/** Tells the user if the model would predict better with the nodes' rows. */
-export function noteUnusedRows({ spec }: ModelData, notify: (message: string) => void): void {
-  if (!engineOf(spec).local?.(spec).needsRows) return;
-  notify(
-    `This ${spec.method} model keeps its detail in the nodes' rows, so its global part answers` +
-      `${spec.basis.size === 0 ? ", which is only the mean" : ""}, with wider intervals. Give --data or --join to use the rows.`,
-  );
 }

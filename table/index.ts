@@ -5,7 +5,7 @@ export { quote, reasonFor, TableError } from "./errors.ts";
 export type { ColumnArrays } from "./formats/arrays.ts";
 export { LineParser } from "./line-parser.ts";
 export { columnKey, findColumn, suggest } from "./names.ts";
-export { openTable } from "./open.ts";
+export { fingerprintOfFiles, openTable } from "./open.ts";
 export { expandPaths } from "./paths.ts";
 export { parseRecoding, recodeFlag, recodingKey } from "./recode.ts";
 export { defaultScratchFolder, openScratchFile, writeAt } from "./scratch.ts";

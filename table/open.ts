@@ -44,6 +44,10 @@ export async function openTable(paths: string | readonly string[], options: Tabl
   return { ...joinParts(parts, onNotice), fingerprint: () => fingerprintOf(sources, options) };
 }
 
+/** The fingerprint that these files would have as one table, without parsing any. */
+export const fingerprintOfFiles = async (paths: readonly string[], options: TableOptions): Promise<string> =>
+  fingerprintOf(await Promise.all(paths.map((path) => openSource(path))), options);
+
 /** Stored models and checkpoints hold fingerprints, so this size is part of their format. */
 const pieceBytes = 2 ** 20;
 

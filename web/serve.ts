@@ -1,6 +1,8 @@
+import type { RowAccess } from "../io/choose-rows.ts";
+import { chooseRows } from "../io/choose-rows.ts";
 import { notifier } from "../io/events.ts";
 import { readBytes } from "../io/files.ts";
-import { type JoinNodes, NodeRows } from "../io/node-rows.ts";
+import type { NodeRows } from "../io/node-rows.ts";
 import { http } from "../options/declarations.ts";
 import type { GaussipEvent } from "../options/events.ts";
 import { valuesOf } from "../options/given.ts";
@@ -22,10 +24,11 @@ type Options = HttpOptions & ReadingOptions & { readonly nodeRows?: NodeRows };
 type Current = () => ModelData | undefined;
 
 /** Predictions from one model, with a front page that says how to ask for them. */
-export async function serveModel(model: ModelData, options: ServeOptions, joinNodes: JoinNodes): Promise<Server> {
+export async function serveModel(whole: ModelData, options: ServeOptions, access: RowAccess): Promise<Server> {
   const { signal } = options;
-  const nodeRows = await NodeRows.open(model, options, joinNodes);
-  const server = await openFor(model, { ...options, nodeRows }).catch(async (error) => {
+  const { model, nodeRows } = await chooseRows(whole, options, access);
+  // Without the rows, each answer says so, and the whole model knows at what cost.
+  const server = await openFor(nodeRows ? model : whole, { ...options, nodeRows }).catch(async (error) => {
     await nodeRows?.close();
     throw error;
   });
@@ -40,12 +43,13 @@ export async function serveModel(model: ModelData, options: ServeOptions, joinNo
   return { url: server.url, close };
 }
 
-async function openFor(model: ModelData, options: Options): Promise<Server> {
+async function openFor(model: ModelData, options: Options & ServeOptions): Promise<Server> {
   const limits = limitsOf(options);
   // Requests need not have a recoded column, so a misspelled one would go unnoticed. Those of --data are checked there.
-  const columns = trainingColumns(model.spec.frame).map(({ name }) => name);
+  const members = [model, model.standalone ?? model];
+  const columns = members.flatMap(({ spec }) => trainingColumns(spec.frame).map(({ name }) => name));
   for (const name of Object.keys(options.recode ?? {})) {
-    if (options.nodeRows || columns.map(columnKey).includes(columnKey(name))) continue;
+    if (options.data !== undefined || columns.map(columnKey).includes(columnKey(name))) continue;
     throw inputError(`--recode names "${name}", which the model does not use.${suggest(name, columns)}`);
   }
   // A first prediction, so that a model that cannot predict fails now, and a thread is ready for the first request.

@@ -2,7 +2,8 @@ import type { NodeRows } from "../io/node-rows.ts";
 import { onThreads } from "../io/prediction.ts";
 import type { ReadingOptions, RunOptions } from "../options/types.ts";
 import { type Axis, axesOf, cellOf, roundedTypical } from "../predict/axes.ts";
-import { noteUnusedRows, predictColumns } from "../predict/results.ts";
+import { predictColumns } from "../predict/results.ts";
+import { standaloneOf, withoutRows } from "../predict/standalone.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { formatBytes, formatCount, listNames } from "../shared/text.ts";
 import { columnKey, tableFromColumns } from "../table/index.ts";
@@ -15,16 +16,17 @@ import { learned } from "./report/training.ts";
 
 /** The model as the routes see it. */
 export function served(
-  model: ModelData,
+  whole: ModelData,
   { threads, nodeRows, recode = {} }: ReadingOptions & { nodeRows?: NodeRows },
 ): Served {
+  const model = (nodeRows ? undefined : standaloneOf(whole)) ?? whole;
   const predict: Served["predict"] = async (columns, signal, notify) => {
     const options: RunOptions = {
       threads,
       signal,
       onEvent: (event) => event.event === "notice" && notify(event.message),
     };
-    if (!nodeRows) noteUnusedRows(model, notify);
+    if (!nodeRows) withoutRows(whole, notify);
     // A request need not have every column that --recode names, such as the target of --data.
     const sent = Object.keys(columns).map(columnKey);
     const codes = Object.fromEntries(Object.entries(recode).filter(([name]) => sent.includes(columnKey(name))));

@@ -33,13 +33,16 @@ export async function checkJob(findings: Findings, job: Job, given: Omit<Site, "
   if (seen.frame) await checkFrame(findings, shard, job, seen.frame).catch((error) => findings.fault("data", error));
 
   const isOfRealColumns = (message: string) => !shard.patched.some((name) => message.includes(`"${name}"`));
-  const notices = [...seen.ofSite, ...seen.ofTrainer.filter((message) => !setAside.some((it) => it.test(message)))];
+  const notices = job.auto
+    ? seen.ofSite.filter((message) => !ofChosenSize.test(message))
+    : [...seen.ofSite, ...seen.ofTrainer.filter((message) => !setAside.some((it) => it.test(message)))];
   const isOfRefusal = (notice: string) => seen.refusals.some(({ message }) => notice.includes(message));
   for (const notice of notices.filter(isOfRealColumns))
     findings.add(isOfRefusal(notice) ? "policy" : "fit", "warning", notice);
   for (const { message } of seen.refusals.filter(({ message }) => !notices.some((notice) => notice.includes(message))))
     findings.add("policy", "warning", `The fit goes on without an answer. ${message}`);
-  if (given.policy && !seen.failure) checkRounds(findings, job, given.policy, seen);
+  if (job.auto) findings.add("job", "ok", ofSearch);
+  else if (given.policy && !seen.failure) checkRounds(findings, job, given.policy, seen);
 
   if (seen.failure?.code === "numerical") {
     findings.add("fit", "warning", `On this site's rows alone the arithmetic broke down: ${seen.failure.message}`);
@@ -51,6 +54,11 @@ export async function checkJob(findings: Findings, job: Job, given: Omit<Site, "
   if (!findings.hasFault())
     findings.add("fit", "ok", "These files can take part. The trial ran here, and nothing was sent.");
 }
+
+/** A search among all the sites tries other models than one here alone, so what it says of them would mislead. */
+const ofSearch =
+  "--auto chooses the model with all the sites' rows, within every policy. The trial was a short search on these rows alone, and says nothing of which model will win.";
+const ofChosenSize = /more than a third as many inducing points/;
 
 /** The trainer's notices that come only of being alone, or that the checks of the columns give in full. */
 const setAside = [

@@ -47,6 +47,15 @@ export interface Rehearsal {
 
 const mostSteps = 3;
 
+const mostSearchSeconds = 10;
+
+function shortened(job: Job): Job {
+  const steps = Math.min(job.steps ?? mostSteps, mostSteps);
+  if (!Array.isArray(job.auto)) return { ...job, steps };
+  const timeBudget = Math.min(job.timeBudget ?? mostSearchSeconds, mostSearchSeconds);
+  return { ...job, steps, timeBudget, auto: job.auto.filter((option) => option !== "steps") };
+}
+
 /** One site's release is mostly noise, and all that follows it happens at the coordinator. */
 class Released extends Error {}
 
@@ -58,7 +67,7 @@ export async function rehearse(job: Job, site: Site): Promise<Rehearsal> {
     if (site.state !== undefined) await copyBudget(site.state, state);
     const onEvent = (event: GaussipEvent) => event.event === "notice" && seen.ofSite.push(event.message);
     const host = guardedHost(site.shard, { threads: site.threads, state, onEvent }, site.policy, site.isEnrolled);
-    await train({ ...job, steps: Math.min(job.steps ?? mostSteps, mostSteps) }, alone(host, job, site.sites, seen), {
+    await train(shortened(job), alone(host, job, site.sites, seen), {
       onEvent(event) {
         if (event.event === "start" || event.event === "step") seen.roundsAtStep.push(seen.rounds);
         else if (event.event === "notice" && seen.roundsAtStep.length === 0) seen.ofTrainer.push(event.message);

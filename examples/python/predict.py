@@ -13,6 +13,7 @@ PROFILES = {
 
 def predict(model, rows):
     """The mean and sd, noise included, at `rows`: a dict of columns, or a DataFrame."""
+    model = model.get("standalone", model)  # Where --auto chose a model that needs the rows.
     if model["likelihood"]["kind"] != "gaussian" or model["others"] or {"transform", "noiseColumn"} & set(model["job"]):
         raise ValueError("This covers one target, untransformed, under learned Gaussian noise. Use gaussip predict.")
     if not model["inducing"]:

@@ -10,7 +10,8 @@ import type { SitePolicy } from "../../node-agent/policy/index.ts";
 import { StreamGuard } from "../../node-agent/policy/stream.ts";
 import { streaming } from "../../options/declarations.ts";
 import { firstGiven, refuseAny, valuesOf } from "../../options/given.ts";
-import type { NetworkOptions, StreamOptionsWith } from "../../options/types.ts";
+import type { NetworkOptions, RunOptions, StreamOptionsWith } from "../../options/types.ts";
+import { searchOptions } from "../../predict/standalone.ts";
 import { isNatsUrl, parseBroker } from "../../protocol/nats/address.ts";
 import type { Tuning } from "../../protocol/tuning.ts";
 import { inputError } from "../../shared/errors.ts";
@@ -23,12 +24,16 @@ import { declaredConfig, trainedConfig } from "../../training/stream-config.ts";
 import type { FeedSettings } from "./feed-reader.ts";
 
 type StreamOptions = StreamOptionsWith<unknown>;
-export type ReadModel<Model> = (model: Model | string) => Promise<ModelData>;
+export type ReadModel<Model> = (model: Model | string, options: RunOptions) => Promise<ModelData>;
 
 /** Options of a fit, each with the reason why a stream has no use for it. */
 const conflicts: readonly (readonly [keys: readonly string[], reason: string])[] = [
   [["secure"], "hides single nodes' summaries, and a stream publishes just those. Leave it out, or use a fit"],
   [["serve"], "keeps a fit's nodes up for their rows, which a stream discards. Give --http to serve its model"],
+  [
+    searchOptions,
+    "is for a fit, which can read the rows again and has an end. Fit first, and give the stream that --model",
+  ],
   [["data"], "is for a fit. A stream reads its rows with --follow"],
   [["memory", "cacheDir"], "is for the rows that a fit holds. A stream holds none"],
   [
@@ -59,7 +64,7 @@ export async function configFrom<Model>(
 ): Promise<StreamConfig | undefined> {
   if (options.model !== undefined) {
     refuseJobBesideModel(options);
-    return trainedConfig(await readModel(options.model), options);
+    return trainedConfig(await readModel(options.model, options), options);
   }
   const stray = firstGiven(options, [...jobKeys, "halfLife", "time"]);
   if (stray === undefined) return undefined;

@@ -1,4 +1,5 @@
 // What a model's file holds of single sites and small groups, judged from the file alone.
+
 import { engineOf } from "../../shared/engines/index.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { dimension, type Frame, trainingColumns } from "../../shared/frame.ts";
@@ -10,6 +11,7 @@ import { type CohortTable, isFewerThan } from "../../shared/scores.ts";
 import { summaryWidth } from "../../shared/spec.ts";
 import { formatCount, formatNumber, listNames, plural } from "../../shared/text.ts";
 import { outlineOf, privacyInWords, privacyOf } from "../inspect.ts";
+import { standaloneOf } from "../standalone.ts";
 import type { DisclosureFinding } from "../types.ts";
 import { findingsOf, isSmall, note, ok, risk, smallestGroup, type Verdict } from "./findings.ts";
 
@@ -28,11 +30,45 @@ export const checkContents = (model: ModelData): DisclosureFinding[] =>
     summary: summary(model),
     scores: scores(model),
     validation: validation(model),
+    ...ofStandalone(model),
+    choice: choice(model),
+    source: source(model),
     job: note(
       "It holds the job's options, with any labels and bounds that were declared.",
       "Read them under `job` in `gaussip inspect --json`.",
     ),
   });
+
+/** It has columns and inducing points of its own. Its sums are counted with the winner's. */
+function ofStandalone(model: ModelData): Record<string, Verdict | undefined> {
+  const member = standaloneOf(model);
+  const checks = {
+    "site values": siteValues,
+    columns,
+    labels,
+    "small counts": smallCounts,
+    "inducing points": inducingPoints,
+  };
+  return Object.fromEntries(
+    Object.entries(checks).map(([name, check]) => [`standalone ${name}`, member && check(member)]),
+  );
+}
+
+function choice({ auto }: ModelData): Verdict | undefined {
+  if (!auto) return undefined;
+  return note(
+    `It holds what --auto found out about the rows, and the scores and learned values of ${plural(auto.tried.length, "candidate")}.`,
+    "Read them under `auto` in `gaussip inspect --json`. A fit with the chosen options, and no --auto, holds none.",
+  );
+}
+
+function source({ source }: ModelData): Verdict | undefined {
+  if (!source) return undefined;
+  const advice = "A fit with the chosen options and no --auto, or one with --standalone, remembers nothing.";
+  if ("join" in source) return note(`It holds the address of its coordinator, ${source.join}.`, advice);
+  const paths = listNames(source.files.map(({ path }) => JSON.stringify(path)));
+  return note(`It holds the full paths and the sizes of its files, and the options that read them: ${paths}.`, advice);
+}
 
 /** Above this, e^ε is over 20,000. */
 const weakEpsilon = 10;
@@ -218,11 +254,15 @@ function inducingPoints(model: ModelData): Verdict {
 
 function summary(model: ModelData): Verdict {
   if (privacyOf(model)) return ok("The summary from which it predicts has the privacy noise in it.");
-  const sums = model.summary.reduce((count, value) => count + Number(value !== 0), 0);
+  const each = [model.summary, model.standalone?.summary ?? new Float64Array()];
+  const sums = sum(each.map((numbers) => numbers.reduce((count, value) => count + Number(value !== 0), 0)));
   const values = valuesIn(model.spec.frame, model.training.rows);
-  const message = `It predicts from ${plural(sums, "exact sum")} over rows that have ${plural(values, "value")} in all.`;
+  const message = `It predicts from ${plural(sums, "exact sum")}${model.standalone ? ", its standalone model's included," : ""} over rows that have ${plural(values, "value")} in all.`;
   return sums >= values
-    ? risk(`${message} With as many sums as unknowns, it may be possible to solve for the rows.`, smallerModel(model))
+    ? risk(
+        `${message} With as many sums as unknowns, it may be possible to solve for the rows.`,
+        smallerModel(standaloneOf(model) ?? model),
+      )
     : note(
         `${message} That is too few to solve for all rows, but a prediction beside a lone row comes close to that row's target.`,
         "Publish no second model of nearly the same rows: two summaries differ by the rows that only one has.",

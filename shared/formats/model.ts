@@ -15,6 +15,34 @@ const cohortSchema = z.strictObject({ live: shardIds, standIns: shardIds, droppe
 const curveSchema = z.array(z.strictObject({ objective: z.number(), rows: z.int().nonnegative() })).readonly();
 export type Curve = z.infer<typeof curveSchema>;
 
+export const mostSourceFiles = 10_000;
+const pathSchema = z.string().min(1).max(4096);
+
+const fileSourceSchema = z.strictObject({
+  /** `name` is the shard's, and `relative` leads from the folder of the model's file. */
+  files: z
+    .array(
+      z.strictObject({
+        name: pathSchema,
+        path: pathSchema,
+        relative: pathSchema.optional(),
+        bytes: z.int().nonnegative(),
+      }),
+    )
+    .max(mostSourceFiles),
+  /** Of all the files together, which can be checked before any is parsed. */
+  hash: z.string().max(200),
+  splitBy: z.string().optional(),
+  /** The options for reading, which are checked as they are used. */
+  reading: z.record(z.string(), z.unknown()),
+});
+export type FileSource = z.infer<typeof fileSourceSchema>;
+
+/** It has no place for a login, and nothing that a shell or a terminal would act on. */
+export const joinSourceSchema = z.strictObject({
+  join: z.string().regex(/^(wss?|nats|tls):\/\/([\w.-]{1,253}|\[[\da-f:.]{2,45}\]):\d{1,5}(\/[\w-]{1,64})?$/i),
+});
+
 /** A fitted model: the process, and the total summary from which its posterior follows. It holds no row. */
 export const modelSchema = z
   .strictObject({
@@ -40,6 +68,8 @@ export const modelSchema = z
     auto: choiceSchema.optional(),
     /** Where `--auto` chose a model that needs the rows: its best that does not, to predict when they cannot be had. */
     standalone: z.strictObject({ job: jobSchema, spec: specSchema, summary: vectorSchema }).optional(),
+    /** Where those rows were: the files of `fit`, or the address of a coordinator. It is a hint from an untrusted file. */
+    source: z.union([fileSourceSchema, joinSourceSchema]).optional(),
   })
   .refine(
     (model) =>

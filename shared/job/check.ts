@@ -83,12 +83,17 @@ export function faultInStream(job: Job): string | undefined {
   return engineFor(job).streaming ? undefined : `--method ${job.method} cannot follow a stream. Use a fit.`;
 }
 
-/** Why the nodes' rows cannot add detail to the predictions of the job's model, if they cannot. `flag` asks for that. */
-export function faultInLocalPrediction(job: Job, flag: string): string | undefined {
+/** Why the nodes' rows cannot add detail to the predictions of the job's model, if they cannot. */
+export function whyRowsAreIdle(job: Job): string | undefined {
   const unable =
     !engineFor({ ...job, batchSize: undefined }).local && `--method ${job.method} has no use for the nodes' rows.`;
-  const reason = refusalOf(job, "rows") ?? unable;
-  return reason ? `${reason} Leave out ${flag}: this model predicts from its file alone.` : undefined;
+  return (refusalOf(job, "rows") ?? unable) || undefined;
+}
+
+/** `flag` asks for the nodes' rows. */
+export function faultInLocalPrediction(job: Job, flag: string): string | undefined {
+  const reason = whyRowsAreIdle(job);
+  return reason && `${reason} Leave out ${flag}: this model predicts from its file alone.`;
 }
 
 export const hasNoEffect = (key: string, reason: string): string => `${flagOf(key)} has no effect, since ${reason}.`;

@@ -116,3 +116,11 @@ it("finds that a secure job may not drop a site without this one's consent", asy
   expect(await problems(patients, options)).toEqual(matching(/^fault policy: .*allow-drop: true/));
   expect(await problems(patients, { ...options, policy: { allowDrop: true } })).toEqual([]);
 });
+
+it("takes a job with auto, and does not count the rounds of a search as those of one fit", async () => {
+  const job = { ...regression, policy: { maxRounds: 400 } };
+  expect(await problems(patients, job)).toEqual(matching(/max-rounds lasts/));
+  expect(await problems(patients, { ...job, auto: true })).not.toContainEqual(
+    expect.stringMatching(/max-rounds lasts/),
+  );
+});

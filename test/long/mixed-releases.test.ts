@@ -290,3 +290,12 @@ test.each([
   expect([holdout !== undefined, validation]).toEqual(["holdout" in more, undefined]);
   expect(coordinator.events.map(({ message }) => message).join()).toMatch(RegExp(`${notice}.*Upgrade gaussip at more`));
 });
+
+test("under --auto, a node of the first release gets the same file as everybody else", async () => {
+  const coordinator = startCoordinator("today", { ...common, auto: true, timeBudget: 20 }, anyPort);
+  const url = await coordinator.url();
+  const copies = Object.fromEntries(sites.map((name) => [name, fresh("copy.gp")]));
+  const members = startNodes(["first", "today", "today"], (name) => ["--join", url, "--out", copies[name]]);
+  await expectSuccess(coordinator, ...members);
+  for (const copy of Object.values(copies)) expect(readFileSync(copy)).toEqual(readFileSync(coordinator.out));
+});

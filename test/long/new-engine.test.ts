@@ -85,8 +85,12 @@ it("predicts and scores from its file, and scores rows held out", async () => {
   );
 });
 
+it("says that --data is of no use to it", async () => {
+  const { stderr } = await attempt(main, "predict", "alone.gp", "a.csv", "--data", "a.csv");
+  expect(stderr).toMatch(/no use for the nodes' rows/);
+});
+
 it.each([
-  [["predict", "alone.gp", "a.csv", "--data", "a.csv"], /no use for the nodes' rows/],
   [["update", "alone.gp", "a.csv", "--out", "more.gp"], /takes no more rows/],
   [["node", "--follow", "a.csv", "--bounds", "x=0:9,y=-2:2", ...job], /cannot follow a stream/],
   [["fit", "a.csv", ...job, "--likelihood", "student-t"], /needs Gaussian noise/],

@@ -1,5 +1,6 @@
+import type { RowAccess } from "../../io/choose-rows.ts";
+import { chooseRows } from "../../io/choose-rows.ts";
 import { checkBackend } from "../../io/machine.ts";
-import { type JoinNodes, NodeRows } from "../../io/node-rows.ts";
 import { onThreads } from "../../io/prediction.ts";
 import { openRows } from "../../io/rows.ts";
 import type { ReportOptions, Rows } from "../../options/types.ts";
@@ -36,7 +37,7 @@ const mostRows = { test: 10_000, training: 100_000 };
 const mostTargets = 8;
 
 /** Whatever the user is told along the way is on the page too. */
-export async function writeReport(model: ModelData, given: ReportOptions, joinNodes: JoinNodes): Promise<string> {
+export async function writeReport(model: ModelData, given: ReportOptions, access: RowAccess): Promise<string> {
   // Advice about this machine says nothing of the model, so it is given before notices are kept.
   checkBackend({ onEvent: (event) => given.onEvent?.(event) });
   const notices = new Set<string>();
@@ -47,13 +48,12 @@ export async function writeReport(model: ModelData, given: ReportOptions, joinNo
   const openAll = (sources: readonly (Rows | undefined)[]) =>
     Promise.all(sources.flatMap((rows) => (rows === undefined ? [] : openRows(rows, options))));
   const tables = { test: await openAll([options.test]), training: await openAll([options.data].flat()) };
-  const nodeRows = await NodeRows.open(model, options, joinNodes);
-  const sheet = await sheetOf(onThreads(model, options, nodeRows), tables).finally(() => nodeRows?.close());
+  const { model: member, nodeRows } = await chooseRows(model, options, access);
+  const sheet = await sheetOf(model, onThreads(member, options, nodeRows), tables).finally(() => nodeRows?.close());
   return renderPage("sheet", sheet.title, { ...sheet, warnings: [...sheet.warnings, ...notices] });
 }
 
-async function sheetOf(run: PredictionRun, tables: Tables): Promise<Sheet> {
-  const { model } = run;
+async function sheetOf(model: ModelData, run: PredictionRun, tables: Tables): Promise<Sheet> {
   const [test] = tables.test;
   const scores = test ? await score(run, test) : model.training.holdout;
   const views = await viewsOf(run, tables);
