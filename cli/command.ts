@@ -10,6 +10,8 @@ export interface CommandDefinition {
   /** Each with its meaning, such as `"<files...>"` or `"[file]"`. */
   readonly arguments?: Readonly<Record<string, string>>;
   readonly flags: Flags;
+  /** Other commands' options that users may expect here, and the rest of a sentence that starts with the flag. */
+  readonly refuses?: { readonly options: readonly string[]; readonly reason: string };
   /** What its `--config` file may hold beside the keys that every one may. */
   readonly moreConfigKeys?: Readonly<Record<string, "taken" | "ignored">>;
   /** Whole command lines, by what each does. */

@@ -1,5 +1,7 @@
 import { createRequire } from "node:module";
-import { Command } from "commander";
+import { Command, Option } from "commander";
+import { inputError } from "../shared/errors.ts";
+import { flagOf } from "../shared/job/option-schemas.ts";
 import type { CommandDefinition } from "./command.ts";
 import { auditCommand } from "./commands/audit.ts";
 import { fitCommands } from "./commands/fit.ts";
@@ -61,6 +63,11 @@ function define(command: Command, definition: CommandDefinition): Command {
   // The help has its headings in the order of their first flags.
   const ownFirst = listed(flags).sort((a, b) => Number(Boolean(a.group)) - Number(Boolean(b.group)));
   for (const flag of ownFirst) command.addOption(parserFor(flag));
+  for (const flag of definition.refuses?.options.map(flagOf) ?? []) {
+    command.addOption(new Option(flag).hideHelp()).on(`option:${flag.slice(2)}`, () => {
+      throw inputError(`${flag} ${definition.refuses?.reason}.`);
+    });
+  }
   return command;
 }
 

@@ -1,5 +1,6 @@
 import { stat } from "node:fs/promises";
 import { calls } from "../../options/calls.ts";
+import { searchOptions } from "../../predict/standalone.ts";
 import { type CommandDefinition, optionsFor } from "../command.ts";
 import { config, json, log } from "../flags.ts";
 import { printFit } from "../results.ts";
@@ -53,6 +54,11 @@ const updateCommand: CommandDefinition = {
     out: { ...calls.update.out, default: "it replaces the old" },
     json,
     log,
+  },
+  refuses: {
+    options: searchOptions,
+    reason:
+      "is for a fit, which has all the rows. An update keeps the model as it was chosen. Leave it out, or fit again",
   },
   examples: { "Add a month": "gaussip update rain.gp may.csv" },
   async run(invocation) {

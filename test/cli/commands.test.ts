@@ -115,3 +115,8 @@ it("logs a failure as an event with its code, even one of usage", async () => {
   expectKept("the event error", ofProcesses.error, Object.keys(JSON.parse(err)));
   expect({ ...JSON.parse(err), status }).toMatchObject({ event: "error", code: "input", status: 2 });
 });
+
+it("says why an update takes no option of a search", async () => {
+  const { err, status } = await gaussip(["update", "model.gp", "test.csv", "--time-budget", "5s"]);
+  expect([err, status]).toEqual([expect.stringMatching("--time-budget is for a fit"), 2]);
+});

@@ -7,6 +7,7 @@ import { freePorts } from "../../scripts/nats-servers.mjs";
 import { startGaussip } from "../../scripts/processes.mjs";
 import { buildRelease } from "../../scripts/releases/build.mjs";
 import { rows } from "../../scripts/releases/observe.mjs";
+import { decodeModel } from "../../shared/formats/model.ts";
 import { expectAsRecorded, firstRelease } from "../releases/support.ts";
 import { scratch } from "../support/data.ts";
 import { natsServer, needsNats } from "../support/nats.ts";
@@ -291,11 +292,14 @@ test.each([
   expect(coordinator.events.map(({ message }) => message).join()).toMatch(RegExp(`${notice}.*Upgrade gaussip at more`));
 });
 
-test("under --auto, a node of the first release gets the same file as everybody else", async () => {
+test("under --auto, a node of the first release gets the same model as everybody else", async () => {
   const coordinator = startCoordinator("today", { ...common, auto: true, timeBudget: 20 }, anyPort);
   const url = await coordinator.url();
   const copies = Object.fromEntries(sites.map((name) => [name, fresh("copy.gp")]));
   const members = startNodes(["first", "today", "today"], (name) => ["--join", url, "--out", copies[name]]);
   await expectSuccess(coordinator, ...members);
-  for (const copy of Object.values(copies)) expect(readFileSync(copy)).toEqual(readFileSync(coordinator.out));
+  const bytes = readFileSync(coordinator.out);
+  for (const name of ["north", "south"]) expect(readFileSync(copies[name])).toEqual(bytes);
+  // The first release writes a job's keys in an order of its own.
+  expect(decodeModel(readFileSync(copies.more))).toEqual(decodeModel(bytes));
 });
