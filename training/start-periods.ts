@@ -40,7 +40,8 @@ export async function gatherPeriods(
     return new Map();
   };
   if (inputs.size > mostInputs) return doWithout(`more than ${mostInputs} inputs lack one`);
-  if (!allAllow(shards, "queries", "periodogram")) return doWithout(`a site's policy does not list "periodogram"`);
+  if (!allAllow(shards, "queries", "periodogram"))
+    return doWithout(`a site's policy or release does not allow the "periodogram" query`);
   try {
     for (const input of inputs) {
       const ranked = await rankPeriods(nodes, frame, input, rows);

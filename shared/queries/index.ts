@@ -6,6 +6,7 @@ import { type Holdout, isFold } from "../holdout.ts";
 import { type Part, Rows, type StoredRows } from "../rows.ts";
 import { ifSound } from "../schemas.ts";
 import type { Spec } from "../spec.ts";
+import { effects } from "./effects.ts";
 import { histogram } from "./histogram.ts";
 import type { PrivateQuery } from "./kind.ts";
 import {
@@ -29,6 +30,7 @@ const kinds: readonly QueryKind[] = [
   scores,
   histogram,
   periodogram,
+  effects,
 ];
 const byName = new Map(kinds.map((kind) => [kind.name, kind]));
 
