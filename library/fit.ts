@@ -9,10 +9,12 @@ import { GuardedHost } from "../node-agent/policy/host.ts";
 import { checkOptions } from "../options/calls.ts";
 import type { FitOptions } from "../options/types.ts";
 import { inputError, rethrowRevived } from "../shared/errors.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import type { Checkpoint } from "../training/checkpoint.ts";
 import { LocalFederation, LocalSecureFederation } from "../training/in-process.ts";
 import { train } from "../training/index.ts";
 import { type Watch, watch } from "../web/watch.ts";
+import { Model } from "./model.ts";
 import { type FitResult, fitResult } from "./result.ts";
 
 /** Fits in this process, with the same coordinator and nodes as over a network. */
@@ -40,6 +42,7 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
     state: options.state,
     onNotice: notifier(options),
   });
+  let soFar: ModelData | undefined;
   try {
     const Nodes = job.secure ? LocalSecureFederation : LocalFederation;
     const federation = new Nodes(
@@ -47,11 +50,23 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
       2 * threads,
       options.http === undefined ? undefined : onEvent,
     );
-    const onCheckpoint = onModel && (async ({ model }: Checkpoint) => onModel(model));
-    const training = await train(job, federation, { onEvent, onCheckpoint, signal, startedAt });
+    const keep = async ({ model }: Checkpoint) => {
+      if (job.auto) soFar = model;
+      onModel?.(model);
+    };
+    const onCheckpoint = onModel || job.auto ? keep : undefined;
+    const traffic = () => federation.traffic.bytesUp + federation.traffic.bytesDown;
+    const training = await train(job, federation, { onEvent, onCheckpoint, traffic, signal, startedAt });
     const { model, whereabouts } = await rememberRows(training.model, options);
     const run = { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend };
     return fitResult({ ...training, model }, run, whereabouts);
+  } catch (error) {
+    if (signal?.aborted && soFar && options.out !== undefined) {
+      const { model, whereabouts } = await rememberRows(soFar, options);
+      await new Model(model, undefined, whereabouts).save(options.out);
+      notifier(options)(`Wrote the best model so far to ${options.out}.`);
+    }
+    throw error;
   } finally {
     await host.close();
   }

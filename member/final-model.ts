@@ -28,7 +28,7 @@ export function forAllMembers(model: ModelData, peer: Pick<Peer, "table" | "warn
   if (model.auto || model.job.intervalScale !== undefined) {
     peer.warn(
       `The first release of gaussip runs at ${listNames(earlier)}, and must be able to read the model. So its file goes without ` +
-        "the record of --auto, the calibration of its intervals, any standalone model and the address of its rows. " +
+        "the record of --auto, any standalone model and the address of its rows. " +
         "To keep them, upgrade gaussip there, or leave out --out there.",
     );
   }
@@ -36,6 +36,10 @@ export function forAllMembers(model: ModelData, peer: Pick<Peer, "table" | "warn
 }
 
 function withoutScale<Holder extends object>(holder: Holder): Holder {
-  const { intervalScale: _, ...rest }: Holder & { intervalScale?: unknown } = holder;
+  const {
+    intervalScale: _scale,
+    isCalibrated: _flag,
+    ...rest
+  }: Holder & { intervalScale?: unknown; isCalibrated?: unknown } = holder;
   return rest as Holder;
 }

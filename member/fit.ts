@@ -153,7 +153,9 @@ async function fit({ role, options, draft, onModel }: FitPlan, context: SessionC
       const { model, step } = decodeCheckpoint(checkpoint.training);
       await saveModel(out, model);
       const advice = checkpoints?.isDurable ? " The same command resumes from there." : "";
-      notifier(options)(`Wrote the model as of step ${step} to ${out}.${advice}`);
+      notifier(options)(
+        `Wrote ${model.auto ? "the best model so far" : `the model as of step ${step}`} to ${out}.${advice}`,
+      );
     }
     throw error;
   }

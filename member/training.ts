@@ -15,6 +15,7 @@ import { decodeModel, encodeModel, type ModelData, modelHash } from "../shared/f
 import { frameSchema } from "../shared/frame.ts";
 import { canStandIn, specOf } from "../shared/queries/index.ts";
 import type { Query } from "../shared/queries/kind.ts";
+import { plural } from "../shared/text.ts";
 import { writeFileAtomically } from "../table/index.ts";
 import {
   askStandIn,
@@ -45,12 +46,17 @@ export function trainer(
   return async (job, federation, { signal, resume, onCheckpoint }) => {
     const startedAt = Date.now();
     const checkpoint = resume && decodeCheckpoint(resume);
-    if (checkpoint) notifier(options)(`Resuming from step ${checkpoint.step}.`);
+    const tried = checkpoint?.model.auto?.tried;
+    if (checkpoint)
+      notifier(options)(
+        `Resuming ${tried ? `after ${plural(tried.length, "candidate")}` : `from step ${checkpoint.step}`}.`,
+      );
     if (checkpoint) onModel?.(checkpoint.model);
     const { model, ...counts } = await train(decodeJob(job), federation, {
       signal,
       startedAt,
       resume: checkpoint,
+      traffic: () => traffic.received + traffic.sent - before.received - before.sent,
       onEvent: options.onEvent,
       onCheckpoint(reached) {
         onModel?.(reached.model);

@@ -1,6 +1,6 @@
 import { basisNames, kernelsOf, methodNames } from "../shared/engines/index.ts";
 import { GaussipError } from "../shared/errors.ts";
-import { foldsOf } from "../shared/holdout.ts";
+import { foldsOf, inputsHeldBy } from "../shared/holdout.ts";
 import type { Job } from "../shared/job/job.ts";
 import { parseKernel } from "../shared/kernels/expression.ts";
 import { familyNames } from "../shared/kernels/families.ts";
@@ -25,8 +25,8 @@ export const ownCapabilities: readonly string[] = listed({
   basis: basisNames,
   kernel: familyNames,
   likelihood: likelihoodNames,
-  // Folds in a frame, and scores in detail.
-  extra: ["validation"],
+  // Folds in a frame and scores in detail; rows held out by their inputs; corrections for a calibrated model.
+  extra: ["validation", "places", "calibration"],
 });
 
 /** What version 1 implies, and every release has. It never changes. */
@@ -55,8 +55,13 @@ export function usedBySpec(spec: Spec): string[] {
 
 export function usedByQuery(query: Query & { readonly inDetail?: true }): string[] {
   const spec = specOf(query);
-  const validates = query.inDetail || foldsOf(holdoutOf(query));
-  return [`query ${query.kind}`, ...(validates ? ["extra validation"] : []), ...(spec ? usedBySpec(spec) : [])];
+  const extras = {
+    validation: query.inDetail || foldsOf(holdoutOf(query)),
+    places: inputsHeldBy(holdoutOf(query)).length > 0,
+    calibration: spec?.isCalibrated,
+  };
+  const extra = Object.entries(extras).flatMap(([name, isUsed]) => (isUsed ? name : []));
+  return [...listed({ query: [query.kind], extra }), ...(spec ? usedBySpec(spec) : [])];
 }
 
 /** Those that a member could lack. */

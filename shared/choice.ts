@@ -3,7 +3,7 @@ import { z } from "zod";
 /** Job options by their names in the library, as `fit` and a config file take them. */
 export type ChosenOptions = Readonly<Record<string, unknown>>;
 
-/** Means over the rows held out: `rmse`, `nlpd` and `coverage95` for numbers, and `nlpd` and `accuracy` for labels. */
+/** Means over the rows held out: `rmse`, `mae`, `crps`, `nlpd` and `coverage95` for numbers, and `nlpd` and `accuracy` for labels. */
 export type HeldOutScores = Readonly<Partial<Record<string, number>>>;
 
 /** One model that `--auto` fitted on the way. */
@@ -18,12 +18,18 @@ export interface Candidate {
   /** The rows that it learned from, and the bound or log evidence for each of them, in nats. */
   readonly rows?: number;
   readonly evidence?: number;
+  /** What its number of learned values counts against its evidence, in nats over all rows. */
+  readonly penalty?: number;
+  /** The share of the training rows that it learned from, if not all. */
+  readonly sample?: number;
   /** Absent if only its evidence was compared. */
   readonly scores?: HeldOutScores;
   /** Why it gave no model. */
   readonly failure?: string;
   readonly seconds: number;
   readonly bytes: number;
+  /** The seconds that it takes on the reference machine. Plans go by these, so that they repeat. */
+  readonly work?: number;
 }
 
 /** How `--auto` came to its model. */
@@ -66,6 +72,9 @@ export const choiceSchema = z
           needsRows: z.boolean(),
           rows: place,
           evidence: z.number().exactOptional(),
+          penalty: z.number().exactOptional(),
+          sample: z.number().positive().max(1).exactOptional(),
+          work: z.number().nonnegative().exactOptional(),
           scores: scoresSchema.exactOptional(),
           failure: words.exactOptional(),
           seconds: z.number().nonnegative(),

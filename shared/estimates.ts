@@ -15,7 +15,7 @@ export function shareOf(value: number, rows: number): Estimate {
 }
 
 /** Student's 97.5% point, by its series in 1/ν, which is within 1% from ν = 4 on. */
-const t95 = (freedom: number) =>
+export const t95 = (freedom: number) =>
   z95 + (z95 ** 3 + z95) / (4 * freedom) + (5 * z95 ** 5 + 16 * z95 ** 3 + 3 * z95) / (96 * freedom ** 2);
 
 /** Fewer rows give no interval worth the name. */

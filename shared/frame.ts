@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { asideDomains, type Domain, latitudes, longitudes, type TargetDomain, targetDomains } from "./domains.ts";
-import { groupNumber, holdoutSchema } from "./holdout.ts";
+import { groupNumber, holdoutSchema, inputsHeldBy } from "./holdout.ts";
 import { limits } from "./limits.ts";
 import { nameSchema } from "./schemas.ts";
 
@@ -52,7 +52,11 @@ export const frameSchema = z
   .refine(
     ({ inputs }) => inputs.reduce((count, { center }) => count + center.length, 0) <= limits.coordinates,
     "there are too many coordinates",
-  );
+  )
+  .refine(({ inputs, holdout }) => {
+    const columns = inputs.flatMap((input) => (input.kind === "sphere" ? input.columns : input.name));
+    return inputsHeldBy(holdout).every((column) => columns.includes(column));
+  }, "rows are held out by a column that is no input");
 export type Frame = z.infer<typeof frameSchema>;
 
 export interface ColumnRequest {

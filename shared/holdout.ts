@@ -15,6 +15,14 @@ export const holdoutSchema = z.union([
   z.strictObject({ fraction: z.number().positive().lt(1), ...sides }),
   /** The rows of one fold. With no fold it holds out none, as for the final model. The first release has no folds. */
   z.strictObject({ folds: z.int().min(2).max(mostFolds), fold: z.int().nonnegative().optional(), ...sides }),
+  /** Whole patches of a map, whose sides are so wide in two inputs. The first release has neither this nor the next. */
+  z.strictObject({
+    fraction: z.number().positive().lt(1),
+    patches: z.array(z.strictObject({ column: nameSchema, width: z.number().positive() })).length(2),
+    ...sides,
+  }),
+  /** The end of a series: the rows beyond this value of an input. */
+  z.strictObject({ column: nameSchema, after: z.number(), ...sides }),
 ]);
 export type Holdout = z.infer<typeof holdoutSchema>;
 
@@ -35,8 +43,19 @@ export function withoutFolds<Job extends { folds?: number | undefined; holdoutBy
   return folds ? (rest as Job) : job;
 }
 
-/** `key`: the row's number in its shard, or its group's. */
+/** The inputs whose values decide a row's side. */
+export function inputsHeldBy(holdout?: Holdout): string[] {
+  if (holdout && "after" in holdout) return [holdout.column];
+  return holdout && "patches" in holdout ? holdout.patches.map(({ column }) => column) : [];
+}
+
+/** A patch's number. It is taken modulo 2³², so a patch may be as small as one place. */
+export const patchNumber = ([x, y]: readonly number[]): number =>
+  (Math.floor(2 ** 32 * unitHash(Math.floor(x) >>> 0, 1)) + Math.floor(y)) >>> 0;
+
+/** `key`: the row's number in its shard, its group's or its patch's, or its place in a series. */
 export function isHeldOut(holdout: Holdout, key: number): boolean {
+  if ("after" in holdout) return key > holdout.after;
   if ("fraction" in holdout) return unitHash(key, holdout.seed) < holdout.fraction;
   const { folds, fold, seed, by } = holdout;
   const draw = (place: number) => Math.floor(folds * unitHash(place, seed));

@@ -1,8 +1,9 @@
 import { Matrix } from "../compute/index.ts";
 import { cached } from "./caches.ts";
 import { type Cells, columnOf, encodeInputs, encodeTile, rowsOf, type Tile } from "./encoding.ts";
-import { coordinateScales, dimension, type Frame } from "./frame.ts";
-import { isHeldOut } from "./holdout.ts";
+import { coordinateScales, dimension, type Frame, inputColumns } from "./frame.ts";
+import type { Holdout } from "./holdout.ts";
+import { inputsHeldBy, isHeldOut, patchNumber } from "./holdout.ts";
 import { compactBlocks } from "./numerics/blocks.ts";
 import { concatenate, indices } from "./numerics/vectors.ts";
 
@@ -188,15 +189,24 @@ export class Rows {
     const { holdout } = frame;
     const { hasGaps } = this.#stored;
     if (fraction === 1 && !holdout && !heldOut && !hasGaps) return [cells, chosen];
-    const groups =
-      holdout?.by === undefined ? undefined : columnOf(cells, cells.width - frame.targets.length - 1, chosen);
+    const keys = holdout && holdoutKeys(frame, holdout, cells, chosen);
     let count = 0;
     for (let row = start; row < end; row++) {
-      if ((!!holdout && isHeldOut(holdout, groups?.[row - start] ?? row)) !== heldOut) continue;
+      if ((!!holdout && isHeldOut(holdout, keys?.[row - start] ?? row)) !== heldOut) continue;
       if (hasGaps && Number.isNaN(cells.values[(row - start + 1) * cells.width - 1])) continue;
       const turns = row * goldenRatio + phase;
       if (turns - Math.floor(turns) < fraction) chosen[count++] = row - start;
     }
     return [cells, chosen.subarray(0, count)];
   }
+}
+
+/** What decides each row's side, where that is not its number. */
+function holdoutKeys(frame: Frame, holdout: Holdout, cells: Cells, rows: Int32Array): Float64Array | undefined {
+  if (holdout.by !== undefined) return columnOf(cells, cells.width - frame.targets.length - 1, rows);
+  const place = (column: string) => inputColumns(frame).findIndex(({ name }) => name === column);
+  const [x, y] = inputsHeldBy(holdout).map((column) => columnOf(cells, place(column), rows));
+  if (!("patches" in holdout)) return x;
+  const [across, up] = holdout.patches;
+  return x.map((value, i) => patchNumber([value / across.width, y[i] / up.width]));
 }

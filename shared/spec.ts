@@ -19,6 +19,8 @@ export interface Spec {
   readonly method: string;
   readonly blockSize: number;
   readonly likelihood: LikelihoodSpec;
+  /** Its variances were scaled to suit rows held out, so it must work them out as it did for those. */
+  readonly isCalibrated?: true | undefined;
 }
 
 /** W: the columns of Φ = [A H Y]. */

@@ -1,7 +1,8 @@
 import type { Evaluation } from "../shared/engines/trainer.ts";
+import type { ModelData } from "../shared/formats/model.ts";
 import { targetScale } from "../shared/frame.ts";
 import type { Job } from "../shared/job/job.ts";
-import { noiseFloorReached } from "../shared/likelihoods/spec.ts";
+import { noiseFloorReached, typicalNoise } from "../shared/likelihoods/spec.ts";
 import { sum } from "../shared/numerics/vectors.ts";
 import { formatNumber } from "../shared/text.ts";
 
@@ -35,4 +36,17 @@ export function adviceOn(
     advice.push("The objective was still rising at the last step. A larger --steps would go on.");
   }
   return advice;
+}
+
+/** Of the target's variance. */
+const muchUnexplained = 0.1;
+
+export function suggestAuto(job: Job, { spec }: ModelData): string[] {
+  const isLearned = job.steps !== 0 && job.fix.length === 0 && job.epsilon === undefined;
+  if (!isLearned || job.likelihood !== "gaussian" || job.noiseColumn || job.intervalScale) return [];
+  const share = Math.min(1, typicalNoise(spec) / targetScale(spec.frame) ** 2);
+  if (share < muchUnexplained) return [];
+  return [
+    `This model leaves ${Math.round(100 * share)}% of the target's variance unexplained. --auto looks for a better one.`,
+  ];
 }

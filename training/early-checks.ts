@@ -1,5 +1,6 @@
 import { inputError } from "../shared/errors.ts";
 import type { Job } from "../shared/job/job.ts";
+import { leavesOpen } from "../shared/job/option-schemas.ts";
 import { columnKey } from "../table/index.ts";
 import { declaredBounds } from "./bounds.ts";
 import { checkTargetLevels } from "./draft-frame.ts";
@@ -12,7 +13,7 @@ export const keysIn = (names: unknown): string[] => [String(names), ...String(na
 export function checkBeforeAsking(job: Job): void {
   checkGivenValues(job);
   for (const name of Object.keys(job.levels ?? {})) {
-    if (keysIn(job.target).includes(columnKey(name))) checkTargetLevels(job, name);
+    if (keysIn(job.target).includes(columnKey(name)) && !leavesOpen(job, "likelihood")) checkTargetLevels(job, name);
   }
   const bounded = declaredBounds(job).flatMap(({ name }) => keysIn(name));
   if (job.epsilon === undefined) return;

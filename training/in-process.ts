@@ -10,6 +10,7 @@ import { ReproducibleSum } from "../shared/numerics/reproducible-sum.ts";
 import { dryRunOf, isPrivate, replyLayout } from "../shared/queries/index.ts";
 import type { Query } from "../shared/queries/kind.ts";
 import { layoutLength, rowsIn } from "../shared/queries/layout.ts";
+import { payloadBytes } from "./budget.ts";
 
 /** What went to one shard and came back. */
 interface Exchange {
@@ -59,13 +60,6 @@ export class InProcess {
     await Promise.all(Array.from({ length: this.#width }, () => drain().catch((error) => failures.push(error))));
     if (failures.length > 0) throw failures[0];
   }
-}
-
-function payloadBytes(value: unknown): number {
-  if (ArrayBuffer.isView(value)) return value.byteLength;
-  if (typeof value === "number") return 8;
-  if (typeof value !== "object" || value === null) return 0;
-  return Object.values(value).reduce((total: number, item) => total + payloadBytes(item), 0);
 }
 
 /** Shards in this process. It adds replies just as a networked coordinator does, and so trains the same model. */

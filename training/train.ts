@@ -10,7 +10,7 @@ import { isNumerical } from "../shared/numerical.ts";
 import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
 import type { TrainerOptions, Training } from "./trainer.ts";
 
-export interface TrainOptions extends Omit<TrainerOptions, "clock"> {
+export interface TrainOptions extends Omit<TrainerOptions, "clock" | "budget"> {
   readonly signal?: AbortSignal;
   /** When the fit began, as `Date.now` gives it. Default: now. */
   readonly startedAt?: number;
@@ -18,7 +18,7 @@ export interface TrainOptions extends Omit<TrainerOptions, "clock"> {
 
 /** Trains in a thread of its own, so that the O(M³) work never holds up this one's sockets and timers. */
 export async function train(job: Job, federation: Federation, options: TrainOptions = {}): Promise<Training> {
-  const { signal, resume, total, onEvent, onCheckpoint, startedAt = Date.now() } = options;
+  const { signal, resume, total, onEvent, onCheckpoint, traffic, startedAt = Date.now() } = options;
   signal?.throwIfAborted();
   const assignment: Assignment = {
     job,
@@ -62,7 +62,7 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
       if (message.kind === "finished") return message.training;
       if (message.kind === "failed") throw new GaussipError(message.code, message.message);
       if (message.kind === "event") onEvent?.(message.event);
-      else worker.postMessage(await abortable(respond(message), signal));
+      else worker.postMessage({ ...(await abortable(respond(message), signal)), bytes: traffic?.() ?? 0 });
     }
     throw new Error("The trainer's thread ended without a model");
   } catch (error) {

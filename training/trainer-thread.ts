@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { parentPort } from "node:worker_threads";
 import { assert, GaussipError, reviveError } from "../shared/errors.ts";
 import type { Federation } from "../shared/federation.ts";
+import { chooseModel } from "./auto/index.ts";
 import type { Assignment, Call, Response, TrainerMessage } from "./bridge.ts";
 import { runTrainer } from "./trainer.ts";
 
@@ -9,9 +10,13 @@ assert(parentPort, "to run as a worker");
 const port = parentPort;
 const send = (message: TrainerMessage) => port.postMessage(message);
 
+/** The traffic so far, as of the last response. */
+let bytes = 0;
+
 async function call<Result>(request: Call): Promise<Result> {
   send(request);
-  const [response] = (await once(port, "message")) as [Response];
+  const [response] = (await once(port, "message")) as [Response & { bytes: number }];
+  bytes = response.bytes;
   if (response.kind === "failed") throw new GaussipError(response.code, response.message);
   return response.value as Result;
 }
@@ -24,11 +29,13 @@ async function fulfil({ job, resume, total, accepts, checkpoints, startedAt }: A
   };
 
   try {
-    const training = await runTrainer(job, federation, {
+    bytes = 0;
+    const training = await (job.auto ? chooseModel : runTrainer)(job, federation, {
       resume,
       total,
       onEvent: (event) => send({ kind: "event", event }),
       onCheckpoint: checkpoints ? (checkpoint) => call({ kind: "checkpoint", checkpoint }) : undefined,
+      traffic: () => bytes,
       clock: () => (Date.now() - startedAt) / 1000,
     });
     send({ kind: "finished", training });

@@ -1,4 +1,6 @@
 import type { TrainingEvent } from "../options/events.ts";
+import type { Cost } from "../shared/cost.ts";
+import { minus, noCost, OverBudget, times } from "../shared/cost.ts";
 import { engineFor } from "../shared/engines/index.ts";
 import type {
   Evaluation,
@@ -21,24 +23,28 @@ import { type Frame, trainingColumns } from "../shared/frame.ts";
 import { foldsOf, type Holdout, withFold, withoutFolds } from "../shared/holdout.ts";
 import type { Job } from "../shared/job/job.ts";
 import { inducingCount } from "../shared/job/option-schemas.ts";
+import { scaleKernel } from "../shared/kernels/spec.ts";
 import { countsAllRows, holdoutOf } from "../shared/queries/index.ts";
 import type { ScoredModel, ScoredModels } from "../shared/queries/scores.ts";
 import type { Spec } from "../shared/spec.ts";
-import { adviceOn } from "./advice.ts";
+import { plural } from "../shared/text.ts";
+import { adviceOn, suggestAuto } from "./advice.ts";
+import type { Meter } from "./budget.ts";
+import { Budget } from "./budget.ts";
 import type { Checkpoint, Counts } from "./checkpoint.ts";
 import { Descent, descend, startingPlace } from "./descent.ts";
 import { declaredScales, type Held, scalesOf, survey } from "./survey.ts";
 import { isDeclined, validate } from "./validation.ts";
 
-export interface TrainerOptions {
+export interface TrainerOptions extends Meter {
   readonly resume?: Checkpoint;
   /** The one round's outcome, where it was had by other means. The federation is then asked only for its shards. */
   readonly total?: Total;
   readonly onEvent?: (event: TrainingEvent) => void;
   /** Called after every step, and awaited before the step is announced. */
   readonly onCheckpoint?: (checkpoint: Checkpoint) => Promise<void>;
-  /** Seconds since the fit began. */
-  readonly clock: () => number;
+  /** The nodes must be those that it guards. */
+  readonly budget?: Budget | undefined;
 }
 
 export interface Training extends Counts {
@@ -47,8 +53,11 @@ export interface Training extends Counts {
 
 /** The whole of training, against any federation. It computes on the calling thread; `train` gives it its own. */
 export async function runTrainer(job: Job, nodes: Federation, options: TrainerOptions): Promise<Training> {
-  const trainer = new JobTrainer(job, nodes, options);
-  return trainer.conclude(await trainer.train());
+  const budget = (job.timeBudget ?? job.maxBytes) ? await Budget.open(job, nodes, options) : undefined;
+  const trainer = new JobTrainer(job, budget?.guard(nodes) ?? nodes, { ...options, budget });
+  const training = await trainer.conclude(await trainer.train());
+  suggestAuto(job, training.model).forEach(trainer.notify);
+  return training;
 }
 
 /** Does for an engine all that is the same for every one: the survey, the steps, checkpoints, events and counts. */
@@ -70,6 +79,9 @@ export class JobTrainer implements Trainer {
   #hasHeldOut: boolean;
   /** Why no rows are held out after all. */
   #declined: string | undefined;
+  #isCutShort = false;
+  /** What must be left after each sum, while steps are being taken. */
+  #reserve: Cost | undefined;
   #running: { readonly evaluator: Evaluator; readonly optimizer: Optimizer } | undefined;
 
   constructor(job: Job, nodes: Federation, options: TrainerOptions, held?: Held) {
@@ -91,6 +103,7 @@ export class JobTrainer implements Trainer {
       },
       accept: this.#isSilent ? undefined : nodes.accept?.bind(nodes),
       sum: async (query) => {
+        if (this.#reserve) options.budget?.require(this.#reserve);
         this.#rounds++;
         const sum = await nodes.sum(query);
         if (holdoutOf(query)) this.#hasHeldOut = true;
@@ -143,7 +156,7 @@ export class JobTrainer implements Trainer {
     this.#running = { evaluator, optimizer };
     this.#announce(plan.start, plan.rows, optimizer.mostSteps);
 
-    for (let reached = await optimizer.step(); reached; reached = await optimizer.step()) {
+    for await (const reached of this.#stepsWithinBudget(optimizer, plan)) {
       const { progress, curve } = optimizer.place;
       const [step, counts] = [curve.length, this.#counts()];
       if (!this.#isSilent)
@@ -152,8 +165,43 @@ export class JobTrainer implements Trainer {
       onEvent?.({ event: "step", step, objective, rows, evaluations: counts.evaluations, seconds: clock() });
     }
     const last = await optimizer.finish();
-    adviceOn(this.#job, last, optimizer.converged, problem.sizedBy).forEach(this.notify);
-    return fittedAt(last);
+    adviceOn(this.#job, last, optimizer.converged || this.#isCutShort, problem.sizedBy).forEach(this.notify);
+    const { intervalScale } = this.#job;
+    if (intervalScale === undefined) return fittedAt(last);
+    const scaled = withScaledIntervals(last.spec, intervalScale);
+    const evaluation = intervalScale === 1 ? last : await evaluator.evaluate(scaled, { precise: true });
+    return { ...fittedAt(evaluation), spec: { ...scaled, isCalibrated: true } };
+  }
+
+  /** Stops while there is enough left for the last evaluations, which are of all rows, and for any scores. */
+  async *#stepsWithinBudget(optimizer: Optimizer, plan: Plan): AsyncGenerator<Reached> {
+    const { budget } = this.#options;
+    this.#reserve = noCost;
+    try {
+      for (let before = budget?.used ?? noCost; ; before = budget?.used ?? noCost) {
+        const evaluations = this.#counts().evaluations;
+        const reached = await optimizer.step();
+        if (!reached) return;
+        const each = times(
+          1 / Math.max(1, this.#counts().evaluations - evaluations),
+          minus(budget?.used ?? noCost, before),
+        );
+        this.#reserve = times(3, { ...each, seconds: each.seconds * Math.max(1, plan.rows / reached.rows / 2) });
+        yield reached;
+      }
+    } catch (error) {
+      if (!(error instanceof OverBudget)) throw error;
+      this.#isCutShort = true;
+      this.notify(`Training stops after ${plural(optimizer.place.curve.length, "step")}, to keep within its budget.`);
+    } finally {
+      this.#reserve = undefined;
+    }
+  }
+
+  /** The model as it stands, which forgets what was held out. */
+  unscored(fitted: Fitted): Training {
+    const { holdout: _holdout, ...frame } = fitted.spec.frame;
+    return { model: this.#modelOf({ ...fitted, spec: { ...fitted.spec, frame } }), ...this.#counts() };
   }
 
   async conclude(fitted: Fitted): Promise<Training> {
@@ -181,6 +229,7 @@ export class JobTrainer implements Trainer {
     try {
       for (let fold = 0; fold < folds; fold++) {
         this.notify(`Cross-validating: fold ${fold + 1} of ${folds}.`);
+        this.#options.budget?.require(noCost);
         const trainer = new FoldTrainer(this.#job, nodes, this.#options.clock, whole, withFold(holdout, fold));
         const { spec, summary } = await engineFor(this.#job).train(this.#job, trainer);
         models.push({ spec, summary });
@@ -247,6 +296,16 @@ class FoldTrainer extends JobTrainer {
     return { ...whole, rows: own.rows, frame: { ...whole.frame, holdout: own.frame.holdout } };
   }
 }
+
+/** Under Gaussian noise this leaves the posterior mean as it is, and multiplies every standard deviation. */
+export const withScaledIntervals = (spec: Spec, scale: number): Spec => ({
+  ...spec,
+  kernel: scaleKernel(spec.kernel, scale ** 2),
+  likelihood: {
+    ...spec.likelihood,
+    values: { noise: spec.likelihood.values.noise.map((noise) => noise * scale ** 2) },
+  },
+});
 
 const fittedAt = ({ spec, summary, objective, rows, sum }: Reached): Fitted => ({
   spec,

@@ -1,4 +1,5 @@
 import { isLackOfCapability } from "../protocol/capabilities.ts";
+import { OverBudget } from "../shared/cost.ts";
 import type { Notify } from "../shared/engines/trainer.ts";
 import { isRefusal } from "../shared/errors.ts";
 import { calibrationOf, fewestScored, lossEstimates, rankEstimates } from "../shared/estimates.ts";
@@ -25,7 +26,8 @@ export async function validate(model: ModelData, scored: ScoredModels, nodes: No
     return await new Validator(model, scored, nodes, notify).run();
   } catch (error) {
     if (isNumerical(error)) notify("The rows held out could not be scored, since some of their losses are not finite.");
-    else if (isDeclined(error)) notify(`The rows held out were not scored. ${error.message}`);
+    else if (isDeclined(error) || error instanceof OverBudget)
+      notify(`The rows held out were not scored. ${error.message}`);
     else throw error;
     return {};
   }
@@ -132,7 +134,7 @@ class Validator {
 }
 
 /** As `evaluate` gives them. */
-function meansOf(query: ScoresQuery, total: Float64Array): Scores {
+export function meansOf(query: ScoresQuery, total: Float64Array): Scores {
   const {
     rows: [rows],
     totals,

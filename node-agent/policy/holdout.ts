@@ -17,7 +17,7 @@ export async function checkHoldout(
   const { seed, by } = holdout;
   const [trained, all] = [await count(frame), await count({ ...frame, holdout: { folds: 2, seed, by } })];
   const needed = `an answer must cover at least ${plural(minRows, "complete row")}`;
-  if ("fraction" in holdout) {
+  if (!("folds" in holdout)) {
     if (Math.min(trained, all - trained) >= minRows) return;
     const reason = `${needed}, and --holdout leaves fewer on one side. --folds scores all of a site's rows together`;
     throw refusal("minRows", reason, `It would hold out ${all - trained} of ${all}.`);

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { Matrix } from "../../compute/index.ts";
+import type { Cost } from "../cost.ts";
 import type { Features, LatentFunction } from "../description.ts";
 import type { ModelData } from "../formats/model.ts";
 import type { Job } from "../job/job.ts";
@@ -34,6 +35,11 @@ export interface Engine<Method extends string = never, Basis extends string = ne
   /** Why some options do nothing in a job that it runs. */
   ignores?(job: Job): { readonly [Key in keyof Job]?: Reason };
 
+  /** What `--auto` should try of it on data of this size. A private job has no size, since that would take a sum. */
+  proposes?(job: Job, size: DataSize | undefined): Proposal[];
+  /** Of one evaluation with its gradient, in a job that it runs, on two cores of a recent server. */
+  cost?(job: Job, size: DataSize): Cost;
+
   readonly spec?: SpecPart;
   /** What it asks of the nodes, beyond the queries in shared/queries/. */
   readonly queries: readonly QueryKind[];
@@ -58,7 +64,24 @@ export interface Engine<Method extends string = never, Basis extends string = ne
   readonly streaming?: Streaming;
 }
 
-export const engineOptions = ["noiseColumn", "noisePerNode", "warmStart"] as const;
+export interface DataSize {
+  readonly rows: number;
+  readonly coordinates: number;
+  readonly nodes: number;
+  /** The most inducing points that all sites allow. */
+  readonly mostPoints: number;
+}
+
+/** One family of models. Those of its options that the user gave are passed over. */
+export interface Proposal {
+  /** Sizes to compare kernels at. The first that the budget allows is taken. */
+  readonly small: readonly Partial<Job>[];
+  /** Ways to grow the best model, one after another. An option that has stopped paying is grown no further. */
+  readonly larger: readonly Partial<Job>[];
+  readonly needsRows: boolean;
+}
+
+export const engineOptions = ["noiseColumn", "noisePerNode", "warmStart", "intervalScale"] as const;
 export type EngineOption = (typeof engineOptions)[number];
 
 /** A fit; a stream; predictions from the nodes' rows; or a summary of more rows under the job's model. */

@@ -57,6 +57,7 @@ export const specSchema: z.ZodType<Spec> = z
     blockSize: z.int().min(1).max(limits.blockRows),
     ...(Object.fromEntries(parts.flatMap(({ fields = {} }) => Object.entries(fields))) as object),
     likelihood: likelihoodSchema,
+    isCalibrated: z.literal(true).optional(),
   })
   .refine(({ kernel, frame }) => kernelFitsFrame(kernel, frame), "the kernel's values do not match its inputs")
   .refine(likelihoodFitsFrame, "the likelihood's values do not match its target")

@@ -1,12 +1,12 @@
 import type { z } from "zod";
 import type { Reason } from "../engines/engine.ts";
 import { engineOptions } from "../engines/engine.ts";
-import { engineFor, refusalOf } from "../engines/index.ts";
+import { basisNames, engineFor, engines, methodNames, refusalOf } from "../engines/index.ts";
 import { inputError } from "../errors.ts";
 import { parseKernel } from "../kernels/expression.ts";
-import { likelihoods, likelihoodsThat } from "../likelihoods/families.ts";
+import { likelihoodNames, likelihoods, likelihoodsThat } from "../likelihoods/families.ts";
 import { choosable, type Job, jobKeys, jobSchema } from "./job.ts";
-import { flagOf } from "./option-schemas.ts";
+import { flagOf, leavesOpen, withChoices } from "./option-schemas.ts";
 import { offerChoices } from "./suggest.ts";
 
 const isGaussian = (job: Job) => job.likelihood === "gaussian";
@@ -61,15 +61,39 @@ const rules: ((job: Job) => Reason)[] = [
     "--folds holds out every row in turn, and --holdout a share of them once. Give one of them.",
   (job) =>
     job.colluders !== undefined && !job.secure && "--colluders is about noise that sites share, which needs --secure.",
+  (job) =>
+    job.intervalScale !== undefined &&
+    (!isGaussian(job) || job.noiseColumn) &&
+    "--interval-scale is for Gaussian noise that is all learned. Leave it out.",
 ];
 
+export const conflictIn = (job: Job): Reason => rules.map((rule) => rule(job)).find(Boolean);
+
+/** Under `--auto`, options conflict only if they do whatever it chooses. */
 export function refuseConflicts(job: Job): void {
-  const reason = rules.map((rule) => rule(job)).find(Boolean);
-  if (reason) throw inputError(reason);
+  const among = <Key extends keyof Job>(key: Key, values: readonly Job[Key][]) =>
+    leavesOpen(job, key) ? values : [job[key]];
+  const completions = among("method", methodNames).flatMap((method) =>
+    among("basis", basisNames).flatMap((basis) =>
+      among("likelihood", likelihoodNames).map((likelihood) => ({ ...job, method, basis, likelihood })),
+    ),
+  );
+  if (completions.some((each) => !conflictIn(each))) return;
+  // A private job gets a basis, so the lack of one is not what is wrong with it.
+  const [proposed] = job.auto ? engines.flatMap((engine) => engine.proposes?.(job, undefined) ?? []) : [];
+  throw inputError(String(conflictIn(withChoices(job, proposed?.small[0] ?? {}))));
 }
 
 export const oneRelease = "protects one release, and a stream publishes again and again. Use summarize and merge";
-const manyPasses = ["noisePerNode", "warmStart", "batchSize", "holdout", "folds", "holdoutBy"] as const;
+const manyPasses = [
+  "noisePerNode",
+  "warmStart",
+  "batchSize",
+  "holdout",
+  "folds",
+  "holdoutBy",
+  "intervalScale",
+] as const;
 
 /** Why the job cannot be served by readings that are seen once and then discarded, if it cannot. */
 export function faultInStream(job: Job): string | undefined {
@@ -101,7 +125,7 @@ export const hasNoEffect = (key: string, reason: string): string => `${flagOf(ke
 /** Notices of the `given` options that the job ignores. They are no errors, so that one config can serve many methods. */
 export function idleOptions(job: Job, given: Partial<Record<keyof Job, unknown>>): string[] {
   const reasons = {
-    ...engineFor(job).ignores?.(job),
+    ...(!leavesOpen(job, "method") && engineFor(job).ignores?.(job)),
     batchSize: job.steps === 0 && "--steps 0 takes no step",
     noisePerNode: job.fix.includes("noise") && "--fix noise keeps every node at the same level",
     warmStart: job.fix.includes("kernel") && job.fix.includes("noise") && "--fix leaves the nodes nothing to learn",
@@ -119,6 +143,9 @@ export function parseJob(options: unknown): Job {
   const defaults = Object.entries(engineFor(job).defaults ?? {}).filter(([key]) => given[key] === undefined);
   Object.assign(job, Object.fromEntries(defaults));
   if (job.auto === true) job.auto = choosable.filter((key) => given[key] === undefined);
+  if (job.standalone && !job.auto) throw inputError("--standalone limits what --auto may choose. Give that too.");
+  // Switched off, they leave no key for an earlier release to refuse.
+  for (const key of ["auto", "standalone"] as const) if (!job[key]) delete job[key];
   parseKernel(job.kernel);
   refuseConflicts(job);
   return job;

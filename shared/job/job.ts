@@ -13,7 +13,7 @@ import { anyDuration, boundsSchema, choice, list, number, size, whole, yesOrNo }
 const fixable = ["kernel", "noise", "inducing"] as const;
 /** What `--auto` chooses, unless it is given. */
 export const choosable = [
-  ...["inputs", "kernel", "mean", "geo", "transform", "likelihood", "noise"],
+  ...["kernel", "mean", "geo", "transform", "likelihood", "noise"],
   ...["method", "inducing", "neighbors", "basis", "steps", "intervalScale"],
 ] as const;
 export type Choosable = (typeof choosable)[number];

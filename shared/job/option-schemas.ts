@@ -121,3 +121,21 @@ export const duration = (wanted: string, accepts: (seconds: number) => boolean) 
   inLibrary: 'It is in seconds, or a duration such as "10min".',
 });
 export const anyDuration = duration("above 0", (seconds) => seconds > 0);
+
+/** Whether `--auto` may choose this option. */
+export const leavesOpen = ({ auto }: Job, key: string): boolean =>
+  Array.isArray(auto) && auto.some((open) => open === key);
+
+/** The job with no `--auto`, and with those of these options that it leaves open. */
+export function withChoices(job: Job, options: Partial<Job>): Job {
+  const { auto: _auto, standalone: _standalone, ...given } = job;
+  return { ...given, ...openAmong(job, options) };
+}
+
+/** Some of the inputs given may be left out, and labels may be declared beside those given. */
+export const openAmong = (job: Job, options: Partial<Job>): Partial<Job> =>
+  Object.fromEntries(
+    Object.entries(options).filter(
+      ([key, value]) => value !== undefined && (leavesOpen(job, key) || key === "inputs" || key === "levels"),
+    ),
+  );

@@ -160,3 +160,11 @@ const operators: Record<"+" | "*", Operator> = {
 
 export const combineKernels = (operator: "+" | "*", operands: readonly Kernel[]): Kernel =>
   operands.reduce((left, right) => combine(operators[operator], left, right));
+
+/** The kernel times a factor, which a product takes on its first operand. */
+export function scaleKernel(spec: KernelSpec, factor: number): KernelSpec {
+  if (!isBranch(spec))
+    return { ...spec, values: { ...spec.values, variance: spec.values.variance.map((value) => factor * value) } };
+  const { operator, operands } = spec;
+  return { operator, operands: operands.map((each, i) => scaleKernel(each, operator === "+" || i === 0 ? factor : 1)) };
+}

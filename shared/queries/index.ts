@@ -21,6 +21,7 @@ import type { Layout } from "./layout.ts";
 import { levels } from "./levels.ts";
 import { moments } from "./moments.ts";
 import { periodogram } from "./periodogram.ts";
+import { profile } from "./profile.ts";
 import { scores } from "./scores.ts";
 
 const kinds: readonly QueryKind[] = [
@@ -29,6 +30,7 @@ const kinds: readonly QueryKind[] = [
   ...engines.flatMap(({ queries }) => queries),
   scores,
   histogram,
+  profile,
   periodogram,
   effects,
 ];

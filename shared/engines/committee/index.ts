@@ -70,7 +70,7 @@ async function withExperts(job: Job, nodes: Federation, plan: Plan): Promise<Spe
 export const committee: Engine<CommitteeMethod> = {
   methods: committeeMethods,
   defaults: { inducing: 0 },
-  honors: engineOptions,
+  honors: engineOptions.filter((option) => option !== "intervalScale"),
   refuses(job, use) {
     if (!isCommittee(job)) return undefined;
     if (use !== "fit") return use === "stream" && rowsAreDiscarded(job);

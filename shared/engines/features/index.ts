@@ -37,6 +37,21 @@ export const features: Engine<never, FeatureKind> = {
     jitter: "there are no inducing points",
   }),
 
+  // Under noise only broad shapes survive. Quadrature features suit any number of inputs, and a trend takes few numbers.
+  proposes: ({ epsilon }) =>
+    epsilon === undefined
+      ? []
+      : [
+          {
+            small: [
+              { basis: "quadrature", mean: "linear" },
+              { basis: "lattice", mean: "linear" },
+            ],
+            larger: [],
+            needsRows: false,
+          },
+        ],
+
   spec: {
     basis: featuresSchema,
     fault: ({ basis, kernel, frame }) =>

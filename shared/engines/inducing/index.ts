@@ -18,6 +18,7 @@ import { parameters } from "./parameters.ts";
 import { cells } from "./points/cells.ts";
 import { faultInPointCount } from "./points/start.ts";
 import { whitenedComponents } from "./predictor.ts";
+import { cost, proposes } from "./proposals.ts";
 import { gradient, summary, summaryQuery } from "./queries.ts";
 import { streaming } from "./stream.ts";
 import { fitsLocally, trainWhitened } from "./train.ts";
@@ -75,6 +76,9 @@ export const inducing: Engine<InducingMethod, "inducing"> = {
     inducing: job.basis !== "inducing" && `--basis ${job.basis} is sized by --features`,
     jitter: (job.basis !== "inducing" || job.inducing === 0) && "there are no inducing points",
   }),
+
+  proposes,
+  cost,
 
   spec: {
     basis: inducingSchema,

@@ -17,7 +17,7 @@ import { tileHeight } from "../../residual.ts";
 import type { Spec } from "../../spec.ts";
 import { type Summary, summaryOfTarget, unpackSummaries } from "../../summary.ts";
 import type { Component, Predictor } from "../engine.ts";
-import { corrected, type LocalRule } from "./local/combine.ts";
+import { byBestNode, byNearestRows, corrected, type LocalRule } from "./local/combine.ts";
 import { correctionIn, pointsAt } from "./local/correction.ts";
 import { createProcess, methodOf } from "./methods.ts";
 
@@ -115,8 +115,11 @@ export class WhitenedPredictor implements Predictor {
   }
 }
 
-const predictorOf = (spec: Spec, summary: Summary, target: number): Predictor =>
-  new WhitenedPredictor(createProcess(spec), summary, methodOf(spec).local, target);
+const predictorOf = (spec: Spec, summary: Summary, target: number): Predictor => {
+  const { local } = methodOf(spec);
+  const rule = spec.isCalibrated && local === byNearestRows ? byBestNode : local;
+  return new WhitenedPredictor(createProcess(spec), summary, rule, target);
+};
 
 /** Each latent function of each target, as a model of its own. Further targets were rescaled to match the first. */
 export function whitenedComponents(spec: Spec, packed: Float64Array, predictorFor = predictorOf): Component[][] {

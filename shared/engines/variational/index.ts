@@ -1,9 +1,11 @@
+import { times } from "../../cost.ts";
 import type { Job } from "../../job/job.ts";
 import type { Engine, Reason, Use } from "../engine.ts";
 import { engineOptions } from "../engine.ts";
 import { CollapsedEvaluator } from "../inducing/evaluator.ts";
 import { inducing } from "../inducing/index.ts";
 import { parameters } from "../inducing/parameters.ts";
+import { cost } from "../inducing/proposals.ts";
 import { trainWhitened } from "../inducing/train.ts";
 import { Minibatches } from "./minibatches.ts";
 import { VariationalEvaluator } from "./natural-gradients.ts";
@@ -42,6 +44,8 @@ export const variational: Engine = {
   },
   refuses,
   ignores,
+  // An evaluation takes about this many passes.
+  cost: (job, size) => times(job.likelihood === "gaussian" ? 1 : 4, cost(job, size)),
   spec: {
     fault: ({ likelihood, method }) =>
       likelihood.kind !== "gaussian" && method !== "vfe" && "the method needs Gaussian noise",

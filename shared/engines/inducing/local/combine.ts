@@ -12,6 +12,7 @@ interface Total {
   readonly onColumns: Matrix;
   readonly onTarget: Float64Array;
   readonly gains: Float64Array;
+  readonly weights: Float64Array;
 }
 
 /** Which of a node's rows speak of a point, and how the total of what they say changes the global posterior. */
@@ -23,6 +24,7 @@ export interface LocalRule {
 }
 
 export const byNearestRows: LocalRule = { gather: addNearest, combine: condition };
+export const byBestNode: LocalRule = { gather: addNearest, combine: conditionWarily };
 export const byOwnBlock: LocalRule = { gather: addOwnBlocks, combine: condition };
 export const byAugmenting: LocalRule = {
   gather: (process, rows, points, into) => addEveryTile(process, rows, points, into, asFeature),
@@ -44,6 +46,7 @@ export function corrected(
     onColumns: pulls.block(0, 0, rows, cols),
     onTarget: pulls.block(0, cols + target, rows, 1).toArray(),
     gains: correction.gains.map((gain, i) => gain * shares[i]),
+    weights: correction.weights,
   });
 }
 
@@ -58,6 +61,17 @@ export function condition(posterior: Posterior, { columns, residual }: Points, t
     mean: mean.map((value, i) => value + shrink[i] * total.onTarget[i]),
     variance: rowDots(root, root).map((value, i) => value + shrink[i] * residual[i]),
   };
+}
+
+/**
+ * Nodes whose rows lie among each other's err alike, so their gains do not add up. This keeps the mean, and takes ρ/t
+ * from the node that knows the point best: t = 1 + Σ gain² / Σ gain. Validation, one node at a time, sees the same.
+ */
+function conditionWarily(posterior: Posterior, points: Points, total: Total): Latent {
+  const { mean, variance } = condition(posterior, points, total);
+  const { gains, weights: squares } = total;
+  const unexplained = (i: number) => (gains[i] > 0 ? 1 / (1 + squares[i] / gains[i]) - 1 / (1 + gains[i]) : 0);
+  return { mean, variance: variance.map((value, i) => value + Math.max(0, unexplained(i)) * points.residual[i]) };
 }
 
 /** The point joins the inducing points, which borders B with one row (Quiñonero-Candela and Rasmussen, 2005). */

@@ -14,7 +14,7 @@ export interface Correction {
   readonly pulls: Matrix;
   /** b (ρ/s − 1), [n]. */
   readonly gains: Float64Array;
-  /** b, [n]. */
+  /** b, or whatever else the rule totals, [n]. */
   readonly weights: Float64Array;
 }
 
@@ -34,7 +34,7 @@ export function addCorrection(into: Correction, point: number, regression: Float
   const { weight = 1 } = terms;
   addScaled(into.pulls.row(point), regression, weight * terms.scale);
   into.gains[point] += weight * terms.gain;
-  into.weights[point] += weight;
+  into.weights[point] += terms.totalled ?? weight;
 }
 
 export interface CorrectionTerms {
@@ -43,6 +43,8 @@ export interface CorrectionTerms {
   readonly gain: number;
   /** b. Default: 1. */
   readonly weight?: number;
+  /** What it adds to `weights`. Default: b. */
+  readonly totalled?: number;
 }
 
 /** Places to predict at, as nodes and asker both see them. */

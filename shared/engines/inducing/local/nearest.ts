@@ -56,7 +56,8 @@ function addPatch(process: Process, shard: string, segment: Segment, patch: Patc
       const regressions = combineSets(run, u, columns, Matrix.temporary(run.count, columns.cols));
       roots.forEach((root, i) => {
         const residual = points.residual[own[first + i]];
-        const terms = { scale: -residual * root, gain: Math.max(0, residual * root * root - 1) };
+        const gain = Math.max(0, residual * root * root - 1);
+        const terms = { scale: -residual * root, gain, ...(process.spec.isCalibrated && { totalled: gain ** 2 }) };
         addCorrection(into, own[first + i], regressions.row(i), terms);
       });
     });

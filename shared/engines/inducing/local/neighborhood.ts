@@ -19,7 +19,7 @@ declare module "../../../spec.ts" {
   }
 }
 
-const defaultNeighbors = 15;
+export const defaultNeighbors = 15;
 
 /** A prediction is made once, where training passes over the rows many times, so it can afford more. */
 export const neighborsToPredict = ({ neighbors }: Spec): number =>

@@ -1,0 +1,109 @@
+import type { Candidate, HeldOutScores } from "../../shared/choice.ts";
+import { fewestScored, t95 } from "../../shared/estimates.ts";
+import { parseKernel } from "../../shared/kernels/expression.ts";
+import { leaves } from "../../shared/kernels/spec.ts";
+import { normalCdf, z95 } from "../../shared/likelihoods/special.ts";
+import { defaultPointCount } from "../../shared/limits.ts";
+import type { Split } from "./split.ts";
+
+/**
+ * One number for how well the rows held out were predicted. The CRPS is a proper score in the data's own units, and
+ * the RMSE beside it keeps a model from winning by its intervals while its means get worse.
+ */
+const lossOf = ({ rmse, crps, nlpd = Infinity }: HeldOutScores): number =>
+  rmse && crps ? Math.sqrt(rmse * crps) : nlpd;
+
+/** The share of the other's loss that a candidate saves, if both were scored. */
+export const gainOver = (candidate: Candidate, other: Candidate): number | undefined =>
+  candidate.scores && other.scores && 1 - lossOf(candidate.scores) / lossOf(other.scores);
+
+/** About the standard error of such a gain, between models that are much alike. */
+export const chanceGain = ({ effectiveRows }: Split): number => 0.5 / Math.sqrt(effectiveRows);
+
+/** In nats a row. Less does not repay a larger model's time. */
+const leastEvidence = 5e-4;
+
+const sizesOf = ({ options: { kernel = "constant", inducing = defaultPointCount, neighbors = 0 } }: Candidate) =>
+  [leaves(parseKernel(String(kernel))).length, inducing, neighbors].map(Number);
+const isLarger = (candidate: Candidate, other: Candidate) =>
+  sizesOf(candidate).some((size, i) => size > sizesOf(other)[i]);
+
+/** By more than its penalty, and one nat more so that the earlier of two equals stays. */
+export function isLikelier(candidate: Candidate, other: Candidate): boolean {
+  const rows = Math.min(candidate.rows ?? 0, other.rows ?? 0);
+  const added = (candidate.penalty ?? 0) - (other.penalty ?? 0);
+  const gain = rows * ((candidate.evidence ?? -Infinity) - (other.evidence ?? -Infinity));
+  return gain > 1 + added + (isLarger(candidate, other) ? leastEvidence * rows : 0);
+}
+
+/**
+ * Evidence draws on all the training rows, and so tells close models apart better than a few held out can. Those must
+ * not speak against it, and overrule it if they speak clearly.
+ */
+export function isBetter(candidate: Candidate, best: Candidate, split: Split): boolean {
+  const [gain, chance] = [gainOver(candidate, best), chanceGain(split)];
+  if (gain === undefined) return isLikelier(candidate, best);
+  const [{ rmse = 1, nlpd = 0 } = {}, before = {}] = [candidate.scores, best.scores];
+  // A density that is far worse has intervals that are far off.
+  const isSound = nlpd < (before.nlpd ?? 0) + 0.05;
+  if (candidate.sample !== best.sample) return gain > 0 && isSound;
+  if (!isLikelier(candidate, best)) return gain > 2 * chance && isSound;
+  return Math.min(gain, 1 - rmse / (before.rmse ?? 1)) > -chance;
+}
+
+/** Whether a yet larger size is worth a try. */
+export const hasGrownWell = (grown: Candidate, before: Candidate): boolean =>
+  (gainOver(grown, before) ?? 0) > 0.005 || (grown.evidence ?? 0) - (before.evidence ?? 0) > 0.01;
+
+/** No more is taken on trust. */
+const mostUnseenGain = 0.15;
+
+/**
+ * The share of the loss that a model with the rows saves over one without, if both were scored.
+ *
+ * A row held out is scored with its own node's rows alone, since its inputs may not leave. Where the nodes' rows are
+ * mixed, the other nodes' will help about as much again, and the evidence over a like global model says how much that is.
+ * With no such evidence, a better score is chance.
+ */
+export function gainFromRows(
+  local: Candidate,
+  standalone: Candidate,
+  tried: readonly Candidate[],
+  split: Split,
+): number | undefined {
+  const seen = gainOver(local, standalone);
+  const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) => `${likelihood} ${transform}`;
+  const alike = tried.filter((each) => !each.needsRows && each.learned && kindOf(each) === kindOf(local));
+  if (seen === undefined || alike.length === 0) return seen;
+  const evidence = (local.evidence ?? 0) - Math.max(...alike.map((each) => each.evidence ?? -Infinity));
+  return evidence > 0 ? seen + split.mixing * Math.min(mostUnseenGain, evidence) : Math.min(0, seen);
+}
+
+/**
+ * The factor on the standard deviations that brings the coverage of the rows held out to 95%, if errors are normal. It is
+ * 1 where chance explains the miss. A series' last stretch holds few independent errors, and the trend was chosen by them.
+ * So it can only widen the intervals, and by no less than Student's distribution for that many would.
+ */
+export function intervalScaleFor({ scores }: Candidate, { holdout, effectiveRows, heldRows }: Split): number {
+  const coverage = scores?.coverage95;
+  if (coverage === undefined) return 1;
+  const error = Math.sqrt((0.95 * 0.05) / effectiveRows);
+  const miss = coverage - 0.95;
+  const credible = Math.min(0.95 + miss * Math.max(0, 1 - (error / miss) ** 2 || 0), 1 - 1 / heldRows);
+  let [narrowest, widest] = [
+    holdout && "after" in holdout ? t95(Math.max(fewestScored, Math.min(10, effectiveRows)) - 1) / z95 : 0.5,
+    4,
+  ];
+  while (widest - narrowest > 1e-3) {
+    const scale = (narrowest + widest) / 2;
+    if (2 * normalCdf(z95 / scale) - 1 > credible) narrowest = scale;
+    else widest = scale;
+  }
+  return Number(narrowest.toFixed(2));
+}
+
+/** Whether the inputs tell anything of the target at all. */
+export function beatsBaseline(winner: Candidate, baseline: Candidate, split: Split): boolean {
+  const gain = gainOver(winner, baseline);
+  return (isLikelier(winner, baseline) && (gain ?? 1) > 0) || (gain ?? 0) > 2 * chanceGain(split);
+}

@@ -1,0 +1,116 @@
+import type { Cost, Resource } from "../shared/cost.ts";
+import { lacking, minus, noCost, OverBudget, plus } from "../shared/cost.ts";
+import type { Federation, ShardInfo } from "../shared/federation.ts";
+import type { Job } from "../shared/job/job.ts";
+import { replyLayout } from "../shared/queries/index.ts";
+import type { Query } from "../shared/queries/kind.ts";
+import { layoutLength } from "../shared/queries/layout.ts";
+import { formatBytes } from "../shared/text.ts";
+
+/** What a query and its answers hold, as numbers, at each node. */
+const bytesOf = (query: Query): number => payloadBytes(query) + 8 * layoutLength(replyLayout(query)) + 1000;
+
+/** Masks take up to this many times the room of the numbers that they hide. */
+export const secureOverhead = 3;
+
+/** What is left for writing the model, and for the gossip that goes on meanwhile. */
+const spare = { seconds: 0.93, bytes: 0.98 };
+
+/** Finite, so that amounts can be subtracted. */
+const unlimited = 1e15;
+
+/** Keeps a fit within its time, its bytes, and the rounds that the sites will answer. */
+export class Budget {
+  readonly #job: Job;
+  readonly #meter: Meter;
+  readonly #nodes: number;
+  #limit: Cost;
+  /** Added to the meter's readings. */
+  #offset: Cost;
+  #rounds = 0;
+
+  /** Its time does not count the wait for the nodes. */
+  static async open(job: Job, nodes: Federation, meter: Meter): Promise<Budget> {
+    const asked = meter.clock();
+    const shards = await nodes.shards();
+    return new Budget(job, shards, meter, meter.clock() - asked);
+  }
+
+  private constructor(job: Job, shards: readonly ShardInfo[], meter: Meter, waited: number) {
+    this.#job = job;
+    this.#meter = meter;
+    this.#nodes = shards.length;
+    this.#offset = { ...noCost, seconds: -waited };
+    this.#limit = {
+      seconds: spare.seconds * (job.timeBudget ?? unlimited),
+      bytes: spare.bytes * (job.maxBytes ?? unlimited),
+      rounds: job.auto ? Math.min(...shards.map(({ allows }) => allows?.rounds ?? unlimited)) : unlimited,
+    };
+  }
+
+  get limit(): Cost {
+    return this.#limit;
+  }
+
+  get used(): Cost {
+    const { clock, traffic } = this.#meter;
+    return plus(this.#offset, { seconds: clock(), bytes: traffic?.() ?? 0, rounds: this.#rounds });
+  }
+
+  get left(): Cost {
+    return minus(this.#limit, this.used);
+  }
+
+  endWithin(seconds: number): void {
+    this.#limit = { ...this.#limit, seconds: spare.seconds * seconds };
+  }
+
+  /** For what an earlier leader has spent. */
+  charge(cost: Cost): void {
+    this.#offset = plus(this.#offset, cost);
+  }
+
+  /** Throws unless this much is left. */
+  require(cost: Cost): void {
+    const resource = lacking(cost, this.left);
+    if (resource) throw new OverBudget("input", this.#shortOf(resource));
+  }
+
+  /** Nodes that are asked nothing beyond the limits. Time alone may be overdrawn, as a late model is better than none. */
+  guard(nodes: Federation): Federation {
+    return {
+      shards: () => nodes.shards(),
+      accept: nodes.accept?.bind(nodes),
+      sum: async (query) => {
+        const bytes = this.#nodes * bytesOf(query) * (this.#job.secure ? secureOverhead : 1);
+        this.require({ seconds: -Infinity, bytes, rounds: 1 });
+        this.#rounds++;
+        return nodes.sum(query);
+      },
+    };
+  }
+
+  #shortOf(resource: Resource): string {
+    const { maxBytes = 0, auto } = this.#job;
+    if (resource === "seconds") return "The time is up.";
+    if (resource === "rounds")
+      return "A site's policy (max-rounds) allows too few rounds for this fit. Ask it for more.";
+    const other = auto ? "" : ", lower --inducing, or give --auto to choose a model that fits";
+    return `--max-bytes ${formatBytes(maxBytes)} is too little for this fit. Raise it${other}.`;
+  }
+}
+
+export interface Meter {
+  /** Seconds since the fit began. */
+  readonly clock: () => number;
+  /** Bytes up and down since then. */
+  readonly traffic?: (() => number) | undefined;
+}
+
+/** The numbers, keys and shares in a value, as a network would carry them. */
+export function payloadBytes(value: unknown): number {
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  if (typeof value === "number") return 8;
+  if (typeof value !== "object" || value === null) return 0;
+  return Object.values(value).reduce((total: number, item) => total + payloadBytes(item), 0);
+}
