@@ -24,6 +24,8 @@ export interface Candidate {
   readonly sample?: number;
   /** Absent if only its evidence was compared. */
   readonly scores?: HeldOutScores;
+  /** The budget ended it before its last step. */
+  readonly isCutShort?: true;
   /** Why it gave no model. */
   readonly failure?: string;
   readonly seconds: number;
@@ -76,6 +78,7 @@ export const choiceSchema = z
           sample: z.number().positive().max(1).exactOptional(),
           work: z.number().nonnegative().exactOptional(),
           scores: scoresSchema.exactOptional(),
+          isCutShort: z.literal(true).exactOptional(),
           failure: words.exactOptional(),
           seconds: z.number().nonnegative(),
           bytes: z.number().nonnegative(),

@@ -61,8 +61,12 @@ export class Budget {
     return minus(this.#limit, this.used);
   }
 
-  endWithin(seconds: number): void {
+  endWithin(seconds = unlimited): void {
     this.#limit = { ...this.#limit, seconds: spare.seconds * seconds };
+  }
+
+  secondsUntil(end: number): number {
+    return spare.seconds * end - this.used.seconds;
   }
 
   /** For what an earlier leader has spent. */

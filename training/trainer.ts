@@ -79,7 +79,8 @@ export class JobTrainer implements Trainer {
   #hasHeldOut: boolean;
   /** Why no rows are held out after all. */
   #declined: string | undefined;
-  #isCutShort = false;
+  /** Whether the budget has ended the steps. */
+  isCutShort = false;
   /** What must be left after each sum, while steps are being taken. */
   #reserve: Cost | undefined;
   #running: { readonly evaluator: Evaluator; readonly optimizer: Optimizer } | undefined;
@@ -165,7 +166,7 @@ export class JobTrainer implements Trainer {
       onEvent?.({ event: "step", step, objective, rows, evaluations: counts.evaluations, seconds: clock() });
     }
     const last = await optimizer.finish();
-    adviceOn(this.#job, last, optimizer.converged || this.#isCutShort, problem.sizedBy).forEach(this.notify);
+    adviceOn(this.#job, last, optimizer.converged || this.isCutShort, problem.sizedBy).forEach(this.notify);
     const { intervalScale } = this.#job;
     if (intervalScale === undefined) return fittedAt(last);
     const scaled = withScaledIntervals(last.spec, intervalScale);
@@ -191,7 +192,7 @@ export class JobTrainer implements Trainer {
       }
     } catch (error) {
       if (!(error instanceof OverBudget)) throw error;
-      this.#isCutShort = true;
+      this.isCutShort = true;
       this.notify(`Training stops after ${plural(optimizer.place.curve.length, "step")}, to keep within its budget.`);
     } finally {
       this.#reserve = undefined;

@@ -1,8 +1,11 @@
+import type { Cost } from "../../shared/cost.ts";
+import { lacking, times } from "../../shared/cost.ts";
 import type { Notify } from "../../shared/engines/trainer.ts";
 import type { Federation, ShardInfo } from "../../shared/federation.ts";
 import { allAllow } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
 import { inputColumns } from "../../shared/frame.ts";
+import type { Holdout } from "../../shared/holdout.ts";
 import { conflictIn } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { leavesOpen, withChoices } from "../../shared/job/option-schemas.ts";
@@ -13,6 +16,8 @@ import type { ProfileQuery } from "../../shared/queries/profile.ts";
 import { mostProfiled, partsOfProfile } from "../../shared/queries/profile.ts";
 import { formatDuration, formatNumber, listNames } from "../../shared/text.ts";
 import { columnKey } from "../../table/index.ts";
+import type { Budget } from "../budget.ts";
+import { secureOverhead } from "../budget.ts";
 import { chooseColumns } from "../columns.ts";
 import { declaredLevels, gatherLevels } from "../draft-frame.ts";
 import type { Period } from "../periods.ts";
@@ -43,29 +48,40 @@ export interface Cycle extends Period {
 
 /** With more, a lengthscale for each is too much to learn. */
 const manyInputs = 12;
+/** For each node. A search for cycles or among the inputs takes a tenth of it, or less. */
+const leastForSearches: Cost = { seconds: -Infinity, bytes: 2e6, rounds: 0 };
 const mostProfiledRows = 500_000;
 /** Each takes a few rounds. */
 const mostSearchedForCycles = 3;
 
-export async function gatherFacts(job: Job, nodes: Federation, held: Held, find: Notify): Promise<Facts> {
+export async function gatherFacts(job: Job, nodes: Federation, budget: Budget, find: Notify): Promise<Facts> {
+  const holdout = givenHoldout(job);
+  const held = holdout ? { holdout } : {};
   const shards = await nodes.shards();
   const { options, frame, rows, skew } = await readColumns(job, nodes, held);
   const names = frame.inputs.map(({ name }) => name);
 
   /** Undefined if a site will not answer, or cannot. */
-  async function ask<Result>(query: string, purpose: string, work: () => Promise<Result>): Promise<Result | undefined> {
+  async function ask<Result>(
+    query: string,
+    purpose: string,
+    work: () => Promise<Result>,
+    isDear = false,
+  ): Promise<Result | undefined> {
     const lack = `It could not ${purpose}, which takes "${query}" queries.`;
     if (!allAllow(shards, "queries", query)) return void find(`${lack} A site's policy does not list them.`);
+    if (isDear && lacking(times(shards.length * (job.secure ? secureOverhead : 1), leastForSearches), budget.left))
+      return void find(`The budget is too small to ${purpose}.`);
     return work().catch((error) => (isDeclined(error) ? void find(`${lack} ${error.message}`) : Promise.reject(error)));
   }
 
   const choosesKernel = leavesOpen(job, "kernel");
   const effects =
     choosesKernel && names.length > manyInputs
-      ? await ask("effects", "screen the inputs", () => screenInputs(nodes, frame, rows))
+      ? await ask("effects", "screen the inputs", () => screenInputs(nodes, frame, rows), true)
       : undefined;
   const significant = effects?.filter(({ isSignificant }) => isSignificant).map(({ input }) => input) ?? [];
-  const ranked = effects?.map(({ input }) => input) ?? names;
+  const ranked = [...new Set([...significant, ...(effects?.map(({ input }) => input) ?? names)])];
 
   const profileOf = async (inputs: Input[], fraction: number) => {
     const query: ProfileQuery = { kind: "profile", frame: { ...frame, inputs }, fraction };
@@ -91,7 +107,9 @@ export async function gatherFacts(job: Job, nodes: Federation, held: Held, find:
     isCount: isNonnegative && ofAll.fractional[0] === 0,
   };
 
-  const kept = (effects ? (significant.length > 0 ? significant : ranked.slice(0, 1)) : names).filter(
+  // Where many inputs have an effect, the rest may have weak ones.
+  const isSparse = effects && significant.length <= names.length / 2;
+  const kept = (isSparse ? ranked.slice(0, Math.max(1, significant.length)) : names).filter(
     (name) => !layout.copies.includes(name),
   );
   const needed = [...(layout.place ?? []), ...(job.geo ?? [])].map(columnKey);
@@ -102,7 +120,7 @@ export async function gatherFacts(job: Job, nodes: Federation, held: Held, find:
   const axes = frame.inputs.filter(({ name }) => fewer.includes(name) && layout.axes.includes(name));
   const isWorthIt = ({ kind }: Input) => kind === "time" || axes.length <= mostSearchedForCycles;
   for (const input of choosesKernel ? axes.filter(isWorthIt).slice(0, mostSearchedForCycles) : []) {
-    const found = await ask("periodogram", "look for cycles", () => findPeriods(nodes, frame, input.name, rows));
+    const found = await ask("periodogram", "look for cycles", () => findPeriods(nodes, frame, input.name, rows), true);
     for (const each of found ?? []) {
       const period = input.kind === "time" ? formatDuration(each.period) : formatNumber(each.period);
       find(`The target seems to repeat every ${period} in "${input.name}".`);
@@ -151,4 +169,9 @@ async function readColumns(job: Job, nodes: Federation, held: Held) {
     ({ frame } = await survey(flat, nodes, quiet, held));
   }
   return { options: { ...options, inputs }, frame, rows, skew };
+}
+
+/** The user's own, if there is one. The search then never learns from the rows that the final model is scored on. */
+export function givenHoldout({ holdout: fraction, holdoutBy: by, seed }: Job): Holdout | undefined {
+  return fraction === undefined ? undefined : { fraction, seed, ...(by !== undefined && { by }) };
 }

@@ -1,25 +1,22 @@
-import { OverBudget } from "../../shared/cost.ts";
 import { engines } from "../../shared/engines/index.ts";
+import { inputError } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { conflictIn, refuseConflicts } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { withChoices } from "../../shared/job/option-schemas.ts";
-import { isNumerical } from "../../shared/numerical.ts";
-import { plural } from "../../shared/text.ts";
 import { Budget } from "../budget.ts";
 import type { TrainerOptions, Training } from "../trainer.ts";
 import { runTrainer } from "../trainer.ts";
-import { isDeclined } from "../validation.ts";
+import type { Setting } from "./candidate.ts";
 import { gatherFacts } from "./facts.ts";
 import { fitWinner } from "./last-fit.ts";
 import { optionsOf } from "./options.ts";
-import { Pace, usualSeconds } from "./pace.ts";
+import { Pace } from "./pace.ts";
 import { Race } from "./race.ts";
 import { beatsBaseline } from "./ranking.ts";
 import { Search } from "./search.ts";
-import { chooseSplit, givenHoldout } from "./split.ts";
+import { chooseSplit } from "./split.ts";
 import { NodesChanged, steadyNodes } from "./steady-nodes.ts";
-import type { Setting } from "./trials.ts";
 
 /** After so many changes of the nodes, the search goes on whoever answers. */
 const mostFreshStarts = 3;
@@ -33,24 +30,15 @@ export async function chooseModel(job: Job, federation: Federation, options: Tra
   const nodes = budget.guard(federation);
   const setting = await searchUntilSteady(job, race, nodes, budget, options.resume?.model.training.cohort.live);
 
-  const soFar = race.bestSoFar();
-  if (!soFar) throw race.failure;
+  if (!race.winner) throw inputError(`--auto found no model. ${race.failure}`);
   reportOnWinner(race, setting);
-  const last = await fitWinner(setting, race, nodes, options).catch((error: unknown) => {
-    if (!(error instanceof OverBudget || isNumerical(error) || isDeclined(error))) throw error;
-    race.find(`The winner is neither fitted again on all rows nor calibrated. ${(error as Error).message}`);
-    return {
-      model: { ...soFar, auto: race.choice(optionsOf(soFar.job), true) },
-      evaluations: 0,
-      whitenedEvaluations: 0,
-    };
-  });
+  const last = await fitWinner(setting, race, nodes, options);
   if (last.model.auto) options.onEvent?.({ event: "choice", choice: last.model.auto });
   return {
     model: last.model,
     evaluations: race.counts.evaluations + last.evaluations,
     whitenedEvaluations: race.counts.whitenedEvaluations + last.whitenedEvaluations,
-    rounds: budget.used.rounds,
+    rounds: (options.resume?.counts.rounds ?? 0) + budget.used.rounds,
   };
 }
 
@@ -89,26 +77,21 @@ async function searchUntilSteady(
 }
 
 async function prepare(job: Job, race: Race, nodes: Federation, budget: Budget, isAgain: boolean): Promise<Setting> {
-  const begun = isAgain ? budget.used.seconds : 0;
-  const holdout = givenHoldout(job);
-  const facts = await gatherFacts(job, nodes, holdout ? { holdout } : {}, race.find);
-  const seconds = job.timeBudget ? job.timeBudget - begun : usualSeconds(facts.rows, facts.frame.inputs.length);
-  budget.endWithin(begun + seconds);
-  const more = job.timeBudget ? "" : " --time-budget gives it more, or less.";
-  race.notify(
-    `Choosing a model for ${job.target} from ${plural(facts.rows, "row")}, within ${Math.ceil(Math.max(1, seconds))} s.${more}`,
-  );
+  const facts = await gatherFacts(job, nodes, budget, race.find);
+  const pace = new Pace(job, facts, budget, race.notify, isAgain);
   const split = await chooseSplit(job, facts, nodes);
   race.split = split;
   race.notify(split.inWords);
-  return { job, facts, split, nodes, budget, pace: new Pace(budget, facts, seconds) };
+  return { job, facts, split, nodes, budget, pace };
 }
 
 function reportOnWinner(race: Race, { job, split }: Setting): void {
   const { winner, baseline } = race;
   if (winner && baseline && !beatsBaseline(winner.candidate, baseline, split)) {
     race.find(
-      `No model predicts "${job.target}" clearly better than a constant does. As far as these inputs go, it looks like pure noise.`,
+      race.hasContest
+        ? `No model predicts "${job.target}" clearly better than a constant does. As far as these inputs go, it looks like pure noise.`
+        : `Only a constant could be fitted. ${race.failure}`,
     );
   }
   if (winner?.candidate.needsRows && winner.candidate.scores && split.mixing > 0.5) {

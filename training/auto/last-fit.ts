@@ -8,19 +8,24 @@ import { allHave } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { conflictIn } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { jobSchema } from "../../shared/job/job.ts";
 import { openAmong, withChoices } from "../../shared/job/option-schemas.ts";
+import { replyLayout } from "../../shared/queries/index.ts";
+import { rowsIn } from "../../shared/queries/layout.ts";
+import type { Spec } from "../../shared/spec.ts";
 import { defaultMostSteps } from "../descent.ts";
 import type { TrainerOptions, Training } from "../trainer.ts";
 import { JobTrainer, withScaledIntervals } from "../trainer.ts";
+import type { Setting } from "./candidate.ts";
+import { isOfCandidate } from "./candidate.ts";
+import { givenHoldout } from "./facts.ts";
 import { learnedIn, optionsOf, withinSiteLimits, withoutUndefined } from "./options.ts";
 import type { Leader, Race } from "./race.ts";
 import { intervalScaleFor } from "./ranking.ts";
-import { givenHoldout } from "./split.ts";
-import type { Setting } from "./trials.ts";
 
 /** More steps seldom help a model whose detail is in the rows. */
 const mostLocalSteps = 40;
+
+type Alone = NonNullable<ModelData["standalone"]>;
 
 /** The winner's options on all rows. It is a plain fit, so that those options give the same model again. */
 export async function fitWinner(
@@ -31,33 +36,58 @@ export async function fitWinner(
 ): Promise<Training> {
   const { winner, standalone } = race;
   assert(winner, "a winner");
-  const { onEvent, clock } = options;
+  const other = standalone && standalone !== winner && (await onAllRows(setting, standalone, nodes));
+  const concluded = (model: ModelData, chosen: Job): ModelData => ({
+    ...model,
+    auto: race.choice(optionsOf(chosen), true),
+    ...(other && { standalone: { job: other.job, spec: other.spec, summary: other.summary } satisfies Alone }),
+  });
+
   const job = lastJob(setting, winner);
-  const other = standalone && standalone !== winner ? await onAllRows(setting, standalone, nodes) : undefined;
-  const trainer = new JobTrainer(job, nodes, { onEvent, clock, budget: setting.budget });
-  const { model, ...counts } = await trainer.conclude(await trainer.train());
-  const { curve, converged } = model.training;
-  // The budget may have ended it early.
-  const taken = converged || curve.length === (job.steps ?? defaultMostSteps) ? job : { ...job, steps: curve.length };
-  return {
-    model: { ...model, auto: race.choice(optionsOf(taken), true), ...(other && { standalone: other }) },
-    ...counts,
-  };
+  let obstacle = "The budget left too few steps for it.";
+  try {
+    if (job) {
+      const trainer = new JobTrainer(job, nodes, {
+        onEvent: options.onEvent,
+        clock: options.clock,
+        budget: setting.budget,
+      });
+      const { model, ...counts } = await trainer.conclude(await trainer.train());
+      return {
+        model: concluded(model, trainer.isCutShort ? { ...job, steps: model.training.curve.length } : job),
+        ...counts,
+      };
+    }
+  } catch (error) {
+    if (!isOfCandidate(error)) throw error;
+    obstacle = error.message;
+  }
+  const model = await onAllRows(setting, winner, nodes);
+  const lack =
+    model === winner.model
+      ? "It has not learned from the rows held out, is not calibrated, and"
+      : "It keeps the values that it had, and";
+  race.find(
+    `The winner could not be fitted afresh on all rows. ${obstacle} ${lack} its options give it again only roughly.`,
+  );
+  return { model: concluded(model, model.job), evaluations: 0, whitenedEvaluations: 0, rounds: 0 };
 }
 
-function lastJob(setting: Setting, { candidate, model }: Leader): Job {
+/** Undefined if its inducing points, which start afresh, could not get far enough. */
+function lastJob(setting: Setting, { candidate, model }: Leader): Job | undefined {
   const { job: given, facts, split, pace } = setting;
   const { kernel = "", noise } = learnedIn(model.spec);
-  const { steps: validatedSteps, ...own } = jobSchema.parse({ ...model.job, ...candidate.options });
-  const { holdoutBy, ...job } = withChoices(given, { ...own, kernel: withinSiteLimits(kernel, facts), noise });
+  const { holdoutBy, ...job } = withChoices(given, { ...model.job, kernel: withinSiteLimits(kernel, facts), noise });
   const rows = split.trainingRows + split.heldRows;
+  const taken = model.training.curve.length;
 
   const affordable = Math.max(0, pace.stepsWithin(job, rows, times(0.9 / (1 + (given.folds ?? 0)), pace.left)));
+  const isScored = (given.holdout ?? given.folds) !== undefined;
+  if (affordable < Math.min(8, taken / 2) && model.spec.basis.size > 1 && !isScored) return undefined;
   // On many rows the first steps see a sample, which is too sparse for values that were learned from neighbors.
-  const isSettled =
-    candidate.needsRows && validatedSteps === 0 && sampleFractions(rows, model.spec.basis.size).length > 1;
+  const isSettled = candidate.needsRows && taken === 0 && sampleFractions(rows, model.spec.basis.size).length > 1;
   const steps = isSettled ? 0 : Math.min(affordable, candidate.needsRows ? mostLocalSteps : defaultMostSteps);
-  const chosen = { ...job, ...((given.holdout ?? given.folds) && { holdoutBy }), ...openAmong(given, { steps }) };
+  const chosen = { ...job, ...(isScored && { holdoutBy }), steps: given.steps ?? steps };
   return withoutUndefined(calibrated(setting, chosen, candidate));
 }
 
@@ -66,20 +96,30 @@ function calibrated({ job: given, facts, split }: Setting, job: Job, candidate: 
   return candidate.scores && !conflictIn(scaled) && allHave(facts.shards, "extra calibration") ? scaled : job;
 }
 
-/** At the values that it has, calibrated, where one sum can do that. */
-async function onAllRows(
-  setting: Setting,
-  { candidate, model }: Leader,
-  nodes: Federation,
-): Promise<ModelData["standalone"]> {
-  const { spec, summary } = model;
-  const { singlePass } = engineOf(spec);
-  if (!singlePass) return { job: model.job, spec, summary };
+/** At the values that it has, and calibrated, where one sum can do that. Otherwise it stays as it is. */
+async function onAllRows(setting: Setting, { candidate, model }: Leader, nodes: Federation): Promise<ModelData> {
+  const { singlePass } = engineOf(model.spec);
+  if (!singlePass) return model;
   const job = calibrated(setting, model.job, candidate);
-  const scaled = withScaledIntervals(spec, job.intervalScale ?? 1);
+  const isScaled = job.intervalScale !== undefined && !model.spec.isCalibrated;
+  const spec: Spec = isScaled
+    ? { ...withScaledIntervals(model.spec, job.intervalScale ?? 1), isCalibrated: true }
+    : model.spec;
   const holdout = givenHoldout(setting.job);
-  const { total } = await nodes.sum(
-    singlePass.query({ ...scaled, frame: { ...spec.frame, ...(holdout && { holdout }) } }),
-  );
-  return { job, spec: scaled, summary: total };
+  try {
+    const query = singlePass.query({ ...spec, frame: { ...spec.frame, ...(holdout && { holdout }) } });
+    const { total, cohort, shardRows = [] } = await nodes.sum(query);
+    const rows = rowsIn(replyLayout(query), total) ?? model.training.rows;
+    const training = {
+      ...model.training,
+      objective: singlePass.objective(spec, total),
+      rows,
+      cohort,
+      shardRows: [...shardRows].sort(),
+    };
+    return { job, spec, summary: total, training };
+  } catch (error) {
+    if (!isOfCandidate(error)) throw error;
+    return model;
+  }
 }

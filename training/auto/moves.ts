@@ -1,21 +1,33 @@
-import type { HeldOutScores } from "../../shared/choice.ts";
+import type { Candidate, HeldOutScores } from "../../shared/choice.ts";
+import { allAllow } from "../../shared/federation.ts";
 import { targetScale } from "../../shared/frame.ts";
-import type { Job } from "../../shared/job/job.ts";
+import type { Choosable, Job } from "../../shared/job/job.ts";
+import { parseKernel } from "../../shared/kernels/expression.ts";
 import type { FamilyName } from "../../shared/kernels/families.ts";
 import type { KernelSpec, Term } from "../../shared/kernels/spec.ts";
 import { leaves, mapLeaves, scaleKernel } from "../../shared/kernels/spec.ts";
-import type { Facts } from "./facts.ts";
-import { writeKernel } from "./options.ts";
+import type { Cycle, Facts } from "./facts.ts";
+import { learnedBy, readKernel, writeKernel } from "./options.ts";
 
-/** The options of the best model so far, with its learned values. */
-export interface Position {
+/** The best model of a track so far, with its learned values. */
+interface Position {
   readonly options: Partial<Job>;
   readonly kernel: KernelSpec;
   readonly scores: HeldOutScores | undefined;
 }
 
-/** A change to try, if it suits the position. Values that it does not give start from the data. */
-export type Move = (position: Position) => Partial<Job> | undefined;
+export function positionOf(candidate: Candidate, job: Job): Position {
+  const options = learnedBy(candidate);
+  return { options, kernel: readKernel(options.kernel ?? job.kernel), scores: candidate.scores };
+}
+
+/** One change to try. */
+export interface Move {
+  /** The options that the job must leave open. */
+  readonly sets: readonly Choosable[];
+  /** Undefined if it does not suit the position. Values that it does not give start from the data. */
+  from(position: Position): Partial<Job> | undefined;
+}
 
 const sumOf = (...terms: KernelSpec[]): KernelSpec => {
   const operands = terms.flatMap(summandsOf);
@@ -46,187 +58,209 @@ function scaleOf({ frame }: Facts, input: string): number {
   return scales.get(input) ?? kmPerDegree * Math.hypot(...input.split(",").map((name) => scales.get(name) ?? 0));
 }
 
-/** A term for what is left of the noise, which then starts at half. */
-const withDetail = (position: Position, added: KernelSpec): Partial<Job> => ({
-  kernel: writeKernel(sumOf(position.kernel, added)),
-  noise: position.options.noise && position.options.noise / 2,
+const scalesOf = (facts: Facts, inputs: readonly string[], factor: number): number[] =>
+  inputs.map((input) => factor * scaleOf(facts, input));
+
+const ofKernel = (change: (position: Position) => KernelSpec | undefined, more: Partial<Job> = {}): Move => ({
+  sets: ["kernel"],
+  from(position) {
+    const kernel = change(position);
+    return kernel && { kernel: writeKernel(kernel), ...more };
+  },
 });
 
-/** Start afresh, as they change what the kernel reads. */
-export const inputMoves = ({ fewerInputs, layout: { geo } }: Facts): Move[] => [
-  (position) => fewerInputs && { inputs: [...fewerInputs], kernel: mainOf(position).family, noise: undefined },
-  (position) =>
+/** Adds a rough term over some inputs, with these lengthscales. It takes half of the noise. */
+const withDetail = (
+  over: (position: Position) => [inputs: readonly string[], lengthscales: number[]] | undefined,
+): Move => ({
+  sets: ["kernel"],
+  from(position) {
+    const [inputs, lengthscales] = over(position) ?? [];
+    if (!inputs || !lengthscales) return undefined;
+    const { kernel, options } = position;
+    const detail = term("matern12", inputs, spareVariance(position), lengthscales);
+    return { kernel: writeKernel(sumOf(kernel, detail)), noise: options.noise && options.noise / 2 };
+  },
+});
+
+/** A local model resolves the detail, which is mostly rougher than the broad shapes. */
+export const firstKernel = (isLocal: boolean, { shards }: Facts): string | undefined =>
+  [isLocal ? "matern32" : "matern52", "matern52", "matern32", ...smoothness, "rq"].find((name) =>
+    allAllow(shards, "kernels", name),
+  );
+
+// The next two change what the kernel reads, and so start it afresh.
+
+export const fewerInputs = (facts: Facts): Move => ({
+  sets: ["kernel"],
+  from: (position) =>
+    facts.fewerInputs && { inputs: [...facts.fewerInputs], kernel: mainOf(position).family, noise: undefined },
+});
+
+export const onSphere = ({ layout: { geo } }: Facts): Move => ({
+  sets: ["geo", "kernel"],
+  from: (position) =>
     geo?.every((name) => position.options.inputs?.includes(name))
       ? { geo: [...geo], kernel: mainOf(position).family, noise: undefined }
       : undefined,
-];
+});
 
-/** The mean absolute error is 0.8 of the RMSE if errors are normal. */
-const hasHeavyTails = ({ scores }: Position) => (scores?.mae ?? 1) < 0.75 * (scores?.rmse ?? 0);
-
-/** The latent function gets other units, so its variances start afresh. */
 export function likelihoodMoves({ target, frame }: Facts): Move[] {
-  const anew = ({ kernel }: Position, options: Partial<Job>) => ({
-    kernel: writeKernel(mapLeaves(kernel, (each) => ({ ...each, values: { ...each.values, variance: [] } }))),
-    noise: undefined,
-    transform: undefined,
-    ...options,
+  /** The latent function gets other units, so its variances start afresh. */
+  const anew = (suits: (position: Position) => boolean, options: Partial<Job>): Move => ({
+    sets: [options.transform ? "transform" : "likelihood", "noise"],
+    from(position) {
+      const kernel = mapLeaves(position.kernel, (each) => ({ ...each, values: { ...each.values, variance: [] } }));
+      return suits(position)
+        ? { kernel: writeKernel(kernel), noise: undefined, transform: undefined, ...options }
+        : undefined;
+    },
   });
-  const isOverdispersed = ({ scores }: Position) => (scores?.rmse ?? 0) ** 2 > 2 * frame.targets[0].center;
-  const isPlain = ({ options }: Position) => (options.likelihood ?? "gaussian") === "gaussian" && !options.transform;
+  const isPoisson = ({ options, scores }: Position) =>
+    options.likelihood === "negative-binomial" && (scores?.rmse ?? 0) ** 2 < 2 * frame.targets[0].center;
+  // The mean absolute error is 0.8 of the RMSE if errors are normal.
+  const hasHeavyTails = ({ options, scores }: Position) =>
+    !!options.noise && !options.transform && (scores?.mae ?? 1) < 0.75 * (scores?.rmse ?? 0);
   return [
-    (at) => (target.isPositive && target.skew > 0.5 ? anew(at, { transform: "log" }) : undefined),
-    (at) => (target.isCount ? anew(at, { likelihood: "negative-binomial" }) : undefined),
-    (at) =>
-      at.options.likelihood === "negative-binomial" && !isOverdispersed(at)
-        ? anew(at, { likelihood: "poisson" })
-        : undefined,
-    (at) => (isPlain(at) && hasHeavyTails(at) ? { likelihood: "student-t" } : undefined),
-    (at) =>
-      !at.options.transform && at.options.noise && hasHeavyTails(at)
-        ? { likelihood: "heteroscedastic", noise: undefined }
-        : undefined,
+    anew(() => target.isPositive && target.skew > 0.5, { transform: "log" }),
+    anew(() => target.isCount, { likelihood: "negative-binomial" }),
+    anew(isPoisson, { likelihood: "poisson" }),
+    anew(hasHeavyTails, { likelihood: "student-t" }),
+    anew(hasHeavyTails, { likelihood: "heteroscedastic" }),
   ];
 }
 
-/** A rough term over the same inputs, for the detail that a smooth one leaves. */
-export const withRoughTerm =
-  (facts: Facts): Move =>
-  (position) => {
-    const { inputs, values } = mainOf(position);
-    if (!values.lengthscale?.length) return undefined;
-    const lengthscales = inputs.map((input, d) => Math.min(values.lengthscale[d] / 4, 4 * scaleOf(facts, input)));
-    return withDetail(position, term("matern12", inputs, spareVariance(position), lengthscales));
-  };
-
-/** A cycle that may change slowly. The main term has followed the first one so far, and starts again as a trend. */
+/** Cycles that may change slowly. The main term has followed the first one so far, and starts again as a trend. */
 export function cycleMoves(facts: Facts): Move[] {
   const { layout, cycles, frame, shards } = facts;
-  // A periodic term's peaks may grow narrower than a site's lengthscales allow.
-  if (shards.some(({ lengthscales }) => lengthscales)) return [];
-  return cycles.slice(0, 3).map(({ input, period, share }) => (position) => {
+  function withCycle({ input, period, share }: Cycle, position: Position): KernelSpec | undefined {
     const { inputs } = mainOf(position);
     if (!inputs.includes(input)) return undefined;
     const { noise, transform } = position.options;
     const variance = noise && !transform ? targetScale(frame) ** 2 : varianceOf(position);
-    const broad = (factor: number) => inputs.map((name) => factor * scaleOf(facts, name));
-    // Without a term of their own, a series' passing swings would bend its trend, and spoil the forecast.
-    const trend =
-      layout.kind === "series"
-        ? sumOf(
-            term("matern52", inputs, 10 * variance, broad(5)),
-            term("matern32", [input], 0.05 * spareVariance(position), [period]),
-          )
-        : term("matern52", inputs, variance, broad(2));
     const periodic = term("periodic", [input], 0.1 * share * variance, [1]);
-    const cycle = productOf(
-      { ...periodic, values: { ...periodic.values, period: [period] } },
-      term("rbf", inputs, 1, broad(5)),
-    );
-    const isFirst = !leaves(position.kernel).some(({ family }) => family === "periodic");
-    return { kernel: writeKernel(sumOf(isFirst ? trend : position.kernel, cycle)) };
-  });
+    const drift = term("rbf", inputs, 1, scalesOf(facts, inputs, 5));
+    const cycle = productOf({ ...periodic, values: { ...periodic.values, period: [period] } }, drift);
+    if (hasCycle(position.kernel)) return sumOf(position.kernel, cycle);
+    if (layout.kind !== "series") return sumOf(term("matern52", inputs, variance, scalesOf(facts, inputs, 2)), cycle);
+    // Without a term of their own, a series' passing swings would bend its trend, and spoil the forecast.
+    const swings = term("matern32", [input], 0.05 * spareVariance(position), [period]);
+    return sumOf(term("matern52", inputs, 10 * variance, scalesOf(facts, inputs, 5)), swings, cycle);
+  }
+  // A periodic term's peaks may grow narrower than a site's lengthscales allow.
+  if (shards.some(({ lengthscales }) => lengthscales)) return [];
+  return cycles.slice(0, 3).map((cycle) => ofKernel((position) => withCycle(cycle, position)));
 }
+
+const hasCycle = (kernel: KernelSpec): boolean => leaves(kernel).some(({ family }) => family === "periodic");
 
 /** From the roughest to the smoothest. */
 const smoothness: readonly FamilyName[] = ["matern12", "matern32", "matern52", "rbf"];
 
-/** With more, an additive kernel has too many terms. */
-const mostAdditive = 12;
-
-export function kernelMoves(facts: Facts, first: FamilyName): Move[] {
-  const { layout } = facts;
-  const scalesOf = (inputs: readonly string[], factor: number) => inputs.map((input) => factor * scaleOf(facts, input));
-
-  /** One step away from the first family, and a second if that was taken. */
-  const toward = (step: number): Move[] =>
-    [0, 1].map((taken) => (position) => {
+/** The main term one step smoother or rougher than the `first`, and a second step if that was taken. */
+const inSmoothness = (first: FamilyName, step: 1 | -1): Move[] =>
+  [0, 1].map((taken) =>
+    ofKernel((position) => {
       const main = mainOf(position);
       const from = smoothness.indexOf(first) + step * taken;
       const family = smoothness[from + step];
       if (!family || main.family !== smoothness[from]) return undefined;
       // A rougher kernel needs longer lengthscales for the same reach.
       const lengthscale = main.values.lengthscale.map((value) => value * 1.5 ** -step);
-      const swap = (each: Term) =>
-        each === main ? { ...main, family, values: { ...main.values, lengthscale } } : each;
-      return { kernel: writeKernel(mapLeaves(position.kernel, swap)) };
-    });
+      return mapLeaves(position.kernel, (each) =>
+        each === main ? { ...main, family, values: { ...main.values, lengthscale } } : each,
+      );
+    }),
+  );
 
-  /** Rows that nearly agree in one input share something, as those of one day or one batch do. */
-  const withFineTerm =
-    (fine: string): Move =>
-    (position) => {
-      const { inputs } = mainOf(position);
-      const lengthscales = inputs.map((input) => (input === fine ? 0.003 : 5) * scaleOf(facts, input));
-      return inputs.includes(fine)
-        ? withDetail(position, term("matern12", inputs, spareVariance(position), lengthscales))
-        : undefined;
-    };
+/** For the detail that a smooth term leaves. */
+export const withRoughTerm = (facts: Facts): Move =>
+  withDetail((position) => {
+    const { inputs, values } = mainOf(position);
+    return [inputs, inputs.map((input, d) => Math.min(values.lengthscale[d] / 4, 4 * scaleOf(facts, input)))];
+  });
 
-  /** Each station's own level. */
-  const withStations: Move = (position) => {
-    if (layout.kind !== "stations" || !layout.place) return undefined;
-    const { geo } = position.options;
-    const inputs = geo?.includes(layout.place[0]) ? [geo.join()] : layout.place;
-    return withDetail(position, term("matern12", inputs, spareVariance(position), scalesOf(inputs, 0.05)));
-  };
+/** Rows that nearly agree in one input share something, as those of one day or one batch do. */
+const withFineTerm = (facts: Facts, fine: string): Move =>
+  withDetail((position) => {
+    const { inputs } = mainOf(position);
+    const lengthscales = inputs.map((input) => (input === fine ? 0.003 : 5) * scaleOf(facts, input));
+    return inputs.includes(fine) ? [inputs, lengthscales] : undefined;
+  });
 
-  /** A term for the broad shapes, which leaves the others the detail. */
-  const withBroadTerm: Move = (position) => {
+/** Each station's own level. */
+const withStations = (facts: Facts): Move =>
+  withDetail(({ options: { geo } }) => {
+    const { kind, place } = facts.layout;
+    if (kind !== "stations" || !place) return undefined;
+    const inputs = geo?.includes(place[0]) ? [geo.join()] : place;
+    return [inputs, scalesOf(facts, inputs, 0.05)];
+  });
+
+/** For the broad shapes, which leaves the other terms the detail. */
+const withBroadTerm = (facts: Facts): Move =>
+  ofKernel((position) => {
     const { inputs, values } = mainOf(position);
     const lengthscales = values.lengthscale.map((value) => 15 * value);
-    if (!lengthscales.some((value, d) => value < 10 * scaleOf(facts, inputs[d]))) return undefined;
-    const broad = term("matern12", inputs, varianceOf(position) / 2, lengthscales);
-    return { kernel: writeKernel(sumOf(scaleKernel(position.kernel, 0.6), broad)) };
-  };
+    if (lengthscales.every((value, d) => value >= 10 * scaleOf(facts, inputs[d]))) return undefined;
+    return sumOf(scaleKernel(position.kernel, 0.6), term("matern12", inputs, varianceOf(position) / 2, lengthscales));
+  });
 
-  /** One term for each input, which takes far fewer rows to learn than one over all. */
-  const additive: Move = (position) => {
+/** With more, an additive kernel has too many terms. */
+const mostAdditive = 12;
+
+/** One term for each input, which takes far fewer rows to learn than one over all. */
+const additive = (facts: Facts): Move =>
+  ofKernel((position) => {
     const { family, inputs } = mainOf(position);
     if (inputs.length < 2 || inputs.length > mostAdditive || leaves(position.kernel).length > 1) return undefined;
-    const each = inputs.map((input) => ({
-      family,
-      inputs: [input],
-      values: { variance: [], lengthscale: scalesOf([input], 1) },
-    }));
-    return { kernel: writeKernel(sumOf(...each)) };
-  };
+    return sumOf(
+      ...inputs.map((input) => ({
+        family,
+        inputs: [input],
+        values: { variance: [], lengthscale: [scaleOf(facts, input)] },
+      })),
+    );
+  });
 
-  const linearMean: Move = () => ({ mean: "linear" });
-
-  /** A stationary trend falls back to the mean in the end. A polynomial goes on, and leaves the main term the swings about it. */
-  const withPolynomial =
-    (degree: 1 | 2): Move =>
+/** A stationary trend falls back to the mean in the end. A polynomial goes on, and leaves the main term the swings about it. */
+const withPolynomial = (facts: Facts, degree: 1 | 2): Move =>
+  ofKernel(
     (position) => {
       const { inputs } = mainOf(position);
-      const [scale] = scalesOf(inputs, 1);
-      const variance = Math.min(varianceOf(position), targetScale(facts.frame) ** 2);
-      const swings = term("matern32", inputs, 0.01 * variance, [0.2 * scale]);
+      if (inputs.length > 1) return undefined;
+      const scale = scaleOf(facts, inputs[0]);
+      const variance = 0.01 * Math.min(varianceOf(position), targetScale(facts.frame) ** 2);
       const line = (factor: number): Term => ({
         family: "linear",
         inputs,
         values: { variance: [factor / scale ** 2], origin: [] },
       });
-      const cycles = summandsOf(position.kernel).filter((each) =>
-        leaves(each).some(({ family }) => family === "periodic"),
+      const square = degree === 2 ? [productOf(line(variance), line(1))] : [];
+      return sumOf(
+        term("matern32", inputs, variance, [0.2 * scale]),
+        ...square,
+        ...summandsOf(position.kernel).filter(hasCycle),
       );
-      const square = degree === 2 ? [productOf(line(0.01 * variance), line(1))] : [];
-      return inputs.length === 1
-        ? { kernel: writeKernel(sumOf(swings, ...square, ...cycles)), mean: "linear" }
-        : undefined;
-    };
+    },
+    { mean: "linear" },
+  );
 
+/** In the order in which they most often pay. */
+export function kernelMoves(facts: Facts, start: Candidate): Move[] {
+  const [{ family }] = leaves(parseKernel(learnedBy(start).kernel ?? "constant"));
+  const [broad, rough] = [withBroadTerm(facts), withRoughTerm(facts)];
   // A forecast rests on the trend alone, and an rbf is too sure of it.
-  if (layout.kind === "series")
-    return [withPolynomial(1), withPolynomial(2), ...toward(-1), withBroadTerm, withRoughTerm(facts)];
+  if (facts.layout.kind === "series")
+    return [withPolynomial(facts, 1), withPolynomial(facts, 2), ...inSmoothness(family, -1), broad, rough];
   return [
-    ...toward(1),
-    ...toward(-1),
-    ...layout.fine.slice(0, 2).map(withFineTerm),
-    withStations,
-    withBroadTerm,
-    linearMean,
-    additive,
-    withRoughTerm(facts),
+    ...inSmoothness(family, 1),
+    ...inSmoothness(family, -1),
+    ...facts.layout.fine.slice(0, 2).map((input) => withFineTerm(facts, input)),
+    withStations(facts),
+    broad,
+    { sets: ["mean"], from: () => ({ mean: "linear" }) },
+    additive(facts),
+    rough,
   ];
 }

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import type { ChosenOptions } from "../../shared/choice.ts";
+import type { Candidate, ChosenOptions } from "../../shared/choice.ts";
 import type { ShardInfo } from "../../shared/federation.ts";
 import { allAllow } from "../../shared/federation.ts";
 import { conflictIn, parseJob } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
+import { jobSchema } from "../../shared/job/job.ts";
 import { inducingCount } from "../../shared/job/option-schemas.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
 import { families } from "../../shared/kernels/families.ts";
@@ -47,9 +48,13 @@ export function withinSiteLimits(text: string, { shards, frame }: Facts): string
 }
 
 export function isAllowed(job: Job, shards: readonly ShardInfo[]): boolean {
+  const count = inducingCount(job);
+  const isTooMany = ({ maxInducing = Infinity }: ShardInfo) =>
+    job.basis === "inducing" && count !== "auto" && count > maxInducing;
   const hasLimits = shards.some(({ lengthscales }) => lengthscales);
   return (
     !conflictIn(job) &&
+    !shards.some(isTooMany) &&
     allAllow(shards, "methods", job.method) &&
     leaves(parseKernel(job.kernel)).every(({ family }) => allAllow(shards, "kernels", family)) &&
     // A site's limits are in degrees, and would be taken for kilometers.
@@ -91,3 +96,10 @@ export function optionsOf({ timeBudget: _time, maxBytes: _bytes, ...job }: Job):
     Object.entries(job).filter(([key, value]) => value !== undefined && !isDefault(key, value)),
   );
 }
+
+/** The options are this search's own, or come from a checkpoint and are checked here. */
+export const learnedBy = (candidate: Candidate | undefined): Partial<Job> => {
+  const learned = candidate?.learned ?? {};
+  const checked = jobSchema.parse({ ...learned, target: "any" });
+  return Object.fromEntries(Object.entries(checked).filter(([key]) => key in learned));
+};

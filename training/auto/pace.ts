@@ -3,17 +3,19 @@ import type { Cost } from "../../shared/cost.ts";
 import { lacking, minus, times, timesWithin } from "../../shared/cost.ts";
 import type { DataSize } from "../../shared/engines/engine.ts";
 import { engineFor, engines } from "../../shared/engines/index.ts";
+import type { Notify } from "../../shared/engines/trainer.ts";
 import { assert } from "../../shared/errors.ts";
 import { dimension } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { latentCount } from "../../shared/likelihoods/spec.ts";
+import { plural } from "../../shared/text.ts";
 import type { Budget } from "../budget.ts";
 import { secureOverhead } from "../budget.ts";
 import type { Facts } from "./facts.ts";
 
-/** It grows more slowly than the data, since kernels are compared on samples. */
-export const usualSeconds = (rows: number, inputs: number): number =>
-  Math.round(Math.min(240, Math.max(15, 15 * ((rows * inputs) / 10_000) ** (2 / 3))));
+/** It grows more slowly than the data, since kernels are compared on samples. Only the last sums need all rows. */
+const usualSeconds = ({ rows, frame }: Facts): number =>
+  Math.max(15, Math.min(240, 15 * ((rows * frame.inputs.length) / 10_000) ** (2 / 3)), 2e-5 * rows);
 
 export const sizeOf = ({ frame, shards }: Facts, rows: number, inputs?: readonly string[]): DataSize => ({
   rows,
@@ -30,32 +32,64 @@ const evaluationsIn = (steps: number) => (steps === 0 ? 1 : 1.2 * steps + 3);
 /** The survey's and those of k-means. */
 const roundsToStart = 30;
 
+/** Beyond this it is not the machine that is slow, but the links, and a time that was not given is stretched to suit. */
+const mostSlowness = 3;
+const longestStretch = 40;
+
 /** Works out what fits into the budget. It goes by estimates of the work, and by the clock only once that falls behind. */
 export class Pace {
   readonly #budget: Budget;
   readonly #facts: Facts;
+  readonly #notify: Notify;
+  readonly #isGiven: boolean;
+  /** All that there is to plan with. */
+  readonly whole: Cost;
+  /** When the search began and when the fit is to end, on the budget's clock. */
+  readonly #begins: number;
+  #ends: number;
+  #candidates = 0;
   #work = 0;
   #seconds = 0;
 
-  /** All that there is to plan with. */
-  readonly whole: Cost;
-
-  constructor(budget: Budget, facts: Facts, seconds: number) {
-    this.whole = { ...budget.limit, seconds: plannedShare * seconds };
+  /** `isAgain`: an earlier search has taken some of the time. */
+  constructor({ timeBudget, target }: Job, facts: Facts, budget: Budget, notify: Notify, isAgain: boolean) {
+    const [now, usual] = [budget.used.seconds, usualSeconds(facts)];
+    const seconds = timeBudget === undefined ? usual : timeBudget - (isAgain ? now : 0);
     this.#budget = budget;
     this.#facts = facts;
+    this.#notify = notify;
+    this.#isGiven = timeBudget !== undefined;
+    this.whole = { ...budget.limit, seconds: plannedShare * seconds };
+    this.#begins = now;
+    // Large files may have taken long to read.
+    this.#ends = timeBudget ?? Math.max(usual, now + 0.9 * usual);
+    budget.endWithin(timeBudget);
+    const more = this.#isGiven ? "" : " --time-budget sets another time.";
+    const within = Math.max(1, Math.round(this.#ends - (isAgain ? now : 0)));
+    notify(`Choosing a model for ${target} from ${plural(facts.rows, "row")}, within ${within} s.${more}`);
   }
 
   get left(): Cost {
-    const { left } = this.#budget;
-    // The first seconds say little, as threads start and files are read.
-    const slowness = (this.#seconds + 2) / (this.#work + 2);
-    return { ...left, seconds: Math.min(this.whole.seconds - this.#work, left.seconds / slowness) };
+    const byClock = this.#budget.secondsUntil(this.#ends) / this.#slowness;
+    return { ...this.#budget.left, seconds: Math.min(this.whole.seconds - this.#work, byClock) };
+  }
+
+  /** The first seconds say little, as threads start. */
+  get #slowness(): number {
+    return (this.#seconds + 2) / (this.#work + 2);
   }
 
   record({ work = 0, seconds }: Candidate): void {
     this.#work += work;
     this.#seconds += seconds;
+    if (this.#isGiven) return;
+    const needed = this.#begins + this.whole.seconds * Math.min(longestStretch, this.#slowness);
+    if (this.#slowness > mostSlowness && needed > 1.3 * this.#ends) {
+      this.#ends = needed;
+      this.#notify(`The nodes answer slowly, so it will take up to ${Math.ceil(needed)} s in all.`);
+    }
+    // The baseline's messages are too small to tell of the links, so the candidate after it is not cut short.
+    if (++this.#candidates > 1) this.#budget.endWithin(this.#ends);
   }
 
   evaluation(job: Job, rows: number): Cost {
@@ -68,16 +102,16 @@ export class Pace {
       : cost;
   }
 
-  fit(job: Job, rows: number, steps: number): Cost {
+  #fit(job: Job, rows: number, steps: number): Cost {
     const cost = times(evaluationsIn(steps), this.evaluation(job, rows));
     return { ...cost, rounds: cost.rounds + roundsToStart };
   }
 
   /** The most steps that a fit can take for this cost. Negative if it cannot even start. */
   stepsWithin(job: Job, rows: number, available: Cost): number {
-    const [one, two] = [1, 2].map((steps) => this.fit(job, rows, steps));
+    const [one, two] = [1, 2].map((steps) => this.#fit(job, rows, steps));
     const further = timesWithin(minus(two, one), minus(available, one));
     if (further >= 0) return 1 + further;
-    return lacking(this.fit(job, rows, 0), available) ? -1 : 0;
+    return lacking(this.#fit(job, rows, 0), available) ? -1 : 0;
   }
 }

@@ -2,17 +2,15 @@ import { isDeepStrictEqual } from "node:util";
 import type { Candidate, Choice, ChosenOptions } from "../../shared/choice.ts";
 import { mostCandidates } from "../../shared/choice.ts";
 import type { Notify } from "../../shared/engines/trainer.ts";
-import type { GaussipError } from "../../shared/errors.ts";
-import { inputError } from "../../shared/errors.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import type { Job } from "../../shared/job/job.ts";
 import type { Counts } from "../checkpoint.ts";
 import { startingPlace } from "../descent.ts";
 import type { TrainerOptions } from "../trainer.ts";
+import type { Outcome } from "./candidate.ts";
 import { optionsOf, withoutUndefined } from "./options.ts";
 import { chanceGain, gainFromRows, isBetter, isLikelier } from "./ranking.ts";
 import type { Split } from "./split.ts";
-import type { Outcome } from "./trials.ts";
 
 /** A candidate that may win. */
 export interface Leader {
@@ -85,7 +83,8 @@ export class Race {
 
   /** `mayWin`: it was scored wherever rows are held out, and has all that the job asks for. */
   async add([candidate, training]: Outcome, mayWin: boolean): Promise<void> {
-    const { model, evaluations = 0, whitenedEvaluations = 0 } = training ?? {};
+    const { model, evaluations = 0, whitenedEvaluations = 0, rounds = 0 } = training ?? {};
+    this.counts.rounds += rounds;
     this.counts.evaluations += evaluations;
     this.counts.whitenedEvaluations += whitenedEvaluations;
     const place = this.#tried.push(candidate) - 1;
@@ -108,12 +107,15 @@ export class Race {
     });
   }
 
-  /** Why there is no winner. */
-  get failure(): GaussipError {
-    const why =
-      this.#tried.findLast(({ failure }) => failure)?.failure ??
-      "The sites' policies allow none that suits the job's options.";
-    return inputError(`--auto found no model. ${why}`);
+  /** Whether any candidate but the baseline has had the steps to learn something. */
+  get hasContest(): boolean {
+    return this.#tried.some((each) => each !== this.baseline && each.learned && !each.isCutShort);
+  }
+
+  /** Why there is no better model. */
+  get failure(): string {
+    const failed = this.#tried.findLast(({ failure }) => failure)?.failure;
+    return failed ?? "The budget, the job's options and the sites' policies leave no other. Allow more of them.";
   }
 
   /** What was learned from other rows cannot be compared with what comes. */

@@ -1,5 +1,5 @@
 import type { Candidate, HeldOutScores } from "../../shared/choice.ts";
-import { fewestScored, t95 } from "../../shared/estimates.ts";
+import { t95 } from "../../shared/estimates.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
 import { leaves } from "../../shared/kernels/spec.ts";
 import { normalCdf, z95 } from "../../shared/likelihoods/special.ts";
@@ -81,19 +81,16 @@ export function gainFromRows(
 
 /**
  * The factor on the standard deviations that brings the coverage of the rows held out to 95%, if errors are normal. It is
- * 1 where chance explains the miss. A series' last stretch holds few independent errors, and the trend was chosen by them.
+ * 1 where chance explains the miss. A series' last stretch holds some ten independent errors at best, and the trend was chosen by them.
  * So it can only widen the intervals, and by no less than Student's distribution for that many would.
  */
 export function intervalScaleFor({ scores }: Candidate, { holdout, effectiveRows, heldRows }: Split): number {
   const coverage = scores?.coverage95;
   if (coverage === undefined) return 1;
-  const error = Math.sqrt((0.95 * 0.05) / effectiveRows);
+  const error = 2 * Math.sqrt((0.95 * 0.05) / effectiveRows);
   const miss = coverage - 0.95;
   const credible = Math.min(0.95 + miss * Math.max(0, 1 - (error / miss) ** 2 || 0), 1 - 1 / heldRows);
-  let [narrowest, widest] = [
-    holdout && "after" in holdout ? t95(Math.max(fewestScored, Math.min(10, effectiveRows)) - 1) / z95 : 0.5,
-    4,
-  ];
+  let [narrowest, widest] = [holdout && "after" in holdout ? t95(9) / z95 : 0.5, 4];
   while (widest - narrowest > 1e-3) {
     const scale = (narrowest + widest) / 2;
     if (2 * normalCdf(z95 / scale) - 1 > credible) narrowest = scale;

@@ -8,7 +8,7 @@ import type { Job } from "../../shared/job/job.ts";
 import type { MomentsQuery } from "../../shared/queries/moments.ts";
 import { plural } from "../../shared/text.ts";
 import { isDeclined } from "../validation.ts";
-import type { Facts } from "./facts.ts";
+import { type Facts, givenHoldout } from "./facts.ts";
 
 /** Which rows the candidates are scored on. */
 export interface Split {
@@ -34,11 +34,6 @@ const usualShare = 0.2;
 /** More would cost time, and tell the candidates apart no better. */
 const enoughRows = 4000;
 const fewestRows = 30;
-
-/** The user's own, if there is one. The search then never learns from the rows that the final model is scored on. */
-export function givenHoldout({ holdout: fraction, holdoutBy: by, seed }: Job): Holdout | undefined {
-  return fraction === undefined ? undefined : { fraction, seed, ...(by !== undefined && { by }) };
-}
 
 /** The ways to hold rows out as the user will predict, the best first. */
 function waysFor(job: Job, { layout: { kind, place }, frame, rows }: Facts): Way[] {

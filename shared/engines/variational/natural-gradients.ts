@@ -1,3 +1,4 @@
+import { OverBudget } from "../../cost.ts";
 import { isSameCohort, type Nodes, type Sum } from "../../federation.ts";
 import { attempt, numericalError, numerically, unlessNumerical } from "../../numerical.ts";
 import { sum as total } from "../../numerics/vectors.ts";
@@ -74,7 +75,11 @@ export class VariationalEvaluator implements Evaluator {
     const isSettled = () => best.promise <= natsPerRow * best.rows || length < 1e-6;
     for (let passes = 1; passes < (near ? mostPasses : effort.precise.mostPasses) && !isSettled(); passes++) {
       const stepped = stepTowards(best.query.sites, best.sum.total, length);
-      const next = await unlessNumerical(passAt(this.#nodes, { ...query, sites: stepped }));
+      const next = await unlessNumerical(passAt(this.#nodes, { ...query, sites: stepped })).catch((error) =>
+        // Every pass gives a model, so the last evaluation may end with the budget.
+        precise && error instanceof OverBudget ? ("spent" as const) : Promise.reject(error),
+      );
+      if (next === "spent") break;
       const isComparable = !next || isSameCohort(next.sum.cohort, best.sum.cohort);
       if (isComparable) length = nextLength(length, (next?.bound ?? -Infinity) - best.bound, best.promise);
       if (next && (!isComparable || next.bound >= best.bound)) best = next;

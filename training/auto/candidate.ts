@@ -73,15 +73,19 @@ export async function fitCandidate(setting: Setting, job: Job, attempt: Attempt)
       penalty: hyperparameters.count(spec) + 0.5 * Math.log(rows) * meanColumnCount(spec.mean, spec.frame),
       ...(sample < 1 && { sample }),
       ...(scores && { scores }),
+      ...(trainer.isCutShort && { isCutShort: true }),
       work,
     };
     return [candidate, training];
   } catch (error) {
-    const isOfThisCandidate = isDeclined(error) || isNumerical(error) || error instanceof OverBudget;
-    if (!isOfThisCandidate) throw error;
-    return [{ ...spent(), failure: (error as Error).message }];
+    if (!isOfCandidate(error)) throw error;
+    return [{ ...spent(), failure: error.message }];
   }
 }
+
+/** A failure that another candidate need not share. */
+export const isOfCandidate = (error: unknown): error is Error =>
+  isDeclined(error) || isNumerical(error) || error instanceof OverBudget;
 
 /** A row that is scored costs as much as many that are summed: it has more neighbors, or a mixture to integrate. */
 export function costOfScoring({ split, pace }: Setting, job: Job, needsRows: boolean): Cost {
