@@ -26,11 +26,12 @@ export function startGaussip(args, wrapper = []) {
     result: output.startsWith("{") ? JSON.parse(output) : undefined,
   }));
 
-  /** The first event, past or to come, with these fields. */
+  /** The first event, past or to come, with these fields, or that passes this test. */
   const event = (fields) =>
     new Promise((resolve, reject) => {
       const watcher = () => {
-        const found = events.find((each) => Object.entries(fields).every(([key, value]) => each[key] === value));
+        const hasFields = (each) => Object.entries(fields).every(([key, value]) => each[key] === value);
+        const found = events.find(typeof fields === "function" ? fields : hasFields);
         if (found && watchers.delete(watcher)) resolve(found);
       };
       watchers.add(watcher);
