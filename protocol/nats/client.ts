@@ -37,8 +37,19 @@ subscribe("net.client.socket", (message) => {
   due = undefined;
   dial.socket?.destroy();
   dial.socket = (message as { socket: Socket }).socket;
+  nameByAddress(dial.socket);
   allowSlowLink();
 });
+
+/**
+ * Where a server asks for TLS, Node checks its certificate against the host that the socket looked up, or else against
+ * "localhost". The client's own TLS options cannot mend that for a host given by number, since they make TLS compulsory.
+ */
+function nameByAddress(socket: Socket & { _host?: string | null | undefined }): void {
+  socket.once("connect", () => {
+    socket._host ??= socket.remoteAddress;
+  });
+}
 
 /** The client passes no options to its socket, which reads this default before the current call returns. */
 function allowSlowLink(): void {
