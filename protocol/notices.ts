@@ -10,6 +10,8 @@ export type Notice =
       readonly name: string;
       readonly role: "coordinator" | "node" | "relay" | "client";
       readonly status: "alive" | "suspect" | "dead" | "left";
+      /** It was lost, had left or has restarted. */
+      readonly isBack?: true;
     }
   /** This member now sends its sums to `parent`. */
   | { readonly event: "attached"; readonly parent: string }
@@ -43,6 +45,7 @@ function wordsFor(notice: Notice): string | undefined {
   if (notice.event === "listening") return `Listening on ${notice.url}.`;
   if (notice.event === "attached") return `Answering to ${notice.parent}.`;
   if (notice.event === "member" && notice.status === "dead") return `Lost ${notice.name}.`;
+  if (notice.event === "member" && notice.isBack) return `${notice.name} is back.`;
   if (notice.event === "leader" && notice.term > 1) return `${notice.name} leads, in term ${notice.term}.`;
   if (notice.event !== "cohort") return undefined;
   const { live, standIns, dropped } = notice;

@@ -83,11 +83,11 @@ export class StatusTracker {
     this.#change({ phase: "training", steps: [...kept, { step, objective, rows, evaluations, seconds }] });
   }
 
-  #member({ name, role, status }: EventOf<"member">): void {
+  #member({ name, role, status, isBack }: EventOf<"member">): void {
     if (role === "client") return;
     const before = this.#nodes.get(name)?.status;
     this.#update(name, { role, status });
-    if (status === before) return;
+    if (status === before && !isBack) return;
     if (status === "alive") this.#log(`${name} ${before ? "is back" : "joined"}.`, before && "good");
     else if (status === "suspect") this.#log(`${name} does not answer.`);
     else if (status === "dead") this.#log(`Lost ${name}.`, "bad");

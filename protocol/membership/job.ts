@@ -1,15 +1,7 @@
 import { type Effects, type Machine, notify, type PeerEvent, type Random, sample, send } from "../machine.ts";
-import {
-  commonVersion,
-  defaultJob,
-  isLive,
-  type MemberInfo,
-  mostMembers,
-  nameOf,
-  type Rumor,
-  type Status,
-} from "../member.ts";
+import { commonVersion, defaultJob, isLive, type MemberInfo, mostMembers, type Rumor, type Status } from "../member.ts";
 import type { Tuning } from "../tuning.ts";
+import { MemberNews } from "./news.ts";
 import { MemberList, type MemberTable } from "./table.ts";
 
 /**
@@ -82,6 +74,7 @@ export class JobMembership implements Machine {
   private readonly table: JobTable;
   private readonly tuning: Tuning;
   private readonly random: Random;
+  private readonly news: MemberNews;
   private readonly noted = new Map<string, number>();
   private readonly told = new Map<string, { readonly edition: number; readonly atMs: number }>();
   private edition = 1;
@@ -93,13 +86,15 @@ export class JobMembership implements Machine {
     this.table = table;
     this.tuning = tuning;
     this.random = random;
+    this.news = new MemberNews(table.self.id);
   }
 
   *step(event: PeerEvent, nowMs: number): Effects {
     const { table } = this;
     if (event.kind === "memberChanged") {
       const role = table.member(event.peer)?.role;
-      if (role) yield notify({ event: "member", name: nameOf(event.peer), role, status: event.status });
+      const notice = role && this.news.of(event.peer, role, event.status);
+      if (notice) yield notify(notice);
     } else if (event.kind === "leaderChanged") this.dialersEdition = ++this.edition;
     else if (event.kind === "tick" && table.job !== defaultJob) yield* this.tellNeighbors(nowMs);
     if (event.kind !== "received") return;

@@ -26,3 +26,4 @@ describe("joining", () => import("./simulated/joining.ts"));
 describe("failover", () => import("./simulated/failover.ts"));
 describe("relays", () => import("./simulated/relays.ts"));
 describe("jobs and versions", () => import("./simulated/jobs.ts"));
+describe("restarts", () => import("./simulated/restarts.ts"));
