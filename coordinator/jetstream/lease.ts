@@ -33,11 +33,14 @@ interface Term {
 /** Leadership by a lease in JetStream, which also holds the manifest, the checkpoint, the summaries and the outcome. */
 export class Lease implements Leadership, CheckpointStore {
   readonly outlivesMember = true;
+  readonly publishesOutcome = true;
   readonly isDurable = true;
   held: SavedCheckpoint | undefined;
   private readonly parts: LeaseParts;
   private readonly standby: Standby;
   private term: Term | undefined;
+  /** Of the fit that this member has led. */
+  private manifest: Manifest | undefined;
   /** What ended the last term, where it was no successor. */
   private failure: unknown;
 
@@ -127,13 +130,24 @@ export class Lease implements Leadership, CheckpointStore {
   private async beginLeading(term: Term): Promise<LeaderTerm> {
     const { draft, pool } = this.parts;
     const { writer, signal } = term;
+    if (this.manifest && !writer.entry.fit) await this.restore(writer, this.manifest);
     const fit = this.standby.fitIn(writer.entry);
     await writer.sweep();
     const manifest = fit ? await writer.read(fit.charter, manifestFormat) : await this.found(term);
+    this.manifest = manifest;
     const outcome = fit?.finished && writer.entry.outcome ? await writer.download(writer.entry.outcome) : undefined;
     if (!outcome && manifest.policy.shards) this.throughout(term, pool.lease(manifest, signal));
     if (!outcome && (draft ?? manifest).policy.replicas > 0) this.startCopying(term);
     return { term: writer.entry.term, manifest, signal, outcome, commit: (result) => this.commit(term, result) };
+  }
+
+  /** JetStream has come back empty, which ended the last term. The fit goes on from what this member remembers. */
+  private async restore(writer: EntryWriter, manifest: Manifest): Promise<void> {
+    const charter = await writer.upload(encodeContainer(manifestFormat, manifest));
+    const checkpoint = this.held && (await writer.upload(encodeContainer(savedCheckpointFormat, this.held)));
+    await writer.write({ fit: { jobDigest: manifest.jobDigest, charter, checkpoint, finished: false } });
+    const message = "JetStream had lost this job's bucket. It is made again, and the fit goes on from its last step.";
+    this.parts.peer.notice({ event: "notice", message });
   }
 
   private startCopying(term: Term): void {

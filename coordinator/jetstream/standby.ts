@@ -47,7 +47,9 @@ export class Standby {
       if (seen.revision !== revision || peer.now() - askedMs > outagePeriods * periodMs) sinceMs = peer.now();
       revision = seen.revision;
       const isAble = this.fitIn(seen.value) !== undefined || this.jobDigest !== undefined;
-      if (isAble && this.isVacant(seen.value, (peer.now() - sinceMs) / periodMs)) {
+      // A leader whose lease was lost with the bucket has the first claim, for it alone still holds the checkpoint.
+      const holder = revision === 0 ? peer.leaderView.leader : seen.value.holder;
+      if (isAble && this.isVacant(holder, (peer.now() - sinceMs) / periodMs)) {
         const term = Math.max(seen.value.term, peer.leaderView.term) + 1;
         const writer = await EntryWriter.take(this.bucket, seen, peer.table.self.id, term);
         if (writer) return writer;
@@ -59,7 +61,7 @@ export class Standby {
     }
   }
 
-  private isVacant({ holder }: Entry, silentPeriods: number): boolean {
+  private isVacant(holder: string | undefined, silentPeriods: number): boolean {
     const { table } = this.peer;
     if (holder === undefined || holder === table.self.id) return true;
     return silentPeriods >= (table.isGone(holder) ? expiryPeriodsOfTheDead : expiryPeriods);

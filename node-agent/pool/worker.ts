@@ -15,12 +15,13 @@ export interface Worker {
 
 /** Keeps the host holding just the shards that are leased to this member, until the peer stops. */
 export async function followLeases(peer: Peer, bucket: Bucket, worker: Worker): Promise<never> {
-  let followed: number | undefined;
+  // A blob's path is never used twice, as a revision is in a bucket that was made again.
+  let followed: string | undefined;
   for (;;) {
     const pointer = await bucket.get(shardLeasesKey, pointerFormat);
-    const leases = pointer && pointer.revision !== followed && (await bucket.read(pointer.value, shardLeasesFormat));
+    const leases = pointer && pointer.value.path !== followed && (await bucket.read(pointer.value, shardLeasesFormat));
     if (leases) {
-      followed = pointer.revision;
+      followed = pointer.value.path;
       await hold(new Map(leases.workers).get(peer.table.self.id) ?? [], peer, worker);
     }
     await peer.pause(peer.tuning.retryMs);

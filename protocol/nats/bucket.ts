@@ -35,6 +35,8 @@ export interface BucketParts {
   readonly streams: StreamAPI;
   readonly payloadBytes: () => number;
   readonly persist: <T>(request: () => Promise<T>, signal: AbortSignal | undefined) => Promise<T>;
+  /** Makes the bucket again if the error comes of its being gone. Throws the error otherwise. */
+  readonly remake: (error: unknown) => Promise<void>;
 }
 
 /**
@@ -64,7 +66,7 @@ export class Bucket {
   /** Writes only if the key is still at this revision, where 0 means that it never was written. Gives the new one. */
   swap<T>(key: string, format: Format<T>, value: T, revision: number): Promise<number | undefined> {
     const bytes = encodeContainer(format, value);
-    return this.persist(() =>
+    return this.maintain(() =>
       this.parts.kv.put(key, bytes, { previousSeq: revision }).catch((error) => {
         if (apiCodeOf(error) !== wrongRevision) throw error;
         return undefined;
@@ -78,7 +80,7 @@ export class Bucket {
     const size = Math.min(Math.max(this.parts.payloadBytes() >> 1, leastChunkBytes), mostChunkBytes);
     const chunks = Math.ceil(bytes.length / size);
     for (let i = 0; i < chunks; i++) {
-      await this.persist(() => this.parts.kv.put(`${path}.${i}`, bytes.subarray(i * size, (i + 1) * size)));
+      await this.maintain(() => this.parts.kv.put(`${path}.${i}`, bytes.subarray(i * size, (i + 1) * size)));
     }
     return { path, chunks };
   }
@@ -103,7 +105,7 @@ export class Bucket {
   async putLarge<T>(key: string, format: Format<T>, value: T): Promise<number> {
     const former = await this.get(key, pointerFormat);
     const pointer = encodeContainer(pointerFormat, await this.upload(key, encodeContainer(format, value)));
-    const revision = await this.persist(() => this.parts.kv.put(key, pointer));
+    const revision = await this.maintain(() => this.parts.kv.put(key, pointer));
     if (former) await this.erase(former.value.path);
     return revision;
   }
@@ -117,14 +119,14 @@ export class Bucket {
   async keys(pattern: string): Promise<string[]> {
     const { name, streams } = this.parts;
     const prefix = `$KV.${name}.`;
-    const { state } = await this.persist(() => streams.info(`KV_${name}`, { subjects_filter: prefix + pattern }));
+    const { state } = await this.maintain(() => streams.info(`KV_${name}`, { subjects_filter: prefix + pattern }));
     return Object.keys(state.subjects ?? {}).map((subject) => subject.slice(prefix.length));
   }
 
   /** Frees every key beneath this one, and leaves no marker. */
   async erase(folder: string): Promise<void> {
     const { name, streams } = this.parts;
-    await this.persist(() => streams.purge(`KV_${name}`, { filter: `$KV.${name}.${folder}.>` }));
+    await this.maintain(() => streams.purge(`KV_${name}`, { filter: `$KV.${name}.${folder}.>` }));
   }
 
   lacks(key: string): GaussipError {
@@ -143,6 +145,11 @@ export class Bucket {
     return this.persist(() =>
       this.parts.kv.get(key).catch((error) => (apiCodeOf(error) === streamNotFound ? null : Promise.reject(error))),
     );
+  }
+
+  /** For the requests of one that writes. It makes the bucket again where a server has come back without it. */
+  private maintain<T>(request: () => Promise<T>): Promise<T> {
+    return this.persist(() => request().catch((error) => this.parts.remake(error).then(request)));
   }
 
   private persist<T>(request: () => Promise<T>): Promise<T> {
