@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import * as gaussip from "../../index.ts";
 import { observeFit, observeModel } from "../../scripts/releases/observe.mjs";
-import { courseToday, expectAsRecorded, firstRelease, releases } from "./support.ts";
+import { courseToday, expectAsRecorded, firstRelease, releases, saysToday } from "./support.ts";
 
 test("every method, basis and likelihood of the first release has a pinned model", () => {
   const { models } = releases.find(({ commit }) => commit === firstRelease);
@@ -20,7 +20,7 @@ test("every method, basis and likelihood of the first release has a pinned model
 
 describe.each(releases)("the release $commit", ({ models, open }) => {
   test.each(models)("its model $name describes itself, predicts and scores the same", async ({ name, says }) => {
-    expectAsRecorded(await observeModel(await open(name), { hasJoint: Boolean(says.joint) }), says, 1e-12);
+    expectAsRecorded(await observeModel(await open(name), { hasJoint: Boolean(says.joint) }), saysToday(says), 1e-12);
   });
 
   test.each(models)("a fit at the values of $name gives the same objective", async ({ fixed }) => {

@@ -34,6 +34,9 @@ function differences(actual, recorded, tolerance, path) {
 export const expectAsRecorded = (actual, recorded, tolerance) =>
   expect(differences(actual, recorded, tolerance, "")).toEqual([]);
 
+/** What the release said of a model, as it should be today: rows that it refused as useless now change nothing. */
+export const saysToday = (says) => (says.withRows.refused ? { ...says, withRows: says.alone } : says);
+
 /** Each of the two sites now adds to its losses their 5 squares, a count for each column, 3 more, and its floor. */
 const bytesOfDetail = ({ holdout, holdoutBy, inputs }) =>
   holdout ? 2 * 8 * (5 + (inputs.length + (holdoutBy ? 2 : 1)) + 3 + floorSteps.length) : 0;
