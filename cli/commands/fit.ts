@@ -14,7 +14,7 @@ import { formatCount, plural } from "../text.ts";
 
 const demoCommand: CommandDefinition = {
   name: "demo",
-  summary: "watch four node processes fit US precipitation over WebSocket",
+  summary: "watch four node processes choose and fit a model of US precipitation",
   flags: {
     out: { ...calls.fit.out, preset: "demo.gp" },
     report: { placeholder: "<file>", meaning: "where the report goes", preset: "demo.html" },

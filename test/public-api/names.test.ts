@@ -125,6 +125,7 @@ describe("the declarations that users' compilers read", () => {
       "dist/predict/description.d.ts",
       "dist/predict/types.d.ts",
       "dist/protocol/notices.d.ts",
+      "dist/shared/choice.d.ts",
       "dist/shared/description.d.ts",
       "dist/shared/errors.d.ts",
       "dist/shared/scores.d.ts",

@@ -51,6 +51,16 @@ async function inOneProcess() {
   printed["inspect of experts"] = await gaussip("inspect @experts.gp");
 }
 
+async function withSearch() {
+  // Enough rows, and too few points, for a winner that needs its rows.
+  const many = file("many.csv", rowsOf(range(700).map((i) => Math.sqrt(i))));
+  const job = "--target y --inputs x --kernel matern32 --inducing 2 --steps 3 --auto --threads 1";
+  printed["fit --auto"] = await gaussip(`fit ${many} ${job} --out @auto.gp`);
+  printed["a choice"] = printed["fit --auto"].auto;
+  printed["a candidate"] = printed["a choice"].tried[0];
+  printed["inspect of a chosen model"] = await gaussip("inspect @auto.gp");
+}
+
 async function withoutNetwork() {
   const job = "--target y --inputs x --basis spline --features 8 --bounds x=0:10,y=-1:1 --steps 0 --threads 1";
   printed.summarize = await gaussip(`summarize ${rows} ${job} --out @a.gps --audit @audit.jsonl`);
@@ -106,7 +116,7 @@ async function overSockets() {
 }
 
 beforeAll(async () => {
-  for (const scenario of [inOneProcess, withoutNetwork, members, overSockets]) await scenario();
+  for (const scenario of [inOneProcess, withSearch, withoutNetwork, members, overSockets]) await scenario();
 });
 
 it.each(Object.entries(promised.json))("keeps the keys of %s --json", (what, keys) => {

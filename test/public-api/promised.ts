@@ -20,7 +20,7 @@ export function expectListed(what, promised, actual) {
 export const values = `GaussipError fit invite listMembers loadModel merge readAudit revokeMember serve startCoordinator startNode
   startRelay startStream summarize update withdrawMember`;
 
-export const types = `AuditOptions AuditReport Disclosure DisclosureOptions
+export const types = `AuditOptions AuditReport Choice Disclosure DisclosureOptions
   Columns CoordinatorOptions Description ErrorCode EvaluateOptions FitOptions FitResult GaussipEvent
   InviteOptions JobOptions JointOptions JointPosterior LoadOptions Member Members MembersOptions MergeOptions Model
   NodeOptions PredictOptions Predictions RelayOptions ReportOptions Rows RunOptions Running RunningCoordinator
@@ -36,7 +36,7 @@ export const errorCodes = "input refused network protocol numerical system";
 
 const job = `target inputs kernel mean geo levels transform likelihood noise noiseColumn noisePerNode exposure method
   inducing maxMessage blockSize neighbors jitter basis features bounds margin steps fix batchSize warmStart seed holdout folds
-  holdoutBy secure epsilon delta colluders`;
+  holdoutBy secure epsilon delta colluders auto standalone timeBudget maxBytes intervalScale`;
 const reading = "missing set recode dateOrder decimal delimiter encoding headerLine columnNames sheet";
 const files = `${reading} memory cacheDir`;
 const http = "http httpTokenFile maxBody maxRows";
@@ -84,7 +84,8 @@ export const flags = {
   relay: `log ${network} invite name`,
   summarize: `threads json log config ${job} ${files} model policy audit state out`,
   merge: "threads json log out",
-  update: `threads json log ${files} steps out`,
+  // It has those of a search only to say why it refuses them.
+  update: `threads json log ${files} steps out auto standalone timeBudget maxBytes`,
   predict: `threads log ${sharpening} grid samples seed out`,
   evaluate: `threads json log ${sharpening}`,
   inspect: `json log ${nats} disclosure ${files} data test splitBy`,
@@ -130,6 +131,9 @@ const described = `job target inputs method kernel kernelTerms likelihood mean i
 
 export const json = {
   fit: `${fitted} out holdout validation`,
+  "fit --auto": "auto",
+  "a choice": "chosen tried winner baseline validation findings isFinished",
+  "a candidate": "name options needsRows scores seconds bytes",
   coordinator: `${fitted} out`,
   node: `${fitted} out name`,
   stream: "name absorbed bad incomplete outside readings nodes out",
@@ -144,6 +148,7 @@ export const json = {
   audit: "jobs earlierJobs upkeepMessages budget chain",
   "an audited job": "id kind from until lines askedBy target columns sent bytes spent refusals errors outcome",
   "inspect of one round": `${described} features featurePosterior`,
+  "inspect of a chosen model": "auto standalone",
   "inspect of labels": "labels",
   "inspect of experts": "experts",
   report: "out",
@@ -158,7 +163,10 @@ export const json = {
 };
 
 /** The commands' own tests check these, since they need whole processes. */
-export const ofProcesses = { demo: `${fitted} out report scores neighborScores regions`, error: "event code message" };
+export const ofProcesses = {
+  demo: `${fitted} out report scores neighborScores regions auto`,
+  error: "event code message",
+};
 
 export const columns = {
   numbers: "mean sd sd_latent lower95 upper95 sample_1",
@@ -168,6 +176,7 @@ export const columns = {
 export const events = {
   start: "target inputs rows nodes inducing maxSteps",
   step: "step objective rows evaluations seconds",
+  choice: "choice",
   notice: "message",
   waiting: "message",
   listening: "url",
