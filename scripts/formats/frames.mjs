@@ -93,6 +93,9 @@ export async function recordFrames(folder) {
     folds: (tap) =>
       fitScene(tap, { target: "sick", likelihood: "bernoulli", inputs: ["a"], inducing: 3, steps: 0, folds: 2 }),
     secure: (tap) => fitScene(tap, { inputs: ["a"], inducing: 4, secure: true }),
+    // With every column as an input there are enough to screen.
+    auto: (tap) => fitScene(tap, { auto: true, inducing: 2 }),
+    periodic: (tap) => fitScene(tap, { inputs: ["a"], kernel: "periodic(a)", inducing: 4, intervalScale: 1.5 }),
     stream: streamScene,
     others: othersScene,
   };

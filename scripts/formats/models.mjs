@@ -1,6 +1,8 @@
-import { mkdirSync } from "node:fs";
-import { fit, merge, summarize, update } from "#built/index.js";
+import assert from "node:assert/strict";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { fit, loadModel, merge, summarize, update } from "#built/index.js";
 import { methodNames } from "#built/shared/engines/index.js";
+import { decodeModel, encodeModel } from "#built/shared/formats/model.js";
 import { parseJob } from "#built/shared/job/check.js";
 import { jobsForColumns } from "./jobs.mjs";
 import { sites } from "./rows.mjs";
@@ -43,7 +45,30 @@ export async function recordModels() {
     const fromRows = job.method && (await predictionsOf(model, { data: sites }));
     recorded[name] = { alone: await predictionsOf(model), fromRows };
   }
-  return recorded;
+  return { ...recorded, auto: await recordChosenModel() };
+}
+
+/** Two inducing points cannot follow these rows, so the winner needs them. */
+async function recordChosenModel() {
+  const out = "models/auto.gp";
+  await fit({
+    target: "y",
+    kernel: "matern32",
+    mean: "zero",
+    inducing: 2,
+    auto: true,
+    data: "rows/many.csv",
+    threads,
+    out,
+  });
+  const model = decodeModel(readFileSync(out));
+  assert.ok(model.standalone && model.source, "--auto chose a model that needs no rows.");
+  // Only the way from the model to its files holds in another clone.
+  const files = model.source.files.map((file) => ({ ...file, path: `/moved/${file.name}` }));
+  writeFileSync(out, encodeModel({ ...model, source: { ...model.source, files } }));
+  const saved = await loadModel(out);
+  // Given too few rows, its standalone member answers.
+  return { alone: await predictionsOf(saved), standalone: await predictionsOf(saved, { data: sites }) };
 }
 
 /** With every value given and no step taken, what they merge into does not depend on the optimizer. */

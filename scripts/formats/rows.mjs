@@ -36,5 +36,6 @@ export function writeRows() {
   mkdirSync("rows");
   const files = { north: csvOf(40, 1), south: csvOf(40, 2), more: csvOf(20, 3), points: csvOf(3, 4) };
   const readings = csvOf(80, 5, ["a", "y"]);
-  for (const [name, text] of Object.entries({ ...files, readings })) writeFileSync(`rows/${name}.csv`, text);
+  const many = csvOf(700, 6, ["a", "b", "y"]);
+  for (const [name, text] of Object.entries({ ...files, readings, many })) writeFileSync(`rows/${name}.csv`, text);
 }

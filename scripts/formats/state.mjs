@@ -46,7 +46,8 @@ export async function recordFit() {
   const stop = await haltedFit({ listen, state: "fit/coordinator" }, north, electable("south"));
   await until(() => existsSync("fit/north/checkpoint") && existsSync("fit/north/summaries"));
   await stop();
-  rmSync(scratch, { recursive: true });
+  // A head names its audit file by a full path, which means nothing in another clone.
+  for (const folder of [scratch, "fit/north/audit-heads"]) rmSync(folder, { recursive: true });
   return { job };
 }
 

@@ -25,6 +25,17 @@ test("today's version of every kind has a fixture, and its line in the docs", ()
   }
 });
 
+test.each(editions.slice(1))(
+  "the chosen model of edition $number keeps its record, and does without rows that it cannot find",
+  async ({ number, recorded, copy, expectPredictions }) => {
+    const model = await loadModel(copy("models/auto.gp", file(`auto ${number}.gp`)));
+    const { tried, winner } = model.inspect().auto;
+    expect(tried[winner].needsRows).toBe(true);
+    expect(recorded.models.auto.standalone).not.toEqual(recorded.models.auto.alone);
+    await expectPredictions(model, recorded.models.auto.standalone);
+  },
+);
+
 describe.each(editions)("edition $number", ({ number, at, recorded, sites, copy, expectPredictions }) => {
   test.each(Object.entries(recorded.models))("the model %s predicts as it did", async (name, { alone, fromRows }) => {
     const model = await loadModel(at(`models/${name}.gp`));

@@ -51,7 +51,7 @@ test("every kind of message and of query has a recorded frame", () => {
   expect(new Set(messages.flatMap(({ query }) => query?.kind ?? [])), recordAnew).toEqual(kindsOf(querySchema));
 });
 
-describe.each(wireEditions)("edition $number", ({ at, stored }) => {
+describe.each(wireEditions)("edition $number", ({ number, at, stored }) => {
   const sceneOf = (name) => linesIn(at(`frames/${name}.jsonl.gz`));
 
   /** A live north under its recorded id, and a hub that can only play the recording to it. */
@@ -68,7 +68,7 @@ describe.each(wireEditions)("edition $number", ({ at, stored }) => {
   }
 
   async function liveNode(scene, audit = undefined) {
-    const host = await openHost("north", { data: stored.sites[0], threads: 1 });
+    const host = await openHost("north", { data: stored.sites[0], threads: 1 }, undefined, false, audit);
     onTestFinished(() => host.close());
     const staged = await stage(scene, audit && ((messenger) => audit.watch(messenger)));
     new Participant(staged.peer, {
@@ -83,7 +83,8 @@ describe.each(wireEditions)("edition $number", ({ at, stored }) => {
     expect(lines.map(({ message }) => message.kind)).toEqual(lines.map(({ kind }) => kind));
   });
 
-  test.each(["fit", "one-round"])("a live node gives the recorded answers to the rounds of a %s", async (name) => {
+  const fits = ["fit", "one-round", ...(number > 1 ? ["auto", "periodic"] : [])];
+  test.each(fits)("a live node gives the recorded answers to the rounds of the scene %s", async (name) => {
     const scene = sceneOf(name);
     const { heard, lines, play } = await liveNode(scene);
     const partFor = (messages, { round }) =>
