@@ -1,55 +1,58 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { notifier } from "../io/events.ts";
+import { rememberRows } from "../io/remembered-files.ts";
 import { startCoordinator } from "../library/coordinator.ts";
 import { fit } from "../library/fit.ts";
+import { dataOf, Model } from "../library/model.ts";
 import type { FitResult } from "../library/result.ts";
-import type { JobOptions, RunOptions } from "../options/types.ts";
+import type { Columns, JobOptions, RunOptions } from "../options/types.ts";
 import { GaussipError } from "../shared/errors.ts";
 import type { Scores } from "../shared/scores.ts";
-import { csvLines, openTable, writeFileAtomically } from "../table/index.ts";
+import { openTable, writeFileAtomically } from "../table/index.ts";
 import { formatBytes, formatCount, formatPercent, formatTable, plural } from "./text.ts";
 
-const job = { target: "anomaly" };
-const inducing = 256;
+/** With more time it grows a model that is hardly better, and slower to draw. */
+const job: JobOptions = { target: "anomaly", auto: true, timeBudget: "12s" };
 
 export async function runDemo(out: string, page: string, run: RunOptions) {
-  const folder = await mkdtemp(join(tmpdir(), "gaussip-demo-"));
-  return compare(folder, out, page, run).finally(() => rm(folder, { recursive: true, force: true }));
-}
-
-/** `folder` takes the nodes' files. */
-async function compare(folder: string, out: string, page: string, run: RunOptions) {
   const regions = await readRegions();
-  const { model, ...report } = await fitOverNetwork(regions, folder, { ...job, inducing }, run);
+  const { model: fitted, ...report } = await fitOverNetwork(regions, run);
+
+  // The nodes have ended, so the model remembers their files in place of their coordinator's address.
+  const data = regions.map(({ file }) => file);
+  const remembering = await rememberRows(dataOf(fitted), { data, out });
+  const model = new Model(remembering.model, undefined, remembering.whereabouts);
   await model.save(out);
 
-  notifier(run)("Fitting each region alone, for comparison.");
+  notifier(run)("Drawing the map, and fitting each region alone for comparison.");
   const quiet = { signal: run.signal, threads: run.threads };
-  async function alone({ name, train, test }: Region) {
-    const own = await fit({ ...quiet, ...job, inducing: inducing / regions.length, data: asColumns(train) });
+  const test = demoFile("test.csv");
+  // With `data` the map also shows where the stations are.
+  await writeFileAtomically(page, await model.report({ ...quiet, test, data }));
+  const scores = await model.evaluate(test, quiet);
+
+  async function alone({ name, file, rows, heldOut }: Region) {
+    const { method, kernel, noise } = dataOf(model).job;
+    const inducing = Math.ceil(dataOf(model).spec.basis.size / regions.length);
+    const own = await fit({ ...quiet, target: job.target, method, kernel, noise, inducing, steps: 5, data: file });
     return {
       name,
-      rows: train.length,
-      together: await model.evaluate(asColumns(test), quiet),
-      aloneAtHome: await own.model.evaluate(asColumns(test), quiet),
-      aloneEverywhere: await own.model.evaluate(demoFile("test"), quiet),
+      rows,
+      together: await model.evaluate(heldOut, quiet),
+      aloneAtHome: await own.model.evaluate(heldOut, { ...quiet, data: file }),
+      aloneEverywhere: await own.model.evaluate(test, { ...quiet, data: file }),
     };
   }
-  const scores = await model.evaluate(demoFile("test"), quiet);
   const compared = await Promise.all(regions.map(alone));
-
-  notifier(run)("Fitting again with each station's nearest neighbors, for the map.");
-  const neighborScores = await writeMap(regions, folder, page, quiet);
-  return { ...report, out, report: page, scores, neighborScores, regions: compared };
+  // `neighborScores` are those of the report's model, which programs know by that name.
+  return { ...report, out, report: page, scores, neighborScores: scores, regions: compared };
 }
 
-export function describe({ regions, scores, neighborScores, ...report }: Awaited<ReturnType<typeof runDemo>>): string {
-  const rmse = (found: typeof scores) => found.rmse.toFixed(3);
+export function describe({ regions, scores, auto, ...report }: Awaited<ReturnType<typeof runDemo>>): string {
+  const rmse = (found: Scores) => found.rmse.toFixed(3);
   const table = formatTable([
     ["region", "stations", "in the region:", "", "across the US:"],
     ["", "", "together", "alone", "together", "alone"],
@@ -57,26 +60,23 @@ export function describe({ regions, scores, neighborScores, ...report }: Awaited
       return [name, formatCount(rows), rmse(together), rmse(aloneAtHome), rmse(scores), rmse(aloneEverywhere)];
     }),
   ]);
+  const { tried = [], winner = -1 } = auto ?? {};
   return `
-RMSE at held-out stations. Alone, a region has its own rows and its quarter of the ${inducing} inducing points.
+RMSE at stations that the search never saw. Alone, a region fits the chosen model to its own rows.
 
 ${table}
 
+Of ${plural(tried.length, "candidate")}, --auto chose: ${tried[winner]?.name}.
 Together: RMSE ${rmse(scores)} at ${scores.rows} stations, ${formatPercent(scores.coverage95)} of them within the 95% intervals.
-${report.steps} steps took ${report.seconds.toFixed(1)} s. Nodes sent ${formatBytes(report.bytesUp)} of sums, received ${formatBytes(report.bytesDown)}, and kept every row.
-With --method neighbors, each node adds detail from its own rows: RMSE ${rmse(neighborScores)}, ${formatPercent(neighborScores.coverage95)} within the intervals.
+The search and the fit took ${report.seconds.toFixed(1)} s. Nodes sent ${formatBytes(report.bytesUp)} of sums, received ${formatBytes(report.bytesDown)}, and kept every row.
 
-The first model is ${report.out}
-The map and report of the second are ${report.report}`;
+The model is ${report.out}
+Its map and report are ${report.report}
+To score it again: gaussip evaluate ${report.out} ${demoFile("test.csv")}`;
 }
 
 /** A coordinator in this process, and a `gaussip node` process on loopback for each region. */
-async function fitOverNetwork(
-  regions: readonly Region[],
-  folder: string,
-  job: JobOptions,
-  run: RunOptions,
-): Promise<FitResult> {
+async function fitOverNetwork(regions: readonly Region[], run: RunOptions): Promise<FitResult> {
   const stop = new AbortController();
   run.signal?.addEventListener("abort", () => stop.abort(run.signal?.reason));
   const exits: Promise<unknown>[] = [];
@@ -89,11 +89,9 @@ async function fitOverNetwork(
       nodes: regions.length,
       signal: stop.signal,
     });
-    for (const { name, train } of regions) {
-      const file = join(folder, `${name}.csv`);
-      await writeFile(file, csvLines([stationColumns, ...train]));
+    for (const { name, file, rows } of regions) {
       const node = spawnNode(["--join", url, "--name", name, "--data", file, "--threads", "1"], stop.signal);
-      notifier(run)(`Node ${name} (process ${node.pid}) holds ${plural(train.length, "station")}.`);
+      notifier(run)(`Node ${name} (process ${node.pid}) holds ${plural(rows, "station")}.`);
       exits.push(node.exited.catch((error) => stop.abort(error)));
     }
     return await finished;
@@ -118,21 +116,6 @@ function spawnNode(options: readonly string[], signal: AbortSignal): { pid?: num
   return { pid: child.pid, exited };
 }
 
-/** The method that follows the field most closely, at sizes that take seconds. */
-const mapJob = { target: "anomaly", method: "neighbors", kernel: "matern32", inducing: 16, steps: 12 } as const;
-const neighborsToPredict = 30;
-
-/** Fits the same regions in this process, writes that model's report, and returns its scores. */
-async function writeMap(regions: readonly Region[], folder: string, page: string, run: RunOptions): Promise<Scores> {
-  const rows = { ...run, data: join(folder, "stations.csv"), splitBy: "region" };
-  const stations = regions.flatMap(({ name, train }) => train.map((station) => [name, ...station]));
-  await writeFile(rows.data, csvLines([[rows.splitBy, ...stationColumns], ...stations]));
-  const { model } = await fit({ ...rows, ...mapJob });
-  const withRows = { ...rows, neighbors: neighborsToPredict };
-  await writeFileAtomically(page, await model.report({ ...withRows, test: demoFile("test") }));
-  return model.evaluate(demoFile("test"), { ...withRows, threads: 1 });
-}
-
 const stationColumns = ["lon", "lat", "anomaly"] as const;
 type Station = readonly [lon: number, lat: number, anomaly: number];
 
@@ -143,14 +126,14 @@ const regionTests: Record<string, (station: Station) => boolean> = {
   southeast: ([lon, lat]) => lon >= -96 && lat < 39,
 };
 
-function demoFile(name: "train" | "test"): string {
+function demoFile(...path: string[]): string {
   const root = dirname(createRequire(import.meta.url).resolve("gaussip/package.json"));
-  return join(root, "examples", "us-precipitation", `${name}.csv`);
+  return join(root, "examples", "us-precipitation", ...path);
 }
 
-async function readStations(name: "train" | "test"): Promise<Station[]> {
+async function readStations(file: string): Promise<Station[]> {
   const stations: Station[] = [];
-  const table = await openTable(demoFile(name));
+  const table = await openTable(file);
   for await (const { rows, values } of table.read(stationColumns.map((column) => ({ name: column })))) {
     for (let at = 0; at < 3 * rows; at += 3) stations.push([values[at], values[at + 1], values[at + 2]]);
   }
@@ -162,15 +145,18 @@ const asColumns = (stations: readonly Station[]) =>
 
 interface Region {
   readonly name: string;
-  readonly train: readonly Station[];
-  readonly test: readonly Station[];
+  /** Its node's rows, and how many there are. */
+  readonly file: string;
+  readonly rows: number;
+  readonly heldOut: Columns;
 }
 
 async function readRegions(): Promise<Region[]> {
-  const [train, test] = await Promise.all([readStations("train"), readStations("test")]);
-  return Object.entries(regionTests).map(([name, holds]) => ({
-    name,
-    train: train.filter(holds),
-    test: test.filter(holds),
-  }));
+  const test = await readStations(demoFile("test.csv"));
+  return Promise.all(
+    Object.entries(regionTests).map(async ([name, holds]) => {
+      const file = demoFile("regions", `${name}.csv`);
+      return { name, file, rows: (await readStations(file)).length, heldOut: asColumns(test.filter(holds)) };
+    }),
+  );
 }

@@ -67,7 +67,7 @@ const packed = [
   "web/page/*.css",
   "docs/**",
   "examples/python/*.py",
-  "examples/us-precipitation/*",
+  "examples/us-precipitation/**",
 ];
 // This takes the place of "files" in package.json, so that an unbuilt tree packs as the source that build-late.mjs needs.
 writeFileSync(

@@ -1,5 +1,7 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import { beforeAll, expect, it } from "vitest";
+import { formatNumber } from "../../../shared/text.ts";
 import { commandIn, data, writeInputs } from "../../cli/support.ts";
 import { expectKept, ofProcesses } from "../../public-api/promised.ts";
 import { csvOf, range, scratch } from "../../support/data.ts";
@@ -70,12 +72,20 @@ it.each([
   expect(await gaussip(words)).toMatchObject({ status: 2, err: expect.stringContaining("which is an input") });
 });
 
+const demoFile = (name) => fileURLToPath(new URL(`../../../examples/us-precipitation/${name}`, import.meta.url));
+
+it("gives the demo's nodes each training station once", () => {
+  const linesOf = (name) => readFileSync(demoFile(name), "utf8").trim().split("\n").slice(1);
+  const dealt = readdirSync(demoFile("regions")).flatMap((name) => linesOf(`regions/${name}`));
+  expect(dealt.sort()).toEqual(linesOf("train.csv").sort());
+});
+
 it("runs the demo on four node processes", async () => {
   const { out, err, status } = await gaussip(["demo", "--json"]);
   expect(status).toBe(0);
   expect(new Set(err.match(/process \d+/g)).size).toBe(4);
   expectKept("the JSON of demo", ofProcesses.demo, Object.keys(JSON.parse(out)));
-  const { nodes, rows, scores, regions, out: model } = JSON.parse(out);
+  const { nodes, rows, scores, neighborScores, regions, auto, report, out: model } = JSON.parse(out);
   expect({ nodes, rows, regions: regions.length, exists: existsSync(model) }).toEqual({
     nodes: 4,
     rows: 5326,
@@ -85,4 +95,14 @@ it("runs the demo on four node processes", async () => {
   expect(scores.rmse).toBeLessThanOrEqual(0.34);
   expect(scores.coverage95).toBeGreaterThanOrEqual(0.92);
   expect(scores.coverage95).toBeLessThanOrEqual(0.99);
+  for (const { aloneEverywhere } of regions) expect(aloneEverywhere.rmse).toBeGreaterThan(2 * scores.rmse);
+
+  // The nodes have ended, and the file alone leads to the report's scores.
+  const again = await gaussip(["evaluate", model, demoFile("test.csv"), "--json"]);
+  expect(again.err).toBe("Predicting with the 4 files that the model was fitted to.\n");
+  expect(JSON.parse(again.out).rmse).toBeCloseTo(scores.rmse, 10);
+  expect(neighborScores).toEqual(scores);
+  const page = readFileSync(report, "utf8");
+  expect(page).toContain(auto.tried[auto.winner].name);
+  expect(page).toContain(`{"label":"RMSE","value":"${formatNumber(scores.rmse)}"`);
 }, 240_000);
