@@ -14,8 +14,8 @@ import type { Scores } from "../shared/scores.ts";
 import { openTable, writeFileAtomically } from "../table/index.ts";
 import { formatBytes, formatCount, formatPercent, formatTable, plural } from "./text.ts";
 
-/** With more time it grows a model that is hardly better, and slower to draw. */
-const job: JobOptions = { target: "anomaly", auto: true, timeBudget: "12s" };
+/** The sizes keep it quick. The time is ample, so that a slow or busy machine comes to the same model. */
+const job: JobOptions = { target: "anomaly", auto: true, inducing: 64, steps: 10, timeBudget: "2m" };
 
 export async function runDemo(out: string, page: string, run: RunOptions) {
   const regions = await readRegions();
