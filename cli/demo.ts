@@ -15,7 +15,7 @@ import { openTable, writeFileAtomically } from "../table/index.ts";
 import { formatBytes, formatCount, formatPercent, formatTable, plural } from "./text.ts";
 
 /** The sizes keep it quick. The time is ample, so that a slow or busy machine comes to the same model. */
-const job: JobOptions = { target: "anomaly", auto: true, inducing: 64, steps: 10, timeBudget: "2m" };
+const job: JobOptions = { target: "anomaly", auto: true, inducing: 64, steps: 10, timeBudget: "60s" };
 
 export async function runDemo(out: string, page: string, run: RunOptions) {
   const regions = await readRegions();
