@@ -18,6 +18,9 @@ function fill(name, content) {
   page.text = page.text.replace(section, (_, open, close) => `${open}${content}\n${close}`);
 }
 
+/** A suite of many rows may end with one that sums them up. */
+const shownOf = (measurements) => (measurements.at(-1)?.key === "summary" ? measurements.slice(-1) : measurements);
+
 const results = readResults(process.argv[2] ?? DEFAULT_RESULTS);
 const machines = new Set(Object.values(results).map(({ hardware }) => hardware));
 if (machines.size > 1) throw new Error(`The results mix machines or thread counts: ${[...machines].join("; ")}.`);
@@ -29,7 +32,7 @@ for (const suite of Object.keys(results)) {
   if (!suites) throw new Error(`None of ${PAGES.join(", ")} has a section for ${suite}.`);
   const lacking = suites.filter((name) => !results[name]);
   if (lacking.length > 0) console.error(`${suite} is not written, since its table also needs ${lacking.join(", ")}.`);
-  else fill(suites.join(" "), markdownTable(suites.flatMap((name) => results[name].measurements)));
+  else fill(suites.join(" "), markdownTable(suites.flatMap((name) => shownOf(results[name].measurements))));
 }
 if (results.headline) {
   const { hardware, versions, measurements } = results.headline;

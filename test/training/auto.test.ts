@@ -130,9 +130,11 @@ describe("the search", () => {
     expect(model.auto.findings.join()).toContain("came or went");
   });
 
-  it("says so of pure noise, and of nothing else", async () => {
-    const shards = dealt(tableOf(120, () => ({ u: normal(), v: normal(), y: normal() })));
-    expect((await choose({}, { shards })).auto.findings.join()).toContain("pure noise");
+  it("says so of pure noise, however skewed, and of nothing else", async () => {
+    for (const skew of [(y) => y, Math.exp]) {
+      const shards = dealt(tableOf(120, () => ({ u: normal(), v: normal(), y: skew(normal()) })));
+      expect((await choose({}, { shards })).auto.findings.join()).toContain("pure noise");
+    }
     expect((await choose({ inducing: 8 })).auto.findings.join()).not.toContain("pure noise");
   });
 

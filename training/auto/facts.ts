@@ -129,7 +129,10 @@ export async function gatherFacts(job: Job, nodes: Federation, budget: Budget, f
   }
   cycles.sort((a, b) => b.share - a.share);
   const fewerInputs = choosesKernel && fewer.length < names.length && fewer.length > 0 ? fewer : undefined;
-  return { options, frame, rows, shards, target, fewerInputs, layout, cycles };
+  const facts = { options, frame, rows, shards, target, fewerInputs, layout, cycles };
+  if (layout.kind !== "series" || !fewerInputs) return facts;
+  find(`These inputs say the same as "${fewer[0]}", and are left out: ${listNames(layout.copies)}.`);
+  return { ...facts, options: { ...options, inputs: fewer }, fewerInputs: undefined };
 }
 
 /** Settles the inputs, and whether the target has labels. It asks only what any fit would. */

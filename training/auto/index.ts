@@ -87,7 +87,7 @@ async function prepare(job: Job, race: Race, nodes: Federation, budget: Budget, 
 
 function reportOnWinner(race: Race, { job, split }: Setting): void {
   const { winner, baseline } = race;
-  if (winner && baseline && !beatsBaseline(winner.candidate, baseline, split)) {
+  if (baseline && !beatsBaseline(baseline, race.current, split)) {
     race.find(
       race.hasContest
         ? `No model predicts "${job.target}" clearly better than a constant does. As far as these inputs go, it looks like pure noise.`

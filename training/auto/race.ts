@@ -38,7 +38,7 @@ export class Race {
     this.#options = options;
     this.#findings = [...(model?.auto?.findings ?? [])];
     this.#tried = [...(model?.auto?.tried ?? [])];
-    this.#recorded = new Set(this.#tried.filter(({ learned }) => learned));
+    this.#recorded = new Set(this.current);
     this.counts = { ...counts };
     if (!model?.auto) return;
     const { auto, standalone, ...winner } = model;
@@ -58,7 +58,7 @@ export class Race {
   /** How much the rows gain, where there is a leader of each kind and both were scored. */
   get lead(): number | undefined {
     const { local, standalone, split } = this;
-    return local && standalone && split && gainFromRows(local.candidate, standalone.candidate, this.#tried, split);
+    return local && standalone && split && gainFromRows(local.candidate, standalone.candidate, this.current, split);
   }
 
   /** A model that needs the rows must be clearly better than one that does not. */
@@ -107,9 +107,14 @@ export class Race {
     });
   }
 
+  /** Those that gave a model, on the rows of the nodes that answer now. */
+  get current(): Candidate[] {
+    return this.#tried.filter(({ learned }) => learned);
+  }
+
   /** Whether any candidate but the baseline has had the steps to learn something. */
   get hasContest(): boolean {
-    return this.#tried.some((each) => each !== this.baseline && each.learned && !each.isCutShort);
+    return this.current.some((each) => each !== this.baseline && !each.isCutShort);
   }
 
   /** Why there is no better model. */

@@ -55,6 +55,8 @@ export function isBetter(candidate: Candidate, best: Candidate, split: Split): b
 export const hasGrownWell = (grown: Candidate, before: Candidate): boolean =>
   (gainOver(grown, before) ?? 0) > 0.005 || (grown.evidence ?? 0) - (before.evidence ?? 0) > 0.01;
 
+const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) => `${likelihood} ${transform}`;
+
 /** No more is taken on trust. */
 const mostUnseenGain = 0.15;
 
@@ -72,11 +74,13 @@ export function gainFromRows(
   split: Split,
 ): number | undefined {
   const seen = gainOver(local, standalone);
-  const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) => `${likelihood} ${transform}`;
-  const alike = tried.filter((each) => !each.needsRows && each.learned && kindOf(each) === kindOf(local));
+  const alike = tried.filter((each) => !each.needsRows && kindOf(each) === kindOf(local));
   if (seen === undefined || alike.length === 0) return seen;
   const evidence = (local.evidence ?? 0) - Math.max(...alike.map((each) => each.evidence ?? -Infinity));
-  return evidence > 0 ? seen + split.mixing * Math.min(mostUnseenGain, evidence) : Math.min(0, seen);
+  // Points that are learned can flatter a local model's evidence, so the rows held out must bear half of it out.
+  const density = Math.min(...alike.map(({ scores }) => scores?.nlpd ?? Infinity)) - (local.scores?.nlpd ?? 0);
+  const unseen = split.mixing * Math.max(0, Math.min(mostUnseenGain, evidence, 2 * density));
+  return evidence > 0 ? seen + unseen : Math.min(0, seen);
 }
 
 /**
@@ -99,8 +103,13 @@ export function intervalScaleFor({ scores }: Candidate, { holdout, effectiveRows
   return Number(narrowest.toFixed(2));
 }
 
-/** Whether the inputs tell anything of the target at all. */
-export function beatsBaseline(winner: Candidate, baseline: Candidate, split: Split): boolean {
-  const gain = gainOver(winner, baseline);
-  return (isLikelier(winner, baseline) && (gain ?? 1) > 0) || (gain ?? 0) > 2 * chanceGain(split);
+/** Whether the inputs tell anything of the target. Another likelihood may suit noise better, and so proves nothing. */
+export function beatsBaseline(baseline: Candidate, tried: readonly Candidate[], split: Split): boolean {
+  const errorOf = ({ scores }: Candidate) => scores?.rmse ?? scores?.nlpd;
+  return tried.some((each) => {
+    const [error, before] = [errorOf(each), errorOf(baseline)];
+    const gain = error && before ? 1 - error / before : undefined;
+    const isLikely = kindOf(each) === kindOf(baseline) && isLikelier(each, baseline);
+    return gain === undefined ? isLikely && !split.holdout : gain > (isLikely ? 0 : 2 * chanceGain(split));
+  });
 }
