@@ -4,7 +4,7 @@ import { engineOf } from "../../shared/engines/index.ts";
 import { sampleFractions } from "../../shared/engines/start.ts";
 import { assert } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
-import { allHave } from "../../shared/federation.ts";
+import { allHave, isSameCohort } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
 import { conflictIn } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
@@ -24,6 +24,13 @@ import { intervalScaleFor } from "./ranking.ts";
 
 /** More steps seldom help a model whose detail is in the rows. */
 const mostLocalSteps = 40;
+
+/** The user wants the last fit's own scores. */
+const isScored = ({ holdout, folds }: Job) => (holdout ?? folds) !== undefined;
+
+/** In nats a row: what chance, other rows and the calibration may take off the evidence. */
+const toleratedLoss = ({ rows = 1 }: Candidate, { intervalScale = 1 }: Job) =>
+  0.05 + 1.5 / Math.sqrt(rows) + Math.log(intervalScale) + 0.5 * (intervalScale ** -2 - 1);
 
 type Alone = NonNullable<ModelData["standalone"]>;
 
@@ -53,10 +60,13 @@ export async function fitWinner(
         budget: setting.budget,
       });
       const { model, ...counts } = await trainer.conclude(await trainer.train());
-      return {
-        model: concluded(model, trainer.isCutShort ? { ...job, steps: model.training.curve.length } : job),
-        ...counts,
-      };
+      const { objective, rows, curve, cohort } = model.training;
+      const isComparable =
+        !isScored(job) && isSameCohort(cohort, winner.model.training.cohort) && !winner.candidate.sample;
+      const chosen = trainer.isCutShort ? { ...job, steps: curve.length } : job;
+      if (!isComparable || objective / rows > (winner.candidate.evidence ?? 0) - toleratedLoss(winner.candidate, job))
+        return { model: concluded(model, chosen), ...counts };
+      obstacle = "Its inducing points found a much worse optimum.";
     }
   } catch (error) {
     if (!isOfCandidate(error)) throw error;
@@ -82,12 +92,12 @@ function lastJob(setting: Setting, { candidate, model }: Leader): Job | undefine
   const taken = model.training.curve.length;
 
   const affordable = Math.max(0, pace.stepsWithin(job, rows, times(0.9 / (1 + (given.folds ?? 0)), pace.left)));
-  const isScored = (given.holdout ?? given.folds) !== undefined;
-  if (affordable < Math.min(8, taken / 2) && model.spec.basis.size > 1 && !isScored) return undefined;
+
+  if (affordable < Math.min(8, taken / 2) && model.spec.basis.size > 1 && !isScored(given)) return undefined;
   // On many rows the first steps see a sample, which is too sparse for values that were learned from neighbors.
   const isSettled = candidate.needsRows && taken === 0 && sampleFractions(rows, model.spec.basis.size).length > 1;
   const steps = isSettled ? 0 : Math.min(affordable, candidate.needsRows ? mostLocalSteps : defaultMostSteps);
-  const chosen = { ...job, ...(isScored && { holdoutBy }), steps: given.steps ?? steps };
+  const chosen = { ...job, ...(isScored(given) && { holdoutBy }), steps: given.steps ?? steps };
   return withoutUndefined(calibrated(setting, chosen, candidate));
 }
 

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Candidate, ChosenOptions } from "../../shared/choice.ts";
+import { engineFor } from "../../shared/engines/index.ts";
 import type { ShardInfo } from "../../shared/federation.ts";
 import { allAllow } from "../../shared/federation.ts";
 import { conflictIn, parseJob } from "../../shared/job/check.ts";
@@ -47,10 +48,12 @@ export function withinSiteLimits(text: string, { shards, frame }: Facts): string
   return formatKernel(withinLimits(limits, kernel, kernel, frame));
 }
 
+const usesPoints = (job: Job) => !engineFor(job).ignores?.(job).inducing;
+
 export function isAllowed(job: Job, shards: readonly ShardInfo[]): boolean {
   const count = inducingCount(job);
   const isTooMany = ({ maxInducing = Infinity }: ShardInfo) =>
-    job.basis === "inducing" && count !== "auto" && count > maxInducing;
+    usesPoints(job) && count !== "auto" && count > maxInducing;
   const hasLimits = shards.some(({ lengthscales }) => lengthscales);
   return (
     !conflictIn(job) &&
@@ -73,7 +76,7 @@ export function nameOf(job: Job, inputCount: number): string {
   );
   const parts = [
     [job.method, job.neighbors].join(" ").trim(),
-    job.basis === "inducing" ? `M = ${inducingCount(job)}` : job.basis,
+    usesPoints(job) ? `M = ${inducingCount(job)}` : job.basis,
     terms,
     job.inputs && job.inputs.length < inputCount && plural(job.inputs.length, "input"),
     job.geo && "sphere",

@@ -20,20 +20,31 @@ export const gainOver = (candidate: Candidate, other: Candidate): number | undef
 /** About the standard error of such a gain, between models that are much alike. */
 export const chanceGain = ({ effectiveRows }: Split): number => 0.5 / Math.sqrt(effectiveRows);
 
-/** In nats a row. Less does not repay a larger model's time. */
-const leastEvidence = 5e-4;
+/** In nats a row. */
+export const evidenceOver = (candidate: Candidate, other: Candidate): number =>
+  (candidate.evidence ?? -Infinity) - (other.evidence ?? -Infinity);
 
-const sizesOf = ({ options: { kernel = "constant", inducing = defaultPointCount, neighbors = 0 } }: Candidate) =>
-  [leaves(parseKernel(String(kernel))).length, inducing, neighbors].map(Number);
-const isLarger = (candidate: Candidate, other: Candidate) =>
-  sizesOf(candidate).some((size, i) => size > sizesOf(other)[i]);
+const termsIn = ({ options: { kernel = "constant" } }: Candidate) => leaves(parseKernel(String(kernel))).length;
+const sizeOf = ({ options: { inducing = defaultPointCount, neighbors = 1 } }: Candidate) =>
+  Number(inducing) * Number(neighbors);
+
+/** The evidence, in nats a row, that repays a model's longer time. */
+function worthwhile(candidate: Candidate, other: Candidate): number {
+  if (candidate.needsRows && sizeOf(candidate) > sizeOf(other)) return 5e-3;
+  return termsIn(candidate) > termsIn(other) || sizeOf(candidate) > sizeOf(other) ? 5e-4 : 0;
+}
+
+const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) => `${likelihood} ${transform}`;
+
+/** A series' last stretch is one draw of its trend, and cannot outweigh this much evidence, in nats a row. */
+const decisive = { amongAlike: 0.02, forRows: 0.25 };
+const isOfSeries = ({ holdout }: Split) => !!holdout && "after" in holdout;
 
 /** By more than its penalty, and one nat more so that the earlier of two equals stays. */
 export function isLikelier(candidate: Candidate, other: Candidate): boolean {
   const rows = Math.min(candidate.rows ?? 0, other.rows ?? 0);
   const added = (candidate.penalty ?? 0) - (other.penalty ?? 0);
-  const gain = rows * ((candidate.evidence ?? -Infinity) - (other.evidence ?? -Infinity));
-  return gain > 1 + added + (isLarger(candidate, other) ? leastEvidence * rows : 0);
+  return rows * (evidenceOver(candidate, other) - worthwhile(candidate, other)) > 1 + added;
 }
 
 /**
@@ -42,7 +53,11 @@ export function isLikelier(candidate: Candidate, other: Candidate): boolean {
  */
 export function isBetter(candidate: Candidate, best: Candidate, split: Split): boolean {
   const [gain, chance] = [gainOver(candidate, best), chanceGain(split)];
-  if (gain === undefined) return isLikelier(candidate, best);
+  const isDecided =
+    isOfSeries(split) &&
+    kindOf(candidate) === kindOf(best) &&
+    Math.abs(evidenceOver(candidate, best)) > decisive.amongAlike;
+  if (gain === undefined || isDecided) return isLikelier(candidate, best);
   const [{ rmse = 1, nlpd = 0 } = {}, before = {}] = [candidate.scores, best.scores];
   // A density that is far worse has intervals that are far off.
   const isSound = nlpd < (before.nlpd ?? 0) + 0.05;
@@ -53,9 +68,7 @@ export function isBetter(candidate: Candidate, best: Candidate, split: Split): b
 
 /** Whether a yet larger size is worth a try. */
 export const hasGrownWell = (grown: Candidate, before: Candidate): boolean =>
-  (gainOver(grown, before) ?? 0) > 0.005 || (grown.evidence ?? 0) - (before.evidence ?? 0) > 0.01;
-
-const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) => `${likelihood} ${transform}`;
+  (gainOver(grown, before) ?? 0) > 0.005 || evidenceOver(grown, before) > 0.01;
 
 /** No more is taken on trust. */
 const mostUnseenGain = 0.15;
@@ -76,7 +89,8 @@ export function gainFromRows(
   const seen = gainOver(local, standalone);
   const alike = tried.filter((each) => !each.needsRows && kindOf(each) === kindOf(local));
   if (seen === undefined || alike.length === 0) return seen;
-  const evidence = (local.evidence ?? 0) - Math.max(...alike.map((each) => each.evidence ?? -Infinity));
+  const evidence = Math.min(...alike.map((each) => evidenceOver(local, each)));
+  if (isOfSeries(split) && evidence > decisive.forRows) return Math.max(seen, 1 - Math.exp(-evidence));
   // Points that are learned can flatter a local model's evidence, so the rows held out must bear half of it out.
   const density = Math.min(...alike.map(({ scores }) => scores?.nlpd ?? Infinity)) - (local.scores?.nlpd ?? 0);
   const unseen = split.mixing * Math.max(0, Math.min(mostUnseenGain, evidence, 2 * density));
@@ -88,13 +102,14 @@ export function gainFromRows(
  * 1 where chance explains the miss. A series' last stretch holds some ten independent errors at best, and the trend was chosen by them.
  * So it can only widen the intervals, and by no less than Student's distribution for that many would.
  */
-export function intervalScaleFor({ scores }: Candidate, { holdout, effectiveRows, heldRows }: Split): number {
+export function intervalScaleFor({ scores }: Candidate, split: Split): number {
+  const { effectiveRows, heldRows } = split;
   const coverage = scores?.coverage95;
   if (coverage === undefined) return 1;
   const error = 2 * Math.sqrt((0.95 * 0.05) / effectiveRows);
   const miss = coverage - 0.95;
   const credible = Math.min(0.95 + miss * Math.max(0, 1 - (error / miss) ** 2 || 0), 1 - 1 / heldRows);
-  let [narrowest, widest] = [holdout && "after" in holdout ? t95(9) / z95 : 0.5, 4];
+  let [narrowest, widest] = [isOfSeries(split) ? t95(9) / z95 : 0.5, 4];
   while (widest - narrowest > 1e-3) {
     const scale = (narrowest + widest) / 2;
     if (2 * normalCdf(z95 / scale) - 1 > credible) narrowest = scale;
@@ -110,6 +125,7 @@ export function beatsBaseline(baseline: Candidate, tried: readonly Candidate[], 
     const [error, before] = [errorOf(each), errorOf(baseline)];
     const gain = error && before ? 1 - error / before : undefined;
     const isLikely = kindOf(each) === kindOf(baseline) && isLikelier(each, baseline);
+    if (isOfSeries(split) && isLikely) return true;
     return gain === undefined ? isLikely && !split.holdout : gain > (isLikely ? 0 : 2 * chanceGain(split));
   });
 }

@@ -21,10 +21,10 @@ import {
   positionOf,
   withRoughTerm,
 } from "./moves.ts";
-import { learnedBy, nameOf } from "./options.ts";
+import { learnedBy } from "./options.ts";
 import { sizeOf } from "./pace.ts";
 import type { Race } from "./race.ts";
-import { hasGrownWell, isBetter, isLikelier } from "./ranking.ts";
+import { evidenceOver, hasGrownWell, isBetter, isLikelier } from "./ranking.ts";
 
 /** One proposal's way through the search. */
 interface Track {
@@ -42,7 +42,7 @@ const steps = {
   move: [8, 25],
   grown: [12, 50],
   joined: [12, 20],
-  plain: [25, 100],
+  plain: [15, 100],
   none: [0, 0],
 } satisfies Record<string, Allowance["steps"]>;
 
@@ -50,13 +50,15 @@ const steps = {
 const shares = { globalStart: 0.08, inputsAndCycles: 0.2, likelihoods: 0.15, localStart: 0.15, kernels: 0.4 };
 
 /** The most that one candidate may take of what is left. A winner must be fitted again, on all rows. */
-const ofRest = { contender: 0.42, plain: 0.25, runnerUp: 0.15 };
+const ofRest = { contender: 0.42, plain: 0.3, runnerUp: 0.15, lastChance: 0.8 };
 
 /** A gain from the rows that no global model will make up. */
 const farAhead = 0.08;
 /** A few inducing points learn no more from more rows. */
 const enoughForPoints = 25_000;
 const fewRows = 4000;
+/** In nats a row. Kernels are then compared at the size that gained it, though that is dearer. */
+const muchLikelier = 0.05;
 
 /**
  * Greedy, and cheap before dear. A global model, which stands alone, and a local one, which needs the rows, each start
@@ -83,12 +85,13 @@ export class Search {
       proposals.find(({ needsRows }) => !needsRows),
       facts.options,
     );
+    // On few rows the global model is nearly exact, and a local one must be held against the best of it.
+    const isGlobalFirst = split.trainingRows <= fewRows;
+    if (global && isGlobalFirst && !facts.fewerInputs) await this.#tryPlain(global);
     await this.#climb(global, [fewerInputs(facts), onSphere(facts), ...cycleMoves(facts)], shares.inputsAndCycles);
     const gaussian = global?.best;
     await this.#climb(global, likelihoodMoves(facts), shares.likelihoods);
 
-    // On few rows the global model is nearly exact, and a local one must be held against the best of it.
-    const isGlobalFirst = split.trainingRows <= fewRows;
     if (global && isGlobalFirst) await this.#exploreGlobally(global, 1);
 
     const { inputs = facts.options.inputs, transform } = learnedBy(global?.best);
@@ -151,7 +154,7 @@ export class Search {
     // While a local model leads, the time is better kept for its last fit.
     const isBehind = !!this.#race.winner?.candidate.needsRows;
     await this.#climb(global, kernelMoves(this.#setting.facts, global.best), shares.kernels / (isBehind ? 4 : 1));
-    if (!this.#race.winner?.candidate.needsRows) await this.#tryPlain();
+    if (!this.#race.winner?.candidate.needsRows) await this.#tryPlain(global);
     await this.#grow(global, sizes);
   }
 
@@ -202,11 +205,13 @@ export class Search {
     const { job } = this.#setting;
     const { needsRows, small, larger } = track.proposal;
     const leader = () => (needsRows ? this.#race.local : this.#race.standalone)?.candidate;
+    const sizeAt = (at: Candidate | undefined, option: string) =>
+      at && new Map(Object.entries(withChoices(job, learnedBy(at)))).get(option);
     const onAllRows = (options: Partial<Job>) => ({ options, needsRows, sample: 1, isScored: true });
     for (const size of larger.slice(0, sizes)) {
       const before = leader() === this.#race.baseline ? undefined : leader();
       const [[option, value] = []] = Object.entries(openAmong(job, size));
-      if (!option || track.fullGrown.has(option) || Number(before?.options[option]) >= Number(value)) continue;
+      if (!option || track.fullGrown.has(option) || Number(sizeAt(before, option)) >= Number(value)) continue;
 
       const learnsPoints = !needsRows || (before && before.options.steps !== 0);
       // Failing that size, a small one that was too dear for many candidates may do for one.
@@ -222,19 +227,16 @@ export class Search {
     if (!needsRows || leader()) return;
     await this.#attempts.fit(onAllRows(learnedBy(track.best)), {
       steps: steps.none,
-      cost: this.#rest(),
+      cost: this.#rest(ofRest.lastChance),
       isNeeded: !this.#race.winner,
     });
   }
 
-  /** What the job would be without `--auto`, unless the leader will grow into that. */
-  async #tryPlain(): Promise<void> {
-    const { job, facts } = this.#setting;
-    const nameAt = (options: Partial<Job>) =>
-      nameOf(withChoices(job, { ...options, inducing: undefined }), facts.frame.inputs.length);
-    if (nameAt(learnedBy(this.#race.standalone?.candidate)) === nameAt(facts.options)) return;
-    const attempt = { options: facts.options, needsRows: false, sample: 1, isScored: true };
-    await this.#attempts.fit(attempt, { steps: steps.plain, cost: this.#rest(ofRest.plain) });
+  /** What the job would be without `--auto`, so that the choice is no worse. Its points may resolve what fewer took for noise. */
+  async #tryPlain(global: Track): Promise<void> {
+    const attempt = { options: this.#setting.facts.options, needsRows: false, sample: 1, isScored: true };
+    const plain = await this.#attempts.fit(attempt, { steps: steps.plain, cost: this.#rest(ofRest.plain) });
+    if (plain && global.sample === 1 && evidenceOver(plain, global.best) > muchLikelier) global.best = plain;
   }
 
   #rest(share = ofRest.contender): Cost {
