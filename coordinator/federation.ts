@@ -74,6 +74,7 @@ export class NetworkFederation implements Federation {
       if (!this.suffices(live, asked, failures, this.isOptional(query)) || !sum) continue;
 
       const lost = roster.enroll(live).map(({ id }) => id);
+      this.quorum.noteLost(lost);
       const standIns = (await this.standIns?.add(lost, query, sum, signal)) ?? [];
       const dropped = lost.filter((id) => !standIns.includes(id)).sort();
       const cohort = { live: live.map(({ id }) => id), standIns, dropped };
@@ -143,6 +144,11 @@ export class NetworkFederation implements Federation {
   /** Absent where nothing stands in, so that training takes no sum for that alone. */
   get accept(): Federation["accept"] {
     return this.standIns && ((round) => this.keep(round));
+  }
+
+  /** Under any other policy, a lost node is given up or is waited for at once. */
+  get awaitReturn(): Federation["awaitReturn"] {
+    return this.standIns && ((lost, mostSeconds) => this.quorum.awaitReturn(lost, 1000 * mostSeconds));
   }
 
   /** Version 1 does not take the key, even with no value. */

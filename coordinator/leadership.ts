@@ -22,6 +22,8 @@ export interface Leadership {
   acquire(signal: AbortSignal): Promise<LeaderTerm>;
   /** Whether the fit can go on after this member stops, through a successor or a restart. */
   readonly outlivesMember: boolean;
+  /** Whether a committed outcome can be read without any member. */
+  readonly publishesOutcome?: boolean;
 }
 
 export interface CheckpointStore {

@@ -24,10 +24,15 @@ export interface QuorumParts {
 
 const nodesOf = (shards: readonly { node: string }[]): string[] => [...new Set(shards.map(({ node }) => node))].sort();
 
+/** A fit that could end gives a node this long from its loss, which is enough for a restart or a short outage. */
+const returnPeriods = 20;
+
 /** Decides whether the shards at hand are enough to go on with, and waits until they are. */
 export class Quorum {
   private readonly parts: QuorumParts;
   private assembled = false;
+  /** By shard: since when the sums have gone without it. */
+  private lostAtMs = new Map<string, number>();
 
   constructor(parts: QuorumParts) {
     this.parts = parts;
@@ -38,6 +43,36 @@ export class Quorum {
     if (!this.assembled) await this.assemble();
     await this.waitOut((present) => this.shortfall(present));
     return this.present();
+  }
+
+  /** Takes the shards that the latest sum went without. */
+  noteLost(lost: readonly string[]): void {
+    this.lostAtMs = new Map(lost.map((id) => [id, this.lostAtMs.get(id) ?? this.parts.peer.now()]));
+  }
+
+  /** Waits until these shards are all back, or have had their time. Tells whether any is back. */
+  async awaitReturn(lost: readonly string[], mostMs: number): Promise<boolean> {
+    const { peer, children, roster, isRevoked, signal } = this.parts;
+    const absent = () => roster.absent(this.present()).filter(({ id }) => lost.includes(id));
+    const awaited = () => nodesOf(absent()).filter((node) => !isRevoked?.(node));
+    this.noteLost(lost);
+    const graceMs = Math.min(returnPeriods * peer.tuning.periodMs, peer.tuning.patienceMs);
+    const deadlineMs = Math.min(Math.max(...this.lostAtMs.values()) + graceMs, peer.now() + mostMs);
+    const seconds = Math.ceil((deadlineMs - peer.now()) / 1000);
+    if (seconds > 0 && awaited().length > 0) {
+      const message = `Waiting up to ${seconds} s for ${listNames(awaited())} to return, before the fit ends.`;
+      peer.notice({ event: "waiting", message });
+    }
+    while (awaited().length > 0 && peer.now() < deadlineMs) {
+      const { sources } = children;
+      await peer.until(() => children.sources !== sources, { timeoutMs: deadlineMs - peer.now(), signal });
+    }
+    const missing = absent();
+    if (missing.length < lost.length) return true;
+    peer.warn(
+      `${listNames(nodesOf(missing))} did not return, so the fit ends without having converged. To wait longer, give --on-loss wait.`,
+    );
+    return false;
   }
 
   /** Why a sum of these shards will not do. Throws if the policy is to fail. */

@@ -1,5 +1,5 @@
 import { notifier } from "../io/events.ts";
-import { savingTo } from "../io/files.ts";
+import { checkRoomForModel, saveOrRescue, savingTo } from "../io/files.ts";
 import { resolveJob } from "../io/job.ts";
 import { checkBackend, threadCount } from "../io/machine.ts";
 import { rememberRows } from "../io/remembered-files.ts";
@@ -56,14 +56,15 @@ async function fitHere(options: FitOptions, onModel: Watch["onModel"]): Promise<
     };
     const onCheckpoint = onModel || job.auto ? keep : undefined;
     const traffic = () => federation.traffic.bytesUp + federation.traffic.bytesDown;
-    const training = await train(job, federation, { onEvent, onCheckpoint, traffic, signal, startedAt });
+    const onStart = (basisSize: number) => checkRoomForModel(options.out, basisSize);
+    const training = await train(job, federation, { onEvent, onStart, onCheckpoint, traffic, signal, startedAt });
     const { model, whereabouts } = await rememberRows(training.model, options);
     const run = { seconds: (Date.now() - startedAt) / 1000, ...federation.traffic, backend };
     return fitResult({ ...training, model }, run, whereabouts);
   } catch (error) {
     if (signal?.aborted && soFar && options.out !== undefined) {
       const { model, whereabouts } = await rememberRows(soFar, options);
-      await new Model(model, undefined, whereabouts).save(options.out);
+      await saveOrRescue(options.out, (path) => new Model(model, undefined, whereabouts).save(path));
       notifier(options)(`Wrote the best model so far to ${options.out}.`);
     }
     throw error;

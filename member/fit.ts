@@ -3,6 +3,7 @@ import { Election, remember } from "../coordinator/election/index.ts";
 import type { LeaderParts } from "../coordinator/lead.ts";
 import { Service } from "../coordinator/service.ts";
 import { notifier } from "../io/events.ts";
+import { saveOrRescue } from "../io/files.ts";
 import { secureRules } from "../node-agent/policy/index.ts";
 import { usedByJob } from "../protocol/capabilities.ts";
 import type { Withdrawals } from "../protocol/identity/withdrawals.ts";
@@ -134,7 +135,7 @@ async function fit({ role, options, draft, onModel }: FitPlan, context: SessionC
       result = { ...decodeOutcome(outcome), auto };
       const refuse = refuserOfWithdrawn(result.training.model, member.parts.trust);
       await refuse("was withdrawn as the fit ended, so the model is not written here");
-      if (out !== undefined) await saveModel(out, result.training.model);
+      if (out !== undefined) await write(out, result.training.model);
       const warning = warningOfDropped(result.training.model.training.cohort);
       if (warning) notifier(options)(warning);
       if (!service) return;
@@ -151,7 +152,7 @@ async function fit({ role, options, draft, onModel }: FitPlan, context: SessionC
     const checkpoint = role === "coordinator" || peer.leaderView.leads() ? checkpoints?.held : undefined;
     if (signal.aborted && !result && checkpoint && out !== undefined) {
       const { model, step } = decodeCheckpoint(checkpoint.training);
-      await saveModel(out, model);
+      await write(out, model);
       const advice = checkpoints?.isDurable ? " The same command resumes from there." : "";
       notifier(options)(
         `Wrote ${model.auto ? "the best model so far" : `the model as of step ${step}`} to ${out}.${advice}`,
@@ -160,6 +161,8 @@ async function fit({ role, options, draft, onModel }: FitPlan, context: SessionC
     throw error;
   }
 }
+
+const write = (out: string, model: ModelData) => saveOrRescue(out, (path) => saveModel(path, model));
 
 /** A withdrawal can come in a fit's last moment, while others finish the fit unawares, or while its model is served. */
 function refuserOfWithdrawn({ training: { cohort } }: ModelData, trust: Trust | undefined) {

@@ -1,5 +1,6 @@
 import { type LeaderParts, lead } from "../coordinator/lead.ts";
 import { relayRounds } from "../coordinator/relay.ts";
+import { NotSaved } from "../io/files.ts";
 import { type Serving, type SiteSettings, serveShards } from "../node-agent/serve.ts";
 import { type EndWatch, watchForEnding } from "../protocol/ending.ts";
 import { nameOf } from "../protocol/member.ts";
@@ -59,15 +60,25 @@ export class Participant {
         const outcome = "outcome" in ending ? ending.outcome : undefined;
         if (outcome) ending = { outcome, model: hashIn?.(outcome) };
         if (outcome) await keep(outcome);
-      } finally {
-        await this.passOn(ending);
+      } catch (error) {
+        // The nodes must not take the fit for finished while its model is nowhere.
+        if (error instanceof NotSaved && this.isSoleKeeper()) await this.announceFailure(error, false);
+        else await this.passOn(ending);
+        throw error;
       }
+      await this.passOn(ending);
       if ("code" in ending) throw new GaussipError(ending.code, ending.message);
       return ending.model;
     } catch (error) {
       // What came back over the network is only the public part of this node's own error.
       throw signal.aborted ? signal.reason : (this.serving?.fault ?? error);
     }
+  }
+
+  private isSoleKeeper(): boolean {
+    const { table, leaderView } = this.peer;
+    if (!leaderView.leads() || this.leaderParts?.leadership.publishesOutcome) return false;
+    return !table.live().some(({ role, wantsModel }) => wantsModel && role !== "relay");
   }
 
   private async awaitEnding(signal: AbortSignal): Promise<Ending> {

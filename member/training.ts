@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Trainer } from "../coordinator/lead.ts";
 import type { AnswerAsStandIn } from "../coordinator/stand-ins.ts";
 import { notifier } from "../io/events.ts";
+import { checkRoomForModel } from "../io/files.ts";
 import { checkBackend } from "../io/machine.ts";
 import type { RunOptions } from "../options/types.ts";
 import { bytes, count } from "../protocol/messages.ts";
@@ -36,7 +37,7 @@ const outcomeFormat: Format<z.infer<typeof outcomeSchema>> = { ...kinds.outcome,
 
 /** Real training, behind the bytes that the network carries. */
 export function trainer(
-  options: RunOptions,
+  options: RunOptions & { readonly out?: string },
   traffic: Messenger["traffic"],
   onModel?: (model: ModelData) => void,
   /** Gives the trained model as all members are to get it. */
@@ -58,6 +59,8 @@ export function trainer(
       resume: checkpoint,
       traffic: () => traffic.received + traffic.sent - before.received - before.sent,
       onEvent: options.onEvent,
+      // One that takes over may hold rows, which the fit would lose with it.
+      onStart: checkpoint ? undefined : (basisSize) => checkRoomForModel(options.out, basisSize),
       onCheckpoint(reached) {
         onModel?.(reached.model);
         return onCheckpoint(encodeCheckpoint(reached));

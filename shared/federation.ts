@@ -74,6 +74,8 @@ export interface Federation {
   sum(query: Query): Promise<Sum>;
   /** The latest `summary` sum was taken at an accepted step, so its replies may stand in. Absent where none can. */
   accept?(round: number): Promise<void>;
+  /** Gives these shards a while to return, and tells whether any has. Absent where a fit is meant to do without them. */
+  awaitReturn?(lost: readonly string[], mostSeconds: number): Promise<boolean>;
 }
 
 /** The secure sum that an answer is bound for. The node's own checks hold the coordinator to it. */

@@ -13,4 +13,4 @@ export { readAt } from "./source.ts";
 export { tableFromColumns } from "./table.ts";
 export type { Batch, Column, ColumnKind, ColumnRequest, FileTable, Table, TableOptions } from "./types.ts";
 export { dateOrders } from "./types.ts";
-export { checkWritable, writeFileAtomically } from "./write.ts";
+export { checkRoom, checkWritable, writeFileAtomically } from "./write.ts";

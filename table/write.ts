@@ -99,3 +99,18 @@ export async function checkWritable(path: string): Promise<void> {
   await rm(draft);
   await removeAbandonedDrafts(target).catch(() => {});
 }
+
+/** Fails unless this many bytes fit beside the file. Only writing them finds every limit: a disk's, a quota's and a process's. */
+export async function checkRoom(path: string, bytes: number): Promise<void> {
+  const { isDevice, target } = await inspectTarget(path);
+  if (isDevice) return;
+  const draft = draftFor(target);
+  const handle = await writing(path, open(draft, "wx"));
+  // Zeros would take no room on a disk that compresses.
+  const block = randomBytes(Math.min(bytes, 2 ** 20));
+  try {
+    for (let left = bytes; left > 0; left -= block.length) await pour(handle, block.subarray(0, left), path);
+  } finally {
+    await handle.close().finally(() => rm(draft, { force: true }));
+  }
+}

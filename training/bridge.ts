@@ -13,6 +13,7 @@ export interface Assignment {
   readonly resume: Checkpoint | undefined;
   readonly total: Total | undefined;
   readonly accepts: boolean;
+  readonly awaitsReturn: boolean;
   readonly checkpoints: boolean;
   /** As `Date.now` gives it. */
   readonly startedAt: number;
@@ -22,6 +23,7 @@ export type Call =
   | { readonly kind: "shards" }
   | { readonly kind: "sum"; readonly query: Query }
   | { readonly kind: "accept"; readonly round: number }
+  | { readonly kind: "awaitReturn"; readonly lost: readonly string[]; readonly mostSeconds: number }
   | { readonly kind: "checkpoint"; readonly checkpoint: Checkpoint };
 
 export interface Failure {

@@ -82,9 +82,12 @@ export class Budget {
 
   /** Nodes that are asked nothing beyond the limits. Time alone may be overdrawn, as a late model is better than none. */
   guard(nodes: Federation): Federation {
+    const awaitReturn = nodes.awaitReturn?.bind(nodes);
     return {
       shards: () => nodes.shards(),
       accept: nodes.accept?.bind(nodes),
+      // The other half is for the steps that a return is good for.
+      awaitReturn: awaitReturn && ((lost, seconds) => awaitReturn(lost, Math.min(seconds, this.left.seconds / 2))),
       sum: async (query) => {
         const bytes = this.#nodes * bytesOf(query) * (this.#job.secure ? secureOverhead : 1);
         this.require({ seconds: -Infinity, bytes, rounds: 1 });

@@ -1,7 +1,7 @@
 import { parameterSpaceOf } from "../shared/engines/index.ts";
 import { sampleFractions } from "../shared/engines/start.ts";
 import type { Evaluation, Optimizer, Place, Plan, Problem } from "../shared/engines/trainer.ts";
-import { assertSameCohort, CohortChanged, type Federation } from "../shared/federation.ts";
+import { assertSameCohort, type Cohort, CohortChanged, type Federation, isSameCohort } from "../shared/federation.ts";
 import type { Curve } from "../shared/formats/model.ts";
 import type { Job } from "../shared/job/job.ts";
 import { unlessNumerical } from "../shared/numerical.ts";
@@ -16,6 +16,14 @@ interface LossProbe extends Probe {
 }
 
 const asLoss = (evaluation: Evaluation, gradient: Float64Array) => gradient.map((slope) => -slope / evaluation.rows);
+
+/** For a descent whose end is the fit's. */
+interface Losses {
+  /** That of the step which it resumes from. */
+  readonly cohort?: Cohort | undefined;
+  /** Whether any of these shards has come back after a wait. Absent where the fit is meant to do without them. */
+  readonly awaitReturn?: ((lost: readonly string[]) => Promise<boolean>) | undefined;
+}
 
 /** L-BFGS over growing samples, one cohort to a step. */
 export class Descent implements Optimizer {
@@ -32,13 +40,21 @@ export class Descent implements Optimizer {
   /** The place's evaluation, unless the sample or the cohort has changed since. */
   #point: Point<LossProbe> | undefined;
   #latest: Evaluation | undefined;
+  #isOver = false;
+  readonly #awaitReturn: Losses["awaitReturn"];
+  #cohort: Cohort | undefined;
+  /** The step after which the cohort last changed. Objectives from before and after do not compare. */
+  #cohortStart = 0;
+  #lastReturn: number | undefined;
 
   /** The `federation` is told of the steps that are accepted. */
-  constructor(job: Job, problem: Problem, place: Place, federation?: Federation) {
+  constructor(job: Job, problem: Problem, place: Place, federation?: Federation, losses: Losses = {}) {
     const { plan, fix = job.fix, fractions = sampleFractions(plan.rows, plan.start.basis.size) } = problem;
     this.#problem = problem;
     this.#space = parameterSpaceOf(plan.start);
     this.#federation = federation;
+    this.#awaitReturn = losses.awaitReturn;
+    this.#cohort = losses.cohort;
     this.#bounds = this.#space.bounds(plan, fix);
     this.#fractions = fractions;
     this.mostSteps = job.steps ?? defaultMostSteps;
@@ -48,11 +64,12 @@ export class Descent implements Optimizer {
   }
 
   async step(): Promise<Evaluation | undefined> {
-    while (!this.converged && this.place.curve.length < this.mostSteps) {
+    while (!this.#isOver && this.place.curve.length < this.mostSteps) {
       try {
         const evaluation = this.#isStageOver() ? undefined : await this.#stepWithinStage();
         if (evaluation) return evaluation;
-        this.#nextStage();
+        if (this.#fraction < 1) this.#nextStage();
+        else await this.#endUnlessNodesReturn();
       } catch (error) {
         if (!(error instanceof CohortChanged)) throw error;
         this.#point = undefined;
@@ -92,13 +109,25 @@ export class Descent implements Optimizer {
     if (lower.every((bound, i) => bound === upper[i])) return true;
     // A sample takes half of the steps that were left at most, so that the last ones see all rows.
     const allowed = this.#fraction < 1 ? Math.floor((this.mostSteps - progress.stageStart) / 2) : Infinity;
-    return curve.length - progress.stageStart >= allowed || hasLevelled(curve, progress.stageStart, lower.length);
+    if (curve.length - progress.stageStart >= allowed) return true;
+    return hasLevelled(curve, progress.stageStart, lower.length, this.#cohortStart);
+  }
+
+  /** A stand-in is true only near the step that it is from, so steps that gain nothing with it show no optimum. */
+  async #endUnlessNodesReturn(): Promise<void> {
+    const step = this.place.curve.length;
+    const lost = this.#awaitReturn && this.#cohort ? [...this.#cohort.standIns, ...this.#cohort.dropped] : [];
+    // A node that returns only to fail again must not keep the fit from ending.
+    if (lost.length > 0 && (await this.#awaitReturn?.(lost)) && this.#lastReturn !== step) {
+      [this.#cohortStart, this.#lastReturn, this.#point] = [step, step, undefined];
+      return;
+    }
+    this.#isOver = true;
+    this.converged = lost.length === 0;
   }
 
   #nextStage(): void {
     const { curve, progress } = this.place;
-    this.converged = this.#fraction === 1;
-    if (this.converged) return;
     this.place = { ...this.place, progress: { ...progress, stage: progress.stage + 1, stageStart: curve.length } };
     this.#point = undefined;
   }
@@ -143,6 +172,9 @@ export class Descent implements Optimizer {
       await this.#federation.accept(whole.sum.round);
     }
     const evaluation = await this.#evaluate(position);
+    const { cohort } = evaluation.sum;
+    if (this.#cohort && !isSameCohort(this.#cohort, cohort)) this.#cohortStart = this.place.curve.length;
+    this.#cohort = cohort;
     await this.#accept(evaluation);
     return { position, probe: this.#probeOf(evaluation), gradient: asLoss(evaluation, await evaluation.gradient()) };
   }
@@ -188,10 +220,10 @@ const leastGain = 1e-4;
  * Whether a stage's last steps gained too little. Progress comes in spurts, so it takes ten steps to tell. But the best
  * P parameters for a sample of n rows lose only about P / 2n a row on more rows, and where that is little, two tell.
  */
-export function hasLevelled(curve: Curve, stageStart: number, parameters: number): boolean {
+export function hasLevelled(curve: Curve, stageStart: number, parameters: number, cohortStart = 0): boolean {
   const sampled = curve[stageStart - 1]?.rows ?? 0;
   const window = parameters / (2 * sampled) < 10 * leastGain ? 2 : 10;
-  const stage = curve.slice(stageStart);
+  const stage = curve.slice(Math.max(stageStart, cohortStart));
   const [before, now] = [stage.at(-1 - window), stage.at(-1)];
   if (!before || !now) return false;
   return now.objective / now.rows - before.objective / before.rows < window * leastGain;

@@ -14,6 +14,8 @@ export interface TrainOptions extends Omit<TrainerOptions, "clock" | "budget"> {
   readonly signal?: AbortSignal;
   /** When the fit began, as `Date.now` gives it. Default: now. */
   readonly startedAt?: number;
+  /** Awaited once the size of the model's basis is known. It may end the fit. */
+  readonly onStart?: ((basisSize: number) => Promise<void>) | undefined;
 }
 
 /** Trains in a thread of its own, so that the O(M³) work never holds up this one's sockets and timers. */
@@ -25,6 +27,7 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
     resume,
     total,
     accepts: !!federation.accept,
+    awaitsReturn: !!federation.awaitReturn,
     checkpoints: !!onCheckpoint,
     startedAt,
   };
@@ -40,6 +43,8 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
         return federation.sum(call.query);
       case "accept":
         return federation.accept?.(call.round);
+      case "awaitReturn":
+        return federation.awaitReturn?.(call.lost, call.mostSeconds);
       case "checkpoint":
         return onCheckpoint?.(call.checkpoint);
     }
@@ -61,6 +66,7 @@ export async function train(job: Job, federation: Federation, options: TrainOpti
       isIdle = message.kind === "finished" || message.kind === "failed";
       if (message.kind === "finished") return message.training;
       if (message.kind === "failed") throw new GaussipError(message.code, message.message);
+      if (message.kind === "event" && message.event.event === "start") await options.onStart?.(message.event.inducing);
       if (message.kind === "event") onEvent?.(message.event);
       else worker.postMessage({ ...(await abortable(respond(message), signal)), bytes: traffic?.() ?? 0 });
     }

@@ -21,11 +21,13 @@ async function call<Result>(request: Call): Promise<Result> {
   return response.value as Result;
 }
 
-async function fulfil({ job, resume, total, accepts, checkpoints, startedAt }: Assignment): Promise<void> {
+async function fulfil(assignment: Assignment): Promise<void> {
+  const { job, resume, total, accepts, awaitsReturn, checkpoints, startedAt } = assignment;
   const federation: Federation = {
     shards: () => call({ kind: "shards" }),
     sum: (query) => call({ kind: "sum", query }),
     accept: accepts ? (round) => call({ kind: "accept", round }) : undefined,
+    awaitReturn: awaitsReturn ? (lost, mostSeconds) => call({ kind: "awaitReturn", lost, mostSeconds }) : undefined,
   };
 
   try {

@@ -103,6 +103,7 @@ export class JobTrainer implements Trainer {
         return shards;
       },
       accept: this.#isSilent ? undefined : nodes.accept?.bind(nodes),
+      awaitReturn: this.#isSilent ? undefined : nodes.awaitReturn?.bind(nodes),
       sum: async (query) => {
         if (this.#reserve) options.budget?.require(this.#reserve);
         this.#rounds++;
@@ -153,7 +154,8 @@ export class JobTrainer implements Trainer {
     const place = resume
       ? { progress: resume.progress, curve: resume.model.training.curve, near: resume.model }
       : startingPlace(plan);
-    const optimizer = problem.optimizer?.(place) ?? new Descent(this.#job, problem, place, this.nodes);
+    const losses = { cohort: resume?.model.training.cohort, awaitReturn: this.nodes.awaitReturn && this.#awaitReturn };
+    const optimizer = problem.optimizer?.(place) ?? new Descent(this.#job, problem, place, this.nodes, losses);
     this.#running = { evaluator, optimizer };
     this.#announce(plan.start, plan.rows, optimizer.mostSteps);
 
@@ -166,13 +168,19 @@ export class JobTrainer implements Trainer {
       onEvent?.({ event: "step", step, objective, rows, evaluations: counts.evaluations, seconds: clock() });
     }
     const last = await optimizer.finish();
-    adviceOn(this.#job, last, optimizer.converged || this.isCutShort, problem.sizedBy).forEach(this.notify);
+    const hasStepsLeft = optimizer.place.curve.length < optimizer.mostSteps;
+    adviceOn(this.#job, last, optimizer.converged || hasStepsLeft, problem.sizedBy).forEach(this.notify);
     const { intervalScale } = this.#job;
     if (intervalScale === undefined) return fittedAt(last);
     const scaled = withScaledIntervals(last.spec, intervalScale);
     const evaluation = intervalScale === 1 ? last : await evaluator.evaluate(scaled, { precise: true });
     return { ...fittedAt(evaluation), spec: { ...scaled, isCalibrated: true } };
   }
+
+  readonly #awaitReturn = async (lost: readonly string[]): Promise<boolean> => {
+    const spareSeconds = (this.#options.budget?.left.seconds ?? Infinity) - (this.#reserve?.seconds ?? 0);
+    return (await this.nodes.awaitReturn?.(lost, spareSeconds)) ?? false;
+  };
 
   /** Stops while there is enough left for the last evaluations, which are of all rows, and for any scores. */
   async *#stepsWithinBudget(optimizer: Optimizer, plan: Plan): AsyncGenerator<Reached> {
@@ -268,7 +276,7 @@ export class JobTrainer implements Trainer {
     const training = {
       objective,
       rows,
-      converged: optimizer?.converged ?? true,
+      converged: (optimizer?.converged ?? true) && cohort.standIns.length === 0,
       cohort,
       shardRows: [...this.#shardRows].sort(),
       ...(job.epsilon === undefined && { fingerprints: fingerprintsIn(cohort, this.#shards) }),

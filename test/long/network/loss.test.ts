@@ -18,7 +18,8 @@ async function modelIn(name) {
 }
 
 test.for(["SIGKILL", "SIGSTOP"])("after %s of a node, its summary stands in", async (signal, context) => {
-  const coordinator = gaussip(context, "coordinator", anyPort, "--nodes", 3, job, "--out", file(signal));
+  const flags = ["--nodes", 3, "--patience", 5, job, "--out", file(signal)];
+  const coordinator = gaussip(context, "coordinator", anyPort, flags);
   const url = await coordinator.url();
   const [a, b, c] = names.map((name, i) => node(context, name, shards[i], url));
   await atStep(coordinator, 3);
