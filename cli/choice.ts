@@ -7,6 +7,7 @@ import {
   candidateTable,
   choiceEntries,
   chosenFlags,
+  howClosely,
 } from "../shared/choice-text.ts";
 import { formatWrapped, printable, wrap } from "./text.ts";
 
@@ -64,7 +65,11 @@ export function choiceInWords(choice: Choice | undefined, isWhole = false): stri
   const width = widthOf(process.stdout);
   const findings = isWhole ? choice.findings.map((finding, i) => [i === 0 ? "findings" : "", finding]) : [];
   const { flags, remark } = chosenFlags(choice.chosen);
-  const again = ["These options give this model again, without --auto:", `  ${flags}`, printable(remark ?? "")];
+  const again = [
+    `These options give this model again${howClosely(choice)}, without --auto:`,
+    `  ${flags}`,
+    printable(remark ?? ""),
+  ];
   const parts = [
     isWhole && new CandidateLog(width).linesFor(choice).join("\n"),
     formatWrapped([...choiceEntries(choice), ...findings], width - 1),

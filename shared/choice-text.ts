@@ -80,7 +80,7 @@ function verdictOn(winner: Candidate, { baseline }: Choice): string | undefined 
   if (!compared) return undefined;
   const { change, words } = compared;
   if (change < -negligibleGain) return `It beats the baseline: its ${words}.`;
-  return `It is ${change > negligibleGain ? "worse" : "no better"} than the baseline, and found no pattern of use: its ${words}.`;
+  return `It is ${change > negligibleGain ? "worse" : "no better"} than the baseline on the rows held out: its ${words}.`;
 }
 
 function needsInWords(winner: Candidate, { tried, standalone }: Choice): string {
@@ -155,3 +155,6 @@ export function chosenFlags(chosen: ChosenOptions): { flags: string; remark?: st
   const remark = `No flag can give ${listNames(unsaid)}. Use a --config file, with auto.chosen from inspect --json.`;
   return { flags: words.join(" "), ...(unsaid.length > 0 && { remark }) };
 }
+
+/** Follows "give this model again". */
+export const howClosely = ({ isFinished, isRough }: Choice): string => (isFinished && !isRough ? "" : " roughly");

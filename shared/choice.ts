@@ -49,6 +49,8 @@ export interface Choice {
   readonly validation?: string;
   /** What it found out about the data, and what it could not try, as sentences. */
   readonly findings: readonly string[];
+  /** The model is a candidate as it stood, and no fresh fit. So `chosen` gives it again only roughly. */
+  readonly isRough?: true;
   /** False in a checkpoint, and in the model of a fit that was interrupted. */
   readonly isFinished: boolean;
 }
@@ -90,6 +92,7 @@ export const choiceSchema = z
     baseline: z.strictObject({ name: words, scores: scoresSchema }).exactOptional(),
     validation: words.exactOptional(),
     findings: z.array(words).max(1000),
+    isRough: z.literal(true).exactOptional(),
     isFinished: z.boolean(),
   })
   .refine(

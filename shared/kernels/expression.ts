@@ -95,10 +95,10 @@ class Reader {
     return items;
   }
 
-  /** Text up to the next punctuation, or anything in quotes. */
+  /** Text up to the next punctuation, or anything in quotes, where a quote is doubled. */
   word(wanted: string): string {
-    const word = this.match(/"[^"]+"|'[^']+'|[^()[\],="']+/y, wanted);
-    return /^["']/.test(word) ? word.slice(1, -1) : word.trim();
+    const word = this.match(/"(?:[^"]|"")+"|'(?:[^']|'')+'|[^()[\],="']+/y, wanted);
+    return /^["']/.test(word) ? word.slice(1, -1).replaceAll(word[0].repeat(2), word[0]) : word.trim();
   }
 
   match(pattern: RegExp, wanted: string): string {

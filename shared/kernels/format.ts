@@ -9,7 +9,7 @@ type FormatValue = (value: number, parameter: Parameter, input: string | undefin
 /** An expression that `parseKernel` reads back, with every value spelled out. */
 export function formatKernel(spec: KernelSpec, formatValue: FormatValue = (value) => String(value)): string {
   const column = (name: string) =>
-    /^[^()[\],="']+$/.test(name) ? name : name.includes('"') ? `'${name}'` : `"${name}"`;
+    /^[^()[\],="']+$/.test(name) ? name : name.includes('"') ? `'${name.replaceAll("'", "''")}'` : `"${name}"`;
 
   function term({ family, inputs, values }: Term): string {
     // Under its own name, a term whose inputs were all set aside would be read back as taking every input.

@@ -133,6 +133,7 @@ describe("over a network", () => {
   test.each([
     {},
     { kernels: ["matern32", "rbf"], methods: ["vfe"], maxInducing: 9, minLengthscale: { a: 1.23456 } },
+    { methods: ["fitc"] },
     { maxRounds: 150 },
     { minRows: 60 },
     { queries: ["moments", "cells", "summary", "gradient"] },

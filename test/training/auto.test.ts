@@ -138,6 +138,31 @@ describe("the search", () => {
     expect((await choose({ inducing: 8 })).auto.findings.join()).not.toContain("pure noise");
   });
 
+  it("fits a series that it cannot forecast, and does not call it noise", async () => {
+    const walk = tableOf(150, (t) => ({ t, y: Math.sin(t / 9 + (t > 127 ? 3 : 0)) + 0.05 * normal() }));
+    const { auto, spec } = await choose({ inducing: 24 }, { shards: dealt(walk) });
+    expect(auto.findings.join()).not.toContain("noise");
+    expect(spec.basis.size).toBe(24);
+  });
+
+  it("scales no value that is fixed, and says that the intervals are too narrow", async () => {
+    const { spec, auto } = await choose({
+      kernel: "rbf(variance=1, lengthscale=9)",
+      noise: 0.001,
+      fix: "kernel,noise",
+      inducing: 8,
+    });
+    expect([spec.kernel.values.variance, spec.likelihood.values.noise]).toEqual([[1], [expect.closeTo(0.001, 12)]]);
+    expect(auto.findings.join()).toMatch(/not widened, since .* fixed/);
+  });
+
+  it("takes any name for a column, and a table of one row", async () => {
+    const odd = sites.map(({ a, y }) => ({ "h 5'10\", (a)": a, y }));
+    expect((await choose({ inducing: 8 }, { shards: odd })).auto.tried.length).toBeGreaterThan(3);
+    const { auto } = await choose({ inputs: "a" }, { shards: [{ a: [1], y: [2] }] });
+    expect(auto.validation).toContain("too narrow");
+  });
+
   it("takes options that only some choice can serve, and refuses those that none can", () => {
     for (const options of [{ neighbors: 20 }, { exposure: "a" }, { inducing: 0 }, { features: 32 }])
       expect(parseJob({ target: "y", auto: true, ...options })).toMatchObject(options);

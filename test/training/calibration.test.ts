@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { fit } from "../../library/fit.ts";
-import { intervalScaleFor } from "../../training/auto/ranking.ts";
+import { intervalScaleFor } from "../../training/auto/calibration.ts";
 import { expectClose, normals, range } from "../support/data.ts";
 import { roughField } from "../support/field.ts";
 import { rowsWhere } from "../support/patients.ts";

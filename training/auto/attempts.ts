@@ -39,8 +39,8 @@ export class Attempts {
     const { job: given, facts, split, pace } = this.#setting;
     const kernel = wish.options.kernel && withinSiteLimits(wish.options.kernel, facts);
     const options = openAmong(given, { ...wish.options, kernel, steps: undefined });
-    const job = withChoices(given, options);
-    const key = JSON.stringify([Object.entries(options).sort(), wish.sample, wish.isScored]);
+    const { intervalScale: _, ...job } = withChoices(given, options);
+    const key = JSON.stringify([Object.entries(job).sort(), wish.sample, wish.isScored]);
     if (this.#seen.has(key) || !isAllowed(job, facts.shards)) return undefined;
 
     const scoring = wish.isScored ? costOfScoring(this.#setting, job, wish.needsRows) : noCost;
@@ -57,13 +57,16 @@ export class Attempts {
   /** A constant. It wins where there is nothing to learn, unless the job asks for another model. */
   async fitBaseline(): Promise<Candidate | undefined> {
     const { job: given, facts } = this.#setting;
-    const own = { kernel: "constant", mean: "constant", method: "vfe", basis: "inducing", inducing: 1 } as const;
+    const { method = "vfe" } = facts.options;
+    const own = { kernel: "constant", mean: "constant", method, basis: "inducing", inducing: 1 } as const;
     const attempt = { options: { ...facts.options, ...own, steps: 8 }, needsRows: false, sample: 1, isScored: true };
     const { target, levels, seed, secure, likelihood, transform, exposure } = withChoices(given, facts.options);
     const job = jobSchema.parse(
       withoutUndefined({ target, levels, seed, secure, likelihood, transform, exposure, ...attempt.options }),
     );
-    const mayWin = Object.keys(own).every((key) => leavesOpen(given, key)) && !conflictIn(withChoices(given, own));
+    const isFree =
+      given.fix.length === 0 && !given.noiseColumn && !given.noisePerNode && !conflictIn(withChoices(given, own));
+    const mayWin = isFree && Object.keys(own).every((key) => leavesOpen(given, key));
     return this.#recall(attempt) ?? (isAllowed(job, facts.shards) ? this.#enter(job, attempt, mayWin) : undefined);
   }
 

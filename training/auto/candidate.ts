@@ -5,7 +5,6 @@ import type { Fitted, Problem, Survey } from "../../shared/engines/trainer.ts";
 import type { Federation, Nodes } from "../../shared/federation.ts";
 import { hyperparameters } from "../../shared/hyperparameters.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { openAmong } from "../../shared/job/option-schemas.ts";
 import { likelihoods } from "../../shared/likelihoods/families.ts";
 import { meanColumnCount } from "../../shared/mean.ts";
 import { isNumerical } from "../../shared/numerical.ts";
@@ -17,7 +16,7 @@ import type { Training } from "../trainer.ts";
 import { JobTrainer } from "../trainer.ts";
 import { isDeclined, meansOf } from "../validation.ts";
 import type { Facts } from "./facts.ts";
-import { learnedIn, nameOf, withoutUndefined } from "./options.ts";
+import { learnedIn, nameOf } from "./options.ts";
 import type { Pace } from "./pace.ts";
 import type { Split } from "./split.ts";
 
@@ -66,7 +65,12 @@ export async function fitCandidate(setting: Setting, job: Job, attempt: Attempt)
       (scores ? costOfScoring(setting, job, needsRows).seconds : 0);
     const candidate: Candidate = {
       ...spent(),
-      learned: withoutUndefined({ ...options, ...openAmong(setting.job, learnedIn(spec)) }),
+      // Sites with a floor, or few distinct rows, may have lowered M.
+      name: nameOf(
+        spec.basis.size < Number(job.inducing) ? { ...job, inducing: spec.basis.size } : job,
+        facts.frame.inputs.length,
+      ),
+      learned: { ...options, ...learnedIn(spec, setting.job) },
       rows,
       evidence: objective / rows,
       // Akaike's for the kernel's values. The mean's are of a kind that the kernel would have integrated out.

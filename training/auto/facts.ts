@@ -1,14 +1,15 @@
 import type { Cost } from "../../shared/cost.ts";
 import { lacking, times } from "../../shared/cost.ts";
+import { methodNames } from "../../shared/engines/index.ts";
 import type { Notify } from "../../shared/engines/trainer.ts";
 import type { Federation, ShardInfo } from "../../shared/federation.ts";
-import { allAllow } from "../../shared/federation.ts";
+import { allAllow, allHave } from "../../shared/federation.ts";
 import type { Frame, Input } from "../../shared/frame.ts";
 import { inputColumns } from "../../shared/frame.ts";
 import type { Holdout } from "../../shared/holdout.ts";
 import { conflictIn } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { leavesOpen, withChoices } from "../../shared/job/option-schemas.ts";
+import { leavesOpen, openAmong, withChoices } from "../../shared/job/option-schemas.ts";
 import { splitReply } from "../../shared/queries/layout.ts";
 import type { MomentsQuery } from "../../shared/queries/moments.ts";
 import { moments } from "../../shared/queries/moments.ts";
@@ -29,7 +30,7 @@ import { inMapOrder, type Layout, layoutOf, plainLayout } from "./layout.ts";
 
 /** What a few sums tell of the data, before any model is fitted. */
 export interface Facts {
-  /** The inputs, and the likelihood if the target has labels. Every candidate starts from these. */
+  /** The inputs, the likelihood if the target has labels, and a method if a site forbids the default. Every candidate starts from these. */
   readonly options: Partial<Job>;
   /** With longitude and latitude as plain numbers. */
   readonly frame: Frame;
@@ -69,6 +70,8 @@ export async function gatherFacts(job: Job, nodes: Federation, budget: Budget, f
     isDear = false,
   ): Promise<Result | undefined> {
     const lack = `It could not ${purpose}, which takes "${query}" queries.`;
+    if (!allHave(shards, `query ${query}`))
+      return void find(`${lack} A node runs an earlier release of gaussip, which lacks them.`);
     if (!allAllow(shards, "queries", query)) return void find(`${lack} A site's policy does not list them.`);
     if (isDear && lacking(times(shards.length * (job.secure ? secureOverhead : 1), leastForSearches), budget.left))
       return void find(`The budget is too small to ${purpose}.`);
@@ -171,7 +174,10 @@ async function readColumns(job: Job, nodes: Federation, held: Held) {
     const flat = { ...withChoices(job, options), inputs, geo: undefined, kernel: "matern52" };
     ({ frame } = await survey(flat, nodes, quiet, held));
   }
-  return { options: { ...options, inputs }, frame, rows, skew };
+  const method = allAllow(shards, "methods", job.method)
+    ? undefined
+    : methodNames.find((each) => allAllow(shards, "methods", each));
+  return { options: openAmong(job, { ...options, method, ...(inputs.length > 0 && { inputs }) }), frame, rows, skew };
 }
 
 /** The user's own, if there is one. The search then never learns from the rows that the final model is scored on. */

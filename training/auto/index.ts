@@ -13,7 +13,7 @@ import { fitWinner } from "./last-fit.ts";
 import { optionsOf } from "./options.ts";
 import { Pace } from "./pace.ts";
 import { Race } from "./race.ts";
-import { beatsBaseline } from "./ranking.ts";
+import { beatsBaseline, gainOver, isOfSeries } from "./ranking.ts";
 import { Search } from "./search.ts";
 import { chooseSplit } from "./split.ts";
 import { NodesChanged, steadyNodes } from "./steady-nodes.ts";
@@ -87,11 +87,15 @@ async function prepare(job: Job, race: Race, nodes: Federation, budget: Budget, 
 
 function reportOnWinner(race: Race, { job, split }: Setting): void {
   const { winner, baseline } = race;
-  if (baseline && !beatsBaseline(baseline, race.current, split)) {
+  if (baseline && !race.hasContest) {
+    race.find(`No candidate but the baseline could take all its steps. ${race.failure}`);
+  } else if (baseline && !beatsBaseline(baseline, race.current, split)) {
     race.find(
-      race.hasContest
-        ? `No model predicts "${job.target}" clearly better than a constant does. As far as these inputs go, it looks like pure noise.`
-        : `Only a constant could be fitted. ${race.failure}`,
+      `No model predicts "${job.target}" clearly better than a constant does. As far as these inputs go, it looks like pure noise.`,
+    );
+  } else if (winner && baseline && isOfSeries(split) && (gainOver(winner.candidate, baseline) ?? 1) <= 0) {
+    race.find(
+      "The winner follows the series, but forecast its last stretch no better than a constant. Trust it near the rows only.",
     );
   }
   if (winner?.candidate.needsRows && winner.candidate.scores && split.mixing > 0.5) {

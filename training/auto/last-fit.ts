@@ -4,23 +4,22 @@ import { engineOf } from "../../shared/engines/index.ts";
 import { sampleFractions } from "../../shared/engines/start.ts";
 import { assert } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
-import { allHave, isSameCohort } from "../../shared/federation.ts";
+import { isSameCohort } from "../../shared/federation.ts";
 import type { ModelData } from "../../shared/formats/model.ts";
-import { conflictIn } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
-import { openAmong, withChoices } from "../../shared/job/option-schemas.ts";
+import { withChoices } from "../../shared/job/option-schemas.ts";
 import { replyLayout } from "../../shared/queries/index.ts";
 import { rowsIn } from "../../shared/queries/layout.ts";
 import type { Spec } from "../../shared/spec.ts";
 import { defaultMostSteps } from "../descent.ts";
 import type { TrainerOptions, Training } from "../trainer.ts";
 import { JobTrainer, withScaledIntervals } from "../trainer.ts";
+import { calibrated, remarkOnIntervals } from "./calibration.ts";
 import type { Setting } from "./candidate.ts";
 import { isOfCandidate } from "./candidate.ts";
 import { givenHoldout } from "./facts.ts";
-import { learnedIn, optionsOf, withinSiteLimits, withoutUndefined } from "./options.ts";
+import { carriesValues, learnedIn, optionsOf, withinSiteLimits, withoutUndefined } from "./options.ts";
 import type { Leader, Race } from "./race.ts";
-import { intervalScaleFor } from "./ranking.ts";
 
 /** More steps seldom help a model whose detail is in the rows. */
 const mostLocalSteps = 40;
@@ -32,8 +31,6 @@ const isScored = ({ holdout, folds }: Job) => (holdout ?? folds) !== undefined;
 const toleratedLoss = ({ rows = 1 }: Candidate, { intervalScale = 1 }: Job) =>
   0.05 + 1.5 / Math.sqrt(rows) + Math.log(intervalScale) + 0.5 * (intervalScale ** -2 - 1);
 
-type Alone = NonNullable<ModelData["standalone"]>;
-
 /** The winner's options on all rows. It is a plain fit, so that those options give the same model again. */
 export async function fitWinner(
   setting: Setting,
@@ -44,11 +41,15 @@ export async function fitWinner(
   const { winner, standalone } = race;
   assert(winner, "a winner");
   const other = standalone && standalone !== winner && (await onAllRows(setting, standalone, nodes));
-  const concluded = (model: ModelData, chosen: Job): ModelData => ({
-    ...model,
-    auto: race.choice(optionsOf(chosen), true),
-    ...(other && { standalone: { job: other.job, spec: other.spec, summary: other.summary } satisfies Alone }),
-  });
+  const concluded = (model: ModelData, chosen: Job, isRough = false): ModelData => {
+    const remark = remarkOnIntervals(setting, winner.candidate, chosen);
+    if (remark) race.find(remark);
+    return {
+      ...model,
+      auto: { ...race.choice(optionsOf(chosen), true), ...(isRough && { isRough }) },
+      ...(other && { standalone: { job: other.job, spec: other.spec, summary: other.summary } }),
+    };
+  };
 
   const job = lastJob(setting, winner);
   let obstacle = "The budget left too few steps for it.";
@@ -73,20 +74,18 @@ export async function fitWinner(
     obstacle = error.message;
   }
   const model = await onAllRows(setting, winner, nodes);
-  const lack =
-    model === winner.model
-      ? "It has not learned from the rows held out, is not calibrated, and"
-      : "It keeps the values that it had, and";
+  const lack = model === winner.model ? "It has not learned from the rows held out" : "It keeps the values that it had";
   race.find(
-    `The winner could not be fitted afresh on all rows. ${obstacle} ${lack} its options give it again only roughly.`,
+    `The winner could not be fitted afresh. ${obstacle} ${lack}${isScored(setting.job) ? ", and has no final scores" : ""}.`,
   );
-  return { model: concluded(model, model.job), evaluations: 0, whitenedEvaluations: 0, rounds: 0 };
+  const chosen = { ...model.job, steps: model.training.curve.length };
+  return { model: concluded(model, chosen, true), evaluations: 0, whitenedEvaluations: 0, rounds: 0 };
 }
 
 /** Undefined if its inducing points, which start afresh, could not get far enough. */
 function lastJob(setting: Setting, { candidate, model }: Leader): Job | undefined {
   const { job: given, facts, split, pace } = setting;
-  const { kernel = "", noise } = learnedIn(model.spec);
+  const { kernel = "", noise } = learnedIn(model.spec, given);
   const { holdoutBy, ...job } = withChoices(given, { ...model.job, kernel: withinSiteLimits(kernel, facts), noise });
   const rows = split.trainingRows + split.heldRows;
   const taken = model.training.curve.length;
@@ -95,15 +94,14 @@ function lastJob(setting: Setting, { candidate, model }: Leader): Job | undefine
 
   if (affordable < Math.min(8, taken / 2) && model.spec.basis.size > 1 && !isScored(given)) return undefined;
   // On many rows the first steps see a sample, which is too sparse for values that were learned from neighbors.
-  const isSettled = candidate.needsRows && taken === 0 && sampleFractions(rows, model.spec.basis.size).length > 1;
+  const isSettled =
+    candidate.needsRows &&
+    taken === 0 &&
+    carriesValues(given) &&
+    sampleFractions(rows, model.spec.basis.size).length > 1;
   const steps = isSettled ? 0 : Math.min(affordable, candidate.needsRows ? mostLocalSteps : defaultMostSteps);
   const chosen = { ...job, ...(isScored(given) && { holdoutBy }), steps: given.steps ?? steps };
   return withoutUndefined(calibrated(setting, chosen, candidate));
-}
-
-function calibrated({ job: given, facts, split }: Setting, job: Job, candidate: Candidate): Job {
-  const scaled = { ...job, ...openAmong(given, { intervalScale: intervalScaleFor(candidate, split) }) };
-  return candidate.scores && !conflictIn(scaled) && allHave(facts.shards, "extra calibration") ? scaled : job;
 }
 
 /** At the values that it has, and calibrated, where one sum can do that. Otherwise it stays as it is. */
@@ -111,9 +109,9 @@ async function onAllRows(setting: Setting, { candidate, model }: Leader, nodes: 
   const { singlePass } = engineOf(model.spec);
   if (!singlePass) return model;
   const job = calibrated(setting, model.job, candidate);
-  const isScaled = job.intervalScale !== undefined && !model.spec.isCalibrated;
-  const spec: Spec = isScaled
-    ? { ...withScaledIntervals(model.spec, job.intervalScale ?? 1), isCalibrated: true }
+
+  const spec: Spec = job.intervalScale
+    ? { ...withScaledIntervals(model.spec, job.intervalScale), isCalibrated: true }
     : model.spec;
   const holdout = givenHoldout(setting.job);
   try {

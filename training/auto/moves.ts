@@ -120,13 +120,13 @@ export function likelihoodMoves({ target, frame }: Facts): Move[] {
     options.likelihood === "negative-binomial" && (scores?.rmse ?? 0) ** 2 < 2 * frame.targets[0].center;
   // The mean absolute error is 0.8 of the RMSE if errors are normal.
   const hasHeavyTails = ({ options, scores }: Position) =>
-    !!options.noise && !options.transform && (scores?.mae ?? 1) < 0.75 * (scores?.rmse ?? 0);
+    !options.likelihood && !options.transform && (scores?.mae ?? 1) < 0.75 * (scores?.rmse ?? 0);
   return [
     anew(() => target.isPositive && target.skew > 0.5, { transform: "log" }),
     anew(() => target.isCount, { likelihood: "negative-binomial" }),
     anew(isPoisson, { likelihood: "poisson" }),
     anew(hasHeavyTails, { likelihood: "student-t" }),
-    anew(hasHeavyTails, { likelihood: "heteroscedastic" }),
+    anew((at) => at.options.likelihood === "student-t" || hasHeavyTails(at), { likelihood: "heteroscedastic" }),
   ];
 }
 

@@ -6,7 +6,7 @@ import { allAllow } from "../../shared/federation.ts";
 import { conflictIn, parseJob } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { jobSchema } from "../../shared/job/job.ts";
-import { inducingCount } from "../../shared/job/option-schemas.ts";
+import { inducingCount, leavesOpen, openAmong } from "../../shared/job/option-schemas.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
 import { families } from "../../shared/kernels/families.ts";
 import { formatKernel } from "../../shared/kernels/format.ts";
@@ -34,11 +34,19 @@ export const readKernel = (text: string): KernelSpec =>
     values: Object.fromEntries(families[family].parameters.map(({ name }) => [name, given[name]?.map(Number) ?? []])),
   }));
 
-/** The options from which another fit starts where this one ended. */
-export function learnedIn({ kernel, likelihood }: Spec): Partial<Job> {
+/** The options from which another fit of the job starts where this one ended. A kernel that was given stays as written. */
+export function learnedIn({ kernel, likelihood }: Spec, job: Job): Partial<Job> {
+  if (!leavesOpen(job, "kernel")) return {};
   const { noise } = likelihood.values;
-  return { kernel: writeKernel(kernel), noise: noise?.length ? Number(median(noise).toPrecision(3)) : undefined };
+  return openAmong(job, {
+    kernel: writeKernel(kernel),
+    noise: noise?.length ? Number(median(noise).toPrecision(3)) : undefined,
+  });
 }
+
+/** Whether a fit that starts from those options needs no step. */
+export const carriesValues = (job: Job): boolean =>
+  leavesOpen(job, "kernel") && !job.noisePerNode && (leavesOpen(job, "noise") || job.fix.includes("noise"));
 
 /** Written lengthscales, brought within what the sites allow. */
 export function withinSiteLimits(text: string, { shards, frame }: Facts): string {

@@ -120,7 +120,10 @@ export class Race {
   /** Why there is no better model. */
   get failure(): string {
     const failed = this.#tried.findLast(({ failure }) => failure)?.failure;
-    return failed ?? "The budget, the job's options and the sites' policies leave no other. Allow more of them.";
+    return (
+      failed ??
+      "The job's options, its budget, and the methods, kernels and max-inducing of the sites' policies leave no other. Allow more."
+    );
   }
 
   /** What was learned from other rows cannot be compared with what comes. */

@@ -1,8 +1,6 @@
 import type { Candidate, HeldOutScores } from "../../shared/choice.ts";
-import { t95 } from "../../shared/estimates.ts";
 import { parseKernel } from "../../shared/kernels/expression.ts";
 import { leaves } from "../../shared/kernels/spec.ts";
-import { normalCdf, z95 } from "../../shared/likelihoods/special.ts";
 import { defaultPointCount } from "../../shared/limits.ts";
 import type { Split } from "./split.ts";
 
@@ -36,9 +34,9 @@ function worthwhile(candidate: Candidate, other: Candidate): number {
 
 const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) => `${likelihood} ${transform}`;
 
-/** A series' last stretch is one draw of its trend, and cannot outweigh this much evidence, in nats a row. */
-const decisive = { amongAlike: 0.02, forRows: 0.25 };
-const isOfSeries = ({ holdout }: Split) => !!holdout && "after" in holdout;
+/** Evidence, in nats a row, that a series' last stretch cannot outweigh, and other rows held out only if they speak clearly. */
+const decisive = { amongAlike: 0.02, amongKinds: 0.25 };
+export const isOfSeries = ({ holdout }: Split) => !!holdout && "after" in holdout;
 
 /** By more than its penalty, and one nat more so that the earlier of two equals stays. */
 export function isLikelier(candidate: Candidate, other: Candidate): boolean {
@@ -63,7 +61,8 @@ export function isBetter(candidate: Candidate, best: Candidate, split: Split): b
   const isSound = nlpd < (before.nlpd ?? 0) + 0.05;
   if (candidate.sample !== best.sample) return gain > 0 && isSound;
   if (!isLikelier(candidate, best)) return gain > 2 * chance && isSound;
-  return Math.min(gain, 1 - rmse / (before.rmse ?? 1)) > -chance;
+  const tolerated = chance * (evidenceOver(candidate, best) > decisive.amongKinds ? 2.5 : 1);
+  return Math.min(gain, 1 - rmse / (before.rmse ?? 1)) > -tolerated;
 }
 
 /** Whether a yet larger size is worth a try. */
@@ -90,32 +89,11 @@ export function gainFromRows(
   const alike = tried.filter((each) => !each.needsRows && kindOf(each) === kindOf(local));
   if (seen === undefined || alike.length === 0) return seen;
   const evidence = Math.min(...alike.map((each) => evidenceOver(local, each)));
-  if (isOfSeries(split) && evidence > decisive.forRows) return Math.max(seen, 1 - Math.exp(-evidence));
+  if (isOfSeries(split) && evidence > decisive.amongKinds) return Math.max(seen, 1 - Math.exp(-evidence));
   // Points that are learned can flatter a local model's evidence, so the rows held out must bear half of it out.
   const density = Math.min(...alike.map(({ scores }) => scores?.nlpd ?? Infinity)) - (local.scores?.nlpd ?? 0);
   const unseen = split.mixing * Math.max(0, Math.min(mostUnseenGain, evidence, 2 * density));
   return evidence > 0 ? seen + unseen : Math.min(0, seen);
-}
-
-/**
- * The factor on the standard deviations that brings the coverage of the rows held out to 95%, if errors are normal. It is
- * 1 where chance explains the miss. A series' last stretch holds some ten independent errors at best, and the trend was chosen by them.
- * So it can only widen the intervals, and by no less than Student's distribution for that many would.
- */
-export function intervalScaleFor({ scores }: Candidate, split: Split): number {
-  const { effectiveRows, heldRows } = split;
-  const coverage = scores?.coverage95;
-  if (coverage === undefined) return 1;
-  const error = 2 * Math.sqrt((0.95 * 0.05) / effectiveRows);
-  const miss = coverage - 0.95;
-  const credible = Math.min(0.95 + miss * Math.max(0, 1 - (error / miss) ** 2 || 0), 1 - 1 / heldRows);
-  let [narrowest, widest] = [isOfSeries(split) ? t95(9) / z95 : 0.5, 4];
-  while (widest - narrowest > 1e-3) {
-    const scale = (narrowest + widest) / 2;
-    if (2 * normalCdf(z95 / scale) - 1 > credible) narrowest = scale;
-    else widest = scale;
-  }
-  return Number(narrowest.toFixed(2));
 }
 
 /** Whether the inputs tell anything of the target. Another likelihood may suit noise better, and so proves nothing. */

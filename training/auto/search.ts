@@ -21,7 +21,7 @@ import {
   positionOf,
   withRoughTerm,
 } from "./moves.ts";
-import { learnedBy } from "./options.ts";
+import { carriesValues, learnedBy } from "./options.ts";
 import { sizeOf } from "./pace.ts";
 import type { Race } from "./race.ts";
 import { evidenceOver, hasGrownWell, isBetter, isLikelier } from "./ranking.ts";
@@ -109,7 +109,9 @@ export class Search {
 
   #proposals(): Proposal[] {
     const { job, facts, split } = this.#setting;
-    const proposed = engines.flatMap((engine) => engine.proposes?.(job, sizeOf(facts, split.trainingRows)) ?? []);
+    const proposed = engines.flatMap(
+      (engine) => engine.proposes?.({ ...job, ...facts.options }, sizeOf(facts, split.trainingRows)) ?? [],
+    );
     if (proposed.length === 0) return [{ small: [{}], larger: [], needsRows: false }];
     const standalone = proposed.filter(({ needsRows }) => !needsRows);
     if (job.standalone && standalone.length === 0)
@@ -178,7 +180,7 @@ export class Search {
   }
 
   async #climb(track: Track | undefined, moves: readonly Move[], share: number): Promise<void> {
-    if (!track) return;
+    if (!track || this.#setting.facts.frame.inputs.length === 0) return;
     const { job, split, pace } = this.#setting;
     const {
       proposal: { needsRows },
@@ -213,20 +215,20 @@ export class Search {
       const [[option, value] = []] = Object.entries(openAmong(job, size));
       if (!option || track.fullGrown.has(option) || Number(sizeAt(before, option)) >= Number(value)) continue;
 
-      const learnsPoints = !needsRows || (before && before.options.steps !== 0);
+      const needsSteps = !needsRows || !carriesValues(job) || (before && before.options.steps !== 0);
       // Failing that size, a small one that was too dear for many candidates may do for one.
       const between =
         before?.options[option] === track.small.inducing ? small.slice(0, small.indexOf(track.small)) : [];
       let grown: Candidate | undefined;
       for (const each of [size, ...between]) {
-        const allowance = { steps: learnsPoints ? steps.grown : steps.none, cost: this.#rest(share) };
+        const allowance = { steps: needsSteps ? steps.grown : steps.none, cost: this.#rest(share) };
         grown ??= await this.#attempts.fit(onAllRows({ ...learnedBy(before ?? track.best), ...each }), allowance);
       }
       if (!grown || (before && !(grown === leader() && hasGrownWell(grown, before)))) track.fullGrown.add(option);
     }
     if (!needsRows || leader()) return;
     await this.#attempts.fit(onAllRows(learnedBy(track.best)), {
-      steps: steps.none,
+      steps: carriesValues(job) ? steps.none : steps.start,
       cost: this.#rest(ofRest.lastChance),
       isNeeded: !this.#race.winner,
     });

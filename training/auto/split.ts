@@ -96,7 +96,8 @@ export async function chooseSplit(job: Job, facts: Facts, nodes: Federation): Pr
     mixing,
     inWords: `No rows were held out, since ${why}. The candidates were compared by their evidence alone.`,
   });
-  if (all.rows < fewestRows) return none("there are too few");
+  if (all.rows < fewestRows)
+    return none("there are too few. For the same reason, the intervals may be much too narrow");
   if (!allAllow(shards, "queries", "scores")) return none(`a site's policy does not list "scores" queries`);
 
   // Under --secure a site's rows are not known, and may be far fewer than the others'.

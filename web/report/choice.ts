@@ -1,5 +1,5 @@
 import type { Choice } from "../../shared/choice.ts";
-import { candidateLegend, candidateTable, choiceEntries, chosenFlags } from "../../shared/choice-text.ts";
+import { candidateLegend, candidateTable, choiceEntries, chosenFlags, howClosely } from "../../shared/choice-text.ts";
 import type { ListFigure, Section, TableFigure } from "../page/figures.ts";
 
 /** The same on a report and, while it `isRunning`, on the dashboard. */
@@ -26,7 +26,7 @@ export function choiceFigures(choice: Choice, isRunning = false): (ListFigure | 
   const { flags, remark = "" } = chosenFlags(choice.chosen);
   const again: ListFigure = {
     kind: "list",
-    title: "The options that give it again",
+    title: `The options that give it again${howClosely(choice)}`,
     note: `For a POSIX shell, without --auto. ${remark}`.trimEnd(),
     size: "wide",
     entries: [["flags", flags]],
