@@ -125,7 +125,7 @@ const closingOnError = <Result>(nodes: Nodes, work: Promise<Result>): Promise<Re
 
 async function reopen(model: ModelData, source: FileSource, options: NodeRowsOptions, access: RowAccess) {
   const nodes = nodesOver(await reopenRows(model, source, access.folder, options), options);
-  const what = access.inMemory ? "rows" : plural(source.files.length, "file");
+  const what = access.inMemory ? "rows" : source.files.length === 1 ? "file" : plural(source.files.length, "file");
   notifier(options)(`Predicting with the ${what} that the model was fitted to.`);
   return { model, nodeRows: new NodeRows(model, nodes, options) };
 }

@@ -1,5 +1,5 @@
 import { targetScale } from "./frame.ts";
-import { inputsOf, slotsOf, withSlotValues } from "./kernels/spec.ts";
+import { inputsOf, scaleKernel, slotsOf, withSlotValues } from "./kernels/spec.ts";
 import { likelihoodSlots, withLikelihoodValues } from "./likelihoods/spec.ts";
 import { logarithm, type ParameterBlock, ParameterSpace } from "./parameters.ts";
 import { type Range, slotRanges } from "./site-limits.ts";
@@ -70,3 +70,13 @@ export function partsOf(spec: Spec, all: Float64Array = new Float64Array(hyperpa
     basis: all.subarray(basisStart),
   };
 }
+
+/** Under Gaussian noise this leaves the posterior mean as it is, and multiplies every standard deviation. */
+export const withScaledIntervals = (spec: Spec, scale: number): Spec => ({
+  ...spec,
+  kernel: scaleKernel(spec.kernel, scale ** 2),
+  likelihood: {
+    ...spec.likelihood,
+    values: { noise: spec.likelihood.values.noise.map((noise) => noise * scale ** 2) },
+  },
+});

@@ -1,5 +1,6 @@
 import type { Cost, Resource } from "../shared/cost.ts";
-import { lacking, minus, noCost, OverBudget, plus } from "../shared/cost.ts";
+import { lacking, minus, noCost, OverBudget, plus, times } from "../shared/cost.ts";
+import type { Optimizer, Problem, Reached } from "../shared/engines/trainer.ts";
 import type { Federation, ShardInfo } from "../shared/federation.ts";
 import type { Job } from "../shared/job/job.ts";
 import { replyLayout } from "../shared/queries/index.ts";
@@ -28,6 +29,8 @@ export class Budget {
   /** Added to the meter's readings. */
   #offset: Cost;
   #rounds = 0;
+  /** What a sum must leave, while steps are being taken. */
+  #reserve: Cost | undefined;
 
   /** Its time does not count the wait for the nodes. */
   static async open(job: Job, nodes: Federation, meter: Meter): Promise<Budget> {
@@ -80,6 +83,33 @@ export class Budget {
     if (resource) throw new OverBudget("input", this.#shortOf(resource));
   }
 
+  get spareSeconds(): number {
+    return this.left.seconds - (this.#reserve?.seconds ?? 0);
+  }
+
+  /** The optimizer's next step, unless too little would be left for the last evaluations, which are of all rows. */
+  async step(
+    optimizer: Optimizer,
+    { evaluator, plan }: Problem,
+    onCutShort: (steps: number) => void,
+  ): Promise<Reached | undefined> {
+    const [before, { evaluations }] = [this.used, evaluator.counts];
+    let reached: Reached | undefined;
+    this.#reserve ??= noCost;
+    try {
+      reached = await optimizer.step();
+    } catch (error) {
+      if (!(error instanceof OverBudget)) throw error;
+      onCutShort(optimizer.place.curve.length);
+    } finally {
+      // An evaluation with no gradient takes about half as long.
+      const each = times(1 / Math.max(1, evaluator.counts.evaluations - evaluations), minus(this.used, before));
+      this.#reserve =
+        reached && times(3, { ...each, seconds: each.seconds * Math.max(1, plan.rows / reached.rows / 2) });
+    }
+    return reached;
+  }
+
   /** Nodes that are asked nothing beyond the limits. Time alone may be overdrawn, as a late model is better than none. */
   guard(nodes: Federation): Federation {
     const awaitReturn = nodes.awaitReturn?.bind(nodes);
@@ -91,6 +121,7 @@ export class Budget {
       sum: async (query) => {
         const bytes = this.#nodes * bytesOf(query) * (this.#job.secure ? secureOverhead : 1);
         this.require({ seconds: -Infinity, bytes, rounds: 1 });
+        if (this.#reserve) this.require(this.#reserve);
         this.#rounds++;
         return nodes.sum(query);
       },

@@ -1,6 +1,5 @@
 import type { TrainingEvent } from "../options/events.ts";
-import type { Cost } from "../shared/cost.ts";
-import { minus, noCost, OverBudget, times } from "../shared/cost.ts";
+import { noCost } from "../shared/cost.ts";
 import { engineFor } from "../shared/engines/index.ts";
 import type {
   Evaluation,
@@ -21,9 +20,9 @@ import type { Cohort, Federation, ShardInfo } from "../shared/federation.ts";
 import type { ModelData } from "../shared/formats/model.ts";
 import { type Frame, trainingColumns } from "../shared/frame.ts";
 import { foldsOf, type Holdout, withFold, withoutFolds } from "../shared/holdout.ts";
+import { withScaledIntervals } from "../shared/hyperparameters.ts";
 import type { Job } from "../shared/job/job.ts";
 import { inducingCount } from "../shared/job/option-schemas.ts";
-import { scaleKernel } from "../shared/kernels/spec.ts";
 import { countsAllRows, holdoutOf } from "../shared/queries/index.ts";
 import type { ScoredModel, ScoredModels } from "../shared/queries/scores.ts";
 import type { Spec } from "../shared/spec.ts";
@@ -81,8 +80,6 @@ export class JobTrainer implements Trainer {
   #declined: string | undefined;
   /** Whether the budget has ended the steps. */
   isCutShort = false;
-  /** What must be left after each sum, while steps are being taken. */
-  #reserve: Cost | undefined;
   #running: { readonly evaluator: Evaluator; readonly optimizer: Optimizer } | undefined;
 
   constructor(job: Job, nodes: Federation, options: TrainerOptions, held?: Held) {
@@ -105,7 +102,6 @@ export class JobTrainer implements Trainer {
       accept: this.#isSilent ? undefined : nodes.accept?.bind(nodes),
       awaitReturn: this.#isSilent ? undefined : nodes.awaitReturn?.bind(nodes),
       sum: async (query) => {
-        if (this.#reserve) options.budget?.require(this.#reserve);
         this.#rounds++;
         const sum = await nodes.sum(query);
         if (holdoutOf(query)) this.#hasHeldOut = true;
@@ -146,7 +142,7 @@ export class JobTrainer implements Trainer {
   }
 
   async optimize(problem: Problem): Promise<Fitted> {
-    const { resume, onEvent, onCheckpoint, clock } = this.#options;
+    const { resume, onEvent, onCheckpoint, clock, budget } = this.#options;
     const { plan, evaluator } = problem;
     // Once they have spoken in the one round, the nodes may go.
     if (!this.#isSilent || this.total) await this.nodes.shards();
@@ -159,7 +155,8 @@ export class JobTrainer implements Trainer {
     this.#running = { evaluator, optimizer };
     this.#announce(plan.start, plan.rows, optimizer.mostSteps);
 
-    for await (const reached of this.#stepsWithinBudget(optimizer, plan)) {
+    const next = () => (budget ? budget.step(optimizer, problem, this.#cutShort) : optimizer.step());
+    for (let reached = await next(); reached; reached = await next()) {
       const { progress, curve } = optimizer.place;
       const [step, counts] = [curve.length, this.#counts()];
       if (!this.#isSilent)
@@ -177,35 +174,15 @@ export class JobTrainer implements Trainer {
     return { ...fittedAt(evaluation), spec: { ...scaled, isCalibrated: true } };
   }
 
-  readonly #awaitReturn = async (lost: readonly string[]): Promise<boolean> => {
-    const spareSeconds = (this.#options.budget?.left.seconds ?? Infinity) - (this.#reserve?.seconds ?? 0);
-    return (await this.nodes.awaitReturn?.(lost, spareSeconds)) ?? false;
+  readonly #cutShort = (steps: number): void => {
+    this.isCutShort = true;
+    this.notify(`Training stops after ${plural(steps, "step")}, to keep within its budget.`);
   };
 
-  /** Stops while there is enough left for the last evaluations, which are of all rows, and for any scores. */
-  async *#stepsWithinBudget(optimizer: Optimizer, plan: Plan): AsyncGenerator<Reached> {
-    const { budget } = this.#options;
-    this.#reserve = noCost;
-    try {
-      for (let before = budget?.used ?? noCost; ; before = budget?.used ?? noCost) {
-        const evaluations = this.#counts().evaluations;
-        const reached = await optimizer.step();
-        if (!reached) return;
-        const each = times(
-          1 / Math.max(1, this.#counts().evaluations - evaluations),
-          minus(budget?.used ?? noCost, before),
-        );
-        this.#reserve = times(3, { ...each, seconds: each.seconds * Math.max(1, plan.rows / reached.rows / 2) });
-        yield reached;
-      }
-    } catch (error) {
-      if (!(error instanceof OverBudget)) throw error;
-      this.isCutShort = true;
-      this.notify(`Training stops after ${plural(optimizer.place.curve.length, "step")}, to keep within its budget.`);
-    } finally {
-      this.#reserve = undefined;
-    }
-  }
+  readonly #awaitReturn = async (lost: readonly string[]): Promise<boolean> => {
+    const spareSeconds = this.#options.budget?.spareSeconds ?? Infinity;
+    return (await this.nodes.awaitReturn?.(lost, spareSeconds)) ?? false;
+  };
 
   /** The model as it stands, which forgets what was held out. */
   unscored(fitted: Fitted): Training {
@@ -305,16 +282,6 @@ class FoldTrainer extends JobTrainer {
     return { ...whole, rows: own.rows, frame: { ...whole.frame, holdout: own.frame.holdout } };
   }
 }
-
-/** Under Gaussian noise this leaves the posterior mean as it is, and multiplies every standard deviation. */
-export const withScaledIntervals = (spec: Spec, scale: number): Spec => ({
-  ...spec,
-  kernel: scaleKernel(spec.kernel, scale ** 2),
-  likelihood: {
-    ...spec.likelihood,
-    values: { noise: spec.likelihood.values.noise.map((noise) => noise * scale ** 2) },
-  },
-});
 
 const fittedAt = ({ spec, summary, objective, rows, sum }: Reached): Fitted => ({
   spec,

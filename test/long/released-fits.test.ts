@@ -14,7 +14,10 @@ const toleranceOf = ({ method, warmStart, inducing }) =>
 describe.each(releases)("the release $commit", ({ models, fits, open }) => {
   test.each(fits)("the fit $name takes the same steps and rounds, and says the same", async ({ job, course }) => {
     const expected = courseToday({ job, course });
-    expectAsRecorded((await observeFit(gaussip, job)).course, expected, toleranceOf(job));
+    const today = (await observeFit(gaussip, job)).course;
+    // A fit may now end with one more notice, which test/training/budget.test.ts checks.
+    if (today.notices.at(-1)?.endsWith("--auto looks for a better one.")) today.notices.pop();
+    expectAsRecorded(today, expected, toleranceOf(job));
   });
 
   test.each(models)("its model $name merges and updates the same, or refuses to", async ({ name, summaries }) => {
