@@ -82,7 +82,7 @@ export class Capabilities implements Machine {
   private readonly tuning: Tuning;
   private readonly own: string[];
   private readonly known = new Map<string, ReadonlySet<string>>();
-  private readonly askedMs = new Map<string, number>();
+  private readonly asked = new Map<string, { readonly atMs: number; readonly pauseMs: number }>();
 
   constructor(table: MemberTable, tuning: Tuning, own = ownCapabilities) {
     this.table = table;
@@ -112,7 +112,7 @@ export class Capabilities implements Machine {
 
   *step(event: PeerEvent, nowMs: number): Effects {
     if (event.kind === "memberChanged" && !isLive(event.status)) {
-      for (const byId of [this.known, this.askedMs]) byId.delete(event.peer);
+      for (const byId of [this.known, this.asked]) byId.delete(event.peer);
     }
     if (event.kind !== "received") return;
     const { from, message } = event;
@@ -120,8 +120,12 @@ export class Capabilities implements Machine {
     if (message.kind === "hello") {
       if (isMember) this.known.set(from, new Set(message.capabilities));
       if (!message.isReply) yield send(from, { kind: "hello", capabilities: this.own, isReply: true });
-    } else if (isMember && !this.knows(from) && nowMs - (this.askedMs.get(from) ?? -Infinity) >= this.tuning.retryMs) {
-      this.askedMs.set(from, nowMs);
+    } else if (isMember && !this.knows(from)) {
+      const last = this.asked.get(from);
+      if (last && nowMs - last.atMs < last.pauseMs) return;
+      // The list is long enough for quick repeats to fill a slow link.
+      const { periodMs } = this.tuning;
+      this.asked.set(from, { atMs: nowMs, pauseMs: last ? Math.min(2 * last.pauseMs, 4 * periodMs) : periodMs });
       yield send(from, { kind: "hello", capabilities: this.own, isReply: false });
     }
   }

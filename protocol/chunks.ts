@@ -11,31 +11,39 @@ const mostChunks = 2 ** 20;
 
 const protocolError = (message: string) => new GaussipError("protocol", message);
 
-/** `number` tells this message's frames from those of the sender's other messages. */
-export function toFrames(
+export function checkLength(message: Uint8Array): void {
+  if (message.length <= maxMessageBytes) return;
+  throw new GaussipError("input", `A message of ${message.length} bytes exceeds the limit of 1 GiB. Lower --inducing.`);
+}
+
+/** `number` tells this message's frames from those of the sender's other messages. Each is as long as is allowed then. */
+export function* cutFrames(
   message: Uint8Array,
   number: number,
-  maxFrameBytes: number,
-  version = protocolVersion,
-): Uint8Array[] {
-  if (message.length > maxMessageBytes) {
-    throw new GaussipError(
-      "input",
-      `A message of ${message.length} bytes exceeds the limit of 1 GiB. Lower --inducing.`,
-    );
-  }
-  const frames: Uint8Array[] = [];
-  for (let offset = 0; offset < message.length; offset += maxFrameBytes - headerBytes) {
-    const chunk = message.subarray(offset, offset + maxFrameBytes - headerBytes);
+  frameBytes: () => number,
+  version: number,
+): Generator<Uint8Array> {
+  for (let offset = 0; offset < message.length; ) {
+    const chunk = message.subarray(offset, offset + frameBytes() - headerBytes);
     const frame = Buffer.allocUnsafe(headerBytes + chunk.length);
     frame.writeUInt8(version, 0);
     frame.writeUInt32BE(number >>> 0, 1);
     frame.writeUInt32BE(message.length, 5);
     frame.writeUInt32BE(offset, 9);
     frame.set(chunk, headerBytes);
-    frames.push(frame);
+    offset += chunk.length;
+    yield frame;
   }
-  return frames;
+}
+
+export function toFrames(
+  message: Uint8Array,
+  number: number,
+  maxFrameBytes: number,
+  version = protocolVersion,
+): Uint8Array[] {
+  checkLength(message);
+  return [...cutFrames(message, number, () => maxFrameBytes, version)];
 }
 
 export const isSpoken = (version: number): boolean => version >= 1 && version <= protocolVersion;

@@ -10,6 +10,8 @@ type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 /** Learns how the fit ended, and tells others until each has said that it knows. */
 export class EndAnnouncer implements Machine<Announce> {
   ending: Ending | undefined;
+  /** When the news last made progress towards one that lacks it. */
+  progressMs = 0;
   private readonly view: View;
   private readonly informed = new Set<string>();
   private news: { audience: Announce["audience"]; messages: Message[]; toldMs: number } | undefined;
@@ -38,6 +40,7 @@ export class EndAnnouncer implements Machine<Announce> {
       this.informed.add(event.from);
       yield send(event.from, { kind: "ended" });
     }
+    if (event.kind === "heard" && this.uninformed.includes(event.from)) this.progressMs = nowMs;
     if (event.kind === "announce" || event.kind === "tick") yield* this.tell(nowMs);
   }
 
@@ -79,11 +82,13 @@ export function watchForEnding(peer: Peer): EndWatch {
     },
     async announce(ending, audience) {
       feed({ kind: "announce", ending, audience });
-      // A large model on a slow link takes longer, and each member that gets it earns the rest more time.
+      // A large model on a slow link takes longer, and all progress earns more time.
       const outcomeBytes = "outcome" in ending ? (ending.outcome?.length ?? 0) : 0;
       for (let left = announcer.uninformed.length; left > 0; left = announcer.uninformed.length) {
         const timeoutMs = silenceMs(peer.tuning) + copyPauseMs(peer.tuning, left * outcomeBytes);
-        if (!(await peer.until(() => announcer.uninformed.length < left, { timeoutMs }))) return;
+        const { progressMs } = announcer;
+        const hasMoved = () => announcer.uninformed.length < left || announcer.progressMs > progressMs;
+        if (!(await peer.until(hasMoved, { timeoutMs }))) return;
       }
     },
   };

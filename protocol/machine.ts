@@ -7,8 +7,10 @@ export type Received = { readonly kind: "received"; readonly from: string } & En
 
 export type NetworkEvent =
   | Received
-  /** One more chunk of a long message has come. */
-  | { readonly kind: "heard"; readonly from: string }
+  /** A long message from this peer, or to it, has made progress. */
+  | { readonly kind: "heard"; readonly from: string; readonly roundTripMs?: number | undefined }
+  /** The link to this peer is what holds long messages back. */
+  | { readonly kind: "slow"; readonly peer: string; readonly bytesPerSecond: number }
   /** `job` is absent if not even that could be read. */
   | { readonly kind: "garbled"; readonly from: string; readonly fault: string; readonly job?: string | undefined }
   /** A frame of another version. `refusesUs`: it is the answer to one of ours. */

@@ -14,6 +14,8 @@ export interface Links {
   send(to: readonly string[], envelope: Envelope): void;
   /** Has the failure detector probe this member now. */
   doubt(id: string): void;
+  /** What to add to any wait for this member, since the link to it is slow. */
+  allowanceMs(id: string): number;
   leaveJob(job: string): void;
 }
 

@@ -19,6 +19,9 @@ export class Router extends EventLoop implements Links {
   readonly table: MemberTable;
   readonly capabilities: Capabilities;
   private readonly messenger: Messenger;
+  private readonly membership: Membership;
+  /** The names of those whose links have been called slow. */
+  private readonly slow = new Set<string>();
   private readonly peers = new Map<string, Peer>();
   /** By job, the oldest first: the word that this member has left it. */
   private readonly ended = new Map<string, Rumor>();
@@ -29,7 +32,8 @@ export class Router extends EventLoop implements Links {
     this.messenger = messenger;
     this.table = new MemberTable(self);
     this.capabilities = new Capabilities(this.table, this.tuning, capabilities);
-    this.add(new Membership(this.table, this.tuning, this.random), {});
+    this.membership = new Membership(this.table, this.tuning, this.random);
+    this.add(this.membership, {});
     this.add(this.capabilities, {});
     this.listen((event) => this.route(event));
     messenger.listen((event) => this.dispatch(event));
@@ -93,6 +97,10 @@ export class Router extends EventLoop implements Links {
     this.dispatch({ kind: "doubt", peer });
   }
 
+  allowanceMs(peer: string): number {
+    return this.membership.delays.allowanceMs(peer, this.now());
+  }
+
   override stop(reason: unknown): void {
     super.stop(reason);
     for (const peer of this.peers.values()) peer.stop(reason);
@@ -127,6 +135,7 @@ export class Router extends EventLoop implements Links {
       return;
     }
     if (event.kind === "garbled" || event.kind === "foreign") this.complain(event);
+    if (event.kind === "slow") this.tellOfSlowLink(nameOf(event.peer), event.bytesPerSecond);
     if (event.kind === "memberChanged" && event.status === "dead") this.messenger.disconnect(event.peer);
     for (const peer of this.peers.values()) if (concerns(event, peer)) peer.dispatch(event);
   }
@@ -139,6 +148,16 @@ export class Router extends EventLoop implements Links {
     if (message.kind === "end") answer({ kind: "ended" });
     else if (left) answer({ kind: "leave", participants: [left] });
     else if (message.kind === "participants") answer({ kind: "noted", edition: 0 });
+  }
+
+  private tellOfSlowLink(name: string, bytesPerSecond: number): void {
+    if (this.slow.has(name)) return;
+    this.slow.add(name);
+    const kilobits = Number((bytesPerSecond / 125).toPrecision(2));
+    const rate = kilobits < 1000 ? `${kilobits} kbit/s` : `${kilobits / 1000} Mbit/s`;
+    this.warn(
+      `The link to ${name} is slow: it carries about ${rate}. The job goes on at that pace. A lower --inducing sends less.`,
+    );
   }
 
   private complain(event: Extract<PeerEvent, { kind: "garbled" | "foreign" }>): void {

@@ -28,6 +28,9 @@ export const tickMs = ({ periodMs }: Tuning): number => periodMs / 10;
 /** A peer that is asked again and again, and says nothing at all for this long, is given up on. */
 export const silenceMs = ({ periodMs }: Tuning): number => 8 * periodMs;
 
+/** What to add to any wait for a peer, since the link to it is slow. */
+export type Allowance = (peer: string) => number;
+
 /** The pause after copying this much that keeps to the rate. */
 export const copyPauseMs = ({ copyBytesPerSecond }: Tuning, bytes: number): number =>
   (1000 * bytes) / copyBytesPerSecond;

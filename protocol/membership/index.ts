@@ -1,6 +1,7 @@
 import { type Effects, type Machine, type PeerEvent, type Random, type Received, sample, send } from "../machine.ts";
 import { isLive, type Rumor } from "../member.ts";
 import type { Tuning } from "../tuning.ts";
+import { Delays } from "./delays.ts";
 import { NameClaim } from "./name-claim.ts";
 import { Prober } from "./prober.ts";
 import { buryExpiredSuspects } from "./suspicion.ts";
@@ -13,6 +14,7 @@ const rumorsPerGossip = 32;
 
 /** Keeps a member table current by gossip: SWIM, with Lifeguard's refinements. */
 export class Membership implements Machine {
+  readonly delays: Delays;
   private readonly table: MemberTable;
   private readonly tuning: Tuning;
   private readonly random: Random;
@@ -28,7 +30,8 @@ export class Membership implements Machine {
     this.table = table;
     this.tuning = tuning;
     this.random = random;
-    this.prober = new Prober(table, tuning, random);
+    this.delays = new Delays(tuning);
+    this.prober = new Prober(table, tuning, random, this.delays);
     this.syncer = new Syncer(table, tuning, random);
     this.nameClaim = new NameClaim(table, tuning);
   }
@@ -37,22 +40,29 @@ export class Membership implements Machine {
     switch (event.kind) {
       case "tick":
         yield* this.prober.tick(nowMs);
-        yield* buryExpiredSuspects(this.table, this.tuning, nowMs);
+        yield* buryExpiredSuspects(this.table, this.delays, this.tuning, nowMs);
         yield* this.syncer.tick(nowMs);
         if (this.table.twins.size > 0) yield* this.followTwins(nowMs);
         return yield* this.gossip(nowMs);
       case "received":
         return yield* this.receive(event, nowMs);
       case "heard":
+        if (!isLive(this.table.status(event.from))) return;
+        this.delays.noteTransfer(event.from, nowMs);
+        this.delays.noteRoundTrip(event.from, event.roundTripMs ?? 0, nowMs);
         return this.prober.heard(event.from);
       case "closed":
+        this.prober.forget(event.peer);
         this.syncer.lostTouch(event.peer);
         return yield* this.prober.probe(event.peer, nowMs);
       case "doubt":
         if (this.table.status(event.peer) === undefined) return yield* this.syncer.catchUp(event.peer, nowMs);
         return yield* this.prober.probe(event.peer, nowMs);
       case "memberChanged":
-        if (event.status !== "alive") this.syncer.lostTouch(event.peer);
+        if (!isLive(event.status)) this.prober.forget(event.peer);
+        // A suspect behind a slow link is most likely just late, and greetings would make it later.
+        if (event.status !== "alive" && this.delays.allowanceMs(event.peer, nowMs) === 0)
+          this.syncer.lostTouch(event.peer);
         if (event.status !== "suspect" && !this.table.onlyDials(event.peer)) this.changed.add(event.peer);
         return;
       case "unreachable":
@@ -72,6 +82,7 @@ export class Membership implements Machine {
       for (const rumor of message.rumors) yield* this.hear(rumor, message.kind === "sync", !joining, nowMs);
     }
     if (table.entries.has(from)) table.contacts.add(from);
+    if (isLive(table.status(from))) this.delays.noteMessage(from, nowMs);
     this.prober.heard(from);
     yield* this.prober.receive(event, nowMs);
     if (message.kind === "sync") {
@@ -83,15 +94,19 @@ export class Membership implements Machine {
     }
     // One that is thought ill of, and yet speaks, should hear the charge.
     const charge = table.status(from) === "suspect" || table.status(from) === "dead" ? table.rumorOf(from) : undefined;
-    if (charge && message.kind !== "gossip") yield send(from, { kind: "gossip", rumors: [charge] });
+    if (!charge || message.kind === "gossip") return;
+    if (table.isGone(from) || this.delays.mayRepeat(from, nowMs))
+      yield send(from, { kind: "gossip", rumors: [charge] });
   }
 
   private *hear(rumor: Rumor, inSync: boolean, passOn: boolean, nowMs: number): Effects {
     const { table } = this;
+    const isDoubtful = inSync || this.delays.isTransferring(rumor.member.id, nowMs);
     if (rumor.member.id === table.self.id) {
       if (table.refute(rumor)) this.prober.adjustHealth(1);
-    } else if (inSync && rumor.status === "dead" && isLive(table.status(rumor.member.id))) {
+    } else if (isDoubtful && rumor.status === "dead" && isLive(table.status(rumor.member.id))) {
       // After a split each side holds the other dead, so the dead in a table get their chance to refute.
+      // So does one whose bytes are arriving here.
       yield* table.learn({ ...rumor, status: "suspect" }, nowMs);
     } else yield* table.learn(rumor, nowMs, passOn);
   }
@@ -110,7 +125,8 @@ export class Membership implements Machine {
     if (this.changed.size > 0) yield* this.briefDialers();
     const listeners = this.table.neighbors().filter(({ address }) => address !== undefined);
     for (const { id } of sample(listeners, gossipFanOut, this.random)) {
-      if (this.table.hasNews) yield send(id, { kind: "gossip", rumors: this.table.takeNewsFor(id, rumorsPerGossip) });
+      if (!this.table.hasNews || !this.delays.mayRepeat(id, nowMs)) continue;
+      yield send(id, { kind: "gossip", rumors: this.table.takeNewsFor(id, rumorsPerGossip) });
     }
   }
 

@@ -2,6 +2,7 @@ import { type Effects, type Random, type Received, sample, send } from "../machi
 import { isLive } from "../member.ts";
 import type { Message } from "../messages.ts";
 import type { Tuning } from "../tuning.ts";
+import { Delays, mostAllowedPeriods } from "./delays.ts";
 import type { MemberTable } from "./table.ts";
 
 const helpersPerProbe = 3;
@@ -30,15 +31,19 @@ export class Prober {
   /** Lifeguard's local health. Above 0, the fault seems to lie here, so this member probes and accuses more slowly. */
   private health = 0;
   private readonly table: MemberTable;
+  private readonly delays: Delays;
   private readonly tuning: Tuning;
   private readonly random: Random;
   private readonly probes = new Map<string, Probe>();
   private readonly indirectProbes = new Map<number, IndirectProbe>();
+  /** By target: the ping whose round trip is being timed, which may outlast its probe. */
+  private readonly timed = new Map<string, Probe>();
   private rota: string[] = [];
   private nextProbeMs = 0;
   private numbers = 1;
 
-  constructor(table: MemberTable, tuning: Tuning, random: Random) {
+  constructor(table: MemberTable, tuning: Tuning, random: Random, delays = new Delays(tuning)) {
+    this.delays = delays;
     this.table = table;
     this.tuning = tuning;
     this.random = random;
@@ -51,7 +56,10 @@ export class Prober {
   *probe(target: string, nowMs: number): Effects {
     if (this.probes.has(target) || !isLive(this.table.entries.get(target)?.status)) return;
     const number = this.numbers++;
-    this.probes.set(target, { number, startedMs: nowMs, nacked: false });
+    const probe = { number, startedMs: nowMs, nacked: false };
+    this.probes.set(target, probe);
+    const timedMs = this.timed.get(target)?.startedMs ?? Number.NEGATIVE_INFINITY;
+    if (nowMs - timedMs > mostAllowedPeriods * this.tuning.periodMs) this.timed.set(target, probe);
     yield send(target, this.ping(target, number));
   }
 
@@ -60,11 +68,17 @@ export class Prober {
     if (this.probes.delete(peer)) this.adjustHealth(-1);
   }
 
+  /** What was measured of a link says nothing once it is gone. */
+  forget(peer: string): void {
+    this.timed.delete(peer);
+    this.delays.forget(peer);
+  }
+
   *tick(nowMs: number): Effects {
     const { periodMs, retryMs } = this.tuning;
     const slowdown = this.health + 1;
     for (const [target, probe] of this.probes) {
-      const waitedMs = nowMs - probe.startedMs;
+      const waitedMs = nowMs - probe.startedMs - this.delays.allowanceMs(target, nowMs);
       if (probe.helpers === undefined && waitedMs >= retryMs * slowdown) yield* this.askForHelp(target, probe);
       else if (waitedMs >= periodMs * slowdown) yield* this.accuse(target, probe, nowMs);
     }
@@ -77,17 +91,25 @@ export class Prober {
     if (nowMs < this.nextProbeMs) return;
     this.nextProbeMs = nowMs + periodMs * slowdown;
     const target = this.nextTarget();
-    if (target !== undefined) yield* this.probe(target, nowMs);
+    if (target === undefined) return;
+    this.nextProbeMs += Math.min(this.delays.allowanceMs(target, nowMs), periodMs);
+    yield* this.probe(target, nowMs);
   }
 
   *receive({ from, message }: Received, nowMs: number): Effects {
     if (message.kind === "ping") {
       yield send(from, { kind: "ack", probe: message.probe, rumors: this.table.takeNewsFor(from, rumorsPerProbe) });
+    } else if (message.kind === "pingFor" && this.delays.isTransferring(message.target, nowMs)) {
+      yield send(from, { kind: "ack", probe: message.probe, rumors: [] });
     } else if (message.kind === "pingFor" && this.indirectProbes.size < mostIndirectProbes) {
       const number = this.numbers++;
       this.indirectProbes.set(number, { requester: from, probe: message.probe, startedMs: nowMs, nacked: false });
       yield send(message.target, this.ping(message.target, number));
     } else if (message.kind === "ack" || message.kind === "nack") {
+      const timed = this.timed.get(from);
+      if (timed?.number === message.probe && this.timed.delete(from)) {
+        this.delays.noteRoundTrip(from, nowMs - timed.startedMs, nowMs);
+      }
       const indirect = this.indirectProbes.get(message.probe);
       if (indirect && this.indirectProbes.delete(message.probe)) {
         yield send(indirect.requester, { kind: "ack", probe: indirect.probe, rumors: [] });

@@ -1,5 +1,6 @@
 import type { Effects } from "../machine.ts";
 import type { Tuning } from "../tuning.ts";
+import type { Delays } from "./delays.ts";
 import { type MemberTable, mostConfirmations } from "./table.ts";
 
 const shortestPeriods = (members: number): number => Math.max(3, 2 + Math.log10(members));
@@ -15,10 +16,12 @@ export function suspicionPeriods(members: number, confirmations: number, expecte
   return longest - ((longest - shortest) * Math.log(confirmations + 1)) / Math.log(expected + 1);
 }
 
-export function* buryExpiredSuspects(table: MemberTable, { periodMs }: Tuning, nowMs: number): Effects {
+export function* buryExpiredSuspects(table: MemberTable, delays: Delays, { periodMs }: Tuning, nowMs: number): Effects {
   for (const [id, accusers] of table.suspects) {
     const entry = table.entries.get(id);
-    if (!entry || nowMs - entry.sinceMs < shortestPeriods(1) * periodMs) continue;
+    if (!entry) continue;
+    const overdueMs = nowMs - delays.lastSignMs(id, entry.sinceMs) - delays.allowanceMs(id, nowMs);
+    if (overdueMs < shortestPeriods(1) * periodMs) continue;
     // Only members that listen probe everybody, and only those that listen are probed by everybody.
     const live = table.live();
     const probers = live.filter((member) => member.address !== undefined && table.status(member.id) === "alive");
@@ -29,6 +32,6 @@ export function* buryExpiredSuspects(table: MemberTable, { periodMs }: Tuning, n
       Math.max(accusers.size - 1, 0),
       Math.min(possible, mostConfirmations),
     );
-    if (nowMs - entry.sinceMs >= periods * periodMs) yield* table.declare(id, "dead", nowMs);
+    if (overdueMs >= periods * periodMs) yield* table.declare(id, "dead", nowMs);
   }
 }

@@ -16,6 +16,8 @@ interface Dial {
   socket?: Socket;
 }
 
+const mostUnansweredPings = 2;
+
 let due: Dial | undefined;
 
 /**
@@ -68,20 +70,26 @@ export async function connectClient(options: ConnectionOptions): Promise<NatsCon
     expectSocket(dial);
     return null;
   }
-  const client = await connect({ ...options, reconnectToServer }).catch((error) => {
-    hangUp();
-    throw error;
-  });
+  const client = await connect({ ...options, maxPingOut: Number.MAX_SAFE_INTEGER, reconnectToServer }).catch(
+    (error) => {
+      hangUp();
+      throw error;
+    },
+  );
   void leaveSilentServers(client, dial);
   void client.closed().then(hangUp);
   return client;
 }
 
+/** A pong may wait behind other bytes, so a server is silent only if no byte at all has come since these pings. */
 async function leaveSilentServers(client: NatsConnection, dial: Dial): Promise<void> {
-  for await (const { type } of client.status()) {
+  let [bytesRead, unanswered] = [0, 0];
+  for await (const status of client.status()) {
     const { socket } = dial;
-    // If nothing was unsent, the client has left by itself, and the socket is already that of its next dial.
-    if (type !== "staleConnection" || !socket || socket.connecting) continue;
+    if (status.type !== "ping" || !socket || socket.connecting) continue;
+    unanswered = status.pendingPings > 1 && socket.bytesRead === bytesRead ? unanswered + 1 : 0;
+    bytesRead = socket.bytesRead;
+    if (unanswered < mostUnansweredPings) continue;
     // A TLS socket on top must end first. Its unsent bytes would otherwise fail when nobody listens for errors any more.
     socket.emit("close", false);
     socket.destroy();

@@ -124,7 +124,6 @@ async function clientOptions({ broker, tuning }: ConnectOptions, { name, inbox }
     reconnectJitterTLS: tuning.retryMs,
     // A server that has silently gone is left within three periods, before the others give this member up for dead.
     pingInterval: tuning.periodMs,
-    maxPingOut: 2,
   };
 }
 

@@ -2,7 +2,7 @@ import { type Effects, type Machine, notify, type PeerEvent, send } from "../mac
 import { isLive, nameOf } from "../member.ts";
 import type { JobTable } from "../membership/job.ts";
 import type { MessageOf, OfferedShard } from "../messages.ts";
-import { silenceMs, type Tuning } from "../tuning.ts";
+import { type Allowance, silenceMs, type Tuning } from "../tuning.ts";
 import type { Contents } from "./uplink.ts";
 
 export type ChildrenEvent =
@@ -26,12 +26,14 @@ export interface Source {
 export class Children implements Machine<ChildrenEvent> {
   private readonly table: JobTable;
   private readonly tuning: Tuning;
+  private readonly allowanceMs: Allowance;
   /** In order of their latest change. */
   private readonly children = new Map<string, Child>();
   private readonly benchedUntilMs = new Map<string, number>();
   private cached: Map<string, Source> | undefined;
 
-  constructor(table: JobTable, tuning: Tuning) {
+  constructor(table: JobTable, tuning: Tuning, allowanceMs: Allowance = () => 0) {
+    this.allowanceMs = allowanceMs;
     this.table = table;
     this.tuning = tuning;
   }
@@ -102,7 +104,7 @@ export class Children implements Machine<ChildrenEvent> {
 
   private *watch(nowMs: number): Effects {
     for (const [id, { heardMs, contents }] of this.children) {
-      if (nowMs - heardMs > silenceMs(this.tuning)) yield* this.remove(id);
+      if (nowMs - heardMs > silenceMs(this.tuning) + this.allowanceMs(id)) yield* this.remove(id);
       else if (nowMs - heardMs > 1.5 * this.tuning.periodMs && contents.shards.length > 0)
         yield { kind: "doubt", peer: id };
     }

@@ -1,7 +1,7 @@
 import { type Effects, type PeerEvent, send } from "../machine.ts";
 import { isLive, nameOf } from "../member.ts";
 import { type AnyAsk, type AnyPart, compareStamps, type Failure, isPart, type MessageOf } from "../messages.ts";
-import { silenceMs, type Tuning } from "../tuning.ts";
+import { type Allowance, silenceMs, type Tuning } from "../tuning.ts";
 
 /** The shards that one child answers for in this round. No shard is in two shares. */
 export interface Share {
@@ -41,13 +41,15 @@ export class Round {
   private readonly ask: AnyAsk;
   private readonly faultIn: FaultIn;
   private readonly tuning: Tuning;
+  private readonly allowanceMs: Allowance;
   /** The most parts that are on their way or being absorbed. */
   private readonly window: number;
   private readonly pendingChildren = new Map<string, PendingChild>();
   private deadlineMs = 0;
   private inFlight = 0;
 
-  constructor(ask: AnyAsk, faultIn: FaultIn, window: number, tuning: Tuning) {
+  constructor(ask: AnyAsk, faultIn: FaultIn, window: number, tuning: Tuning, allowanceMs: Allowance = () => 0) {
+    this.allowanceMs = allowanceMs;
     this.ask = ask;
     this.faultIn = faultIn;
     this.window = window;
@@ -144,11 +146,12 @@ export class Round {
   private *chase(nowMs: number): Effects {
     const { periodMs, retryMs } = this.tuning;
     for (const [child, pending] of this.pendingChildren) {
-      const silentMs = nowMs - pending.heardMs;
-      if (silentMs > silenceMs(this.tuning)) this.giveUp(child, "gone", "has fallen silent");
+      const [silentMs, allowanceMs] = [nowMs - pending.heardMs, this.allowanceMs(child)];
+      // A round fills the queues of a slow link far beyond what was measured before it.
+      if (silentMs > silenceMs(this.tuning) + 4 * allowanceMs) this.giveUp(child, "gone", "has fallen silent");
       else if (nowMs > this.deadlineMs) {
         this.giveUp(child, "late", `did not answer within the --round-timeout of ${this.ask.timeoutMs / 1000} s`);
-      } else if (silentMs >= periodMs && nowMs - pending.polledMs >= retryMs) {
+      } else if (silentMs >= periodMs && nowMs - pending.polledMs >= retryMs + allowanceMs) {
         pending.polledMs = nowMs;
         yield send(child, { kind: "poll", round: this.ask.round });
       }

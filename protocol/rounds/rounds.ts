@@ -38,11 +38,12 @@ export class Rounds {
   readonly tellChildren: (event: ChildrenEvent) => void;
   private readonly peer: Peer;
   private readonly feed: (event: Begin | RoundEvent) => void;
+  private readonly allowanceMs = (child: string) => this.peer.links.allowanceMs(child);
   private running: { readonly round: Round; readonly question: Question } | undefined;
 
   constructor(peer: Peer) {
     this.peer = peer;
-    this.children = new Children(peer.table, peer.tuning);
+    this.children = new Children(peer.table, peer.tuning, this.allowanceMs);
     this.tellChildren = peer.add<ChildrenEvent, never>(this.children, {});
     const step = (event: PeerEvent | Begin | RoundEvent, nowMs: number): Effects<RoundEffect> =>
       event.kind === "begin" ? event.round.begin(event.shares, nowMs) : (this.running?.round.step(event, nowMs) ?? []);
@@ -56,7 +57,7 @@ export class Rounds {
     const { shares, failures } = this.share(shards, question.needs ?? []);
     const window = Math.max(1, Math.floor(tuning.inFlightBytes / question.partBytes));
     const push = shares.reduce((parts, share) => parts + (share.isRelay ? 1 : share.shards.length), 0) <= window;
-    const round = new Round({ ...question.ask, push }, question.faultIn, window, tuning);
+    const round = new Round({ ...question.ask, push }, question.faultIn, window, tuning, this.allowanceMs);
     const tailor = (share: Share): Share => {
       const own = question.askOf?.(share.child);
       return own ? { ...share, ask: { ...own, push } } : share;

@@ -10,6 +10,8 @@ import type { Tuning } from "../tuning.ts";
 /** The shards that a member answers for, and the relays beneath it. */
 export type Contents = NonNullable<MessageOf<"offer">["contents"]>;
 
+const busyPeriods = 3;
+
 /** Chooses the member that sums this one, and keeps it informed. The offer, repeated each period, is also a heartbeat. */
 export class Uplink implements Machine {
   private readonly table: JobTable;
@@ -25,6 +27,9 @@ export class Uplink implements Machine {
   private announced = false;
   private offeredMs = Number.NEGATIVE_INFINITY;
   private heardMs = 0;
+  /** Offers of these contents so far. */
+  private attempts = 0;
+  private transferMs = Number.NEGATIVE_INFINITY;
 
   /** The contents may change at any time. */
   constructor(table: JobTable, leaderView: LeaderView, tuning: Tuning, current: () => Contents) {
@@ -35,6 +40,10 @@ export class Uplink implements Machine {
   }
 
   *step(event: PeerEvent, nowMs: number): Effects {
+    if (event.kind === "heard" && event.from === this.parent) {
+      this.heardMs = nowMs;
+      this.transferMs = nowMs;
+    }
     if (event.kind === "received") {
       if (event.from === this.parent) yield* this.receive(event.message, nowMs);
       if (event.message.kind !== "sync") return;
@@ -72,6 +81,7 @@ export class Uplink implements Machine {
   private revise(contents: Contents): void {
     this.contents = contents;
     this.version++;
+    this.attempts = 0;
     this.offeredMs = Number.NEGATIVE_INFINITY;
   }
 
@@ -97,7 +107,11 @@ export class Uplink implements Machine {
   private *offer(nowMs: number): Effects {
     const { periodMs, retryMs } = this.tuning;
     const known = this.welcomed === this.version;
-    if (this.parent === undefined || nowMs - this.offeredMs < (known ? periodMs : retryMs)) return;
+    // A slow link should not be filled with repeats, and a long message on its way is a heartbeat already.
+    const beatMs = nowMs - this.transferMs < periodMs ? busyPeriods * periodMs : periodMs;
+    const pauseMs = known ? beatMs : Math.min(this.attempts * retryMs, beatMs);
+    if (this.parent === undefined || nowMs - this.offeredMs < Math.max(pauseMs, retryMs)) return;
+    this.attempts = known ? 0 : this.attempts + 1;
     this.offeredMs = nowMs;
     yield send(this.parent, { kind: "offer", version: this.version, contents: known ? undefined : this.contents });
     if (nowMs - this.heardMs > 1.5 * periodMs) yield { kind: "doubt", peer: this.parent };

@@ -25,6 +25,8 @@ interface WantedSummary {
 const mostWanted = 100_000;
 const advertisePeriods = 3;
 const recallPeriods = 2;
+/** After a copy that a slow link held up, the pause is this many times as long, which leaves nine tenths to the rounds. */
+const slowCopyPause = 9;
 
 type View = Pick<Peer, "table" | "leaderView" | "tuning">;
 
@@ -34,7 +36,7 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
   private readonly store: Pick<SummaryStore, "tags" | "tagOf" | "isNews">;
   private readonly wantedSummaries = new Map<string, WantedSummary>();
   private own: Extract<ExchangeEvent, { kind: "replicate" }> | undefined;
-  private fetching: { readonly wanted: WantedSummary; heardMs: number } | undefined;
+  private fetching: { readonly wanted: WantedSummary; readonly askedMs: number; heardMs: number } | undefined;
   private keeping = false;
   private recall:
     | { message: MessageOf<"recall">; unanswered: Set<string>; askedMs: number; untilMs: number }
@@ -94,9 +96,11 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
     } else if (message.kind === "summary" && from === this.fetching?.wanted.from) {
       const { summary } = message;
       const { tuning } = this.view;
+      const transferMs = this.fetching.heardMs - this.fetching.askedMs;
       this.fetching = undefined;
       if (!summary || !isKept(summary.query) || faultInReply(summary.query, summary.reply)) return;
-      this.nextFetchMs = nowMs + copyPauseMs(tuning, summary.reply.byteLength);
+      const slowPauseMs = transferMs > tuning.periodMs ? slowCopyPause * transferMs : 0;
+      this.nextFetchMs = nowMs + Math.max(copyPauseMs(tuning, summary.reply.byteLength), slowPauseMs);
       this.keeping = true;
       yield { kind: "keep", summary };
     }
@@ -136,7 +140,7 @@ export class SummaryExchange implements Machine<ExchangeEvent, ExchangeEffect> {
     }
     if (!best || (!best[1].recalled && nowMs < this.nextFetchMs)) return;
     this.wantedSummaries.delete(best[0]);
-    this.fetching = { wanted: best[1], heardMs: nowMs };
+    this.fetching = { wanted: best[1], askedMs: nowMs, heardMs: nowMs };
     yield send(best[1].from, { kind: "wantSummary", shards: best[1].tag.shards });
   }
 }

@@ -24,6 +24,7 @@ export class MemoryNetwork {
       return {
         address,
         maxFrameBytes: this.maxFrameBytes,
+        isImmediate: true,
         send: async (to, frame) => {
           await new Promise(setImmediate);
           const peer = open ? this.link(self, to) : undefined;

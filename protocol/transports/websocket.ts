@@ -25,6 +25,8 @@ const maxFrameBytes = 2 ** 18;
 const mostConnections = 20_000;
 const handshakeMs = 10_000;
 const closingMs = 500;
+/** How often a frame that is slow to arrive is reported. */
+const arrivingMs = 300;
 const idleClosure = 1000;
 const goingAway = 1001;
 
@@ -90,7 +92,7 @@ class WebSocketTransport implements Transport {
         this.gate?.admit(request, peer, this.self, advertise ?? dialable(address)) ?? {};
       if (!admitted) return turnAway(stream, headerLines(headers));
       answers.set(request, headerLines({ ...headers, [peerHeader]: encodeURIComponent(this.self) }));
-      upgrades.handleUpgrade(request, stream, head, (socket) => this.adopt(this.track(socket), peer));
+      upgrades.handleUpgrade(request, stream, head, (socket) => this.adopt(this.track(socket), stream, peer));
     });
     this.server = server;
     try {
@@ -178,6 +180,7 @@ class WebSocketTransport implements Transport {
             resolve(
               this.adopt(
                 socket.once("close", () => this.dialed.delete(address)),
+                response.socket,
                 peer,
               ),
             ),
@@ -200,12 +203,21 @@ class WebSocketTransport implements Transport {
     return socket.on("error", () => {}).once("close", () => this.sockets.delete(socket));
   }
 
-  private adopt(socket: WebSocket, peer: string): Link {
+  private adopt(socket: WebSocket, stream: Duplex, peer: string): Link {
     const link: Link = { peer, socket, used: true };
     this.links.set(peer, [...(this.links.get(peer) ?? []), link]);
+    let heardMs = performance.now();
     socket.on("message", (frame: Buffer) => {
       link.used = true;
+      heardMs = performance.now();
       this.listener.frame(peer, frame);
+    });
+    // ws listens first, so bytes that complete a frame have been heard already.
+    stream.on("data", () => {
+      link.used = true;
+      if (!isOpen(link) || performance.now() - heardMs < arrivingMs) return;
+      heardMs = performance.now();
+      this.listener.arriving?.(peer);
     });
     socket.once("close", (code) => {
       const others = this.links.get(peer)?.filter((other) => other !== link) ?? [];

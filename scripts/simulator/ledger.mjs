@@ -2,8 +2,7 @@
 import assert from "node:assert/strict";
 import { realQueries, replyLength } from "./queries.mjs";
 
-const template = (await realQueries(7)).summary;
-const length = replyLength(template);
+const smallSummary = (await realQueries(7)).summary;
 
 /** The jitter serves as a serial number. */
 const serialOf = (query) => query.spec.basis.jitter;
@@ -12,24 +11,26 @@ const serialOf = (query) => query.spec.basis.jitter;
 export class Ledger {
   #shards;
   #serial;
+  #template;
   #accepted = new Set();
 
   /** Jobs that start from different numbers cannot take one another's replies unnoticed. */
-  constructor(shards, firstSerial) {
+  constructor(shards, firstSerial, template = smallSummary) {
+    this.#template = template;
     this.#serial = firstSerial;
     this.#shards = shards;
-    assert(shards.length <= length - 3, "a reply has a place for each shard");
+    assert(shards.length <= replyLength(template) - 3, "a reply has a place for each shard");
   }
 
   query(fraction = 1) {
-    const { spec } = template;
-    return { ...template, fraction, spec: { ...spec, basis: { ...spec.basis, jitter: ++this.#serial } } };
+    const { spec } = this.#template;
+    return { ...this.#template, fraction, spec: { ...spec, basis: { ...spec.basis, jitter: ++this.#serial } } };
   }
 
   accept = (query) => this.#accepted.add(serialOf(query));
 
   answer(shard, query) {
-    const reply = new Float64Array(length);
+    const reply = new Float64Array(replyLength(this.#template));
     reply[this.#shards.indexOf(shard)] = 1;
     reply.set([serialOf(query), 1], reply.length - 2);
     return reply;
