@@ -15,6 +15,7 @@ export const costBy = (amount: (resource: Resource) => number): Cost => ({
 export const noCost = costBy(() => 0);
 export const times = (factor: number, cost: Cost): Cost => costBy((resource) => factor * cost[resource]);
 export const plus = (a: Cost, b: Cost): Cost => costBy((resource) => a[resource] + b[resource]);
+export const smaller = (a: Cost, b: Cost): Cost => costBy((resource) => Math.min(a[resource], b[resource]));
 export const minus = (a: Cost, b: Cost): Cost => plus(a, times(-1, b));
 
 /** The first resource of which the work takes more than there is. */

@@ -1,6 +1,6 @@
 import type { Candidate } from "../../shared/choice.ts";
 import type { Cost } from "../../shared/cost.ts";
-import { minus, noCost } from "../../shared/cost.ts";
+import { minus, noCost, smaller } from "../../shared/cost.ts";
 import { conflictIn } from "../../shared/job/check.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { jobSchema } from "../../shared/job/job.ts";
@@ -8,6 +8,7 @@ import { leavesOpen, openAmong, withChoices } from "../../shared/job/option-sche
 import type { Attempt, Setting } from "./candidate.ts";
 import { costOfScoring, fitCandidate } from "./candidate.ts";
 import { isAllowed, withinSiteLimits, withoutUndefined } from "./options.ts";
+import { fewestStepsAgain } from "./pace.ts";
 import type { Race } from "./race.ts";
 
 /** What a candidate may cost. */
@@ -44,7 +45,11 @@ export class Attempts {
     if (this.#seen.has(key) || !isAllowed(job, facts.shards)) return undefined;
 
     const scoring = wish.isScored ? costOfScoring(this.#setting, job, wish.needsRows) : noCost;
-    const affordable = pace.stepsWithin(job, wish.sample * split.trainingRows, minus(cost, scoring));
+    const affordable = pace.stepsWithin(
+      job,
+      wish.sample * split.trainingRows,
+      minus(smaller(cost, minus(pace.left, this.#reserve())), scoring),
+    );
     const steps = Math.min(Math.max(affordable, isNeeded ? least : 0), most, given.steps ?? most);
     const attempt = { ...wish, options: { ...options, steps } };
     const isAffordable = isNeeded || affordable >= Math.min(least, given.steps ?? least);
@@ -68,6 +73,13 @@ export class Attempts {
       given.fix.length === 0 && !given.noiseColumn && !given.noisePerNode && !conflictIn(withChoices(given, own));
     const mayWin = isFree && Object.keys(own).every((key) => leavesOpen(given, key));
     return this.#recall(attempt) ?? (isAllowed(job, facts.shards) ? this.#enter(job, attempt, mayWin) : undefined);
+  }
+
+  /** What it takes to fit the present winner on all rows. */
+  #reserve(): Cost {
+    const { split, pace } = this.#setting;
+    const model = this.#race.winner?.model;
+    return model ? pace.fit(model.job, split.trainingRows + split.heldRows, fewestStepsAgain(model)) : noCost;
   }
 
   #recall({ options }: Attempt): Candidate | undefined {

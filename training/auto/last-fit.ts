@@ -1,7 +1,7 @@
 import type { Candidate } from "../../shared/choice.ts";
+import type { Cost } from "../../shared/cost.ts";
 import { times } from "../../shared/cost.ts";
 import { engineOf } from "../../shared/engines/index.ts";
-import { sampleFractions } from "../../shared/engines/start.ts";
 import { assert } from "../../shared/errors.ts";
 import type { Federation } from "../../shared/federation.ts";
 import { isSameCohort } from "../../shared/federation.ts";
@@ -20,6 +20,7 @@ import type { Setting } from "./candidate.ts";
 import { isOfCandidate } from "./candidate.ts";
 import { givenHoldout } from "./facts.ts";
 import { carriesValues, learnedIn, optionsOf, withinSiteLimits, withoutUndefined } from "./options.ts";
+import { fewestStepsAgain } from "./pace.ts";
 import type { Leader, Race } from "./race.ts";
 
 /** More steps seldom help a model whose detail is in the rows. */
@@ -89,17 +90,14 @@ function lastJob(setting: Setting, { candidate, model }: Leader): Job | undefine
   const { kernel = "", noise } = learnedIn(model.spec, given);
   const { holdoutBy, ...job } = withChoices(given, { ...model.job, kernel: withinSiteLimits(kernel, facts), noise });
   const rows = split.trainingRows + split.heldRows;
-  const taken = model.training.curve.length;
 
-  const affordable = Math.max(0, pace.stepsWithin(job, rows, times(0.9 / (1 + (given.folds ?? 0)), pace.left)));
-
-  if (affordable < Math.min(8, taken / 2) && model.spec.basis.size > 1 && !isScored(given)) return undefined;
-  // On many rows the first steps see a sample, which is too sparse for values that were learned from neighbors.
-  const isSettled =
-    candidate.needsRows &&
-    taken === 0 &&
-    carriesValues(given) &&
-    sampleFractions(rows, model.spec.basis.size).length > 1;
+  const stepsWithin = (cost: Cost) =>
+    Math.max(0, pace.stepsWithin(job, rows, times(0.9 / (1 + (given.folds ?? 0)), cost)));
+  const fewest = fewestStepsAgain(model);
+  const affordable = Math.max(stepsWithin(pace.left), Math.min(2 * fewest, stepsWithin(pace.leftWithSlack)));
+  if (affordable < fewest && !isScored(given)) return undefined;
+  // A local model that won with no step was validated and calibrated at those very values.
+  const isSettled = candidate.needsRows && model.training.curve.length === 0 && carriesValues(given);
   const steps = isSettled ? 0 : Math.min(affordable, candidate.needsRows ? mostLocalSteps : defaultMostSteps);
   const chosen = { ...job, ...(isScored(given) && { holdoutBy }), steps: given.steps ?? steps };
   return withoutUndefined(calibrated(setting, chosen, candidate));

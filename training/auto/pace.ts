@@ -5,6 +5,7 @@ import type { DataSize } from "../../shared/engines/engine.ts";
 import { engineFor, engines } from "../../shared/engines/index.ts";
 import type { Notify } from "../../shared/engines/trainer.ts";
 import { assert } from "../../shared/errors.ts";
+import type { ModelData } from "../../shared/formats/model.ts";
 import { dimension } from "../../shared/frame.ts";
 import type { Job } from "../../shared/job/job.ts";
 import { latentCount } from "../../shared/likelihoods/spec.ts";
@@ -14,8 +15,10 @@ import { secureOverhead } from "../budget.ts";
 import type { Facts } from "./facts.ts";
 
 /** It grows more slowly than the data, since kernels are compared on samples. Only the last sums need all rows. */
-const usualSeconds = ({ rows, frame }: Facts): number =>
-  Math.max(15, Math.min(240, 15 * ((rows * frame.inputs.length) / 10_000) ** (2 / 3)), 2e-5 * rows);
+function usualSeconds({ rows, frame }: Facts): number {
+  const toChoose = 15 + 30 * Math.max(0, Math.log((rows * frame.inputs.length) / 12_000)) + 2e-4 * rows;
+  return Math.max(Math.min(240, toChoose), 2e-5 * rows);
+}
 
 export const sizeOf = ({ frame, shards }: Facts, rows: number, inputs?: readonly string[]): DataSize => ({
   rows,
@@ -70,8 +73,17 @@ export class Pace {
   }
 
   get left(): Cost {
+    return this.#leftOf(this.whole.seconds);
+  }
+
+  /** With the time that plans leave free. */
+  get leftWithSlack(): Cost {
+    return this.#leftOf(this.whole.seconds / plannedShare);
+  }
+
+  #leftOf(seconds: number): Cost {
     const byClock = this.#budget.secondsUntil(this.#ends) / this.#slowness;
-    return { ...this.#budget.left, seconds: Math.min(this.whole.seconds - this.#work, byClock) };
+    return { ...this.#budget.left, seconds: Math.min(seconds - this.#work, byClock) };
   }
 
   /** The first seconds say little, as threads start. */
@@ -102,16 +114,20 @@ export class Pace {
       : cost;
   }
 
-  #fit(job: Job, rows: number, steps: number): Cost {
+  fit(job: Job, rows: number, steps: number): Cost {
     const cost = times(evaluationsIn(steps), this.evaluation(job, rows));
     return { ...cost, rounds: cost.rounds + roundsToStart };
   }
 
   /** The most steps that a fit can take for this cost. Negative if it cannot even start. */
   stepsWithin(job: Job, rows: number, available: Cost): number {
-    const [one, two] = [1, 2].map((steps) => this.#fit(job, rows, steps));
+    const [one, two] = [1, 2].map((steps) => this.fit(job, rows, steps));
     const further = timesWithin(minus(two, one), minus(available, one));
     if (further >= 0) return 1 + further;
-    return lacking(this.#fit(job, rows, 0), available) ? -1 : 0;
+    return lacking(this.fit(job, rows, 0), available) ? -1 : 0;
   }
 }
+
+/** A fit that starts from a model's values must still let its inducing points find their places. */
+export const fewestStepsAgain = ({ spec, training }: ModelData): number =>
+  spec.basis.size > 1 ? Math.min(8, Math.ceil(training.curve.length / 2)) : 0;

@@ -38,11 +38,14 @@ const kindOf = ({ options: { likelihood = "gaussian", transform } }: Candidate) 
 const decisive = { amongAlike: 0.02, amongKinds: 0.25 };
 export const isOfSeries = ({ holdout }: Split) => !!holdout && "after" in holdout;
 
-/** By more than its penalty, and one nat more so that the earlier of two equals stays. */
+/** By more than its penalty, and one nat more so that the earlier of two equals stays, unless this one is smaller. */
 export function isLikelier(candidate: Candidate, other: Candidate): boolean {
   const rows = Math.min(candidate.rows ?? 0, other.rows ?? 0);
   const added = (candidate.penalty ?? 0) - (other.penalty ?? 0);
-  return rows * (evidenceOver(candidate, other) - worthwhile(candidate, other)) > 1 + added;
+  return (
+    rows * (evidenceOver(candidate, other) - worthwhile(candidate, other)) >
+    added + (sizeOf(candidate) < sizeOf(other) ? 0 : 1)
+  );
 }
 
 /**

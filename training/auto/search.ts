@@ -1,6 +1,6 @@
 import type { Candidate } from "../../shared/choice.ts";
 import type { Cost } from "../../shared/cost.ts";
-import { costBy, minus, times } from "../../shared/cost.ts";
+import { minus, smaller, times } from "../../shared/cost.ts";
 import type { Proposal } from "../../shared/engines/engine.ts";
 import { engines } from "../../shared/engines/index.ts";
 import { inputError } from "../../shared/errors.ts";
@@ -190,10 +190,10 @@ export class Search {
     for (const { sets, from } of moves.filter(({ sets }) => sets.every((option) => leavesOpen(job, option)))) {
       const change = from(positionOf(track.best, job));
       if (!change) continue;
-      const [ofStage, ofOne] = [minus(pace.left, untouched), this.#rest()];
+
       const candidate = await this.#attempts.fit(
         { options: { ...learnedBy(track.best), ...change }, needsRows, sample, isScored: !needsRows },
-        { steps: steps.move, cost: costBy((resource) => Math.min(ofStage[resource], ofOne[resource])) },
+        { steps: steps.move, cost: smaller(minus(pace.left, untouched), this.#rest()) },
       );
       if (!candidate) continue;
       // A kernel that is likelier leads on to better ones, even if it forecasts worse for now.

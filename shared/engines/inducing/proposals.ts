@@ -28,7 +28,8 @@ export function proposes(job: Job, size: DataSize | undefined): Proposal[] {
   // Kernels are compared with no points. A model needs some, or each node would count the broad shapes again.
   const local: Proposal = {
     small: [{ method: "neighbors", inducing: 0 }],
-    larger: [atMost(32), atMost(256), { neighbors: 30 }, atMost(512), atMost(1024), { neighbors: 50 }, atMost(2048)],
+    // Beyond these, a prediction takes several milliseconds.
+    larger: [atMost(32), atMost(256), { neighbors: 30 }, atMost(512), atMost(1024)],
     needsRows: true,
   };
   if (job.method === "neighbors") return [local];

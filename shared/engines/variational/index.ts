@@ -45,7 +45,7 @@ export const variational: Engine = {
   refuses,
   ignores,
   // An evaluation takes about this many passes.
-  cost: (job, size) => times(job.likelihood === "gaussian" ? 1 : 4, cost(job, size)),
+  cost: (job, size) => times(job.likelihood === "gaussian" ? 1 : 3, cost(job, size)),
   spec: {
     fault: ({ likelihood, method }) =>
       likelihood.kind !== "gaussian" && method !== "vfe" && "the method needs Gaussian noise",

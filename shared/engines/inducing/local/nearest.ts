@@ -34,6 +34,8 @@ export function addNearest(process: Process, rows: Rows, points: Points, into: C
       rowCount: segment.count + points.x.rows,
       neighbors: Math.min(neighbors, segment.count),
       width: summaryWidth(process.spec),
+      // With no gradient, a patch needs few such matrices.
+      mostEntries: 2 ** 22,
       find: (row, out) => index.nearest(points.x, row - segment.count, out),
     });
     for (const patch of patches) withTemporaries(() => addPatch(process, rows.shard, segment, patch, points, into));

@@ -16,16 +16,18 @@ export interface Search {
   readonly neighbors: number;
   /** The columns that each of a patch's rows will take up. */
   readonly width: number;
+  /** Bounds a patch's matrices. A larger patch shares more of its rows' features between sets. */
+  readonly mostEntries?: number;
   /** Writes a row's neighbors to `out`, and −1 where there are too few. */
   find(row: number, out: Int32Array): void;
 }
 
 const mostPatchRows = 4096;
-const mostPatchEntries = 2 ** 20;
 
-export function* findPatches({ own, rowCount, neighbors, width, find }: Search): Generator<Patch> {
+export function* findPatches(search: Search): Generator<Patch> {
+  const { own, rowCount, neighbors, width, mostEntries = 2 ** 20, find } = search;
   const size = neighbors + 1;
-  const mostRows = Math.max(4 * size, Math.min(mostPatchRows, Math.floor(mostPatchEntries / width)));
+  const mostRows = Math.max(4 * size, Math.min(mostPatchRows, Math.floor(mostEntries / width)));
   const members = new Int32Array(Math.min(mostRows, own.length) * size);
   const places = new Int32Array(rowCount).fill(-1);
   for (let start = 0, count = 0; start < own.length; start += count) {
