@@ -55,8 +55,8 @@ export class Pace {
   #seconds = 0;
 
   /** `isAgain`: an earlier search has taken some of the time. */
-  constructor({ timeBudget, target }: Job, facts: Facts, budget: Budget, notify: Notify, isAgain: boolean) {
-    const [now, usual] = [budget.used.seconds, usualSeconds(facts)];
+  constructor({ timeBudget, target, secure }: Job, facts: Facts, budget: Budget, notify: Notify, isAgain: boolean) {
+    const [now, usual] = [budget.used.seconds, (secure ? 2 : 1) * usualSeconds(facts)];
     const seconds = timeBudget === undefined ? usual : timeBudget - (isAgain ? now : 0);
     this.#budget = budget;
     this.#facts = facts;
@@ -109,8 +109,13 @@ export class Pace {
     assert(ofOne, "the default engine to know its cost");
     const latents = latentCount({ likelihood: { kind: job.likelihood, values: {} }, frame: this.#facts.frame });
     const cost = { ...times(latents, ofOne), rounds: ofOne.rounds };
+    // A secure sum has phases for keys and shares, and masks every number.
     return job.secure
-      ? { ...cost, seconds: cost.seconds + 3e-8 * secureOverhead * cost.bytes, bytes: secureOverhead * cost.bytes }
+      ? {
+          ...cost,
+          seconds: cost.seconds + 3e-3 * this.#facts.shards.length * cost.rounds + 3e-8 * secureOverhead * cost.bytes,
+          bytes: secureOverhead * cost.bytes,
+        }
       : cost;
   }
 
