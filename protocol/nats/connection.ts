@@ -31,6 +31,8 @@ export class Connection {
   private readonly failure = new AbortController();
   private givingUp: NodeJS.Timeout | undefined;
   private closing = false;
+  /** A server hangs up as it refuses a login, so the client may end on the broken link and not on its cause. */
+  private refusal: GaussipError | undefined;
 
   /** The client library is loaded here, and so costs other commands nothing. */
   static async open(options: ConnectOptions, caller: Caller): Promise<Connection> {
@@ -54,7 +56,7 @@ export class Connection {
     this.client = client;
     this.options = options;
     void this.watch();
-    void client.closed().then((error) => this.fail(connectionFault(error, options.broker)));
+    void client.closed().then((error) => this.fail(this.refusal ?? connectionFault(error, options.broker)));
   }
 
   /** Aborts, with the cause, on a denied subject, a login that is no longer good, or no server within the patience. */
@@ -86,6 +88,8 @@ export class Connection {
   private notice(status: Status): void {
     const { broker, tuning, onNotice } = this.options;
     const denial = status.type === "error" && denialIn(status.error);
+    const fault = status.type === "error" ? connectionFault(status.error, broker) : undefined;
+    if (fault?.code === "refused") this.refusal = fault;
     if (denial) this.fail(denied(denial));
     else if (status.type === "disconnect" && this.online) {
       this.online = false;
@@ -97,6 +101,7 @@ export class Connection {
       this.givingUp = setTimeout(() => this.fail(new GaussipError("network", message)), delayMs);
     } else if (status.type === "reconnect" && !this.online) {
       this.online = true;
+      this.refusal = undefined;
       clearTimeout(this.givingUp);
       onNotice?.(`Reconnected to the NATS server ${status.server}.`);
     }

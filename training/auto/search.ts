@@ -85,8 +85,9 @@ export class Search {
       proposals.find(({ needsRows }) => !needsRows),
       facts.options,
     );
-    // On few rows the global model is nearly exact, and a local one must be held against the best of it.
-    const isGlobalFirst = split.trainingRows <= fewRows;
+    // On few rows a global model is nearly exact, if the budget allows it, and a local one must be held against its best.
+    const isCramped = proposals.length > 1 && global?.small !== global?.proposal.small[0];
+    const isGlobalFirst = split.trainingRows <= fewRows && !isCramped;
     if (global && isGlobalFirst && !facts.fewerInputs) await this.#tryPlain(global);
     await this.#climb(global, [fewerInputs(facts), onSphere(facts), ...cycleMoves(facts)], shares.inputsAndCycles);
     const gaussian = global?.best;

@@ -1,7 +1,8 @@
 import { Matrix } from "../../../../compute/index.ts";
 import { encodeInputs } from "../../../encoding.ts";
 import { inputError } from "../../../errors.ts";
-import type { Nodes } from "../../../federation.ts";
+import type { Federation, Nodes } from "../../../federation.ts";
+import { allAllow } from "../../../federation.ts";
 import { dimension, type Frame, inputColumns, targetScale } from "../../../frame.ts";
 import type { Job } from "../../../job/job.ts";
 import { inducingCount } from "../../../job/option-schemas.ts";
@@ -98,9 +99,10 @@ const negligibleShare = 1e-4;
  * Says so if M is too small for the data. VFE's trace term, per row, is the variance that the features miss as a share
  * of the noise, or of the variance of a row's pseudo-observation. A method that does not pay it is asked for it by one more sum.
  */
-export async function adviceOnSize(job: Job, last: Fitted, nodes: Nodes): Promise<string[]> {
+export async function adviceOnSize(job: Job, last: Fitted, nodes: Federation): Promise<string[]> {
   const { spec } = last;
   if (methodOf(spec).needsRows || spec.basis.kind !== "inducing") return [];
+  if (spec.method !== "vfe" && !allAllow(await nodes.shards(), "methods", "vfe")) return [];
   const query = summaryQuery({ ...spec, method: "vfe" });
   const packed = spec.method === "vfe" ? last.summary : (await unlessNumerical(nodes.sum(query)))?.total;
   if (!packed) return [];
