@@ -31,7 +31,7 @@ export class Connection {
   private readonly failure = new AbortController();
   private givingUp: NodeJS.Timeout | undefined;
   private closing = false;
-  /** A server hangs up as it refuses a login, so the client may end on the broken link and not on its cause. */
+  /** The client gives up only after two refused logins, and forgets why if one more got through in the last second. */
   private refusal: GaussipError | undefined;
 
   /** The client library is loaded here, and so costs other commands nothing. */
@@ -101,7 +101,6 @@ export class Connection {
       this.givingUp = setTimeout(() => this.fail(new GaussipError("network", message)), delayMs);
     } else if (status.type === "reconnect" && !this.online) {
       this.online = true;
-      this.refusal = undefined;
       clearTimeout(this.givingUp);
       onNotice?.(`Reconnected to the NATS server ${status.server}.`);
     }
