@@ -246,6 +246,9 @@ const withPolynomial = (facts: Facts, degree: 1 | 2): Move =>
     { mean: "linear" },
   );
 
+/** An rbf may suit few rows well, and yet swing wildly in the wide gaps between them. */
+const fewestForRbf = 200;
+
 /** In the order in which they most often pay. */
 export function kernelMoves(facts: Facts, start: Candidate): Move[] {
   const [{ family }] = leaves(parseKernel(learnedBy(start).kernel ?? "constant"));
@@ -254,7 +257,7 @@ export function kernelMoves(facts: Facts, start: Candidate): Move[] {
   if (facts.layout.kind === "series")
     return [withPolynomial(facts, 1), withPolynomial(facts, 2), ...inSmoothness(family, -1), broad, rough];
   return [
-    ...inSmoothness(family, 1),
+    ...(facts.rows < fewestForRbf ? [] : inSmoothness(family, 1)),
     ...inSmoothness(family, -1),
     ...facts.layout.fine.slice(0, 2).map((input) => withFineTerm(facts, input)),
     withStations(facts),
