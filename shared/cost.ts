@@ -6,7 +6,7 @@ export type Resource = (typeof resources)[number];
 /** What some work takes. Bytes are up plus down, over all nodes. */
 export type Cost = Readonly<Record<Resource, number>>;
 
-export const costBy = (amount: (resource: Resource) => number): Cost => ({
+const costBy = (amount: (resource: Resource) => number): Cost => ({
   seconds: amount("seconds"),
   bytes: amount("bytes"),
   rounds: amount("rounds"),

@@ -47,9 +47,9 @@ export async function fitCandidate(setting: Setting, job: Job, attempt: Attempt)
   const { facts, split, nodes, budget, pace } = setting;
   const { needsRows, sample, isScored, options } = attempt;
   const before = budget.used;
-  const spent = () => {
+  const spent = (asFitted: Job) => {
     const { seconds, bytes } = minus(budget.used, before);
-    return { name: nameOf(job, facts.frame.inputs.length), options, needsRows, seconds, bytes };
+    return { name: nameOf(asFitted, facts.frame.inputs.length), options, needsRows, seconds, bytes };
   };
   try {
     const trainer = new CandidateTrainer(job, setting, sample);
@@ -64,12 +64,8 @@ export async function fitCandidate(setting: Setting, job: Job, attempt: Attempt)
       (evaluations + Math.min(1, curve.length)) * pace.evaluation(job, meanRows).seconds +
       (scores ? costOfScoring(setting, job, needsRows).seconds : 0);
     const candidate: Candidate = {
-      ...spent(),
       // Sites with a floor, or few distinct rows, may have lowered M.
-      name: nameOf(
-        spec.basis.size < Number(job.inducing) ? { ...job, inducing: spec.basis.size } : job,
-        facts.frame.inputs.length,
-      ),
+      ...spent(spec.basis.size < Number(job.inducing) ? { ...job, inducing: spec.basis.size } : job),
       learned: { ...options, ...learnedIn(spec, setting.job) },
       rows,
       evidence: objective / rows,
@@ -83,7 +79,7 @@ export async function fitCandidate(setting: Setting, job: Job, attempt: Attempt)
     return [candidate, training];
   } catch (error) {
     if (!isOfCandidate(error)) throw error;
-    return [{ ...spent(), failure: error.message }];
+    return [{ ...spent(job), failure: error.message }];
   }
 }
 
